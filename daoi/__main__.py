@@ -1,0 +1,3 @@
+from daoi.cli.main import run
+
+run()

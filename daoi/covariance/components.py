@@ -1,0 +1,97 @@
+"""A covariance as a sum of components, each D^½ C D^½."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from daoi.arrays import Floats
+from daoi.covariance.correlations import Correlation
+from daoi.covariance.points import ELEVATION, LAND, Points, Separation
+
+
+@dataclass(frozen=True)
+class Component:
+    """σ² · a a′ · ρ(r/L) · exp(−Δz²/2Lz²) · exp(−Δf²/2Lf²)
+
+    a is the trait named by `amplitude` (1 if none), z the elevation and f the land fraction. Every factor
+    is positive definite, so the product is. A number that is NaN has yet to be fitted.
+    """
+
+    sigma: float
+    correlation: Correlation
+    length_scale_km: float
+    vertical_scale_m: float | None = None
+    land_scale: float | None = None
+    amplitude: str | None = None
+
+    @property
+    def scales(self) -> dict[str, float]:
+        """The traits that decorrelate two points, and over what difference."""
+        scales = {ELEVATION: self.vertical_scale_m, LAND: self.land_scale}
+        return {trait: scale for trait, scale in scales.items() if scale is not None}
+
+    def between(self, pairs: Separation) -> Floats:
+        covariance = self.correlation.between(pairs, self.length_scale_km)
+        for trait, scale in self.scales.items():
+            exponent = np.square(np.subtract(*pairs.of(trait)))
+            exponent *= -0.5 / scale**2
+            covariance *= np.exp(exponent, out=exponent)
+        if self.amplitude:
+            a, b = pairs.of(self.amplitude)
+            covariance *= a * self.sigma**2
+            covariance *= b
+        elif self.sigma != 1:
+            covariance *= self.sigma**2
+        return covariance
+
+    def variance(self, points: Points) -> Floats:
+        amplitude = points.traits[self.amplitude] if self.amplitude else np.ones(points.xyz.shape[:-1])
+        return np.square(self.sigma * amplitude)
+
+
+@dataclass(frozen=True)
+class Covariance:
+    components: tuple[Component, ...] = ()
+
+    def block(self, a: Points, b: Points, dtype: Any = np.float64) -> Floats:
+        pairs = Separation(a, b, dtype)
+        first, *others = self.components
+        total = first.between(pairs)
+        for component in others:
+            total += component.between(pairs)
+        return total
+
+    def diagonal(self, points: Points) -> Floats:
+        return sum((c.variance(points) for c in self.components), np.zeros(points.xyz.shape[:-1]))
+
+    @property
+    def traits(self) -> set[str]:
+        """What must be known of a point, besides its position."""
+        return {trait for c in self.components for trait in (*c.scales, c.amplitude) if trait}
+
+    def reach_km(self, negligible: float) -> float:
+        """A distance beyond which every component's correlation is below `negligible`."""
+        return max((c.correlation.reach(negligible) * c.length_scale_km for c in self.components), default=0.0)
+
+    def envelope(self, km: Floats) -> Floats:
+        """A bound on the correlation at these distances."""
+        return np.max([c.correlation(km / c.length_scale_km) for c in self.components], axis=0)
+
+    def float32_error(self, radius_km: float) -> float:
+        """The rounding error of a correlation when `block` works in float32 and b fits in a ball this large.
+
+        The constant 20 is for the long sums that the block then enters.
+        """
+        epsilon = float(np.finfo(np.float32).eps)
+        sizes = [(2 * radius_km / c.length_scale_km, c.correlation.smooth) for c in self.components]
+        return 20 * epsilon + max(epsilon * s * s if smooth else epsilon**0.5 * s for s, smooth in sizes)
+
+    def coordinates(self, points: Points) -> Floats:
+        """The points in a space where those that lie close together have much the same covariances."""
+        columns = [points.xyz / min(c.length_scale_km for c in self.components)]
+        for component in self.components:
+            columns += [points.traits[trait] / scale for trait, scale in component.scales.items()]
+            if component.amplitude:
+                columns.append(np.sqrt(component.variance(points) / max(self.diagonal(points).mean(), 1e-300)))
+        return np.column_stack(columns)

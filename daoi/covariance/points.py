@@ -1,0 +1,65 @@
+"""Places where a covariance is evaluated, and what separates two sets of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from daoi.arrays import Floats
+
+# The traits of a point that components may refer to, besides the fields that give σb.
+ELEVATION = "elevation"  # m above sea level
+RELIEF = "relief"  # km above the surface that the background stands for
+RUGGEDNESS = "ruggedness"  # km: how much heights differ around the point
+LAND = "land"  # fraction
+
+
+@dataclass(frozen=True)
+class Points:
+    """Earth-centred positions in km, of shape (…, n, 3), with named traits of shape (…, n)."""
+
+    xyz: Floats
+    traits: Mapping[str, Floats] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return self.xyz.shape[-2]
+
+    def __getitem__(self, index: Any) -> "Points":
+        return Points(self.xyz[index], {name: values[index] for name, values in self.traits.items()})
+
+
+class Separation:
+    """The geometry of every pair (a, b), of shape (…, len(a), len(b)), shared by all components."""
+
+    def __init__(self, a: Points, b: Points, dtype: Any = np.float64) -> None:
+        self.a, self.b, self.dtype = a, b, dtype
+        self.squared_km = _squared_chords(a.xyz, b.xyz, dtype)
+        self._km: Floats | None = None
+
+    @property
+    def km(self) -> Floats:
+        if self._km is None:
+            self._km = np.sqrt(self.squared_km)
+        return self._km
+
+    def of(self, trait: str) -> tuple[Floats, Floats]:
+        """A trait at a and at b, shaped to broadcast over the pairs."""
+        a, b = (points.traits[trait].astype(self.dtype, copy=False) for points in (self.a, self.b))
+        return a[..., :, None], b[..., None, :]
+
+
+def _squared_chords(a: Floats, b: Floats, dtype: Any) -> Floats:
+    if a.ndim > 2:
+        return sum(np.square(a[..., :, None, k] - b[..., None, :, k]) for k in range(3))  # type: ignore[return-value]
+    if dtype == np.float64:
+        return cdist(a, b, "sqeuclidean")
+    # |a|² − 2a·b + |b|² as one matrix product. It cancels badly far from the origin, so move that into b.
+    origin = b[len(b) // 2]
+    left, right = np.ones((len(a), 5), dtype), np.ones((5, len(b)), dtype)
+    a, b = a - origin, b - origin
+    left[:, :3], left[:, 3] = -2 * a, np.einsum("ij,ij->i", a, a)
+    right[:3], right[4] = b.T, np.einsum("ij,ij->i", b, b)
+    squared = left @ right
+    return np.abs(squared, out=squared)

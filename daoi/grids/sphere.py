@@ -1,0 +1,36 @@
+"""Positions and directions on the sphere."""
+
+import numpy as np
+
+from daoi.arrays import Floats
+
+EARTH_RADIUS_KM = 6371.229
+
+
+def wrapped(degrees: Floats) -> Floats:
+    """Into −180 … 180."""
+    return (degrees + 180) % 360 - 180
+
+
+def to_xyz(lat: Floats, lon: Floats) -> Floats:
+    """Earth-centred coordinates in km. Longitudes are rounded to 10 µm, so that 350° and −10° give the same bits."""
+    phi, lam = np.radians(lat), np.radians(wrapped(lon).round(10))
+    from_axis = EARTH_RADIUS_KM * np.cos(phi)
+    parts = from_axis * np.cos(lam), from_axis * np.sin(lam), EARTH_RADIUS_KM * np.sin(phi)
+    return np.stack(np.broadcast_arrays(*parts), axis=-1)
+
+
+def to_lat_lon(xyz: Floats) -> tuple[Floats, Floats]:
+    x, y, z = np.moveaxis(xyz, -1, 0)
+    return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
+
+
+def east_and_north(lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
+    """The local unit vectors, in Earth-centred coordinates."""
+    phi, lam = np.radians(lat), np.radians(lon)
+    east = np.stack([-np.sin(lam), np.cos(lam), np.zeros_like(lam)], axis=-1)
+    return east, np.stack([-np.sin(phi) * np.cos(lam), -np.sin(phi) * np.sin(lam), np.cos(phi)], axis=-1)
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    return np.einsum("...k,...k->...", a, b)

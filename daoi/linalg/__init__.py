@@ -1,0 +1,1 @@
+"""Linear algebra and the threads that run it. Knows no meteorology."""

@@ -1,0 +1,70 @@
+"""Cholesky factors and triangular solves that let other threads run.
+
+SciPy's Python wrappers hold the interpreter lock, so two tiles would take turns. These call the same
+LAPACK through the function pointers that SciPy publishes for Cython, and ctypes releases the lock.
+Arrays are C-ordered, so LAPACK sees their transposes.
+"""
+
+import ctypes
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.linalg import cython_blas, cython_lapack
+
+from daoi.arrays import Floats
+
+
+@cache
+def _routine(name: str) -> Any:
+    capsule = {**vars(cython_blas)["__pyx_capi__"], **vars(cython_lapack)["__pyx_capi__"]}[name]
+    get_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+    get_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+        ("PyCapsule_GetPointer", ctypes.pythonapi)
+    )
+    return ctypes.CFUNCTYPE(None)(get_pointer(capsule, get_name(capsule)))
+
+
+def _call(name: str, *arguments: bytes | int | Floats) -> None:
+    def by_reference(argument: bytes | int | Floats) -> Any:
+        if isinstance(argument, np.ndarray):
+            return ctypes.c_void_p(argument.ctypes.data)
+        return argument if isinstance(argument, bytes) else ctypes.byref(ctypes.c_int(argument))
+
+    _routine(name)(*map(by_reference, arguments))
+
+
+def _in_place(name: str, matrix: Floats) -> Floats:
+    result, status = np.array(matrix, dtype=np.float64, order="C"), np.zeros(1, np.intc)
+    if len(result):
+        _call(name, b"U", len(result), result, len(result), status)
+    if status[0]:
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
+    return result
+
+
+class Cholesky:
+    """A = L Lᵀ for a symmetric positive definite A."""
+
+    def __init__(self, A: Floats) -> None:
+        self._L = _in_place("dpotrf", A)  # only the lower triangle means anything
+
+    def _substitute(self, b: Floats, transposed: bool, dtype: Any) -> Floats:
+        x, L = np.array(b, dtype=dtype, order="C"), self._L.astype(dtype, copy=False)
+        if x.size:
+            name, n, m = "strsm" if x.dtype == np.float32 else "dtrsm", len(L), x.size // len(L)
+            _call(name, b"R", b"U", b"T" if transposed else b"N", b"N", m, n, np.ones(1, dtype), L, n, x, m)
+        return x
+
+    def whiten(self, b: Floats) -> Floats:
+        """L⁻¹b, in the precision of b. Its squared column norms are bᵀA⁻¹b."""
+        return self._substitute(b, False, b.dtype)
+
+    def solve(self, b: Floats) -> Floats:
+        """A⁻¹b."""
+        return self._substitute(self._substitute(b, False, np.float64), True, np.float64)
+
+    def inverse(self) -> Floats:
+        """A⁻¹, for the leave-one-out formulas, which need its entries."""
+        lower = np.tril(_in_place("dpotri", self._L))
+        return lower + np.tril(lower, -1).T

@@ -1,0 +1,58 @@
+"""Cut a cloud of points into compact pieces, whatever order the points come in."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
+
+from daoi.arrays import Floats, Indices
+
+
+def partition(points: Floats, size: int) -> list[Indices]:
+    """The leaves of a k-d tree: at most `size` points each, unless more than that coincide."""
+    if len(points) <= size:
+        return [np.arange(len(points))] if len(points) else []
+    tree = cKDTree(points, leafsize=size, balanced_tree=False)
+    leaves, nodes = [], [tree.tree]
+    while nodes:
+        node = nodes.pop()
+        if node.split_dim < 0:
+            leaves.append(tree.indices[node.start_idx : node.end_idx])
+        else:
+            nodes += [node.greater, node.lesser]
+    return leaves
+
+
+def bounding_ball(points: Floats) -> tuple[Floats, float]:
+    columns = np.ascontiguousarray(points.T)
+    centre = (columns.min(axis=1) + columns.max(axis=1)) / 2
+    return centre, float(np.sqrt(np.square(columns - centre[:, None]).sum(axis=0).max()))
+
+
+def within(tree: cKDTree, centre: Floats, radius: float) -> Indices:
+    if radius >= np.linalg.norm(np.maximum(tree.maxes - centre, centre - tree.mins)):
+        return np.arange(tree.n)
+    return np.sort(np.array(tree.query_ball_point(centre, radius), dtype=np.intp))
+
+
+def spread_out(points: Floats, count: int) -> Indices:
+    """`count` points that cover the cloud: each is the farthest from those before it."""
+    if len(points) <= count:
+        return np.arange(len(points))
+    columns = np.ascontiguousarray((points - points[0]).T, dtype=np.float32)
+    squared = np.square(columns).sum(axis=0)
+    gap, chosen = squared.copy(), [0]
+    for _ in range(count - 1):
+        chosen.append(int(gap.argmax()))
+        np.minimum(gap, squared + squared[chosen[-1]] - (2 * columns[:, chosen[-1]]) @ columns, out=gap)
+    return np.unique(chosen)
+
+
+def with_halo(tree: cKDTree, core: Indices, size: int, radius: float = np.inf) -> Indices:
+    """`core`, followed by the points nearest to any of it: `size` in all, none farther than `radius`."""
+    points = tree.data[core]
+    around_centre = tree.query(points.mean(axis=0), min(3 * size, tree.n))[1]
+    around_each = tree.query(points, min(16, tree.n))[1]
+    others = np.setdiff1d(np.append(around_centre, around_each), core)
+    gap = cdist(tree.data[others], points).min(axis=1)
+    nearest = np.argsort(gap, kind="stable")[: max(size - len(core), 0)]
+    return np.concatenate([core, others[nearest[gap[nearest] <= radius]]])

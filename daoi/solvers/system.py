@@ -1,0 +1,81 @@
+"""The matrix A = HBHᵀ + R, as a function that gives any block of it."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from daoi.arrays import Floats, Indices
+from daoi.covariance.components import Covariance
+from daoi.linalg.parallel import chunks
+from daoi.operators.footprints import BLOCK, Footprints, apply, covariance, variances
+
+
+@dataclass(frozen=True)
+class System:
+    H: Footprints
+    B: Covariance
+    r: Floats  # the uncorrelated part of R
+    R_correlated: Covariance = field(default_factory=Covariance)
+
+    def __len__(self) -> int:
+        return len(self.r)
+
+    def __getitem__(self, index: Any) -> "System":
+        return replace(self, H=self.H[index], r=self.r[index])
+
+    @cached_property
+    def tree(self) -> cKDTree:
+        return cKDTree(self.H.xyz)
+
+    @cached_property
+    def background_variance(self) -> Floats:
+        return variances(self.B, self.H)
+
+    @cached_property
+    def observation_variance(self) -> Floats:
+        return self.r + self.R_correlated.diagonal(self.H.centres)
+
+    @cached_property
+    def noise_ratio(self) -> float:
+        """The least σo/σb, up to 1. Errors in A are amplified by about its inverse."""
+        return float(np.sqrt((self.r / np.maximum(self.background_variance, self.r)).min()))
+
+    @cached_property
+    def extent_km(self) -> float:
+        return self.H.extent_km
+
+    def reach_km(self, negligible: float) -> float:
+        """A distance between centres beyond which all correlations are below `negligible`."""
+        return max(self.B.reach_km(negligible), self.R_correlated.reach_km(negligible)) + 2 * self.extent_km
+
+    def between(self, rows: Indices | slice, columns: Indices | slice) -> Floats:
+        """A block of A without r."""
+        a, b = self.H[rows], self.H[columns]
+        block = covariance(self.B, a, b)
+        if self.R_correlated.components:
+            block += self.R_correlated.block(a.centres, b.centres)
+        return block
+
+    def times(self, rows: Indices, columns: Indices, w: Floats, dtype: Any) -> Floats:
+        """`between(rows, columns) @ w`, without holding the block."""
+        a, b = self.H[rows], self.H[columns]
+        product = apply(self.B, a, b, w, dtype)
+        if self.R_correlated.components:
+            product += apply(self.R_correlated, Footprints(a.centres), Footprints(b.centres), w)
+        return product
+
+    def matrix(self, index: Indices) -> Floats:
+        """A for these observations; a stack of matrices for a stack of index sets."""
+        size = index.shape[-1]
+        A = np.empty((*index.shape, size))
+        for part in chunks(size, BLOCK // max(size, 1)):
+            A[..., part, :] = self.between(index[..., part], index)
+        A[..., np.arange(size), np.arange(size)] += self.r[index]
+        return A
+
+    def canonical_order(self, d: Floats) -> Indices:
+        """An order of the observations that does not depend on the order they came in."""
+        return np.lexsort((d, self.r, *self.H.centres.traits.values(), *self.H.xyz.T))
