@@ -9,11 +9,11 @@ import numpy as np
 from daoi.arrays import Floats
 from daoi.covariance.components import Component, Covariance
 from daoi.covariance.correlations import Correlation, Gaussian
-from daoi.covariance.points import RELIEF, RUGGEDNESS
+from daoi.covariance.points import ALTITUDE, RELIEF, RUGGEDNESS
 
 UNKNOWN = math.nan
 SIGMA_O_FLOOR = 1e-3  # of σb: keeps HBHᵀ + R positive definite in float64 when exact reports coincide
-TERRAIN = (RELIEF, RUGGEDNESS)  # amplitudes that vanish on flat ground, and so are no part of "σb"
+TERRAIN = (RELIEF, ALTITUDE, RUGGEDNESS)  # amplitudes that vanish on a plain at sea level: no part of "σb"
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,20 @@ class VariableErrors:
         scaled = (c if c.amplitude in TERRAIN else replace(c, sigma=c.sigma * factor) for c in self.background)
         return replace(self, background=tuple(scaled), total_sigma_b=None)
 
+    def in_other_units(self, scale: float) -> "VariableErrors":
+        def scaled(components: tuple[Component, ...]) -> tuple[Component, ...]:
+            return tuple(
+                replace(c, sigma=c.sigma * scale) if c.amplitude in (None, *TERRAIN) else c for c in components
+            )
+
+        return replace(
+            self,
+            background=scaled(self.background),
+            observation=scaled(self.observation),
+            sigma_o=self.sigma_o * scale,
+            sigma_o_by_type={name: sigma * scale for name, sigma in self.sigma_o_by_type.items()},
+        )
+
     def overridden(
         self,
         sigma_b: float | None = None,
@@ -103,7 +117,7 @@ class VariableErrors:
             for c in components:
                 size = f"{c.sigma:.4g}{unit}"
                 if c.amplitude:
-                    size = f"{size} per km of {c.amplitude}" if c.amplitude in TERRAIN else c.amplitude
+                    size = f"{size} × {c.amplitude}" if c.amplitude in TERRAIN else c.amplitude
                 line = f"  {matrix}: {c.correlation}, σ = {size}, L = {c.length_scale_km:.4g} km"
                 line += f", vertical scale {c.vertical_scale_m:.4g} m" if c.vertical_scale_m else ""
                 lines.append(line + (f", land scale {c.land_scale:.3g}" if c.land_scale else ""))

@@ -12,7 +12,8 @@ from daoi.arrays import Floats
 # The traits of a point that components may refer to, besides the fields that give σb.
 ELEVATION = "elevation"  # m above sea level
 RELIEF = "relief"  # km above the surface that the background stands for
-RUGGEDNESS = "ruggedness"  # km: how much heights differ around the point
+ALTITUDE = "altitude"  # km above sea level
+RUGGEDNESS = "ruggedness"  # the square root of the spread, in km, of the station heights around the point
 LAND = "land"  # fraction
 
 

@@ -48,7 +48,7 @@ class Cressman(Solver):
                 f"{MOST_IN_REACH:,}.\nPass a --radius below {self.radii[0]:.3g}km, or use --thin."
             )
         stations, K = self.system.H.xyz[S], np.zeros((len(xyz), len(S)))
-        allowed = S != withheld[:, None] if withheld is not None else np.ones((1, len(S)), bool)
+        allowed = withheld[:, None] != S if withheld is not None else np.ones((1, len(S)), bool)
         for R in reversed(self.radii):
             to_target, among = _weights(xyz, stations, R) * allowed, _weights(stations, stations, R)
             through_residuals = (K / (allowed @ among + self.epsilon2)) @ among * allowed if K.any() else 0

@@ -1,0 +1,103 @@
+"""One variable on one grid, at one or more valid times."""
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from daoi.arrays import Floats, Mask
+from daoi.faults import DataError
+from daoi.fields.geometry import Geometry
+from daoi.fields.layers import Layer
+from daoi.grids.axes import Axis
+from daoi.grids.base import Grid, Stencil
+
+FILL = 1e19  # no field is this large: it is netCDF's default fill value, or a model's, left undeclared
+
+
+class Field:
+    def __init__(self, layers: Sequence[Layer]) -> None:
+        self.layers = list(layers)
+        self.first = layers[0]
+        self.name, self.key, self.units = self.first.name, self.first.key, self.first.units
+        self.times = [layer.valid_time for layer in layers if layer.valid_time]
+        self._values: dict[int, Floats] = {}
+        if any(layer.units != self.units for layer in layers):
+            raise DataError(
+                f"{self}: its units differ from one time to another.\nGive it the same units in every file."
+            )
+
+    def __str__(self) -> str:
+        return f'{self.first.source}, "{self.name}"'
+
+    @cached_property
+    def template(self) -> xr.Dataset:
+        return self.first.read()
+
+    @cached_property
+    def _geometry(self) -> Geometry:
+        return Geometry(self.template, self.name)
+
+    @property
+    def dims(self) -> tuple[Hashable, ...]:
+        return self._geometry.dims
+
+    @cached_property
+    def grid(self) -> Grid:
+        try:
+            return self._geometry.grid()
+        except DataError:
+            raise
+        except ValueError as cause:
+            raise DataError(f"{self}: {cause}.\nCorrect the coordinates in the file.") from None
+
+    def values(self, number: int = 0) -> Floats:
+        """One layer, flattened in the grid's order; NaN where it is masked."""
+        if number not in self._values:
+            dataset = self.layers[number].read() if number else self.template
+            variable = dataset.variables[self.name]
+            try:
+                values = np.array(variable.transpose(..., *Geometry(dataset, self.name).dims), dtype=float).ravel()
+            except (OSError, RuntimeError) as cause:
+                raise DataError(
+                    f"{self}: its values cannot be read ({cause}).\nThe file is damaged: fetch it again."
+                ) from None
+            low, high = variable.attrs.get("valid_min", -FILL), variable.attrs.get("valid_max", FILL)
+            low, high = variable.attrs.get("valid_range", (low, high))
+            if "scale_factor" in variable.encoding:  # files disagree on whether the range is packed too
+                low, high = -FILL, FILL
+            values[~((low <= values) & (values <= high))] = np.nan
+            self._values[number] = values
+        return self._values[number]
+
+    def time_weights(self, times: np.ndarray) -> list[tuple[int, Floats]]:
+        """Each layer's share in the field at these times: linear between valid times, constant beyond them."""
+        if len(self.layers) == 1:
+            return [(0, np.ones(len(times)))]
+        own = np.array([(time - self.times[0]).total_seconds() for time in self.times])
+        seconds = (times - self.times[0].to_datetime64()) / np.timedelta64(1, "s")
+        found = Axis(own).bracket(np.clip(seconds, 0, own[-1]))
+        return [(k, (found.weight * (found.index == k)).sum(axis=1)) for k in np.unique(found.index[found.weight > 0])]
+
+    def nearest(self, time: pd.Timestamp | None) -> int:
+        return int(np.argmin([abs(t - time) for t in self.times])) if time and self.times else 0
+
+    def at_time(self, time: pd.Timestamp | None) -> Floats:
+        if time is None:
+            return self.values()
+        return sum(share[0] * self.values(k) for k, share in self.time_weights(np.array([time.to_datetime64()])))  # type: ignore[return-value]
+
+    def masked(self, number: int = 0) -> Mask:
+        return np.isnan(self.values(number))
+
+    def stencil(self, lat: Floats, lon: Floats) -> Stencil:
+        return self.grid.stencil(lat, lon).avoiding(self.masked())
+
+    def laid_out(self, values: Floats) -> xr.Variable:
+        """Flat values in the shape, order and precision of the field as its file has it."""
+        like = self.template.variables[self.name]
+        dtype = np.float32 if like.dtype == np.float32 else np.float64
+        flat = xr.Variable(self.dims, values.astype(dtype).reshape([like.sizes[dim] for dim in self.dims]))
+        return flat.set_dims(dict(like.sizes)).copy()

@@ -1,0 +1,76 @@
+"""A background as a catalogue of horizontal slices, none of which is read until it is needed."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from daoi import vocabulary
+
+
+@dataclass(frozen=True)
+class Level:
+    kind: str  # the vertical coordinate's name
+    value: float
+    pressure_hpa: float | None = None
+    near_ground: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.pressure_hpa:g} hPa" if self.pressure_hpa else f"{self.kind} {self.value:g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Slice:
+    whole: xr.Dataset
+    position: Mapping[Hashable, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    source: str
+    name: str  # as the file has it
+    key: str  # as the vocabulary has it, or else `name`
+    attrs: Mapping[str, Any]
+    valid_time: pd.Timestamp | None
+    level: Level | None
+    labels: Mapping[str, Any]  # what else makes this a different field: the member, the kind of level
+    versions: Mapping[str, Any]  # what may change along one series of valid times: the step, the edition
+    grid_key: Hashable  # equal for layers on one grid
+    read: Callable[[], xr.Dataset]  # the slice, with its coordinates, their bounds and the grid mapping
+    origin: Any = None  # a Slice, or where a GRIB message lies, so that it can be cloned
+
+    @property
+    def units(self) -> str:
+        return str(self.attrs.get("units", "")).strip()
+
+    @property
+    def grid_relative(self) -> bool:
+        """Whether this is a wind along the grid's axes. Without the flag or the name, it is east or north."""
+        if not any(self.key in pair for pair in vocabulary.WINDS):
+            return False
+        if "standard_name" in self.attrs and self.attrs["standard_name"].startswith(("x_wind", "y_wind", "grid_")):
+            return True
+        return bool(self.attrs.get("GRIB_uvRelativeToGrid")) or "stagger" in self.attrs  # all of WRF's winds are
+
+
+def key_for(name: str, attrs: Mapping[str, Any], level: Level | None, wrf: bool = False) -> str:
+    """The vocabulary's name for a field, or its own if there is none."""
+    if wrf:
+        return vocabulary.WRF.get(name, f"WRF {name}" if vocabulary.name_for(name) else name)
+    by_name = vocabulary.name_for(name)
+    by_standard_name = vocabulary.name_for(str(attrs.get("standard_name", "")))
+    if "GRIB_paramId" in attrs and by_name is None:
+        by_standard_name = None  # GRIB gives a maximum or a tendency its own name, but the plain standard name
+    elif by_standard_name and by_name and vocabulary.at_surface(by_name) != vocabulary.at_surface(by_standard_name):
+        by_name = None  # "temp" that says it is the sea's
+    elif attrs.get("standard_name", "unknown") != "unknown" and not by_standard_name and by_name != name:
+        return name
+    key = by_name or by_standard_name
+    if key is None or name.endswith(("_variance", "_increment")):
+        return name
+    if key in ("z", "gh") and level and level.kind == "surface":
+        return "orog"
+    on_ground = level.near_ground if level else name != key
+    return vocabulary.at_surface(key) if on_ground else key

@@ -1,0 +1,98 @@
+"""The time coordinates of a dataset: decoding them, finding the valid time, and stamping a new one."""
+
+import logging
+import re
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+log = logging.getLogger("daoi")
+
+
+def decoded(dataset: xr.Dataset, source: str) -> xr.Dataset:
+    """With every time that can be understood decoded. One that cannot stays a plain number."""
+    if "Times" in dataset.variables and dataset["Times"].dtype.kind in "SO" and dataset["Times"].ndim == 1:  # WRF
+        times = pd.to_datetime(dataset["Times"].to_numpy().astype(str), format="%Y-%m-%d_%H:%M:%S")
+        return dataset.drop_vars(["Times", "XTIME"], errors="ignore").assign_coords({dataset["Times"].dims[0]: times})
+    for name, variable in dict(dataset.variables).items():
+        units = str(variable.attrs.get("units", ""))
+        attrs = {key: value for key, value in variable.attrs.items() if key not in ("units", "calendar")}
+        try:
+            if units == "day as %Y%m%d.%f":  # CDO's absolute time axis
+                days, fraction = np.divmod(variable.to_numpy().ravel(), 1)
+                times = pd.to_datetime(days.astype(int).astype(str), format="%Y%m%d") + pd.to_timedelta(fraction, "D")
+                variable = xr.Variable(variable.dims, times.round("s").to_numpy().reshape(variable.shape), attrs)
+            elif re.match(r"\s*\w+ since ", units):
+                variable = xr.decode_cf(xr.Dataset({"t": variable.to_base_variable()}))["t"].variable.load()
+            elif variable.attrs.get("standard_name") == "forecast_period" and variable.dtype.kind in "fiu":
+                steps = pd.to_timedelta(variable.to_numpy().ravel(), units.rstrip("s") or "hour")
+                variable = xr.Variable(variable.dims, steps.to_numpy().reshape(variable.shape), attrs)
+            else:
+                continue
+        except (ValueError, OverflowError):
+            log.warning(
+                f'{source}: the time "{name}" (in "{units}") cannot be decoded, so the fields have no valid time'
+            )
+            continue
+        dataset = (
+            dataset.assign_coords({name: variable}) if name in dataset.coords else dataset.assign({name: variable})
+        )
+    return dataset
+
+
+def is_date(variable: xr.Variable) -> bool:
+    return variable.dtype.kind == "M" or (variable.dtype.kind == "O" and hasattr(variable.values.flat[0], "calendar"))
+
+
+def valid_times(coordinates: dict[Hashable, xr.Variable]) -> xr.Variable | None:
+    """The coordinate that says when a field is valid, or the sum of the forecast's start and step."""
+    dates = {name: variable for name, variable in coordinates.items() if is_date(variable)}
+    if not dates:
+        return None
+
+    def rank(name: Hashable) -> tuple[bool, bool, bool]:
+        standard_name = dates[name].attrs.get("standard_name")
+        return name != "valid_time", standard_name != "time", standard_name == "forecast_reference_time"
+
+    best = min(dates, key=rank)
+    steps = [variable for variable in coordinates.values() if variable.dtype.kind == "m"]
+    if steps and rank(best)[:2] == (True, True):
+        return dates[best].to_base_variable() + steps[0].to_base_variable()
+    return dates[best]
+
+
+def timestamp(date: Any) -> pd.Timestamp | None:
+    """The real date with the same name, whatever the calendar; None if there is none, as for 30 February."""
+    try:
+        if hasattr(date, "calendar"):
+            return pd.Timestamp(date.year, date.month, date.day, date.hour, date.minute, date.second)
+        return None if pd.isna(date) else pd.Timestamp(date).round("s")
+    except ValueError:
+        return None
+
+
+def stamped(dataset: xr.Dataset, time: pd.Timestamp) -> xr.Dataset:
+    """One time's fields as an analysis at `time`: every date is that time, and every step is zero."""
+    changed = {}
+    for name, variable in dataset.coords.variables.items():
+        attrs = {key: value for key, value in variable.attrs.items() if key not in ("bounds", "climatology")}
+        value: Any = np.timedelta64(0, "s")
+        if variable.dtype.kind == "M":
+            value = time.to_datetime64()
+        elif is_date(variable):
+            old = variable.values.flat[0]
+            try:
+                value = type(old)(*time.timetuple()[:6])
+            except ValueError:  # the model's calendar lacks that day
+                value = time.to_datetime64()
+        elif variable.dtype.kind != "m":
+            continue
+        changed[name] = xr.Variable(variable.dims, np.full(variable.shape, value), attrs)
+    if not changed:
+        changed["valid_time" if "time" in dataset.variables or "time" in dataset.dims else "time"] = xr.Variable(
+            (), time.to_datetime64(), {"standard_name": "time"}
+        )
+    return dataset.assign_coords(changed)

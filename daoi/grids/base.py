@@ -1,0 +1,73 @@
+"""What every grid offers, and the interpolation that follows from it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from daoi.arrays import Floats, Indices, Mask
+from daoi.grids.sphere import to_xyz
+
+EDGE = 1e-3  # of a cell: a point this little outside a grid is on its edge, as coordinates are rounded
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """Interpolation as a sparse matrix: row i is Σₖ weight[i, k] · x[index[i, k]]. Rows outside are all zero."""
+
+    index: Indices
+    weight: Floats
+    across_pole: Mask | bool = False  # terms whose east and north point the opposite way
+
+    @property
+    def inside(self) -> Mask:
+        return self.weight.any(axis=1)
+
+    def avoiding(self, masked: Mask) -> "Stencil":
+        """With the weight of masked grid points shared among the others."""
+        weight = np.where(masked[self.index], 0, self.weight)
+        total = weight.sum(axis=1, keepdims=True)
+        return replace(self, weight=np.divide(weight, total, out=np.zeros_like(weight), where=total > 1e-6))
+
+    def apply(self, x: Floats) -> Floats:
+        """H x; NaN outside."""
+        terms = np.where(self.weight != 0, x[self.index], 0) * self.weight
+        return np.where(self.inside, terms.sum(axis=1), np.nan)
+
+    def adjoint(self, y: Floats, size: int) -> Floats:
+        """Hᵀy on a grid of `size` points."""
+        terms = np.where(self.inside, y, 0)[:, None] * self.weight
+        return np.bincount(self.index.ravel(), terms.ravel(), size)
+
+
+class Grid(ABC):
+    """Points in the order of the field's flattened values."""
+
+    @property
+    @abstractmethod
+    def lat_lon(self) -> tuple[Floats, Floats]: ...
+
+    @abstractmethod
+    def _locate(self, lat: Floats, lon: Floats) -> Stencil: ...
+
+    @abstractmethod
+    def __str__(self) -> str: ...
+
+    def stencil(self, lat: Floats, lon: Floats) -> Stencil:
+        valid = (np.abs(lat) <= 90) & (np.abs(lon) <= 720)
+        stencil = self._locate(np.where(valid, lat, 0), np.where(valid, lon, 0))
+        return replace(stencil, weight=stencil.weight * valid[:, None])
+
+    @cached_property
+    def xyz(self) -> Floats:
+        return to_xyz(*self.lat_lon)
+
+    def y_axis(self) -> Floats | None:
+        """The unit vector along which a grid-relative v blows at each point; None where that is north."""
+        return None
+
+    @property
+    def extent(self) -> str:
+        lat, lon = self.lat_lon
+        return f"latitude {np.nanmin(lat):.5g} to {np.nanmax(lat):.5g}, longitude {np.nanmin(lon):.5g} to {np.nanmax(lon):.5g}"

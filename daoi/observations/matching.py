@@ -1,0 +1,42 @@
+"""Which analysed variable a column, or a name in the `variable` column, is an observation of."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from daoi import vocabulary
+from daoi.vocabulary import folded
+
+_SAME_BUT_FOR_GRAVITY = {"gh": "z", "z": "gh"}
+
+
+@dataclass(frozen=True)
+class Matcher:
+    """`keys` are the variables that can be analysed; None accepts any that the vocabulary knows."""
+
+    keys: tuple[str, ...] | None
+    names: Mapping[str, str] = field(default_factory=dict)  # what else each is called → its key
+    columns: Mapping[str, str] = field(default_factory=dict)  # --var FIELD=COLUMN: key → column
+    on_pressure_levels: frozenset[str] = frozenset()  # keys that a report without a level is not taken for
+
+    def key(self, label: str, aloft: bool, heading: str = "") -> str | None:
+        """`aloft` says that the report has a level, so that "temperature" is not the one at 2 m."""
+        for key, column in self.columns.items():
+            if folded(column) in (folded(label), folded(heading)):
+                return key
+        name = vocabulary.name_for(label)
+        if name is None:
+            own = {folded(other): key for other, key in self.names.items()}
+            return label if self.keys and label in self.keys else own.get(folded(label))
+        surface = vocabulary.at_surface(name)
+        if aloft or surface == name:
+            candidates = [name, _SAME_BUT_FOR_GRAVITY.get(name, name)]
+        elif label == name and self.keys is not None:
+            candidates = [name, surface]
+        else:
+            candidates = [surface] + ([] if name in self.on_pressure_levels else [name])
+        return next((key for key in candidates if self.keys is None or key in self.keys), self.names.get(label))
+
+    def implied_unit(self, label: str, key: str) -> str:
+        """A geopotential height is in metres, though the background's geopotential is not."""
+        name = vocabulary.name_for(label)
+        return vocabulary.VARIABLES[name].units if name and _SAME_BUT_FOR_GRAVITY.get(name) == key else ""

@@ -1,0 +1,63 @@
+"""The columns and statuses of the observation table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+import pandas as pd
+
+REPORT = ("station", "time", "lat", "lon", "elevation", "pressure", "height")
+MEASUREMENT = ("variable", "value", "units", "sigma_o", "type")
+INNOVATION = ("background", "bias", "omb", "model_elevation", "status")
+FEEDBACK = ("analysis", "oma", "sigma_b", "sigma_a", "loo", "sigma_loo", "sigma_o_source")
+NUMBERS = ("lat", "lon", "elevation", "pressure", "height", "value", "sigma_o", *INNOVATION[:-1], *FEEDBACK[:-1])
+
+SUPEROB = "superob"  # the type of a row that daoi made by averaging others
+MOVING = ("ship", "buoy", "aircraft")  # types whose reports from different places are not duplicates
+
+
+class Status(StrEnum):
+    USED = "used"
+    MISSING = "missing"
+    OUTSIDE = "outside"
+    WINDOW = "window"
+    DUPLICATE = "duplicate"
+    GROSS = "gross"
+    BACKGROUND = "background"
+    BUDDY = "buddy"
+    BLACKLIST = "blacklist"
+    THINNED = "thinned"
+    PASSIVE = "passive"
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a reader knows about a raw table. It travels in the frame's `attrs`."""
+
+    name: str = "the table"
+    row_word: str = "row"  # what the frame's index counts
+    units: Mapping[str, str] = field(default_factory=dict)  # by heading
+    decoded: bool = False  # from a format with its own missing marks, which holds many variables unasked
+
+    def place(self, heading: str, row: Any = None) -> str:
+        return f'{self.name}, {"" if row is None else f"{self.row_word} {row}, "}column "{heading}"'
+
+    def attach(self, frame: pd.DataFrame) -> pd.DataFrame:
+        frame.attrs["daoi"] = self
+        return frame
+
+
+def origin_of(frame: pd.DataFrame) -> Origin:
+    return frame.attrs.get("daoi") or Origin()
+
+
+def written_by_daoi(headings: Any) -> bool:
+    return {"variable", "value", "background", "omb", "status"} <= set(headings)
+
+
+def in_order(table: pd.DataFrame) -> pd.DataFrame:
+    """The contract's columns, then the user's own."""
+    known = [column for column in REPORT + MEASUREMENT + INNOVATION + FEEDBACK if column in table]
+    known.sort(key=lambda column: column == "model_elevation")  # not always there, so it must not shift the others
+    return table[known + [column for column in table if column not in known]]

@@ -1,0 +1,19 @@
+"""Carry a surface forecast from the model's ground to the station's."""
+
+import numpy as np
+
+from daoi.arrays import Floats
+from daoi.units import GRAVITY
+
+STANDARD_LAPSE_RATE = 6.5  # K/km
+GAS_CONSTANT = 287.05  # J kg⁻¹ K⁻¹, of dry air
+
+
+def pressure_ratio(temperature_k: Floats, rise_m: Floats, lapse_rate: float) -> Floats:
+    """p(station)/p(model's ground): the hypsometric equation, at the mean temperature of the layer between."""
+    return np.exp(-GRAVITY * rise_m / (GAS_CONSTANT * (temperature_k - lapse_rate * rise_m / 2000)))
+
+
+def standard_temperature(height_m: Floats) -> Floats:
+    """Of the ICAO atmosphere, for a background that has no temperature of its own."""
+    return 288.15 - STANDARD_LAPSE_RATE * height_m / 1000

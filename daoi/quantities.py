@@ -1,0 +1,53 @@
+"""Lengths, durations and moments, as options give them."""
+
+import math
+import re
+from datetime import datetime, timedelta
+
+import numpy as np
+import pandas as pd
+
+from daoi.faults import UsageError
+
+_METRES = {"m": 1.0, "km": 1000.0}
+_SECONDS = {"s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "hr": 3600.0, "d": 86400.0}
+
+
+def _in_base_units(text: str, units: dict[str, float], flag: str, example: str) -> float:
+    match = re.fullmatch(r"\s*(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)\s*([a-z]+)\s*", text.lower())
+    if not match or match[2] not in units:
+        raise UsageError(f"{flag} {text}: give a number and its unit ({', '.join(units)}), as in {flag} {example}.")
+    return float(match[1]) * units[match[2]]
+
+
+def length(value: str | float, unit: str, flag: str) -> float:
+    """A positive length in `unit` (m or km), which is also what a bare Python number is taken to be in."""
+    example = "80km" if unit == "km" else "400m"
+    size = _in_base_units(value, _METRES, flag, example) / _METRES[unit] if isinstance(value, str) else float(value)
+    if not 1e-6 <= size < math.inf:
+        raise UsageError(f"{flag} {value}: it must be greater than zero, as in {flag} {example}.")
+    return size
+
+
+def duration(value: str | timedelta, flag: str) -> pd.Timedelta:
+    seconds = value.total_seconds() if isinstance(value, timedelta) else _in_base_units(value, _SECONDS, flag, "3h")
+    return pd.Timedelta(seconds=min(seconds, 9e9))
+
+
+def moment(value: str | datetime | np.datetime64, flag: str) -> pd.Timestamp:
+    """In UTC, without a zone."""
+    try:
+        if isinstance(value, str):
+            digits = value.strip()
+            compact = digits.isdecimal() and len(digits) in (8, 10, 12, 14)
+            value = (
+                datetime.strptime(digits.ljust(14, "0"), "%Y%m%d%H%M%S") if compact else datetime.fromisoformat(digits)
+            )
+    except ValueError:
+        raise UsageError(f"{flag} {value}: that is not a time. Write it as 2018-11-20T12:00 or 2018112012.") from None
+    time = pd.Timestamp(value)
+    return time.tz_convert(None) if time.tzinfo else time
+
+
+def show_time(time: pd.Timestamp) -> str:
+    return time.isoformat(timespec="seconds" if time.second else "minutes")

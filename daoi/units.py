@@ -1,0 +1,129 @@
+"""Units as people write them, converted by UDUNITS."""
+
+import re
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from daoi.arrays import Floats
+from daoi.vocabulary import folded
+
+GRAVITY = 9.80665  # m s⁻², the WMO's constant between geopotential and its height
+
+# UDUNITS would read C as coulombs, F as farads, mb as millibarns and kt as kilotonnes.
+_SPELLINGS = {
+    "degC": "c degc degreec degreesc celsius degcelsius degreecelsius degreescelsius centigrade oc ºc ℃ âc",
+    "degF": "f degf degreef degreesf fahrenheit degreefahrenheit degreesfahrenheit ºf ℉",
+    "K": "k degk kelvin degreesk",
+    "hPa": "hpa mb mbar millibar millibars hectopascal hectopascals",
+    "Pa": "pa",
+    "kPa": "kpa",
+    "inch_Hg": "inhg",
+    "knot": "kt kts kn knot knots",
+    "km h-1": "kmh kph",
+    "mile h-1": "mph",
+    "m s-1": "mps",
+    "m": "gpm masl mamsl",
+    "10 m": "dam gpdm gpdam",
+    "ft": "ft feet",
+    "degree": "deg degreetrue degreestrue",
+    "%": "pct percent",
+    "1": "01 fraction proportion",
+}
+_STANDARD = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+
+# Units that are mistaken for one another, and an innovation (in the first of them) that no forecast is off by.
+_CONFUSED = (
+    (("K", "degC", "degF"), 20.0),
+    (("Pa", "hPa", "kPa", "inHg"), 20_000.0),
+    (("m2 s-2", "m", "dam"), 5_000.0),
+    (("g/kg", "kg/kg", "%"), 0.0),
+)
+
+
+def standard(text: str) -> str:
+    """The spelling that UDUNITS reads as the writer meant."""
+    text = text.strip()
+    if text.casefold() in ("m/s", "m/sec", "ms-1"):
+        return "m s-1"
+    return _STANDARD.get(folded(text) or text) or {"°": "degree"}.get(text) or re.sub(r"\*\*|\^", "", text)
+
+
+@cache
+def _unit(text: str) -> Any:
+    import cf_units
+
+    try:
+        with cf_units.suppress_errors():
+            unit = cf_units.Unit(standard(text))
+    except ValueError:
+        return None
+    return unit if unit.is_udunits() else None
+
+
+def is_unit(text: str) -> bool:
+    return _unit(text) is not None
+
+
+@cache
+def conversion(source: str, target: str) -> tuple[float, float] | None:
+    """(scale, offset) with target = scale · source + offset, or None if they measure different things."""
+    if source.strip().casefold() == target.strip().casefold() and not (is_unit(source) and is_unit(target)):
+        return 1.0, 0.0
+    a, b = _unit(source), _unit(target)
+    if a is None or b is None:
+        return None
+    if a.is_convertible(b):
+        offset = a.convert(0.0, b)
+        return float(f"{a.convert(1e6, b) / 1e6 - offset / 1e6:.15g}"), float(f"{offset:.14g}")
+    for height, geopotential, power in ((a, b, 1), (b, a, -1)):
+        if height.is_convertible("m") and geopotential.is_convertible("m2 s-2"):
+            return (height.convert(1.0, "m") * GRAVITY / geopotential.convert(1.0, "m2 s-2")) ** power, 0.0
+    return None
+
+
+def converted(values: Floats, source: str, target: str) -> Floats | None:
+    found = conversion(source, target)
+    return None if found is None else values * found[0] + found[1]
+
+
+def likelier_unit(values: Floats, background: Floats, assumed: str) -> str | None:
+    """The unit that `values` must be in, if against this background they cannot be in the `assumed` one."""
+    both = np.isfinite(values) & np.isfinite(background)
+    values, background = values[both], background[both]
+    for units, impossible in _CONFUSED if len(values) else ():
+        to_first = conversion(assumed, units[0])
+        if to_first is None:
+            continue
+        misfit = np.median(np.abs(values - background))
+        # Humidities have no natural scale for their errors, but being a hundred times off is a unit.
+        ratio = np.median(np.abs(values)) / max(np.median(np.abs(background)), 1e-300)
+        if not (misfit * to_first[0] > impossible if impossible else ratio > 30 or 0 < ratio < 1 / 30):
+            continue
+        for unit in units:
+            other = converted(values, unit, assumed)
+            if other is not None and np.median(np.abs(other - background)) < misfit / 3:
+                return unit
+    return None
+
+
+def reads_as_meant(text: str) -> bool:
+    """Whether another program's UDUNITS would read this spelling as daoi does."""
+    import cf_units
+
+    try:
+        with cf_units.suppress_errors():
+            return bool(cf_units.Unit(text) == _unit(text))
+    except ValueError:
+        return False
+
+
+def of_difference(unit: str) -> str:
+    """The unit of a difference between two values: a degree Celsius of it is a kelvin."""
+    return {"degC": "K", "degF": "degR"}.get(standard(unit), unit)
+
+
+def squared(unit: str) -> str:
+    unit = standard(of_difference(unit))
+    return unit if unit in ("", "1") else f"{unit}2" if unit.isalpha() else f"({unit})2"
