@@ -6,14 +6,25 @@ from typing import TYPE_CHECKING, Any
 from daoi.faults import DataError, UsageError
 
 if TYPE_CHECKING:
-    from daoi.api import Analysis, Diagnosis, ErrorModel, analyse, diagnose, innovations
+    from daoi.analysis.analyse import Analysis
+    from daoi.analysis.error_model import ErrorModel
+    from daoi.api.assimilate import analyse, innovations
+    from daoi.api.diagnosis import Diagnosis, diagnose
 
 __version__ = "0.1.0"
 __all__ = ["Analysis", "DataError", "Diagnosis", "ErrorModel", "UsageError", "analyse", "diagnose", "innovations"]
+_HOMES = {
+    "Analysis": "analysis.analyse",
+    "ErrorModel": "analysis.error_model",
+    "analyse": "api.assimilate",
+    "innovations": "api.assimilate",
+    "Diagnosis": "api.diagnosis",
+    "diagnose": "api.diagnosis",
+}
 
 
 def __getattr__(name: str) -> Any:
     """Import the numerical libraries on first use, so that `daoi --help` need not wait for them."""
-    if name in __all__:
-        return getattr(import_module("daoi.api"), name)
+    if name in _HOMES:
+        return getattr(import_module(f"daoi.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'daoi' has no attribute {name!r}")

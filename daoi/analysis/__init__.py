@@ -1,0 +1,1 @@
+"""The steps of an analysis, in order. Knows nothing of formats."""

@@ -1,0 +1,48 @@
+"""--thin and --superob."""
+
+import numpy as np
+import pandas as pd
+
+from daoi.analysis.compare import Timing, is_used, reject, sites_of
+from daoi.arrays import Floats, Indices
+from daoi.grids.sphere import to_lat_lon
+from daoi.observations.table import SUPEROB, Status
+from daoi.qc.thinning import seeds
+
+APART_KM = 1e6  # keeps reports of different times from standing for each other
+
+
+def _seeds(rows: pd.DataFrame, timing: Timing, distance_km: float) -> tuple[Indices, Indices]:
+    """The used rows, and the row that stands for each: the nearest in time, then the most accurate."""
+    used = np.flatnonzero(is_used(rows))
+    xyz, sigma_o = sites_of(rows).xyz[used], rows["sigma_o"].to_numpy()[used]
+    preference = np.lexsort((rows["value"].to_numpy()[used], *xyz.T, sigma_o, timing.seconds_off[used]))
+    return used, used[seeds(np.column_stack([xyz, APART_KM * timing.epoch[used]]), distance_km, preference)]
+
+
+def thin(rows: pd.DataFrame, timing: Timing, distance_km: float) -> None:
+    used, seed = _seeds(rows, timing, distance_km)
+    reject(rows, np.isin(np.arange(len(rows)), used[used != seed]), Status.THINNED)
+
+
+def superobs(rows: pd.DataFrame, timing: Timing, distance_km: float, sigma_o: Floats) -> pd.DataFrame:
+    """One new row for each crowd: the mean of its innovations, weighted by 1/σo². Its members become `thinned`."""
+    used, seed = _seeds(rows, timing, distance_km)
+    crowded = np.bincount(seed, minlength=1)[seed] > 1
+    members, (leaders, crowd) = used[crowded], np.unique(seed[crowded], return_inverse=True)
+    weight = 1 / np.maximum(np.nan_to_num(sigma_o[members], nan=1.0), 1e-100) ** 2
+
+    def mean(values: Floats) -> Floats:
+        known = np.isfinite(values[members])
+        with np.errstate(invalid="ignore"):
+            return np.bincount(crowd, np.where(known, weight * values[members], 0)) / np.bincount(crowd, weight * known)
+
+    made = rows.iloc[leaders][["time", "pressure", "variable", "units", "status"]].copy()
+    sites = sites_of(rows)
+    made["lat"], made["lon"] = to_lat_lon(np.column_stack([mean(column) for column in sites.xyz.T]))
+    for column in ("elevation", "height", "value", "background", "bias", "omb", "model_elevation"):
+        if column in rows:
+            made[column] = mean(rows[column].to_numpy())
+    made["sigma_o"] = np.where(np.isnan(mean(sigma_o)), np.nan, np.bincount(crowd, weight) ** -0.5)
+    reject(rows, np.isin(np.arange(len(rows)), members), Status.THINNED)
+    return made.assign(station="", type=SUPEROB)

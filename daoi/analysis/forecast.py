@@ -1,0 +1,82 @@
+"""xb for one variable: a field, or a constant where there is no background."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from daoi import units, vocabulary
+from daoi.analysis.background import Background
+from daoi.arrays import Floats
+from daoi.faults import DataError
+from daoi.fields.field import Field
+from daoi.fields.layers import Level
+from daoi.grids.base import Stencil
+from daoi.operators import height, interpolation
+
+
+class Forecast:
+    """Winds are eastward and northward here, however the grid holds them."""
+
+    def __init__(self, background: Background, key: str) -> None:
+        self.background, self.key, self.field = background, key, background.field(key)
+        self.name, self.units, self.times, self.level = (
+            self.field.name,
+            self.field.units,
+            self.field.times,
+            self.field.first.level,
+        )
+        self.pair: tuple[Field, Field] | None = None
+        y_axis = self.field.grid.y_axis() if self.field.first.grid_relative else None
+        if y_axis is not None or ("stagger" in self.field.first.attrs and self.field.first.attrs["stagger"].strip()):
+            partner = background.partner(key)
+            other = background.field(partner) if partner else None
+            if (
+                y_axis is None
+                or not other
+                or (other.first.grid_key, other.times) != (self.field.first.grid_key, self.times)
+            ):
+                raise DataError(
+                    f"{self.field}: this wind is relative to the grid, and its other component is not at the same "
+                    "points and times.\nGive both components on one grid."
+                )
+            self.pair = (self.field, other) if key in ("u", "u10") else (other, self.field)
+            self.axes = interpolation.GridAxes(self.field.grid, y_axis)
+
+    def at(self, lat: Floats, lon: Floats, times: np.ndarray) -> Floats:
+        """Each point at its own time; NaN off the grid, or where it is masked all round."""
+        stencil, total = self.field.grid.stencil(lat, lon), np.zeros(len(lat))
+        for number, share in self.field.time_weights(times):
+            total += np.where(share > 0, share * self._interpolated(stencil, number, lat, lon), 0)
+        return total
+
+    def _interpolated(self, stencil: Stencil, number: int, lat: Floats, lon: Floats) -> Floats:
+        if self.pair:
+            u, v = (field.values(number) for field in self.pair)
+            return self.axes.earth_wind(stencil, u, v, lat, lon)[self.pair.index(self.field)]
+        is_wind = any(self.key in pair for pair in vocabulary.WINDS)
+        return (interpolation.wind_component if is_wind else interpolation.scalar)(stencil, self.field.values(number))
+
+
+class Constant:
+    field, pair = None, None
+
+    def __init__(self, key: str, unit: str, value: float, level: Level | None) -> None:
+        self.key = self.name = key
+        self.units, self.value, self.level = unit, value, level
+        self.times: list[pd.Timestamp] = []
+
+    def at(self, lat: Floats, lon: Floats, times: np.ndarray) -> Floats:
+        return np.where((np.abs(lat) <= 90) & (np.abs(lon) <= 720), self.value, np.nan)
+
+
+def height_correction(
+    forecast: Forecast, xb: Floats, rise_m: Floats, lapse_rate: float, temperature_k: Callable[[], Floats]
+) -> Floats:
+    """What to add to a surface forecast for a station `rise_m` above the model's ground."""
+    if forecast.key == "t2m":
+        per_kelvin = units.conversion("K", forecast.units or "K")
+        return -lapse_rate * rise_m / 1000 * (per_kelvin[0] if per_kelvin else 1)
+    if forecast.key == "sp":
+        return xb * (height.pressure_ratio(temperature_k(), rise_m, lapse_rate) - 1)
+    return np.zeros(len(xb))

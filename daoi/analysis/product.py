@@ -1,0 +1,147 @@
+"""The analysis as a dataset: X, X_variance and X_increment, and the fields that are carried through."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from daoi import units
+from daoi.analysis.background import Background
+from daoi.analysis.forecast import Constant, Forecast
+from daoi.analysis.update import Estimate
+from daoi.arrays import Floats
+from daoi.fields import choose
+from daoi.fields.assemble import stacked
+from daoi.fields.field import Field
+from daoi.fields.geometry import mapping_name
+from daoi.fields.layers import Layer, Slice
+
+_EARTH_RELATIVE = {"u": "eastward_wind", "u10": "eastward_wind", "v": "northward_wind", "v10": "northward_wind"}
+
+
+@dataclass(frozen=True)
+class Product:
+    forecast: Forecast | Constant
+    estimate: Estimate
+    with_variance: bool
+    on_own_grid: bool
+
+    def arrays(self) -> Iterator[tuple[str, Floats, dict[str, Any]]]:
+        name, unit, field = self.forecast.name, self.forecast.units, self.forecast.field
+        attrs = dict(field.template[name].attrs) if field else {}
+        if not self.on_own_grid:
+            attrs = {key: attrs[key] for key in ("standard_name", "long_name") if key in attrs}
+            if self.forecast.pair:
+                attrs["standard_name"] = _EARTH_RELATIVE[self.forecast.key]
+        what = attrs.get("long_name", name)
+        shared = {key: attrs[key] for key in ("grid_mapping",) if key in attrs}
+
+        def described(long_name: str, own_unit: str) -> dict[str, Any]:
+            return shared | {"long_name": long_name} | ({"units": own_unit} if unit else {})
+
+        yield name, self.estimate.analysis, attrs | described(what, unit)
+        if self.with_variance:
+            yield (
+                f"{name}_variance",
+                self.estimate.variance,
+                described(f"analysis error variance of {what}", units.squared(unit)),
+            )
+        yield (
+            f"{name}_increment",
+            self.estimate.increment,
+            described(f"analysis minus background of {what}", units.of_difference(unit)),
+        )
+        if self.estimate.elevation is not None:
+            about = {"long_name": f"height above sea level at which {name} is estimated", "units": "m"}
+            yield f"{name}_elevation", self.estimate.elevation, shared | about
+
+    def on_grid(self, field: Field, layer: Layer) -> xr.Dataset:
+        """Laid out like `layer`, which is one of `field`'s."""
+        dataset = layer.read()
+        holder, like = mapping_name(dataset, layer.name), field.laid_out
+        if not self.on_own_grid:  # another file's times and levels say nothing about this analysis
+            outer = [dim for dim in dataset[layer.name].dims if dim not in field.dims]
+            dataset = dataset.isel(dict.fromkeys(outer, 0), drop=True)
+            dataset = dataset.drop_vars([c for c in dataset.coords if not dataset[c].ndim and c != holder])
+            shape = [dataset.sizes[dim] for dim in field.dims]
+            like = lambda values: xr.Variable(field.dims, values.reshape(shape))  # noqa: E731
+            if (level := self.forecast.level) and level.pressure_hpa:
+                dataset = dataset.assign_coords(pressure=((), level.pressure_hpa, {"units": "hPa"}))
+        dataset = dataset.drop_vars(layer.name)
+        for name, values, attrs in self.arrays():
+            variable = like(values)
+            dataset[name] = variable.dims, variable.data, attrs | ({"grid_mapping": holder} if holder else {})
+        return dataset
+
+
+def along_grid_axes(u: Estimate, v: Estimate, forecast: Forecast) -> tuple[Estimate, Estimate]:
+    """Eastward and northward increments, whose errors are independent, turned back to the grid's own axes."""
+    c, s = forecast.axes.turn()
+    return (
+        Estimate(u.background, c * u.increment + s * v.increment, c * c * u.variance + s * s * v.variance, u.elevation),
+        Estimate(v.background, c * v.increment - s * u.increment, c * c * v.variance + s * s * u.variance, v.elevation),
+    )
+
+
+def carried_layers(background: Background, analysed: Sequence[Forecast], time: pd.Timestamp | None) -> list[Layer]:
+    """The background's other fields, each at its valid time nearest to the analysis."""
+    replaced = {
+        (f.name + ending, f.level and f.level.kind)
+        for f in analysed
+        for ending in ("", "_variance", "_increment", "_elevation")
+    }
+    groups: dict[tuple[str, str | None], list[Layer]] = {}
+    for layer in background.layers:
+        groups.setdefault((layer.name, layer.level and layer.level.kind), []).append(layer)
+    carried = []
+    for identity, layers in groups.items():
+        layers = choose.selected(layers, background.settings.select, strict=False)
+        if identity not in replaced and layers:
+            when = [x.valid_time for x in layers if x.valid_time]
+            nearest = min(when, key=lambda t: abs(t - time)) if when and time else layers[0].valid_time
+            carried += [layer for layer in layers if layer.valid_time == nearest]
+    return carried
+
+
+def carried_datasets(layers: Sequence[Layer], analysed: Sequence[Layer]) -> Iterator[xr.Dataset]:
+    """A name that GRIB uses on several kinds of level gets the kind added to it, but for the first."""
+    groups: dict[tuple[Any, ...], list[Layer]] = {}
+    for layer in layers:
+        if isinstance(layer.origin, Slice) or layer.grid_key in {x.grid_key for x in analysed}:
+            whole = id(layer.origin.whole) if isinstance(layer.origin, Slice) else layer.labels["stepType"]
+            groups.setdefault((layer.name, layer.level and layer.level.kind, whole), []).append(layer)
+    taken = {layer.name for layer in analysed}
+    for (name, kind, _), group in sorted(groups.items(), key=lambda item: -len(item[1])):
+        dataset = stacked(group)
+        yield dataset.rename({name: f"{name}_{kind}"}) if name in taken and kind else dataset
+        taken.add(name)
+
+
+def at_points(products: Sequence[Product], points: pd.DataFrame, covariances: Mapping[str, Floats]) -> xr.Dataset:
+    position = {
+        "lat": {"standard_name": "latitude", "units": "degrees_north"},
+        "lon": {"standard_name": "longitude", "units": "degrees_east"},
+        "elevation": {"long_name": "elevation", "units": "m"},
+    }
+    shown = points.drop(columns=points.attrs["absent"])
+    dataset = xr.Dataset(
+        {name: ("point", values, attrs) for product in products for name, values, attrs in product.arrays()}
+    )
+    for name, column in shown.items():
+        values = column.to_numpy() if column.dtype.kind in "fiuM" else column.fillna("").to_numpy().astype(str)
+        dataset.coords[f"{name}_input" if name in dataset.variables or name == "point" else name] = (
+            "point",
+            values,
+            position.get(str(name), {}),
+        )
+    for name, Pa in covariances.items():
+        unit = {key: value for key, value in dataset[f"{name}_variance"].attrs.items() if key == "units"}
+        dataset[f"{name}_covariance"] = (
+            ("point", "other_point"),
+            np.asarray(Pa),
+            {"long_name": f"analysis error covariance of {name}"} | unit,
+        )
+    return dataset

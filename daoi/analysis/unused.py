@@ -1,0 +1,42 @@
+"""Why no observation was used, and what to do about it."""
+
+import numpy as np
+
+from daoi.analysis.compare import sites_of
+from daoi.analysis.innovations import Innovations
+from daoi.fields.choose import show
+from daoi.observations.table import Status
+from daoi.observations.tidy import PLACE
+
+
+def why_unused(found: Innovations) -> str:
+    rows, forecast, settings = found.rows, found.forecast, found.surroundings.background.settings
+    if not len(rows):
+        return f"no observation of {forecast.name} is used: the table has none.\nCheck the command that made it."
+    counts = rows["status"].value_counts()
+    summary = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+    reasons = counts.drop(Status.MISSING, errors="ignore")
+    worst = reasons.index[0] if len(reasons) else Status.MISSING
+    rows, fix = rows[rows["status"] == worst], "See each row's status in the output of daoi innovations."
+    if worst == Status.WINDOW:
+        centre = settings.time or forecast.times[0]
+        fix = (
+            f"They are from {show(rows['time'].min())} to {show(rows['time'].max())}, outside the time window of "
+            f"{show(settings.window)} about {show(centre)}. Pass --time or a wider --window."
+        )
+    elif worst == Status.OUTSIDE and forecast.field:
+        field, sites = forecast.field, sites_of(rows)
+        if field.stencil(sites.lat, sites.lon).inside.any():
+            fix = f"They are not at the level of {field} ({forecast.level}). Pick another with --select."
+        elif field.masked().all():
+            fix = f"Every value of {field} is missing. Give another background."
+        elif field.stencil(sites.lon, sites.lat).inside.mean() > 0.5:
+            fix = "Latitude and longitude look swapped. If so, pass --column lat=lon --column lon=lat, with your headings."
+        else:
+            fix = (
+                f"They lie at latitude {np.min(sites.lat):.5g} to {np.max(sites.lat):.5g}, longitude {np.min(sites.lon):.5g} to "
+                f"{np.max(sites.lon):.5g}; the grid covers {field.grid.extent}, less what is masked. Check the positions."
+            )
+    elif worst in (Status.GROSS, Status.BACKGROUND, Status.BUDDY):
+        fix = "Check their units and the errors that you gave, or pass --qc none."
+    return f"{rows[PLACE].iloc[0]}: no observation of {forecast.name} is used ({summary}).\n{fix}"

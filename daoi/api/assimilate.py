@@ -1,0 +1,115 @@
+"""`daoi.innovations` and `daoi.analyse`."""
+
+import logging
+import math
+from collections.abc import Mapping, Sequence
+from typing import Literal, Unpack
+
+import pandas as pd
+
+from daoi import quantities
+from daoi.analysis import analyse as steps
+from daoi.analysis.background import Background
+from daoi.analysis.compare import is_used
+from daoi.analysis.innovations import innovations_of, read_tables, whole_table
+from daoi.analysis.options import EVERY, Gridded, Options, PerVariable, Settings, as_layers, one_of
+from daoi.analysis.targets import other_grid, points_table
+from daoi.analysis.unused import why_unused
+from daoi.analysis.update import Method
+from daoi.diagnostics.summary import one_line
+from daoi.faults import UsageError
+from daoi.linalg.parallel import threads
+from daoi.solvers.base import Selection
+from daoi.solvers.estimator import SOLVERS
+
+log = logging.getLogger("daoi")
+
+Tables = pd.DataFrame | Sequence[pd.DataFrame]
+MOST_SELECTED = 5000  # --max-obs: each selection is factorised whole
+
+
+def _frames(tables: Tables) -> list[pd.DataFrame]:
+    return [tables] if isinstance(tables, pd.DataFrame) else list(tables)
+
+
+def innovations(background: Gridded, observations: Tables, **options: Unpack[Options]) -> pd.DataFrame:
+    """The observation table, with `background`, `bias`, `omb` and `status` for every row.
+
+    Raises `DataError` for input that cannot be used and `UsageError` for options that make no sense.
+    """
+    settings = Settings(options)
+    fields = Background(as_layers(background, "the background"), settings)
+    with threads(settings.threads):
+        table, keys = read_tables(_frames(observations), fields, settings)
+        settings.check_names({key: fields.field(key).name for key in keys})
+        variables = [innovations_of(key, table, fields, thorough=False) for key in keys]
+    for found in variables:
+        log.info(one_line(found.rows, found.forecast.name, found.forecast.units))
+        if not is_used(found.rows).any():
+            log.warning(why_unused(found))
+    return whole_table(table, [found.rows for found in variables])
+
+
+def _method(solver: str, max_obs: int | None, radius: str | float | None, footprint: str, variance: bool) -> Method:
+    one_of(solver, list(SOLVERS), "--solver")
+    if max_obs is not None and (solver not in ("box", "point") or not 1 <= max_obs <= MOST_SELECTED):
+        raise UsageError(f"--max-obs {max_obs}: it takes 1 to {MOST_SELECTED:,}, and --solver point or --solver box.")
+    if radius is not None and solver in ("auto", "global"):
+        raise UsageError(
+            "--radius: the global solver uses every observation.\nLeave it out, or pass --solver point, box or cressman."
+        )
+    selection = Selection(max_obs, None if radius is None else quantities.length(radius, "km", "--radius"))
+    return Method(solver, selection, one_of(footprint, ("point", "grid"), "--footprint") == "grid", variance)
+
+
+def _means(mean: float | Mapping[str, float] | None) -> PerVariable:
+    given = mean if isinstance(mean, Mapping) else {} if mean is None else {EVERY: mean}
+    values = {name: float(pd.to_numeric(value, errors="coerce")) for name, value in given.items()}
+    if not all(map(math.isfinite, values.values())):
+        raise UsageError("--mean: give a number in the observations' units, or leave it out to have it estimated.")
+    return PerVariable("--mean", values)
+
+
+def analyse(
+    background: Gridded | None,
+    observations: Tables,
+    *,
+    solver: Literal["auto", "global", "box", "point", "cressman"] = "auto",
+    max_obs: int | None = None,
+    radius: str | float | None = None,
+    footprint: Literal["point", "grid"] = "point",
+    variance: bool = True,
+    feedback: bool = True,
+    at: pd.DataFrame | None = None,
+    covariance: bool = False,
+    grid: str | Gridded | None = None,
+    mean: float | Mapping[str, float] | None = None,
+    allow_empty: bool = False,
+    **options: Unpack[Options],
+) -> steps.Analysis:
+    """The best linear unbiased estimate and its variance, on the background's grid, on `grid`, or `at` points.
+
+    With no background, it is made about `mean`, or about a mean that is estimated with it. Error statistics
+    that the options leave open are fitted. Raises `DataError` and `UsageError` as `innovations` does.
+    """
+    settings, method = Settings(options), _method(solver, max_obs, radius, footprint, variance)
+    if at is not None and grid is not None:
+        raise UsageError("--at and --grid both say where the analysis is wanted.\nGive one.")
+    if background is None and at is None and grid is None:
+        raise UsageError(
+            "there is no background, and so no grid.\nPass -b FILE, or --grid W/E/S/N/STEP, or --at POINTS.csv."
+        )
+    if background is not None and mean is not None:
+        raise UsageError(
+            "--mean stands in for a background, and there is one.\nLeave it out, or see --background-bias."
+        )
+    if covariance and (at is None or solver not in ("auto", "global") or not variance):
+        raise UsageError("--covariance needs --at POINTS.csv and the global solver, without --no-variance.")
+    points = None if at is None else points_table(at, settings)
+    request = steps.Request(
+        None if grid is None else other_grid(grid), points, _means(mean), covariance, feedback, allow_empty
+    )
+    with threads(settings.threads):
+        return steps.analyse(
+            Background(as_layers(background, "the background"), settings), _frames(observations), method, request
+        )

@@ -1,0 +1,81 @@
+"""An error model from the innovations in stored tables."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from daoi import vocabulary
+from daoi.covariance.components import Covariance
+from daoi.covariance.model import VariableErrors
+from daoi.covariance.points import Points
+from daoi.diagnostics.covariogram import Covariogram, covariogram, hollingsworth_lonnberg
+from daoi.diagnostics.likelihood import Sample
+from daoi.diagnostics.records import EPOCH
+from daoi.diagnostics.terrain import HEIGHT_TRAITS, traits_of_table
+from daoi.faults import DataError, listing
+from daoi.grids.sphere import to_xyz
+from daoi.observations.table import SUPEROB, Status
+from daoi.qc.screening import Screened, screen
+
+MOST = 30_000  # rows: whole epochs past this many would slow the checks and hardly change the fit
+
+
+@dataclass(frozen=True)
+class PooledFit:
+    """Reports that the background or buddy check rejected are judged again, as another model judged them."""
+
+    name: str
+    rows: pd.DataFrame
+    given: VariableErrors
+
+    @cached_property
+    def _sample(self) -> Sample:
+        rows = self.rows[
+            self.rows["status"].isin([Status.USED, Status.BACKGROUND, Status.BUDDY]) & self.rows["omb"].notna()
+        ]
+        rows = rows[rows["type"] != SUPEROB] if (rows["type"] != SUPEROB).mean() > 0.5 else rows
+        aloft = self.name in vocabulary.ALOFT
+        epoch = rows.groupby([EPOCH, "pressure"] if aloft else [EPOCH], dropna=False).ngroup().to_numpy()
+        kept = epoch % (len(rows) // MOST + 1) == 0
+        rows, epoch = rows[kept], epoch[kept]
+        needed = Covariance(self.given.background + self.given.observation).traits
+        if lacking := needed - HEIGHT_TRAITS:
+            raise DataError(
+                f"{self.name}: a table does not hold {listing(lacking)}.\nFit this model with `daoi analyse --save-errors`."
+            )
+        heights = needed or self.given.vertical_scale_m or (not aloft and rows["elevation"].notna().any())
+        stated = (
+            rows["sigma_o"].mask(rows["sigma_o_source"] == "model") if "sigma_o_source" in rows else rows["sigma_o"]
+        )
+        return Sample(
+            Points(
+                to_xyz(rows["lat"].to_numpy(), rows["lon"].to_numpy()),
+                traits_of_table(rows, HEIGHT_TRAITS if heights else set()),
+            ),
+            rows["omb"].to_numpy(),
+            stated.to_numpy(),
+            rows["type"].to_numpy().astype(str),
+            np.unique(epoch, return_inverse=True)[1],
+        )
+
+    @cached_property
+    def _screened(self) -> Screened:
+        if not len(self._sample):
+            raise DataError(
+                f"{self.name}: no row is usable, so the errors cannot be fitted.\nPick other variables with --var."
+            )
+        return screen(self.given, self._sample, self.name, check=True)
+
+    @property
+    def likelihood(self) -> VariableErrors:
+        return self._screened.errors
+
+    @cached_property
+    def binned(self) -> Covariogram:
+        return covariogram(self._sample[~(self._screened.background | self._screened.buddy)], self.name)
+
+    @cached_property
+    def hollingsworth_lonnberg(self) -> VariableErrors:
+        return hollingsworth_lonnberg(self.binned, self.given)

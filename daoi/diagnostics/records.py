@@ -1,0 +1,80 @@
+"""Tables that daoi wrote, read back as they stand: nothing is computed afresh."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from daoi import units
+from daoi.faults import DataError, listing
+from daoi.observations.dates import Conventions, times
+from daoi.observations.headings import Layout
+from daoi.observations.numbers import as_text, decimal_mark, numbers
+from daoi.observations.table import NUMBERS, Status, origin_of
+
+EPOCH = "_epoch"  # a working column: equal for rows that one analysis would use together
+_REQUIRED = ("lat", "lon", "variable", "omb", "status")
+_DIFFERENCES = ("sigma_o", "bias", "omb", "oma", "sigma_b", "sigma_a", "loo", "sigma_loo")
+
+
+def _typed(frame: pd.DataFrame) -> pd.DataFrame:
+    origin = origin_of(frame)
+    if absent := [column for column in _REQUIRED if column not in frame]:
+        raise DataError(
+            f"{origin.name} has no column {listing(absent)}, so it is not a table of innovations.\n"
+            "Make one with `daoi innovations` or `daoi analyse --feedback`."
+        )
+    table, decimal = frame.copy(), decimal_mark(frame["lat"], frame["lon"])
+    table.attrs = {}
+    for column in NUMBERS:
+        if column in frame:
+            table[column] = numbers(frame[column], origin, decimal)
+        elif column in ("elevation", "pressure", "height", "sigma_o", "bias"):
+            table[column] = 0.0 if column == "bias" else np.nan
+    for column in ("station", "variable", "units", "type", "status"):
+        table[column] = as_text(frame[column]) if column in frame else ""
+    table["time"] = times(frame, Layout(origin, {"time": "time"} if "time" in frame else {}, {}, {}), Conventions())[0]
+    if len(unknown := table.index[~table["status"].isin(list(Status))]):
+        raise DataError(f"{origin.place('status', unknown[0])}: that is not a status.\nUse one of: {listing(Status)}.")
+    if len(blank := table.index[(table["status"] == Status.USED) & table[["lat", "lon", "omb"]].isna().any(axis=1)]):
+        raise DataError(
+            f"{origin.place('omb', blank[0])}: a used row has no position or innovation.\nRun `daoi innovations` on it again."
+        )
+    return table
+
+
+def _hours(table: pd.DataFrame) -> pd.Series:
+    """A table in which stations repeat holds several times: each hour is then taken by itself."""
+    used = table[table["status"] == Status.USED]
+    repeats = used.duplicated(["variable", "lat", "lon", "pressure", "height"]).mean() > 0.2 if len(used) else False
+    spread = table["time"].max() - table["time"].min() > pd.Timedelta(hours=6)
+    return table["time"].dt.round("h") if repeats or spread else pd.Series(pd.NaT, table.index, "datetime64[s]")
+
+
+def pooled(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """One typed table, each variable in one unit."""
+    tables = [_typed(frame) for frame in frames]
+    table = pd.concat(tables, ignore_index=True)
+    number = np.repeat(np.arange(len(tables)), [len(each) for each in tables])
+    hours = pd.concat([_hours(each) for each in tables], ignore_index=True)
+    table[EPOCH] = table.groupby([number, hours], dropna=False).ngroup()
+    compared = table[table["omb"].notna()]
+    for variable, stated in compared.groupby("variable")["units"].unique().items():
+        for unit in stated[1:]:
+            if (conversion := units.conversion(unit, stated[0])) is None:
+                raise DataError(
+                    f"{variable} is in {stated[0]!r} in one table and {unit!r} in another.\nDiagnose them apart."
+                )
+            rows = (table["variable"] == variable) & (table["units"] == unit)
+            table.loc[rows, [column for column in _DIFFERENCES if column in table]] *= conversion[0]
+            table.loc[rows, "units"] = stated[0]
+    return table
+
+
+def unit_of(rows: pd.DataFrame) -> str:
+    return next(iter(rows["units"][rows["omb"].notna()]), "")
+
+
+def judged(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows that were used, and those that a check on their value rejected."""
+    return rows[rows["status"].isin([Status.USED, Status.GROSS, Status.BACKGROUND, Status.BUDDY]) & rows["omb"].notna()]

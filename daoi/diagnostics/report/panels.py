@@ -1,0 +1,105 @@
+"""Which figures a variable gets, and drawing them."""
+
+import io
+import logging
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+import matplotlib
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from daoi import vocabulary
+from daoi.diagnostics.pooled_fit import PooledFit
+from daoi.diagnostics.records import judged, unit_of
+from daoi.diagnostics.report import charts, maps
+from daoi.faults import DataError
+from daoi.fields.field import Field
+from daoi.fields.layers import Layer
+from daoi.observations.table import Status
+
+log = logging.getLogger("daoi")
+
+INCHES = (6.4, 4.4)  # of one panel
+
+
+@dataclass(frozen=True)
+class Panel:
+    caption: str
+    draw: Callable[[Axes], None]
+    shows_model: bool = False
+
+
+def _analysis_fields(variable: str, analysis: Sequence[Layer]) -> Iterator[tuple[Field, bool]]:
+    names = {layer.name for layer in analysis if variable in (layer.key, layer.name)}
+    for ending in ("_increment", "_variance"):
+        if found := [layer for layer in analysis if layer.name in {name + ending for name in names}]:
+            yield Field(found[:1]), ending == "_variance"
+
+
+def panels(variable: str, rows: pd.DataFrame, fit: PooledFit, analysis: Sequence[Layer]) -> list[Panel]:
+    used, unit, aloft = rows[rows["status"] == Status.USED], unit_of(rows), variable in vocabulary.ALOFT
+    placed = judged(rows)
+    if not len(placed):
+        return []
+    region = maps.Region(placed["lat"].to_numpy(), placed["lon"].to_numpy())
+    found = [Panel("Map of rejected reports", partial(maps.rejections, region=region, rows=rows))]
+    if not len(used):
+        return found
+    found.insert(0, Panel("Map of O−B", partial(maps.innovations, region=region, used=used, unit=unit)))
+    for field, is_variance in _analysis_fields(variable, analysis):
+        title = "Analysis error (standard deviation)" if is_variance else "Increment"
+        found.append(
+            Panel(
+                title,
+                partial(maps.gridded, region=region, field=field, title=title, unit=unit, is_variance=is_variance),
+            )
+        )
+    if analysis and len(found) == 2:
+        log.warning(
+            f"{analysis[0].source} has no {variable}_increment, so it is not mapped; --analysis takes daoi's netCDF or Zarr"
+        )
+    found.append(Panel("Histogram of departures", partial(charts.histogram, used=used, unit=unit)))
+    if charts.has_profile(used, aloft):
+        found.append(Panel("Profile of departures", partial(charts.profile, used=used, unit=unit, aloft=aloft)))
+    if charts.hours(used).nunique() > 1:
+        found.append(Panel("Time series of departures", partial(charts.time_series, used=used, unit=unit)))
+    try:
+        _ = fit.hollingsworth_lonnberg
+        found.append(
+            Panel(
+                "Covariance by distance, and its fits", partial(charts.covariance, fit=fit, unit=unit), shows_model=True
+            )
+        )
+    except DataError as cause:
+        log.info(f"no covariance is plotted for {str(cause).splitlines()[0]}")
+    return found
+
+
+@contextmanager
+def _plain_text() -> Iterator[None]:
+    """A user's $ must not start a formula, and a letter that the font lacks is no cause for a warning."""
+    with (
+        matplotlib.rc_context({"text.parse_math": False, "axes.formatter.use_mathtext": False}),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph")
+        yield
+
+
+def png(titled: Sequence[tuple[str, Panel]], columns: int) -> bytes:
+    """The panels on one sheet, each with a prefix to its title."""
+    rows = max(-(-len(titled) // columns), 1)
+    with _plain_text():
+        figure = Figure((INCHES[0] * columns, INCHES[1] * rows), dpi=110, layout="constrained")
+        for number, (prefix, panel) in enumerate(titled, 1):
+            axes = figure.add_subplot(rows, columns, number)
+            panel.draw(axes)
+            axes.set_title(prefix[:60] + axes.get_title())
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format="png")
+    return buffer.getvalue()

@@ -1,0 +1,69 @@
+"""Which stations are out of line, once their heights are allowed for."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from daoi.arrays import Floats
+from daoi.covariance.points import ALTITUDE, RELIEF, RUGGEDNESS
+from daoi.diagnostics.records import judged
+from daoi.diagnostics.terrain import HEIGHT_TRAITS, traits_of_table
+from daoi.observations.table import Status
+
+FOR_REGRESSION = 30  # rows
+
+
+def _median_regression(X: Floats, y: Floats) -> Floats:
+    """The coefficients with the least absolute residuals, by reweighting; bad stations cannot pull them."""
+    weight, floor = np.ones(len(y)), 0.05 * np.median(np.abs(y - np.median(y))) + 1e-300
+    for _ in range(15):
+        beta = np.linalg.lstsq((X * weight[:, None]).T @ X, X.T @ (weight * y), rcond=1e-10)[0]
+        weight = floor / np.maximum(np.abs(y - X @ beta), floor)
+    return beta
+
+
+def _allowing_for_height(rows: pd.DataFrame, departure: Floats) -> tuple[Floats, Floats]:
+    """What is left of each departure once height has explained what it can, and how much is usual in such terrain."""
+    ones = np.ones((len(rows), 1))
+    mean_terms = spread_terms = ones
+    if rows["elevation"].notna().sum() >= FOR_REGRESSION:
+        traits = traits_of_table(rows, HEIGHT_TRAITS)
+        mean_terms = np.column_stack([ones, traits[RELIEF], traits[ALTITUDE]])
+        spread_terms = np.column_stack([ones, np.abs(traits[RELIEF]), traits[RUGGEDNESS] ** 2])
+    residual = departure - mean_terms @ _median_regression(mean_terms, departure)
+    usual = spread_terms @ _median_regression(spread_terms, np.abs(residual)).clip(0)
+    return residual, 1.4826 * np.maximum(
+        usual, max(np.median(np.abs(residual)) / 3, 1e-3 * np.abs(residual).mean(), 1e-300)
+    )
+
+
+def worst_stations(rows: pd.DataFrame, count: int = 10) -> list[dict[str, Any]]:
+    """For one variable. `score` is the RMS departure in standard deviations: from the neighbours' analysis
+    in a feedback table, else from the background."""
+    rows = judged(rows)
+    if len(rows) < 5:
+        return []
+    departure = rows["loo"].fillna(rows["omb"]) if "loo" in rows else rows["omb"]
+    residual, usual = _allowing_for_height(rows, departure.to_numpy())
+    named = rows["station"] != ""
+    station = (
+        rows["station"]
+        if named.all()
+        else rows["station"].where(named, rows["lat"].round(3).astype("str") + "," + rows["lon"].round(3).astype("str"))
+    )
+    scored = rows.assign(
+        station=station, residual=residual, score=(residual / usual) ** 2, rejected=rows["status"] != Status.USED
+    )
+    stations = scored.groupby("station").agg(
+        lat=("lat", "first"),
+        lon=("lon", "first"),
+        elevation=("elevation", "first"),
+        n=("omb", "size"),
+        rejected=("rejected", "sum"),
+        omb_mean=("omb", "mean"),
+        unexplained=("residual", "mean"),
+        score=("score", "mean"),
+    )
+    stations["score"] **= 0.5
+    return stations.nlargest(count, "score").reset_index().to_dict("records")

@@ -1,0 +1,114 @@
+"""Statistics of innovations and residuals, over the used rows."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from daoi.arrays import Floats
+from daoi.diagnostics.records import unit_of
+from daoi.faults import UsageError, listing
+from daoi.observations.table import Status
+
+STANDARD_LEVELS_HPA = np.array(
+    [1000, 925, 850, 700, 600, 500, 400, 300, 250, 200, 150, 100, 70, 50, 30, 20, 10, 5, 1.0]
+)
+
+
+def nearest_level(pressure: pd.Series) -> pd.Series:
+    """The standard level nearest in ln p, as a sounding's own levels are all different."""
+    edges = np.sqrt(STANDARD_LEVELS_HPA[1:] * STANDARD_LEVELS_HPA[:-1])
+    return pd.Series(STANDARD_LEVELS_HPA[np.searchsorted(-edges, -pressure)], pressure.index).where(pressure.notna())
+
+
+def _mean(values: Any) -> float:
+    known = np.asarray(values)[np.isfinite(values)]
+    return float(known.mean()) if len(known) else np.nan
+
+
+def _root(value: float) -> float:
+    return value**0.5 if value >= 0 else np.nan
+
+
+def _moments(name: str, values: Floats) -> dict[str, float]:
+    mean = _mean(values)
+    return {
+        f"{name}_mean": mean,
+        f"{name}_std": _root(_mean((values - mean) ** 2)),
+        f"{name}_rms": _root(_mean(values**2)),
+    }
+
+
+def _consistency(used: pd.DataFrame) -> dict[str, float]:
+    """With w = (HBHᵀ+R)⁻¹d, loo/σloo² is w and 1/σloo² the inverse's diagonal, so χ² and tr(HK) need no matrix."""
+    d, oma, loo, sigma_loo, sigma_o, sigma_b = (
+        used[c].to_numpy() for c in ("omb", "oma", "loo", "sigma_loo", "sigma_o", "sigma_b")
+    )
+    # Desroziers et al. (2005): E[(O−A)(O−B)] = R and E[(A−B)(O−B)] = HBHᵀ.
+    found = {"o": _root(_mean(oma * d)), "b": _root(_mean((d - oma) * d))}
+    assumed = {"o": _root(_mean(sigma_o**2)), "b": _root(_mean(sigma_b**2))}
+    return {
+        "chi2": _mean(d * loo / sigma_loo**2),
+        **{f"sigma_{k}": assumed[k] for k in "ob"},
+        **{f"desroziers_sigma_{k}": found[k] for k in "ob"},
+        **{f"desroziers_ratio_{k}": found[k] / assumed[k] if assumed[k] else np.nan for k in "ob"},
+        "dfs": _mean(np.clip(1 - (sigma_o / sigma_loo) ** 2, 0, 1)) * len(used),
+    }
+
+
+def statistics(rows: pd.DataFrame) -> dict[str, Any]:
+    used, counts = rows[rows["status"] == Status.USED], rows["status"].value_counts()
+    found: dict[str, Any] = {"units": unit_of(rows), "n": len(rows), "used": len(used)}
+    found |= _moments("omb", used["omb"].to_numpy())
+    if {"oma", "loo", "sigma_loo", "sigma_b"} <= set(rows.columns):
+        analysed = used[used["oma"].notna()]
+        found |= (
+            _moments("oma", analysed["oma"].to_numpy())
+            | _moments("loo", analysed["loo"].to_numpy())
+            | _consistency(analysed)
+        )
+    return found | {"status": {status.value: int(counts[status]) for status in Status if status in counts}}
+
+
+def _grouping(table: pd.DataFrame, by: str) -> pd.Series:
+    if by in table:
+        return table[by]
+    if by == "level":
+        return nearest_level(table["pressure"])
+    if by == "hour":
+        return table["time"].dt.round("h").dt.hour.astype("Int64")
+    known = listing(["level", "hour", *(column for column in table if not column.startswith("_"))], 40)
+    raise UsageError(f"--by {by}: the table has no such column.\nChoose from: {known}.")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.Timestamp):
+        return f"{value:%Y-%m-%dT%H:%M:%SZ}"
+    return None if pd.isna(value) else value.item() if isinstance(value, np.generic) else value
+
+
+def groups(table: pd.DataFrame, by: Sequence[str]) -> list[dict[str, Any]]:
+    """One entry for each variable, or for each variable and value of the `by` columns."""
+    names = list(dict.fromkeys(["variable", *by]))
+    found = []
+    for values, rows in table.groupby([_grouping(table, name) for name in names], dropna=False):
+        labels, numbers = dict(zip(names, map(_plain, values), strict=True)), statistics(rows)
+        found.append(
+            labels
+            | {
+                f"{key}_counts" if key == "status" and key in labels else key: value
+                for key, value in numbers.items()
+                if key not in labels or key == "status"
+            }
+        )
+    return found
+
+
+def one_line(rows: pd.DataFrame, name: str, unit: str) -> str:
+    found = statistics(rows)
+    others = ", ".join(f"{count:,} {status}" for status, count in found["status"].items() if status != Status.USED)
+    line = f"{name}: {found['used']:,} of {found['n']:,} used" + (f" ({others})" if others else "")
+    if found["used"]:
+        line += f"; O−B mean {found['omb_mean']:.3g}, std {found['omb_std']:.3g}, RMS {found['omb_rms']:.3g} {unit}"
+    return line.rstrip()

@@ -1,0 +1,66 @@
+"""What the statistics mean, in plain words, with the flag to change."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from daoi.observations.table import Status
+
+ENOUGH = 20  # used observations
+TOLERATED = 0.2  # in ln χ² and ln of a Desroziers ratio squared, on top of three times the sampling error
+
+
+def _losses(found: Mapping[str, Any]) -> Iterator[str]:
+    counts = found["status"]
+    rejected = sum(counts.get(status, 0) for status in (Status.GROSS, Status.BACKGROUND, Status.BUDDY))
+    if rejected > max(0.05 * (rejected + found["used"]), 1):
+        yield (
+            f"Quality control rejected {rejected / (rejected + found['used']):.0%} of the reports it saw. If they are sound, "
+            "the assumed errors are too small: raise --sigma-o or --sigma-b, or leave both out to have them fitted."
+        )
+    if counts.get(Status.WINDOW, 0) > found["n"] / 2:
+        yield "Most reports are outside the time window: check --time and --window."
+    if counts.get(Status.OUTSIDE, 0) > found["n"] / 2 and found["used"]:
+        yield "Most reports are off the grid or its level: check their positions with `daoi inspect`."
+
+
+def _errors(found: Mapping[str, Any]) -> Iterator[str]:
+    chi2, allowed = found["chi2"], TOLERATED + 3 * math.sqrt(2 / found["used"])
+    flags = {"o": "--sigma-o", "b": "--sigma-b"}
+    better = " ".join(
+        f"{flag} {found[f'desroziers_sigma_{k}']:.3g}"
+        for k, flag in flags.items()
+        if found[f"desroziers_sigma_{k}"] > 0
+    )
+    advice = f"Try {better}, or leave out the error flags to have them fitted."
+    if not chi2 > 0 or abs(math.log(chi2)) > allowed:
+        side = "small, so the variance promises too much" if chi2 > 1 else "large, so the variance is too cautious"
+        yield f"χ² is {chi2:.3g} where 1 is right: the assumed errors are too {side}. {advice}"
+    elif abs(2 * math.log(found["desroziers_ratio_o"] or 1e-9)) > allowed:
+        side = "too closely" if found["desroziers_ratio_o"] > 1 else "too loosely"
+        yield f"χ² is near 1, but σo is {1 / found['desroziers_ratio_o']:.2g} times what the residuals show: the reports are followed {side}. {advice}"
+    else:
+        yield f"The assumed errors fit the data (χ² = {chi2:.2f}); there is nothing to change."
+    if found["loo_rms"] >= found["omb_rms"]:
+        yield "At withheld stations the analysis is no better than the background: shorten --length-scale, or leave it out to have it fitted."
+    else:
+        yield f"At withheld stations the analysis is {1 - found['loo_rms'] / found['omb_rms']:.0%} closer than the background."
+
+
+def verdict(found: Mapping[str, Any]) -> list[str]:
+    """`found` is one variable's `summary.statistics`."""
+    lines = list(_losses(found))
+    if found["used"] < ENOUGH:
+        return [*lines, f"{found['used']} used observations are too few to judge the errors by."]
+    mean, std = found["omb_mean"], found["omb_std"]
+    if abs(mean) > std * max(0.3, 3 / math.sqrt(found["used"])):
+        lines.append(
+            f"The observations are {abs(mean):.3g} {found['units']} {'above' if mean > 0 else 'below'} the background on average. "
+            "If the forecast is at fault, pass --background-bias mean; if the instruments are, --bias mean."
+        )
+    if math.isfinite(found.get("chi2", math.nan)):
+        return lines + list(_errors(found))
+    return [
+        *(lines or ["The innovations show no marked bias or loss of data."]),
+        "To test the assumed errors, diagnose the table from `daoi analyse --feedback`.",
+    ]

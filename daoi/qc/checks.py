@@ -1,0 +1,59 @@
+"""Checks on each report by itself."""
+
+import numpy as np
+import pandas as pd
+
+from daoi import units
+from daoi.arrays import Floats, Indices, Mask
+from daoi.observations.table import MOVING
+from daoi.vocabulary import VARIABLES, is_surface
+
+BACKGROUND_LIMIT = 5.0  # standard deviations of the innovation
+FOR_ROBUST_SPREAD = 10  # observations
+
+
+def impossible(values: Floats, background: Floats, variable: str, unit: str) -> Mask:
+    """The gross check. It is off if the background fails it too: that is an anomaly or a test, not weather."""
+    known = VARIABLES.get(variable)
+    limits = units.converted(np.array(known.limits, float), known.units, unit) if known and known.limits else None
+    if limits is None or not np.isfinite(background).any() or not limits[0] <= np.nanmedian(background) <= limits[1]:
+        return np.zeros(len(values), bool)
+    return (values < limits[0]) | (values > limits[1])
+
+
+def far_from_background(d: Floats, variance: Floats) -> Mask:
+    """The background check, where `variance` is σb² + σo²."""
+    return d * d > BACKGROUND_LIMIT**2 * variance
+
+
+def far_from_the_rest(d: Floats) -> Mask:
+    """The background check before any errors are known, from the median and the median absolute deviation."""
+    if len(d) < FOR_ROBUST_SPREAD:
+        return np.zeros(len(d), bool)
+    departure = np.abs(d - np.median(d))
+    spread = max(1.4826 * np.median(departure), np.quantile(departure, 0.9) / 1.645 if len(d) >= 50 else 0)
+    return far_from_background(departure, np.array(spread**2)) & (spread > 0)
+
+
+def repeated(rows: pd.DataFrame, variable: str, epoch: Indices, seconds_off: Floats) -> Mask:
+    """The duplicate check: of one station's reports at one level, all but the nearest in time."""
+    named = (rows["station"] != "").to_numpy()
+    if rows["station"][named].is_unique:
+        return np.zeros(len(rows), bool)
+    moving = rows["type"].str.lower().isin(MOVING)
+    identity = {
+        "station": rows["station"],
+        "epoch": epoch,
+        "lat": rows["lat"].where(moving),
+        "lon": rows["lon"].where(moving),
+    }
+    identity |= (
+        {"height": rows["height"]} if is_surface(variable) else {"pressure": rows["pressure"], "height": rows["height"]}
+    )
+    # Ties are broken by content, so that the order of the rows does not matter.
+    order = np.lexsort(
+        (rows["lon"] % 360, rows["lat"], rows["value"], rows["time"], np.nan_to_num(seconds_off, nan=np.inf))
+    )
+    repeats = np.empty(len(rows), bool)
+    repeats[order] = pd.DataFrame(identity).iloc[order].duplicated().to_numpy()
+    return repeats & named

@@ -1,0 +1,53 @@
+"""Quality control and the error model, each of which needs the other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from daoi.arrays import Floats, Mask
+from daoi.covariance.components import Covariance
+from daoi.covariance.model import SIGMA_O_FLOOR, VariableErrors
+from daoi.diagnostics.fit import fit_errors, is_complete, quick_fit
+from daoi.diagnostics.likelihood import Sample
+from daoi.operators.footprints import Footprints, variances
+from daoi.qc import buddy, checks
+from daoi.solvers.system import System
+
+
+@dataclass(frozen=True)
+class Screened:
+    errors: VariableErrors
+    background: Mask  # far from the background, and not confirmed by its neighbours
+    buddy: Mask  # near enough to the background, but contradicted by its neighbours
+
+
+def system_for(errors: VariableErrors, H: Footprints, sigma_o: Floats) -> System:
+    variance = variances(errors.B, H)
+    floor = SIGMA_O_FLOOR**2 * np.maximum(variance, 1e-6 * variance.max(initial=0) or 1e-30)
+    return System(H, errors.B, np.maximum(sigma_o**2, floor), Covariance(errors.observation))
+
+
+def _checked(errors: VariableErrors, sample: Sample) -> Screened:
+    system = system_for(errors, Footprints(sample.points), errors.sigma_o_of(sample.stated_sigma_o, sample.types))
+    rejected = np.zeros(len(sample), bool)
+    for epoch in np.unique(sample.epoch):
+        rows = np.flatnonzero(sample.epoch == epoch)
+        rejected[rows] = buddy.contradicted(system[rows], sample.d[rows], sample.unknown_mean)
+    far = checks.far_from_background(sample.d, system.background_variance + system.observation_variance)
+    return Screened(errors, rejected & far, rejected & ~far)
+
+
+def screen(given: VariableErrors, sample: Sample, name: str, check: bool, thorough: bool = True) -> Screened:
+    """Find the outliers with a robust, plain fit; fit properly without them; then judge every report again.
+
+    Without `check` nothing is rejected, though outliers are still kept out of the fit.
+    """
+    errors, nothing = given, np.zeros(len(sample), bool)
+    if not is_complete(given, sample):
+        far = checks.far_from_the_rest(sample.d)
+        errors = quick_fit(given, sample[~far] if len(sample) > 50 else sample, name)
+        if thorough:
+            first = _checked(errors, sample)
+            good = ~(first.background | first.buddy)
+            errors = fit_errors(given, sample[good] if good.sum() > 25 else sample, name)
+    return _checked(errors, sample) if check else Screened(errors, nothing, nothing)
