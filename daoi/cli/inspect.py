@@ -1,0 +1,26 @@
+"""daoi inspect"""
+
+import click
+
+from daoi.cli import options, terminal
+
+
+@click.command(short_help="Say what daoi sees in a file.")
+@click.argument("files", nargs=-1, required=True, type=options.FILE, metavar="FILE...")
+@options.reading
+def inspect(files: tuple[str, ...], column: dict[str, str], date_order: str | None, time_zone: str | None) -> None:
+    """List a file's variables, units, grid, times, levels and stations, and how its columns are understood.
+
+    \b
+    Example:
+      daoi inspect forecast.grib stations.csv
+    """
+    from daoi.io.describe import describe
+    from daoi.io.source import open_source
+    from daoi.observations.dates import Conventions
+    from daoi.observations.tidy import Reading
+
+    terminal.tolerate_encoding()
+    for name in files:
+        for line in describe(open_source(name), Reading(column, Conventions(date_order, time_zone))):
+            click.echo(terminal.printable(line))

@@ -1,0 +1,81 @@
+"""The `daoi` command, and how a run ends."""
+
+import logging
+import os
+import signal
+import sys
+import warnings
+from typing import NoReturn
+
+import click
+
+from daoi import __version__
+from daoi.cli.analyse import analyse
+from daoi.cli.diagnose import diagnose
+from daoi.cli.innovations import innovations
+from daoi.cli.inspect import inspect
+from daoi.cli.terminal import StderrHandler, say
+from daoi.faults import DataError, UsageError
+
+
+class Commands(click.Group):
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return super().get_command(ctx, "analyse" if cmd_name == "analyze" else cmd_name)
+
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            super().invoke(ctx)
+            sys.stdout.flush()
+        except BrokenPipeError:  # the reader has all that it wants
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except KeyboardInterrupt:
+            _stop("interrupted; no output was changed.", 130)
+
+
+@click.group(
+    cls=Commands,
+    commands=[innovations, analyse, diagnose, inspect],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+@click.version_option(__version__, prog_name="daoi")
+def main() -> None:
+    """Data assimilation by optimal interpolation: a forecast and observations in, the best estimate and its variance out.
+
+    \b
+    Example:
+      daoi innovations -b forecast.grib -y synop.bufr --var t2m |
+        daoi analyse -b forecast.grib -y - -o analysis.nc --feedback feedback.csv
+      daoi diagnose feedback.csv
+    """
+
+
+def _stop(message: str, status: int) -> NoReturn:
+    say("daoi: " + message.replace("\n", "\n      "))
+    raise SystemExit(status)
+
+
+def run(arguments: list[str] | None = None) -> NoReturn:
+    """Exit 0 on success, 1 on bad data and 2 on bad usage. DAOI_DEBUG=1 shows tracebacks and libraries' warnings."""
+    debug, log = bool(os.environ.get("DAOI_DEBUG")), logging.getLogger("daoi")
+    log.handlers, log.propagate = [StderrHandler()], False
+    log.setLevel(logging.INFO)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files are removed then too
+    if not debug:
+        warnings.simplefilter("ignore")
+        logging.getLogger().addHandler(logging.NullHandler())
+    try:
+        main(arguments, "daoi", obj=sys.argv[1:] if arguments is None else arguments)
+    except (DataError, UsageError) as fault:
+        _stop(str(fault), 1 if isinstance(fault, DataError) else 2)
+    except MemoryError:
+        _stop("out of memory.\nAnalyse a smaller area, or fewer observations with --thin.", 1)
+    except Exception as fault:
+        if debug:
+            raise
+        if isinstance(fault, OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries to flush it again
+            _stop(f"{fault.filename or 'input or output'}: {fault.strerror or fault}.\nCheck the file and its disk.", 1)
+        _stop(
+            f"an internal error stopped the run ({type(fault).__name__}: {fault}).\nRun it again with DAOI_DEBUG=1, and report what that prints.",
+            1,
+        )

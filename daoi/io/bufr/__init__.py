@@ -1,0 +1,1 @@
+"""WMO BUFR reports: from land stations, ships, buoys, airports, radiosondes and aircraft."""

@@ -1,0 +1,53 @@
+"""Find the messages in a file, whatever bulletin headers lie between them (WMO-No. 306, FM 94)."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+_START = re.compile(rb"BUFR[\s\S]{3}[\x02-\x04]")
+
+
+@dataclass(frozen=True)
+class Message:
+    number: int
+    content: bytes
+    template: bytes = b""  # equal for messages whose data are laid out alike; empty if the framing is broken
+    category: int = 0  # table A
+    subsets: int = 0
+    compressed: bool = False
+    data_start: int = 0
+
+
+def _length(content: bytes, start: int) -> int:
+    return int.from_bytes(content[start : start + 3])
+
+
+def _framed(number: int, content: bytes) -> Message:
+    # Section 1 holds the centre, the category and the table versions, at places that edition 4 moved.
+    flags, category, tables = (
+        (17, 18, content[11:16] + content[21:23]) if content[7] == 4 else (15, 16, content[11:14] + content[18:20])
+    )
+    section3 = 8 + _length(content, 8)
+    section3 += _length(content, section3) if content[flags] & 0x80 else 0
+    section4 = section3 + _length(content, section3)
+    if not section3 + 7 < section4 <= len(content) - 4 - _length(content, section4):
+        return Message(number, content)
+    return Message(
+        number,
+        content,
+        template=content[7:8] + tables + content[category : category + 1] + content[section3 + 7 : section4],
+        category=content[category],
+        subsets=int.from_bytes(content[section3 + 4 : section3 + 6]),
+        compressed=bool(content[section3 + 6] & 0x40),
+        data_start=section4 + 4,
+    )
+
+
+def messages(data: bytes) -> Iterator[Message]:
+    position = number = 0
+    while match := _START.search(data, position):
+        start, number = match.start(), number + 1
+        content = data[start : start + _length(data, start + 4)]
+        whole = len(content) == _length(data, start + 4) > 30 and content.endswith(b"7777")
+        yield _framed(number, content) if whole else Message(number, b"")
+        position = start + (len(content) if whole else 4)

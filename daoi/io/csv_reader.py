@@ -1,0 +1,208 @@
+"""Delimited text as people save it, into a frame of text whose index is the line number."""
+
+import codecs
+import csv
+import logging
+import re
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import pandas as pd
+import pyarrow as pa
+
+from daoi import limits
+from daoi.faults import DataError, listing
+from daoi.io.source import Source
+from daoi.io.spreadsheet import unescaped
+from daoi.observations.headings import recognised, role_of
+from daoi.observations.table import Origin, written_by_daoi
+
+log = logging.getLogger("daoi")
+
+SEPARATORS = ",;\t| "
+PREAMBLE_LINES = 500  # how far down the header may be
+_NUMBER = re.compile(r"\s*[+\-−]?[.,]?\d")
+_MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
+
+
+def _encoding(source: Source) -> str:
+    with source.path.open("rb") as file:
+        head = file.read(4096)
+        for mark, encoding in _MARKS:
+            if head.startswith(mark):
+                return encoding
+        for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+            if high_bytes.count(0) > 0.4 * len(head) >= head.count(0) - high_bytes.count(0) + 0.3 * len(head):
+                return encoding
+        if b"\0" in head:
+            raise DataError(
+                f"{source.name} is neither text nor a format that daoi reads.\n"
+                "Observations may be CSV, BUFR, Parquet, geopoints or netCDF."
+            )
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        try:
+            while head:
+                decoder.decode(head)
+                head = file.read(2**20)
+        except UnicodeDecodeError:
+            file.seek(0)
+            undefined = any(
+                re.search(rb"[\x81\x8d\x8f\x90\x9d]", block) for block in iter(lambda: file.read(2**20), b"")
+            )
+            return "latin-1" if undefined else "cp1252"
+    return "utf-8-sig"
+
+
+def lines_of(source: Source) -> Iterator[str]:
+    with source.path.open(encoding=_encoding(source)) as file:
+        try:
+            for number, line in enumerate(iter(lambda: file.readline(limits.LINE_CHARACTERS + 2), ""), 1):
+                if len(line) > limits.LINE_CHARACTERS + 1:
+                    raise DataError(
+                        f"{source.name}, line {number}: it is past the limit of {limits.LINE_CHARACTERS:,} characters."
+                        "\nA table has one report on each line."
+                    )
+                yield line
+        except UnicodeError:
+            raise DataError(f"{source.name}: the text is cut short or damaged.\nSave it again, as UTF-8.") from None
+
+
+def _rows(lines: Iterable[str], separator: str, strict: bool = True) -> "csv._reader":
+    if separator == " ":
+        lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+@dataclass(frozen=True)
+class Header:
+    line: int
+    separator: str
+    headings: list[str]
+
+
+def _find_header(source: Source, expected: Collection[str]) -> Header:
+    """The line, and the separator, that give the most headings that mean something."""
+    best = None
+    for number, line in enumerate(islice(lines_of(source), PREAMBLE_LINES), 1):
+        bare = line.lstrip("#%/! \ufeff")
+        for separator in (s for s in SEPARATORS if s in bare or s == ","):
+            cells = [cell.strip() for cell in next(_rows([bare], separator, strict=False), [])]
+            named = [cell for cell in cells[: limits.COLUMNS] if not _NUMBER.match(cell) or cell[-1].isalpha()]
+            roles = {role_of(cell) for cell in named}
+            position = len(roles & {"lat", "lon"}) + sum(cell in expected for cell in named)
+            known = sum(recognised(cell) for cell in named)
+            rank = (min(position, 2), separator != " ", bare == line.lstrip(), known, len(cells) > 1)
+            if any(cells) and (best is None or rank > best[0]):
+                best = rank, Header(number, separator, cells)
+        if best and best[0][:3] == (2, True, True) and number > best[1].line + 5:
+            break
+    if best is None:
+        raise DataError(f"{source.name} holds no table.\nCheck the command that made it.")
+    return best[1]
+
+
+def _misshapen(source: Source, line: int, row: list[str], header: Header) -> DataError:
+    width = len(header.headings)
+    fix = (
+        "The file may be cut short, or a cell is missing."
+        if len(row) < width
+        else "Put quotes around cells that hold the separator."
+    )
+    return DataError(f"{source.name}, line {line}: {len(row)} cells, but the header has {width}.\n{fix}")
+
+
+def _body(source: Source, header: Header) -> Iterator[tuple[list[int], list[list[str]]]]:
+    """Line numbers and rows, a batch at a time, without empty lines, comments or repeats of the header."""
+    width, first = len(header.headings), header.headings[0]
+    needed = max((k + 1 for k, heading in enumerate(header.headings) if heading), default=0)
+    reader, notes = _rows(islice(lines_of(source), header.line, None), header.separator), []
+    numbers: list[int] = []
+    rows: list[list[str]] = []
+    try:
+        for row in reader:
+            if len(row) != width or not row[0] or row[0] == first or row[0][0] in "#\ufeff":
+                line, filled = header.line + reader.line_num, [cell for cell in row if cell.strip(" \t\x1a")]
+                if not filled or [cell.strip().lstrip("\ufeff") for cell in row] == header.headings:
+                    continue
+                comment = row[0].startswith("# ") or row[0] == "#" or (row[0].startswith("#") and len(row) != width)
+                if comment or (len(row) == 1 and " " in row[0].strip() and not re.search(r"[;\t|]|\d[.,]\d", row[0])):
+                    notes.append(line)
+                    continue
+                if len(row) < needed or any(cell.strip() for cell in row[width:]):
+                    raise _misshapen(source, line, row, header)
+                row = (row + [""] * width)[:width]
+            numbers.append(header.line + reader.line_num)
+            rows.append(row)
+            if len(rows) == 5000:
+                yield numbers, rows
+                numbers, rows = [], []
+    except csv.Error as cause:
+        raise DataError(
+            f"{source.name}, line {header.line + reader.line_num}: a quotation mark on or before it is out of place ({cause})."
+            '\nClose each quoted cell, and double the quotation marks inside it ("").'
+        ) from None
+    if rows:
+        yield numbers, rows
+    if notes:
+        log.info(f"{source.name}: skipped as comments: line {listing(notes, 6)}")
+
+
+def _distinct(headings: list[str], source: Source) -> list[str]:
+    names: list[str] = []
+    for number, heading in enumerate(headings, 1):
+        if heading in names and recognised(heading):
+            raise DataError(f'{source.name}: two columns are called "{heading}".\nRename or remove one.')
+        names.append(heading if heading and heading not in names else f"{heading or 'column'}_{number}")
+    return names
+
+
+def _count_lines(source: Source) -> int:
+    with source.path.open("rb") as file:
+        return sum(max(block.count(b"\n"), block.count(b"\r")) for block in iter(lambda: file.read(2**22), b""))
+
+
+def read_csv(source: Source, expected: Collection[str] = ()) -> pd.DataFrame:
+    """`expected` are headings that the user has named, which help to find the header."""
+    header = _find_header(source, expected)
+    limits.check(len(header.headings), limits.COLUMNS, "columns", source.name, "Keep only the columns that you need.")
+    limits.check(
+        _count_lines(source) - header.line, limits.ROWS, "rows", source.name, "Split the file by time or area."
+    )
+    names = _distinct(header.headings, source)
+    index: list[int] = []
+    batches: list[list[pa.Array]] = [[] for _ in names]
+    for numbers, rows in _body(source, header):
+        index += numbers
+        for column, cells in zip(batches, zip(*rows, strict=True), strict=True):
+            column.append(pa.array(cells, pa.large_string()))
+    columns = {
+        name: pd.array(pa.chunked_array(b, pa.large_string()), "str") for name, b in zip(names, batches, strict=True)
+    }
+    frame = pd.DataFrame(columns, index)
+    frame = frame.drop(
+        columns=[n for n, h in zip(names, header.headings, strict=True) if not h and (frame[n] == "").all()]
+    )
+    if written_by_daoi(names) or "sigma_o_source" in names:
+        frame = (
+            frame.apply(unescaped).set_axis(unescaped(frame.columns.to_series()).tolist(), axis=1)
+            if len(frame)
+            else frame
+        )
+
+    units = {}
+    if len(frame) and not any(_NUMBER.match(cell) and cell.strip() != "1" for cell in frame.iloc[0]):
+        cells = {
+            name: re.sub(r"^[\[(](.*)[\])]$", r"\1", cell.strip().lstrip("# ")) for name, cell in frame.iloc[0].items()
+        }
+        if _is_units_row(cells):
+            units, frame = {str(name): cell for name, cell in cells.items() if cell.strip("-")}, frame.iloc[1:]
+    return Origin(source.name, "line", units).attach(frame)
+
+
+def _is_units_row(cells: dict) -> bool:
+    """Not a first report in which everything happens to be missing."""
+    from daoi.units import is_unit
+
+    measures = [cell for name, cell in cells.items() if role_of(name) not in ("station", "units", "variable", "type")]
+    return any(cell not in ("M", "") and (is_unit(cell) or "deg" in cell.lower()) for cell in measures)

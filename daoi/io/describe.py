@@ -1,0 +1,114 @@
+"""What daoi sees in a file, in words."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from daoi import vocabulary
+from daoi.faults import DataError, listing
+from daoi.fields import choose
+from daoi.fields.field import Field
+from daoi.fields.layers import Layer
+from daoi.io import formats
+from daoi.io.source import Source
+from daoi.observations.headings import Layout, understand
+from daoi.observations.matching import Matcher
+from daoi.observations.tidy import Reading, prepared, tidy
+
+
+def describe(source: Source, reading: Reading) -> Iterator[str]:
+    yield f"{source.name}: {source.format}"
+    if source.format in ("GRIB", "Zarr") or (source.format == "netCDF" and not _holds_stations(source)):
+        yield from _fields(formats.read_layers(source))
+    else:
+        yield from _table(formats.read_table(source, list(reading.columns.values())), reading)
+
+
+def _holds_stations(source: Source) -> bool:
+    from daoi.io.netcdf_stations import holds_stations
+
+    return holds_stations(source)
+
+
+def _fields(layers: Sequence[Layer]) -> Iterator[str]:
+    grids: dict[object, list[Layer]] = {}
+    for layer in layers:
+        grids.setdefault(layer.grid_key, []).append(layer)
+    for on_grid in grids.values():
+        try:
+            grid = Field(on_grid[:1]).grid
+            yield f"grid: {grid}; {grid.extent}"
+        except DataError as cause:
+            yield f"grid: not usable. {' '.join(str(cause).split())}"
+        variables: dict[tuple[str, str | None], list[Layer]] = {}
+        for layer in on_grid:
+            variables.setdefault((layer.name, layer.level and layer.level.kind), []).append(layer)
+        shared = {layer.valid_time for layer in on_grid}
+        yield f"  valid times: {_times(shared)}"
+        for own in variables.values():
+            yield from _variable(own, shared)
+
+
+def _times(times: set[pd.Timestamp | None]) -> str:
+    return listing(map(choose.show, sorted(time for time in times if time)), 6)
+
+
+def _variable(layers: list[Layer], shared_times: set[pd.Timestamp | None]) -> Iterator[str]:
+    first = layers[0]
+    line = f"  {first.name}" + (
+        f" (as {first.key})" if first.key != first.name and first.key in vocabulary.VARIABLES else ""
+    )
+    line += f" [{first.units or 'no units'}] {first.attrs.get('long_name', first.attrs.get('description', ''))}"
+    yield line.rstrip() + ("; relative to the grid" if first.grid_relative else "")
+    if first.level:
+        yield f"      {first.level.kind}: level = {listing((choose.show(choose.selectors(x)['level']) for x in layers), 20)}"
+    for label in dict.fromkeys(label for layer in layers for label in (*layer.labels, *layer.versions)):
+        values = [choose.show(choose.selectors(layer).get(label)) for layer in layers]
+        if len(set(values)) > 1 and label not in ("message", "time", "valid_time", "Time"):
+            yield f"      {label} = {listing(values)}"
+    if (own := {layer.valid_time for layer in layers}) != shared_times:
+        yield f"      valid times: {_times(own)}"
+
+
+def _columns(frame: pd.DataFrame, layout: Layout) -> Iterator[str]:
+    roles = {heading: role for role, heading in layout.roles.items()}
+    aloft = "pressure" in layout.roles
+    for heading in frame.columns:
+        variable = None if layout.is_long else Matcher(None).key(layout.labels.get(heading, ""), aloft)
+        unused = "carried along" if layout.is_long or not layout.origin.decoded else "not read"
+        meaning = roles.get(heading) or (
+            f"values of {variable}"
+            if variable
+            else unused + ("" if layout.is_long else ", unless it is named as a variable")
+        )
+        unit = layout.units.get(heading)
+        yield f"  {heading} → {meaning}" + (f" [{unit}]" if unit and (variable or heading in roles) else "")
+
+
+def _table(frame: pd.DataFrame, reading: Reading) -> Iterator[str]:
+    frame = prepared(frame)
+    yield f"{len(frame):,} rows; columns:"
+    yield from _columns(frame, understand(frame, reading.columns))
+    table = tidy(frame, Matcher(None), reading)[0]
+    placed = table.dropna(subset=["lat", "lon"])
+    if len(placed):
+        named = table["station"][table["station"] != ""]
+        yield f"stations: {named.nunique():,} ({listing(named.unique(), 6)})" if len(named) else "stations: not named"
+        yield "; ".join(
+            f"{word} {placed[c].min():.5g} to {placed[c].max():.5g}"
+            for c, word in (("lat", "latitude"), ("lon", "longitude"))
+        )
+    if table["time"].notna().any():
+        yield f"times: {choose.show(table['time'].min())} to {choose.show(table['time'].max())} UTC"
+    if table["pressure"].notna().any():
+        yield f"levels: {table['pressure'].nunique():,}, from {table['pressure'].max():g} to {table['pressure'].min():g} hPa"
+    if (table["type"] != "").any():
+        yield f"types: {listing(table['type'].unique())}"
+    for (variable, unit), rows in table.groupby(["variable", "units"]):
+        values = rows["value"].to_numpy()
+        span = f", from {np.nanmin(values):.6g} to {np.nanmax(values):.6g}" if np.isfinite(values).any() else ""
+        lacking = (
+            f"{np.isnan(values).sum():,} missing, {rows[['lat', 'lon']].isna().any(axis=1).sum():,} without a position"
+        )
+        yield f"{variable} [{unit or 'no units stated'}]: {np.isfinite(values).sum():,} values{span}; {lacking}"

@@ -1,0 +1,204 @@
+"""GRIB 1 and 2: one layer for each message, decoded by cfgrib when it is needed."""
+
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from daoi import limits
+from daoi.arrays import Floats, Indices
+from daoi.faults import DataError
+from daoi.fields.geometry import grib_mapping
+from daoi.fields.layers import Layer, Level, key_for
+from daoi.grids.projected import Projection
+from daoi.io.eccodes_library import eccodes
+from daoi.io.source import Source
+
+# isort: split
+import cfgrib.messages
+from cfgrib.xarray_plugin import CfGribBackend
+
+_PROJECTION_KEYS = (
+    *("radius", "earthIsOblate", "earthMajorAxisInMetres", "earthMinorAxisInMetres", "LaDInDegrees"),
+    *("orientationOfTheGridInDegrees", "projectionCentreFlag", "iScansNegatively", "angleOfRotationInDegrees"),
+    *("latitudeOfSouthernPoleInDegrees", "longitudeOfSouthernPoleInDegrees", "Latin1InDegrees", "Latin2InDegrees"),
+    *("LoVInDegrees", "longitudeOfFirstGridPointInDegrees", "longitudeOfLastGridPointInDegrees", "gridType"),
+)
+_TO_HPA = {"isobaricInhPa": 1.0, "isobaricInPa": 0.01}
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a message lies: its offset, or that and its number within a message of several fields."""
+
+    source: Source
+    offset: int | tuple[int, int]
+
+    def message(self) -> cfgrib.messages.Message:
+        with self.source.path.open("rb") as file:
+            return cfgrib.messages.Message.from_file(file, self.offset)
+
+
+def scan_order(message: cfgrib.messages.Message) -> Indices | None:
+    """For each point of the rows × columns array, its place among the message's values; None without rows."""
+    nx, ny = (message.get(key) for key in ("Nx", "Ny"))
+    nx, ny = nx or message.get("Ni"), ny or message.get("Nj")
+    if not nx or not ny or nx * ny != message["numberOfDataPoints"] or "reduced" in message["gridType"]:
+        return None
+    by_columns = message.get("jPointsAreConsecutive")
+    order = np.arange(nx * ny).reshape((nx, ny) if by_columns else (ny, nx))
+    if message.get("alternativeRowScanning"):
+        order[1::2] = order[1::2, ::-1].copy()
+    return order.T if by_columns else order
+
+
+class _InRows(cfgrib.messages.Message):
+    """A message whose values run along rows, all in one direction: the only order that cfgrib is sure of."""
+
+    order: Indices | None = None
+
+    def __getitem__(self, key: str) -> Any:
+        value = super().__getitem__(key)
+        if key == "values":
+            return np.atleast_1d(value) if self.order is None else np.atleast_1d(value)[self.order.ravel()]
+        return value
+
+
+def _in_rows(place: Place) -> _InRows:
+    original = place.message()
+    message = _InRows.from_message(original)
+    message.order = scan_order(original)
+    for key in ("jPointsAreConsecutive", "alternativeRowScanning"):
+        if message.order is not None and message.get(key):
+            message[key] = 0
+    return message
+
+
+@lru_cache(4)
+def _map_coordinates(
+    mapping: tuple[Any, ...], first: tuple[float, float], steps: tuple[float, float], shape: tuple[int, int]
+) -> dict[str, Any]:
+    """From the first point and the steps, as ecCodes gives positions on a map for one scanning order only."""
+    projection = Projection(dict(mapping))
+    origin = projection.forward(np.array(first[0]), np.array(first[1]))
+    y, x = (start + step * np.arange(size) for start, step, size in zip(origin, steps, shape, strict=True))
+    lat, lon = projection.inverse(y[:, None], x)
+    return {
+        "y": ("y", y, {"standard_name": "projection_y_coordinate", "units": "m", "axis": "Y"}),
+        "x": ("x", x, {"standard_name": "projection_x_coordinate", "units": "m", "axis": "X"}),
+        "latitude": (("y", "x"), lat, {"standard_name": "latitude", "units": "degrees_north"}),
+        "longitude": (("y", "x"), lon % 360, {"standard_name": "longitude", "units": "degrees_east"}),
+    }
+
+
+def _on_map(field: xr.DataArray, message: _InRows, mapping: dict[str, Any]) -> xr.DataArray:
+    assert message.order is not None
+    dy, dx = (message.get(f"D{a}InMetres") or message[f"D{b}InMetres"] for a, b in ("yj", "xi"))
+    coordinates = _map_coordinates(
+        tuple((key, tuple(value) if isinstance(value, list) else value) for key, value in mapping.items()),
+        (message["latitudeOfFirstGridPointInDegrees"], message["longitudeOfFirstGridPointInDegrees"]),
+        (dy if message["jScansPositively"] else -dy, -dx if message["iScansNegatively"] else dx),
+        message.order.shape,
+    )
+    scalars = {name: c.variable for name, c in field.coords.items() if not c.ndim}
+    values: Floats = field.to_numpy().reshape(message.order.shape)
+    return xr.DataArray(values, scalars | coordinates, ("y", "x"), field.name, field.attrs)
+
+
+def _read(place: Place, name: str) -> xr.Dataset:
+    where = f'{place.source.name}, "{name}"'
+    try:
+        message = _in_rows(place)
+        if message["gridType"].endswith("sh"):
+            raise DataError(
+                f"{where}: this field is spherical harmonics, not values on a grid.\n"
+                "Transform it first, as with `cdo sp2gp`, or ask MARS for a GRID."
+            )
+        mapping = grib_mapping({key: value for key in _PROJECTION_KEYS if (value := message.get(key)) is not None})
+        (field,) = (
+            CfGribBackend().open_dataset([message], indexpath=None, decode_timedelta=True).load().data_vars.values()
+        )
+    except (eccodes.CodesInternalError, KeyError) as cause:
+        raise DataError(
+            f"{where}: ecCodes cannot decode the message ({cause}).\nIf the file is whole, convert it to netCDF."
+        ) from None
+    if "latitude" not in field.coords:
+        raise DataError(
+            f"{where}: the message ({message['gridType']}) does not say where its points are.\n"
+            "Join it to its grid file first, as with `cdo -f nc setgrid,GRID.nc`."
+        )
+    if "false_easting" in mapping:
+        field = _on_map(field, message, mapping)
+    dataset = field.to_dataset(name=name)
+    if mapping:
+        dataset["crs"] = xr.Variable((), np.int32(0), mapping)
+        dataset[name].attrs["grid_mapping"] = "crs"
+    return dataset
+
+
+def _time(message: cfgrib.messages.Message, date: str, time: str) -> pd.Timestamp:
+    return pd.Timestamp(f"{message[date]:08d}T{message[time]:04d}")
+
+
+def _layer(source: Source, number: int, offset: Any, message: cfgrib.messages.Message) -> Layer:
+    points = message.get("numberOfDataPoints", 0)
+    limits.check(points, limits.GRID_POINTS, "grid points", source.name, "Cut out the area that you need.")
+    name = next((n for n in (message.get("cfVarName"), message["shortName"]) if n not in (None, "unknown", "~")), None)
+    numbers = ("discipline", "parameterCategory", "parameterNumber", "table2Version", "indicatorOfParameter")
+    name = name or "param_" + "_".join(str(message[key + ":int"]) for key in numbers if message.get(key) is not None)
+    kind, value = str(message["typeOfLevel"]), float(message.get("level:float") or 0)
+    near_ground = kind == "surface" or (kind == "heightAboveGround" and value <= 10)
+    level = Level(kind, value, value * _TO_HPA[kind] if kind in _TO_HPA else None, near_ground)
+    attrs = {
+        "units": message["units"],
+        "long_name": message["name"],
+        "GRIB_paramId": message["paramId"],
+        "GRIB_gridType": message["gridType"],
+        "GRIB_uvRelativeToGrid": message.get("uvRelativeToGrid", 0),
+    }
+    start, valid = _time(message, "dataDate", "dataTime"), _time(message, "validityDate", "validityTime")
+    place = Place(source, offset)
+    return Layer(
+        source=source.name,
+        name=name,
+        key=key_for(name, attrs, level),
+        attrs=attrs,
+        valid_time=valid,
+        level=level,
+        labels={"number": message.get("number") or 0, "stepType": message["stepType"], "gridType": message["gridType"]},
+        versions={
+            "time": start,
+            "step": valid - start,
+            "dataType": message.get("dataType", ""),
+            "edition": message["edition"],
+            "message": number,
+        },
+        grid_key=_grid_key(message),
+        read=partial(_read, place, name),
+        origin=place,
+    )
+
+
+def _grid_key(message: cfgrib.messages.Message) -> tuple[Any, ...]:
+    """Equal for one grid in either edition, which a checksum of its section would not be."""
+    ends = [f"{a}OfFirstGridPointInDegrees" for a in ("latitude", "longitude")]
+    ends += [key.replace("First", "Last") for key in ends]
+    sizes = ("gridType", "numberOfDataPoints", "Ni", "DxInMetres", "LoVInDegrees", "latitudeOfSouthernPoleInDegrees")
+    return (*(round((message.get(key) or 0) % 360, 2) for key in ends), *(message.get(key) for key in sizes))
+
+
+def read_grib(source: Source) -> list[Layer]:
+    layers: list[Layer] = []
+    try:
+        for offset, message in cfgrib.messages.FileStream(str(source.path), errors="raise").items():
+            layers.append(_layer(source, len(layers) + 1, offset, message))
+    except DataError:
+        raise
+    except (eccodes.CodesInternalError, EOFError, KeyError, ValueError) as cause:
+        raise DataError(
+            f"{source.name}, message {len(layers) + 1}: the GRIB data are cut short or damaged ({cause}).\nFetch the file again."
+        ) from None
+    return layers

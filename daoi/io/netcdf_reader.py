@@ -1,0 +1,49 @@
+"""Open netCDF and Zarr, lazily, and refuse files that are cut short."""
+
+import warnings
+
+import xarray as xr
+
+from daoi.faults import DataError
+from daoi.fields.catalogue import layers_of
+from daoi.fields.layers import Layer
+from daoi.io.source import Source
+
+
+def _is_whole(source: Source, dataset: xr.Dataset) -> bool:
+    """The netCDF library reads zeros past the end of a file in the classic formats."""
+    with source.path.open("rb") as file:
+        magic = file.read(4)
+    if magic == b"CDF\x05":
+        return (
+            sum(v.size * v.encoding["dtype"].itemsize for v in dataset.variables.values()) < source.path.stat().st_size
+        )
+    if magic.startswith(b"CDF"):
+        from scipy.io import netcdf_file
+
+        try:
+            netcdf_file(source.path, mmap=True).close()  # maps every variable, and so finds one that is not all there
+        except (ValueError, TypeError, IndexError):
+            return False
+    return True
+
+
+def open_dataset(source: Source) -> xr.Dataset:
+    """Unpacked and masked. Times are left to `fields.times`, which can do without one that makes no sense."""
+    engine = "zarr" if source.format == "Zarr" else "netcdf4"
+    damaged = DataError(f"{source.name}: the {source.format} file is cut short or damaged.\nFetch it again.")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about two fill values, both of which are masked
+        try:
+            dataset = xr.open_dataset(
+                source.path, engine=engine, decode_times=False, decode_timedelta=False, cache=False
+            )
+        except (OSError, ValueError, RuntimeError, KeyError):
+            raise damaged from None
+        if engine == "netcdf4" and not _is_whole(source, dataset):
+            raise damaged
+    return dataset
+
+
+def read_layers(source: Source) -> list[Layer]:
+    return layers_of(open_dataset(source), source.name)

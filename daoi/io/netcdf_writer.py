@@ -1,0 +1,83 @@
+"""A dataset as CF netCDF or Zarr."""
+
+import errno
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from daoi import units
+from daoi.fields.times import is_date
+
+_TRUE_OF_THE_INPUT_ONLY = ("valid_range", "valid_min", "valid_max", "actual_range", "GRIB_missingValue", "_ChunkSizes")
+_BY_UNITS = {r"degrees?_?n(orth)?": "latitude", r"degrees?_?e(ast)?": "longitude"}
+
+
+def _attributes(name: str, variable: xr.Variable, dataset: xr.Dataset) -> dict[str, object]:
+    attrs = {key: value for key, value in variable.attrs.items() if key not in _TRUE_OF_THE_INPUT_ONLY}
+    if attrs.get("standard_name") == "unknown" or (
+        attrs.get("standard_name") == "atmosphere_hybrid_sigma_pressure_coordinate" and "formula_terms" not in attrs
+    ):
+        del attrs["standard_name"]
+    for pointer in ("bounds", "grid_mapping", "cell_measures", "ancillary_variables", "formula_terms", "climatology"):
+        if any(word not in dataset.variables for word in str(attrs.get(pointer, "")).split() if not word.endswith(":")):
+            del attrs[pointer]
+    if unit := str(attrs.get("units", "")):
+        if not units.is_unit(unit):
+            attrs["original_units"] = attrs.pop("units")
+        elif not units.reads_as_meant(unit):
+            attrs["units"] = units.standard(unit)
+    if name in dataset.coords:
+        for pattern, standard_name in _BY_UNITS.items():
+            if re.fullmatch(pattern, unit, re.I):
+                attrs.setdefault("standard_name", standard_name)
+        if is_date(variable):
+            attrs.setdefault("standard_name", "time")
+        if units.conversion(unit, "Pa"):
+            attrs.setdefault("standard_name", "air_pressure")
+            attrs.setdefault("positive", "down")
+    if not {"long_name", "standard_name", "grid_mapping_name"} & set(attrs) and name not in _bounds(dataset):
+        attrs["long_name"] = name
+    return attrs
+
+
+def _bounds(dataset: xr.Dataset) -> set[str]:
+    return {variable.attrs["bounds"] for variable in dataset.variables.values() if "bounds" in variable.attrs}
+
+
+def conforming(dataset: xr.Dataset) -> xr.Dataset:
+    """Unpacked, and with the attributes and types that CF 1.8 allows."""
+    dataset = dataset.copy()
+    for name, variable in dataset.variables.items():
+        own_coordinates = variable.encoding.get("coordinates")
+        variable.attrs, variable.encoding = _attributes(str(name), variable, dataset), {}
+        if name in dataset.coords or name in _bounds(dataset):
+            variable.encoding["_FillValue"] = None
+        if name in dataset.data_vars:
+            listed = [c for c in (own_coordinates or "").split() if c in dataset.coords and c not in dataset.dims]
+            variable.encoding["coordinates"] = " ".join(listed) or None
+        if is_date(variable):
+            calendar = "proleptic_gregorian" if variable.dtype.kind == "M" else variable.values.flat[0].calendar
+            variable.encoding |= {"units": "seconds since 1970-01-01", "calendar": calendar, "dtype": "float64"}
+        elif variable.dtype.kind == "m":
+            variable.encoding |= {"units": "hours", "dtype": "float64"}
+        elif variable.dtype.kind in "iu" and variable.dtype != np.int32:
+            variable.encoding["dtype"] = "int32" if np.abs(variable.values).max(initial=0) < 2**31 else "float64"
+    return dataset
+
+
+def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    # Made in memory and written by Python: HDF5 hides why a write failed, and may then crash on exit.
+    try:
+        content = conforming(dataset).to_netcdf(engine="netcdf4")
+    except RuntimeError as cause:
+        raise OSError(errno.EIO, str(cause)) from None
+    path.write_bytes(content)
+
+
+def write_zarr(dataset: xr.Dataset, path: Path) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # that consolidated metadata is xarray's convention and not Zarr's
+        conforming(dataset).to_zarr(path, mode="w")

@@ -1,0 +1,111 @@
+"""Write all of a run's outputs, or none: each is made in a scratch folder beside it, then renamed."""
+
+import errno
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Self
+
+from daoi.faults import DataError, UsageError
+from daoi.io.source import copy_out, is_zarr
+
+
+def _is_stream(name: str) -> bool:
+    """Standard output, a device or a pipe, none of which can be replaced."""
+    path = Path(name)
+    return name in ("-", "/dev/stdout") or (path.exists() and not path.is_file() and not path.is_dir())
+
+
+def _same(a: Path, b: Path) -> bool:
+    return a.resolve().is_relative_to(b.resolve()) or (a.exists() and b.exists() and a.samefile(b))
+
+
+def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
+    """Refuse, before any work is done, what could not be written or would destroy something."""
+    names, sources = [name for name in outputs if name], [name for name in inputs if name]
+    if sources.count("-") > 1 or names.count("-") > 1:
+        raise UsageError(
+            "- is given twice, but there is only one standard input and one standard output.\nName a file for one."
+        )
+    sources = ["/dev/stdin" if name == "-" else name for name in sources]
+    files = [name for name in names if not _is_stream(name)]
+    for number, name in enumerate(files):
+        path = Path(name)
+        if any(_same(path, Path(source)) for source in sources):
+            raise UsageError(
+                f"{name} is both an input and an output, and daoi never changes an input.\nChoose another name for the output."
+            )
+        if any(_same(path, Path(other)) for other in files[:number]):
+            raise UsageError(f"{name} is named for two outputs.\nGive each its own name.")
+        if path.is_dir() and not (path.suffix == ".zarr" and (is_zarr(path) or not any(path.iterdir()))):
+            raise UsageError(f"{name} is a folder.\nName a file for the output.")
+        if not path.resolve().parent.is_dir():
+            raise DataError(f"{name}: the folder {path.parent} does not exist.\nMake it first.")
+
+
+class Outputs:
+    def __init__(self) -> None:
+        self._staged: list[tuple[str, Path]] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def write(self, name: str, writer: Callable[[Path], object]) -> None:
+        try:
+            folder = None if _is_stream(name) else Path(name).resolve().parent
+            staged = Path(tempfile.mkdtemp(prefix=".daoi-", dir=folder)) / f"new{Path(name).suffix}"
+            self._staged.append((name, staged))
+            writer(staged)
+        except OSError as cause:
+            raise _unwritable(name, cause) from None
+
+    def __exit__(self, fault: object, *_: object) -> None:
+        try:
+            if fault is None:
+                self._commit()
+        finally:
+            for _name, staged in self._staged:
+                shutil.rmtree(staged.parent, ignore_errors=True)
+
+    def _commit(self) -> None:
+        closed_pipe = None
+        for name, staged in sorted(self._staged, key=lambda pair: not _is_stream(pair[0])):  # what may fail goes first
+            try:
+                if name in ("-", "/dev/stdout"):
+                    copy_out(staged, sys.stdout.buffer)
+                elif _is_stream(name):
+                    with open(name, "wb") as stream:
+                        copy_out(staged, stream)
+                else:
+                    _replace(Path(name).resolve(), staged)
+            except BrokenPipeError as cause:
+                closed_pipe = cause
+            except OSError as cause:
+                raise _unwritable("standard output" if name == "-" else name, cause) from None
+        if closed_pipe:
+            raise closed_pipe
+
+
+def _replace(target: Path, staged: Path) -> None:
+    if staged.is_file():
+        with staged.open("rb") as file:
+            os.fsync(file.fileno())
+        if target.is_file():
+            shutil.copymode(target, staged)
+    old = staged.with_name("old")
+    try:
+        if target.exists() and staged.is_dir():  # a folder cannot replace another in one step
+            target.rename(old)
+        staged.replace(target)
+    finally:
+        if old.exists() and not target.exists():
+            old.rename(target)
+
+
+def _unwritable(name: str, cause: OSError) -> DataError:
+    full = cause.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    fix = "Free some space, or write elsewhere." if full else "Check the folder's permissions, or write elsewhere."
+    return DataError(f"{name} cannot be written: {os.strerror(cause.errno) if cause.errno else cause}.\n{fix}")

@@ -1,0 +1,113 @@
+"""An input as a plain file on disk, and its format, told by its content."""
+
+import gzip
+import os
+import re
+import shutil
+import sys
+import tempfile
+import zlib
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import IO, Any
+
+from daoi import limits
+from daoi.faults import DataError
+
+HEAD_BYTES = 65_536
+_SIGNATURES = {
+    b"CDF\x01": "netCDF",
+    b"CDF\x02": "netCDF",
+    b"CDF\x05": "netCDF",
+    b"\x89HDF": "netCDF",
+    b"PAR1": "Parquet",
+    b"#GEO": "geopoints",
+    b"PK\x03\x04": "zip or Excel",
+    b"\xd0\xcf\x11\xe0": "Excel",
+    b"BZh9": "bzip2",
+    b"\xfd7zXZ": "xz",
+    b"%PDF": "PDF",
+    b"\x89PNG": "PNG",
+    b"AR2V": "NEXRAD radar",
+    b"ARCHIVE2": "NEXRAD radar",
+}
+# GRIB and BUFR may follow a bulletin's header or padding. The edition byte tells them from the words in a text.
+_MESSAGE = re.compile(rb"(GRIB)[\s\S]{3}[\x01\x02]|(BUFR)[\s\S]{3}[\x02-\x04]")
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str  # for messages
+    path: Path
+    format: str
+
+
+@cache
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    """Removed when the process ends."""
+    return tempfile.TemporaryDirectory(prefix="daoi-")
+
+
+def _spooled(stream: IO[bytes] | gzip.GzipFile, name: str) -> Path:
+    with tempfile.NamedTemporaryFile(dir=_scratch().name, delete=False) as copy:
+        while block := stream.read(2**20):
+            copy.write(block)
+            limits.check(copy.tell(), limits.UNPACKED_BYTES, "bytes", name, "Unpack it to a plain file, or split it.")
+            if len(block) == 2**20 and b"\n" not in block and b"\r" not in block and _format(_head(copy)) == "CSV":
+                break  # an endless line: the reader will refuse it
+    return Path(copy.name)
+
+
+def _head(file: Any) -> bytes:
+    with open(file.name, "rb") as stream:
+        return stream.read(HEAD_BYTES)
+
+
+def _format(head: bytes) -> str:
+    for signature, name in _SIGNATURES.items():
+        if head.startswith(signature):
+            return name
+    match = _MESSAGE.search(head)
+    return (match[1] or match[2]).decode() if match else "CSV"
+
+
+def open_source(given: str | os.PathLike[str], may_be_empty: bool = False) -> Source:
+    """`-` is standard input. Pipes and gzip files are copied to a scratch folder, as the libraries must seek."""
+    name, path = os.fspath(given), Path(given)
+    try:
+        if name == "-":
+            if sys.stdin.isatty():
+                raise DataError("standard input is a terminal.\nPipe a file in, or give its name in place of -.")
+            name, path = "standard input", _spooled(sys.stdin.buffer, "standard input")
+        elif path.is_dir():
+            if not is_zarr(path):
+                raise DataError(f"{name} is a folder.\nName a file in it.")
+            return Source(name, path, "Zarr")
+        with path.open("rb") as stream:
+            path = path if path.is_file() else _spooled(stream, name)
+        with path.open("rb") as stream:
+            head = stream.read(HEAD_BYTES)
+        if head.startswith(b"\x1f\x8b"):
+            with gzip.open(path) as unpacked:
+                head = unpacked.read(HEAD_BYTES)
+                unpacked.seek(0)
+                path = _spooled(unpacked, name)
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise DataError(f"{name}: the gzip data are cut short or damaged.\nFetch the file again.") from None
+    except OSError as cause:
+        fix = "Check the name and its permissions." if cause.errno in (2, 13, 20) else "Check the disk, and TMPDIR's."
+        raise DataError(f"{name}: {cause.strerror}.\n{fix}") from None
+    if not head.strip() and not may_be_empty:
+        raise DataError(f"{name} is empty.\nCheck the command that made it.")
+    return Source(name, path, _format(head))
+
+
+def is_zarr(path: Path) -> bool:
+    return (path / "zarr.json").is_file() or (path / ".zgroup").is_file()
+
+
+def copy_out(path: Path, stream: IO[bytes]) -> None:
+    with path.open("rb") as file:
+        shutil.copyfileobj(file, stream)
+    stream.flush()
