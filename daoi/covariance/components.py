@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from daoi.arrays import Floats
-from daoi.covariance.correlations import Correlation
+from daoi.covariance.correlations import Correlation, decay
 from daoi.covariance.points import ELEVATION, LAND, Points, Separation
 
 
@@ -34,9 +34,7 @@ class Component:
     def between(self, pairs: Separation) -> Floats:
         covariance = self.correlation.between(pairs, self.length_scale_km)
         for trait, scale in self.scales.items():
-            exponent = np.square(np.subtract(*pairs.of(trait)))
-            exponent *= -0.5 / scale**2
-            covariance *= np.exp(exponent, out=exponent)
+            covariance *= decay(np.square(np.subtract(*pairs.of(trait))), 0.5 / scale**2)
         if self.amplitude:
             a, b = pairs.of(self.amplitude)
             covariance *= a * self.sigma**2
@@ -69,6 +67,12 @@ class Covariance:
     def traits(self) -> set[str]:
         """What must be known of a point, besides its position."""
         return {trait for c in self.components for trait in (*c.scales, c.amplitude) if trait}
+
+    @property
+    def smooth_over_km(self) -> float:
+        """The shortest length scale, if the covariance is a smooth function of position alone; else zero."""
+        plain = not self.traits and all(c.correlation.smooth for c in self.components)
+        return min(c.length_scale_km for c in self.components) if plain else 0.0
 
     def reach_km(self, negligible: float) -> float:
         """A distance beyond which every component's correlation is below `negligible`."""

@@ -12,6 +12,13 @@ from daoi.covariance.points import Separation
 from daoi.faults import UsageError, listing
 
 
+def decay(x: Floats, rate: float = 1.0) -> Floats:
+    """exp(−rate·x). It stops far below rounding, short of the subnormal numbers, which are ten times slower."""
+    exponent = x * -rate
+    exponent.clip(-30.0 if exponent.dtype == np.float32 else -100.0, 0.0, out=exponent)
+    return np.exp(exponent, out=exponent)
+
+
 @dataclass(frozen=True)
 class Correlation:
     name: ClassVar[str]
@@ -57,11 +64,10 @@ class Gaussian(Correlation):
     name = "gaussian"
 
     def __call__(self, s: Floats) -> Floats:
-        return np.exp(-0.5 * s * s)
+        return decay(s * s, 0.5)
 
     def between(self, pairs: Separation, length_scale_km: float) -> Floats:
-        exponent = pairs.squared_km * (-0.5 / length_scale_km**2)  # the same, without a square root
-        return np.exp(exponent, out=exponent)
+        return decay(pairs.squared_km, 0.5 / length_scale_km**2)  # the same, without a square root
 
 
 class Soar(Correlation):
@@ -70,7 +76,7 @@ class Soar(Correlation):
     name = "soar"
 
     def __call__(self, s: Floats) -> Floats:
-        return (1 + s) * np.exp(-s)
+        return (1 + s) * decay(s)
 
 
 class Exponential(Correlation):
@@ -79,7 +85,10 @@ class Exponential(Correlation):
     name = "exponential"
 
     def __call__(self, s: Floats) -> Floats:
-        return np.exp(-s)
+        return decay(s)
+
+    def between(self, pairs: Separation, length_scale_km: float) -> Floats:
+        return decay(pairs.km, 1 / length_scale_km)
 
     @property
     def smooth(self) -> bool:
@@ -97,7 +106,7 @@ class Matern(Correlation):
         from scipy.special import k1, kv
 
         if self.nu == 2.5:
-            return (1 + s + s * s / 3) * np.exp(-s)
+            return (1 + s + s * s / 3) * decay(s)
         if s.dtype == np.float32 and self.smooth:  # a Bessel function costs as much as fifty look-ups
             table, position = _table(self), np.minimum(s, TABLE_END) * TABLE_STEPS
             below = position.astype(np.int32)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from daoi.arrays import Floats
 
@@ -55,6 +54,8 @@ def _squared_chords(a: Floats, b: Floats, dtype: Any) -> Floats:
     if a.ndim > 2:
         return sum(np.square(a[..., :, None, k] - b[..., None, :, k]) for k in range(3))  # type: ignore[return-value]
     if dtype == np.float64:
+        from scipy.spatial.distance import cdist
+
         return cdist(a, b, "sqeuclidean")
     # |a|² − 2a·b + |b|² as one matrix product. It cancels badly far from the origin, so move that into b.
     origin = b[len(b) // 2]

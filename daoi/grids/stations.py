@@ -1,9 +1,9 @@
 """The ground, as far as the heights of stations show it."""
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats
+from daoi.linalg.nearest import Nearest
 from daoi.linalg.parallel import chunks, each
 
 NEIGHBOURS = 12
@@ -17,7 +17,7 @@ class StationSurface:
     def __init__(self, xyz: Floats, height_m: Floats) -> None:
         order = np.lexsort((height_m, *xyz.T))
         places, first = np.unique(xyz[order], axis=0, return_index=True)
-        self.tree, self.height = cKDTree(places), np.append(height_m[order][first], 0)
+        self.nearest, self.height = Nearest(places), np.append(height_m[order][first], 0)
 
     def at(self, xyz: Floats, others_only: bool) -> tuple[Floats, Floats]:
         """Mean and standard deviation in metres. `others_only` leaves out a station at the point itself,
@@ -27,8 +27,8 @@ class StationSurface:
         return mean, spread
 
     def _at(self, xyz: Floats, others_only: bool) -> Floats:
-        distance, index = self.tree.query(xyz, NEIGHBOURS + 2)
-        skip = (others_only and self.tree.n > 1) & (distance[:, :1] < SAME_PLACE_KM)
+        distance, index = self.nearest.query(xyz, NEIGHBOURS + 2)
+        skip = (others_only and len(self.nearest.points) > 1) & (distance[:, :1] < SAME_PLACE_KM)
         distance, index = (np.where(skip, x[:, 1:], x[:, :-1]) for x in (distance, index))
         distance = np.minimum(distance, 1e9)  # a network with fewer stations than NEIGHBOURS
         # The weight falls to zero at the first station that is left out, so the surface has no steps.

@@ -1,11 +1,14 @@
 """The `global` solver: the best linear unbiased estimate itself, from one system for all observations."""
 
-from functools import cached_property
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from daoi.arrays import Floats, Indices
+from daoi.covariance.components import Covariance
+from daoi.covariance.points import Points
+from daoi.linalg.chebyshev import Patch
 from daoi.linalg.cholesky import Cholesky
 from daoi.linalg.parallel import chunks, each
 from daoi.linalg.tiles import bounding_ball, partition, with_halo, within
@@ -17,8 +20,10 @@ from daoi.solvers.weights import Inverse
 
 EXACT_OPERATIONS = 2e10  # n²N up to which the plain formula takes about a second
 OBSERVATIONS_PER_TILE = 150  # a tile that holds more is halved: a variance costs their number squared
-INCREMENT_ERROR = 2e-4  # σb, each for the two cuts and for rounding, out of a budget of 10⁻³
-VARIANCE_ROUNDING = 1e-3  # σb², out of a budget of 0.01
+INCREMENT_ERROR = 2e-4  # σb, each for the two cuts, rounding and the mesh, out of a budget of 10⁻³
+VARIANCE_ROUNDING = 1e-3  # σb², each for rounding and the mesh, out of a budget of 0.01
+SMOOTH_TILE_POINTS = 12_000  # where a mesh stands in for them, more points share a neighbourhood at little cost
+LEAST_NODES, NODES_PER_SCALE = 12, 2.5  # across a tile: most tiles then pass the mesh's own check
 LOCAL_CORE, LOCAL_SIZE = 128, 512  # leave-one-out in a large problem: a group, and the group with its halo
 
 
@@ -29,6 +34,17 @@ def variance_removed(system: System, S: Indices, factor: Cholesky, targets: Foot
         G = factor.whiten(covariance(system.B, H, targets[part], dtype))
         removed[part] = np.einsum("ij,ij->j", G, G)
     return removed
+
+
+def smoothly(f: Callable[[Footprints], Floats], B: Covariance, targets: Footprints, tolerance: float) -> Floats:
+    """f at the targets: through a coarser mesh where B is smooth and that proves to resolve it, else directly."""
+    if B.smooth_over_km and not targets.terms and len(targets) > 4 * LEAST_NODES**2:
+        patch = Patch(targets.xyz, NODES_PER_SCALE / B.smooth_over_km, LEAST_NODES)
+        if patch.size < len(targets) / 2 and patch.is_flat:
+            values = patch.interpolated(f(Footprints(Points(patch.nodes()))), tolerance)
+            if values is not None:
+                return values
+    return f(targets)
 
 
 def local_groups(system: System) -> list[tuple[Indices, Indices]]:
@@ -63,22 +79,31 @@ class Global(Solver):
         self.inverse = Inverse(system)
         self.exact = Exact(system, d, self.inverse.dense) if self.inverse.dense else None
         self.w = self.exact.w if self.exact else self.inverse.solve(d)
-        self.w_size = np.abs(self.w).max(axis=1) * np.sqrt(system.background_variance)
+        if system.B.smooth_over_km:
+            self.tile_points = SMOOTH_TILE_POINTS
+        self.parts = [Covariance((component,)) for component in system.B.components]
+        sizes = {B: np.abs(self.w).max(axis=1) * np.sqrt(variances(B, system.H)) for B in self.parts}
+        self.w_sizes = {B: (size, size.sum()) for B, size in sizes.items()}
 
-    @cached_property
-    def reach_km(self) -> float:
-        """Beyond this, all the weights together cannot move the increment by INCREMENT_ERROR."""
-        return self.system.reach_km(INCREMENT_ERROR / max(self.w_size.sum(), 1))
-
-    def _felt(self, centre: Floats, radius: float) -> tuple[Indices, Floats]:
-        """The observations whose weights matter in a ball, and the most that each adds there, in σb."""
-        system = self.system
-        near = within(system.tree, centre, radius + self.reach_km)
-        gap = np.linalg.norm(system.H.xyz[near] - centre, axis=1) - radius - system.extent_km
-        effect = self.w_size[near] * system.B.envelope(np.maximum(gap, 0))
+    def _increment(self, B: Covariance, targets: Footprints, centre: Floats, radius: float) -> Floats:
+        """One component's part of BHᵀw, from the observations whose weights can be felt in this ball."""
+        system, budget = self.system, INCREMENT_ERROR / len(self.system.B.components)
+        # The most that each weight adds at no distance, in units of σb at the targets.
+        share = np.sqrt((variances(B, targets) / np.maximum(variances(system.B, targets), 1e-300)).max())
+        if not share:
+            return np.zeros((len(targets), self.d.shape[1]))
+        size, total = self.w_sizes[B]
+        radius += system.extent_km
+        near = within(system.tree, centre, radius + B.reach_km(budget / max(share * total, 1)))
+        gap = np.maximum(np.linalg.norm(system.H.xyz[near] - centre, axis=1) - radius, 0)
+        effect = share * size[near] * B.envelope(gap)
         weakest = np.argsort(effect)
-        kept = np.sort(weakest[np.cumsum(effect[weakest]) > INCREMENT_ERROR])
-        return near[kept], effect[kept]
+        kept = np.sort(weakest[np.cumsum(effect[weakest]) > budget])
+        dtype = np.float32 if B.float32_error(radius) * np.linalg.norm(effect[kept]) < budget else np.float64
+        H, w = system.H[near[kept]], self.w[near[kept]]
+        if not len(H):
+            return np.zeros((len(targets), self.d.shape[1]))
+        return smoothly(lambda at: apply(B, at, H, w, dtype), B, targets, budget * B.components[0].sigma)
 
     def update(self, targets: Footprints, with_variance: bool = True) -> Update:
         if self.exact and len(self.system) ** 2 * len(targets) <= EXACT_OPERATIONS:
@@ -96,16 +121,20 @@ class Global(Solver):
             parts = ((half, self.tile(targets[half], with_variance)) for half in halves)
             return gather(parts, len(targets), self.d.shape[1])
 
-        rounding = system.B.float32_error(radius + targets.extent_km)
-        near, effect = self._felt(centre, radius + targets.extent_km)
-        dtype = np.float32 if rounding * np.linalg.norm(effect) < INCREMENT_ERROR else np.float64
-        increment = apply(system.B, targets, system.H[near], self.w[near], dtype)
-
+        radius += targets.extent_km
+        increment = np.sum([self._increment(B, targets, centre, radius) for B in self.parts], axis=0)
         variance = variances(system.B, targets)
         if with_variance:
+            rounding = system.B.float32_error(radius)
             dtype = np.float32 if 4 * rounding / system.noise_ratio < VARIANCE_ROUNDING else np.float64
             S, factor = neighbourhood(system, self.inverse.U, targets, dtype)
-            variance -= variance_removed(system, S, factor, targets, dtype)
+            removed = smoothly(
+                lambda at: variance_removed(system, S, factor, at, dtype)[:, None],
+                system.B,
+                targets,
+                VARIANCE_ROUNDING * variance.min(),
+            )
+            variance -= np.maximum(removed[:, 0], 0)
         return Update(increment, np.maximum(variance, 0))
 
     def leave_one_out(self) -> Update:

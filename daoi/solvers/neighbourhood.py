@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.spatial.distance import cdist
 
 from daoi.arrays import Indices
 from daoi.linalg.cholesky import Cholesky
@@ -38,7 +37,7 @@ def neighbourhood(system: System, U: csr_array, targets: Footprints, dtype: Any)
         distance = np.linalg.norm(system.H.xyz[candidates] - centre, axis=1)
         chosen = distance <= radius
         ring = system.H.xyz[candidates[np.argsort(distance, kind="stable")[chosen.sum() :][:PROBES]]]
-        edge = cdist(ring, targets.xyz, "sqeuclidean").argmin(axis=1)
+        edge = (ring @ targets.xyz.T).argmax(axis=1)  # on a sphere, the nearest has the largest product
         probes = targets[np.union1d(spread_out(system.B.coordinates(targets.centres), PROBES), edge)]
     b = covariance(system.B, system.H[candidates], probes) / np.sqrt(np.maximum(variances(system.B, probes), 1e-300))
     rows = U[candidates]

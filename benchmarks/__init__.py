@@ -1,0 +1,1 @@
+"""Speed and skill, measured beside peers. See docs/benchmarks.md."""

@@ -1,0 +1,60 @@
+"""The real data that the benchmarks use, and how they print."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+import daoi
+from daoi.io.formats import read_layers, read_table
+from daoi.io.source import open_source
+
+ROOT = Path(__file__).parent.parent
+SHARED = Path(os.environ.get("DAOI_SHARED", ROOT.parent / "shared"))
+
+
+def shared(name: str) -> Path:
+    if not (SHARED / name).exists():
+        raise SystemExit(f"{SHARED / name} is not there. Set DAOI_SHARED to the folder that docs/benchmarks.md describes.")
+    return SHARED / name
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    for cells in (headings, ["---"] * len(headings), *rows):
+        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+    print()
+
+
+@dataclass(frozen=True)
+class Case:
+    """One report for each station. `rows.background` is the forecast there, or zero if there is none."""
+
+    name: str
+    variable: str
+    background: xr.Dataset | None
+    rows: pd.DataFrame
+
+    @property
+    def observations(self) -> pd.DataFrame:
+        return self.rows[["station", "lat", "lon", "elevation", "variable", "value", "units"]]
+
+
+def ecmwf() -> Case:
+    background = read_layers(open_source(shared("data/cases/t2m_grib.grib")))[0].read()
+    table = daoi.innovations(background, read_table(open_source(shared("data/cases/obs_3day.bufr"))), qc="none")
+    return Case("ECMWF + SYNOP, t2m (K)", "t2m", background, table[table["status"] == "used"].reset_index(drop=True))
+
+
+def surface1995(hour: int, variable: str, unit: str) -> Case:
+    """Without values that are physically impossible, which would swamp any score. A station may have two names."""
+    raw = read_table(open_source(ROOT / f"sample_data/surface1995/{hour:02d}.csv.gz"))
+    nowhere = pd.DataFrame({"lat": [], "lon": []})
+    table = daoi.analyse(
+        None, raw, at=nowhere, var=variable, time=f"1995-03-18T{hour:02d}:00", qc="gross", sigma_b=1, sigma_o=1, length_scale=1
+    ).feedback
+    assert table is not None
+    rows = table[table["status"] == "used"].drop_duplicates(["lat", "lon"]).reset_index(drop=True)
+    return Case(f"1995 {hour:02d} UTC, {variable} ({unit})", variable, None, rows.assign(background=0.0))
