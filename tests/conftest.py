@@ -1,0 +1,42 @@
+import io
+import sys
+import warnings
+from dataclasses import dataclass
+
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+from daoi.cli.main import run
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Result:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def table(self):
+        assert self.status == 0, self.err
+        return pd.read_csv(io.StringIO(self.out), dtype={"station": str})
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch, tmp_path):
+    """Runs daoi in an empty folder, and checks its exit status."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("DAOI_DEBUG", "1")
+
+    def call(*arguments, stdin=b"", status=0):
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stdin)))
+        with pytest.raises(SystemExit) as stop, warnings.catch_warnings():
+            run([str(argument) for argument in arguments])
+        result = Result(stop.value.code, *capsys.readouterr())
+        assert result.status == status, result.err
+        return result
+
+    return call

@@ -1,0 +1,89 @@
+"""Cases to test on, and the textbook's formulas written out with no help from daoi."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy.interpolate import RegularGridInterpolator
+
+ROOT = Path(__file__).parent.parent
+TWIN = ROOT / "sample_data/twin"
+DATA = Path(os.environ.get("DAOI_SHARED", ROOT.parent / "shared")) / "data"
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real files of other projects are not here (DAOI_SHARED)")
+
+GIVEN = {"sigma_b": 1.5, "sigma_o": 0.5, "length_scale": "100km", "qc": "none"}
+FLAGS = ["--sigma-b", "1.5", "--sigma-o", "0.5", "--length-scale", "100km", "--qc", "none"]
+RHO = {
+    "gaussian": lambda s: np.exp(-(s**2) / 2),
+    "soar": lambda s: (1 + s) * np.exp(-s),
+    "exponential": lambda s: np.exp(-s),
+}
+
+
+def chords(a, b):
+    """Between two sets of (lat, lon), by the haversine formula."""
+    (p, x), (q, y) = np.radians(a), np.radians(b)
+    h = np.sin((p[:, None] - q) / 2) ** 2 + np.cos(p)[:, None] * np.cos(q) * np.sin((x[:, None] - y) / 2) ** 2
+    return 2 * 6371.229 * np.sqrt(h)
+
+
+def B(a, b, sigma=1.5, length=100.0, shape="gaussian"):
+    return sigma**2 * RHO[shape](chords(a, b) / length)
+
+
+def blue(targets, stations, d, sigma_o=0.5, **model):
+    """The increment and the variance."""
+    b = B(stations, targets, **model)
+    gain = np.linalg.solve(B(stations, stations, **model) + np.eye(len(d)) * np.square(sigma_o), b)
+    return d @ gain, model.get("sigma", 1.5) ** 2 - (gain * b).sum(axis=0)
+
+
+def field(values=280.0, lat=None, lon=None, name="t2m", units="K", **coords):
+    lat, lon = np.arange(45, 55.1) if lat is None else lat, np.arange(0, 12.1) if lon is None else lon
+    values = (
+        values(*np.meshgrid(lat, lon, indexing="ij")) if callable(values) else values + np.zeros((len(lat), len(lon)))
+    )
+    axes = {"lat": ("lat", lat, {"units": "degrees_north"}), "lon": ("lon", lon, {"units": "degrees_east"})}
+    return xr.Dataset({name: (("lat", "lon"), values, {"units": units} if units else {})}, axes | coords)
+
+
+def grid_points(dataset):
+    return tuple(x.ravel() for x in np.meshgrid(dataset["lat"], dataset["lon"], indexing="ij"))
+
+
+def bilinear_matrix(dataset, lat, lon):
+    shape = dataset.sizes["lat"], dataset.sizes["lon"]
+    return RegularGridInterpolator(
+        (dataset["lat"].values, dataset["lon"].values), np.eye(np.prod(shape)).reshape(*shape, -1)
+    )((lat, lon))
+
+
+def scattered(rng, n, lat=(45, 55), lon=(0, 12)):
+    return rng.uniform(*lat, n), rng.uniform(*lon, n)
+
+
+def draw(rng, covariance):
+    return np.linalg.cholesky(covariance + 1e-9 * np.eye(len(covariance))) @ rng.standard_normal(len(covariance))
+
+
+def reports(lat, lon, value, name="t2m", **columns):
+    lat = np.atleast_1d(lat)
+    return pd.DataFrame({"station": [f"S{k}" for k in range(len(lat))], "lat": lat, "lon": lon, name: value} | columns)
+
+
+def twin_reports(seed, n, sigma_o=0.5, lat=(45, 55), lon=(0, 12), **model):
+    """Observations of 280 K plus errors drawn from B and R."""
+    rng = np.random.default_rng(seed)
+    where = scattered(rng, n, lat, lon)
+    return reports(*where, 280 + draw(rng, B(where, where, **model)) + sigma_o * rng.standard_normal(n))
+
+
+def places(table):
+    return table["lat"].to_numpy(), table["lon"].to_numpy()
+
+
+def flat(analysis, name="t2m"):
+    return tuple(analysis.dataset[f"{name}_{what}"].values.ravel() for what in ("increment", "variance"))
