@@ -14,8 +14,18 @@ from daoi.io.source import open_source
 
 REPEATS = 3
 FILES = {
-    "perf_synop.bufr": {"t2m": "airTemperatureAt2M", "d2m": "dewpointTemperatureAt2M", "msl": "pressureReducedToMeanSeaLevel", "si10": "windSpeedAt10M"},
-    "temp.bufr": {"t": "airTemperature", "dpt": "dewpointTemperature", "z": "nonCoordinateGeopotential", "ws": "windSpeed"},
+    "perf_synop.bufr": {
+        "t2m": "airTemperatureAt2M",
+        "d2m": "dewpointTemperatureAt2M",
+        "msl": "pressureReducedToMeanSeaLevel",
+        "si10": "windSpeedAt10M",
+    },
+    "temp.bufr": {
+        "t": "airTemperature",
+        "dpt": "dewpointTemperature",
+        "z": "nonCoordinateGeopotential",
+        "ws": "windSpeed",
+    },
 }
 
 
@@ -50,7 +60,10 @@ def main() -> None:
     rows = []
     for name, keys in FILES.items():
         path = shared(f"data/bufr/{name}")
-        runs = [(timed(partial(read_bufr, open_source(path))), timed(partial(by_pdbufr, path, keys))) for _ in range(REPEATS)]
+        runs = [
+            (timed(partial(read_bufr, open_source(path))), timed(partial(by_pdbufr, path, keys)))
+            for _ in range(REPEATS)
+        ]
         ours, theirs = (float(np.median([run[k][0] for run in runs])) for k in (0, 1))
         same = same_values(runs[0][0][1], runs[0][1][1], keys)
         rows.append([name, f"{ours:.2f} s", f"{theirs:.2f} s", f"{theirs / ours:.1f}×", "yes" if same else "NO"])

@@ -18,7 +18,9 @@ SHARED = Path(os.environ.get("DAOI_SHARED", ROOT.parent / "shared"))
 
 def shared(name: str) -> Path:
     if not (SHARED / name).exists():
-        raise SystemExit(f"{SHARED / name} is not there. Set DAOI_SHARED to the folder that docs/benchmarks.md describes.")
+        raise SystemExit(
+            f"{SHARED / name} is not there. Set DAOI_SHARED to the folder that docs/benchmarks.md describes."
+        )
     return SHARED / name
 
 
@@ -53,7 +55,15 @@ def surface1995(hour: int, variable: str, unit: str) -> Case:
     raw = read_table(open_source(ROOT / f"sample_data/surface1995/{hour:02d}.csv.gz"))
     nowhere = pd.DataFrame({"lat": [], "lon": []})
     table = daoi.analyse(
-        None, raw, at=nowhere, var=variable, time=f"1995-03-18T{hour:02d}:00", qc="gross", sigma_b=1, sigma_o=1, length_scale=1
+        None,
+        raw,
+        at=nowhere,
+        var=variable,
+        time=f"1995-03-18T{hour:02d}:00",
+        qc="gross",
+        sigma_b=1,
+        sigma_o=1,
+        length_scale=1,
     ).feedback
     assert table is not None
     rows = table[table["status"] == "used"].drop_duplicates(["lat", "lon"]).reset_index(drop=True)

@@ -33,13 +33,17 @@ def by_titanlib(scale_m: float, threshold: float, case: Case, d: np.ndarray) -> 
     points = titanlib.Points(rows["lat"].to_numpy(), rows["lon"].to_numpy(), rows["elevation"].fillna(0).to_numpy())
     limit = np.full(n, threshold)
     # At least 5 and at most 50 stations within 500 km, those within 100 km judged; 3 passes; ε² = 0.5.
-    flags, *_ = titanlib.sct(points, d, 5, 50, 100_000, 500_000, 3, 20, 200, scale_m, 300, limit, limit, np.full(n, 0.5))
+    flags, *_ = titanlib.sct(
+        points, d, 5, 50, 100_000, 500_000, 3, 20, 200, scale_m, 300, limit, limit, np.full(n, 0.5)
+    )
     return np.asarray(flags) != 0
 
 
 def clean_draws(case: Case, rng: np.random.Generator) -> list[np.ndarray]:
     rows = case.rows
-    model = daoi.analyse(case.background, case.observations, at=rows[["lat", "lon"]][:0]).errors.variables[case.variable]
+    model = daoi.analyse(case.background, case.observations, at=rows[["lat", "lon"]][:0]).errors.variables[
+        case.variable
+    ]
     points = Points(to_xyz(rows["lat"].to_numpy(), rows["lon"].to_numpy()), traits_of_table(rows, HEIGHT_TRAITS))
     root = np.linalg.cholesky(model.B.block(points, points) + model.sigma_o**2 * np.eye(len(rows)))
     return [root @ rng.standard_normal(len(rows)) for _ in range(TRIALS)]

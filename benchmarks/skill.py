@@ -34,7 +34,9 @@ def score_daoi(case: Case) -> tuple[np.ndarray, float]:
         points = case.rows.loc[withheld, ["lat", "lon", "elevation"]]
         found = daoi.analyse(case.background, case.observations[~withheld], at=points, feedback=False)
         errors[withheld] = case.rows["value"][withheld] - found.dataset[case.variable].to_numpy()
-        spread[withheld] = np.sqrt(found.dataset[f"{case.variable}_variance"] + found.errors.variables[case.variable].sigma_o ** 2)
+        spread[withheld] = np.sqrt(
+            found.dataset[f"{case.variable}_variance"] + found.errors.variables[case.variable].sigma_o ** 2
+        )
     return errors, float(np.mean(np.abs(errors) <= Z90 * spread))
 
 
@@ -57,7 +59,10 @@ def main() -> None:
                 best[setting.tool] = found, setting.words
         best["daoi"] = errors, f"no flags; its 90% intervals hold {coverage:.1%}"
         print(f"{case.name}, {len(d):,} stations\n")
-        print_table(["", "RMSE", "MAE", "setting"], ([tool, f"{rms(e):.3f}", f"{np.abs(e).mean():.3f}", words] for tool, (e, words) in best.items()))
+        print_table(
+            ["", "RMSE", "MAE", "setting"],
+            ([tool, f"{rms(e):.3f}", f"{np.abs(e).mean():.3f}", words] for tool, (e, words) in best.items()),
+        )
 
 
 if __name__ == "__main__":

@@ -29,7 +29,9 @@ def timed(command: str, folder: Path) -> list[str]:
     seconds, peak = [], 0
     for _ in range(REPEATS):
         start = time.perf_counter()
-        process = subprocess.Popen(command, shell=True, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        process = subprocess.Popen(
+            command, shell=True, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
         _, status, usage = os.wait4(process.pid, 0)
         if status:
             raise SystemExit(f"failed: {command}")
@@ -39,7 +41,10 @@ def timed(command: str, folder: Path) -> list[str]:
 
 
 def beside_gridpp(folder: Path, ours: list[str]) -> None:
-    table, analysis = pd.read_csv(folder / "omb.csv"), xr.load_dataset(folder / "dense.nc").stack(point=["latitude", "longitude"])
+    table, analysis = (
+        pd.read_csv(folder / "omb.csv"),
+        xr.load_dataset(folder / "dense.nc").stack(point=["latitude", "longitude"]),
+    )
     sample = analysis.isel(point=np.random.default_rng(0).choice(analysis.sizes["point"], SAMPLED, replace=False))
     lat, lon, d, n = sample["latitude"].to_numpy(), sample["longitude"].to_numpy(), table["omb"].to_numpy(), len(table)
 
@@ -62,12 +67,19 @@ def beside_gridpp(folder: Path, ours: list[str]) -> None:
     increment, variance = np.concatenate(exact, axis=1)
 
     def off(found: tuple[np.ndarray, np.ndarray]) -> list[str]:
-        return [f"{np.abs(found[0] - increment).max() / SIGMA_B:.2g} σb", f"{np.abs(found[1] - variance).max() / SIGMA_B**2:.2g} σb²"]
+        return [
+            f"{np.abs(found[0] - increment).max() / SIGMA_B:.2g} σb",
+            f"{np.abs(found[1] - variance).max() / SIGMA_B**2:.2g} σb²",
+        ]
 
     print_table(
         ["dense", "time", "memory", "worst analysis error", "worst variance error"],
         [
-            ["daoi, whole command", *ours, *off((sample["t2m_increment"].to_numpy(), sample["t2m_variance"].to_numpy()))],
+            [
+                "daoi, whole command",
+                *ours,
+                *off((sample["t2m_increment"].to_numpy(), sample["t2m_variance"].to_numpy())),
+            ],
             [f"gridpp, 50 neighbours, scaled up from {SAMPLED:,} points", f"{scaled_up:.0f} s", "", *off(theirs)],
         ],
     )
@@ -75,21 +87,31 @@ def beside_gridpp(folder: Path, ours: list[str]) -> None:
 
 def main() -> None:
     gridpp.set_omp_threads(len(os.sched_getaffinity(0)))
-    grib, bufr = (shlex.quote(str(shared(f"data/cases/{name}").resolve())) for name in ("t2m_grib.grib", "obs_3day.bufr"))
+    grib, bufr = (
+        shlex.quote(str(shared(f"data/cases/{name}").resolve())) for name in ("t2m_grib.grib", "obs_3day.bufr")
+    )
     commands = {
         "`innovations`, ECMWF + SYNOP": f"{DAOI} innovations -b {grib} -y {bufr} --var t2m > synop.csv",
         "`innovations` piped to `analyse --feedback`, errors fitted": (
-            f"{DAOI} innovations -b {grib} -y {bufr} --var t2m | {DAOI} analyse -b {grib} -y - -o an.nc --feedback fb.csv"
+            f"{DAOI} innovations -b {grib} -y {bufr} --var t2m | {DAOI} analyse -b {grib} -y - -o an.nc "
+            "--feedback fb.csv"
         ),
         "`diagnose` on those innovations": f"{DAOI} diagnose synop.csv",
     }
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         subprocess.run([sys.executable, shared("bench/workload.py"), "dense", folder], check=True)
-        given = f"-b background.nc -y obs.csv --sigma-b {SIGMA_B} --sigma-o {SIGMA_O} --length-scale {LENGTH_KM}km --qc none"
-        subprocess.run(f"{DAOI} innovations {given} -o omb.csv", shell=True, cwd=folder, check=True, capture_output=True)
+        given = (
+            f"-b background.nc -y obs.csv --sigma-b {SIGMA_B} --sigma-o {SIGMA_O} --length-scale {LENGTH_KM}km "
+            "--qc none"
+        )
+        subprocess.run(
+            f"{DAOI} innovations {given} -o omb.csv", shell=True, cwd=folder, check=True, capture_output=True
+        )
         commands["`diagnose --fit` on the 10,000 innovations of `dense`"] = f"{DAOI} diagnose omb.csv --fit errors.toml"
-        print_table(["command", "time", "memory"], [[what, *timed(command, folder)] for what, command in commands.items()])
+        print_table(
+            ["command", "time", "memory"], [[what, *timed(command, folder)] for what, command in commands.items()]
+        )
         beside_gridpp(folder, timed(f"{DAOI} analyse {given} -o dense.nc", folder))
 
 

@@ -101,10 +101,10 @@ def likelier_unit(values: Floats, background: Floats, assumed: str) -> str | Non
         ratio = np.median(np.abs(values)) / max(np.median(np.abs(background)), 1e-300)
         if not (misfit * to_first[0] > impossible if impossible else ratio > 30 or 0 < ratio < 1 / 30):
             continue
-        for unit in units:
-            other = converted(values, unit, assumed)
-            if other is not None and np.median(np.abs(other - background)) < misfit / 3:
-                return unit
+        others = {unit: converted(values, unit, assumed) for unit in units}
+        least, unit = min((np.median(np.abs(v - background)), unit) for unit, v in others.items() if v is not None)
+        if least < misfit / 3:
+            return unit
     return None
 
 

@@ -40,7 +40,8 @@ _VARIABLES = (
     Variable("z", "m2 s-2", (-15_000, 900_000), "geopotential nonCoordinateGeopotential"),
     Variable("gh", "m", (-1_500, 90_000), "zg geopotential_height nonCoordinateGeopotentialHeight"),
     Variable("orog", "m", None, "orography topography topo terrain hsurf surface_altitude surface_geopotential"),
-    Variable("lsm", "1", None, "sftlf landmask fr_land land_fraction land_sea_mask land_area_fraction land_binary_mask"),
+    Variable("lsm", "1", None, "sftlf landmask fr_land land_fraction land_sea_mask "
+             "land_area_fraction land_binary_mask"),
 )  # fmt: skip
 
 VARIABLES = {variable.name: variable for variable in _VARIABLES}

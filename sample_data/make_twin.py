@@ -1,6 +1,6 @@
 """Make twin/: a truth, a background whose error is drawn from B, and observations whose errors are drawn from R.
 
-    python sample_data/make_twin.py
+python sample_data/make_twin.py
 """
 
 from pathlib import Path
@@ -25,7 +25,9 @@ def main(folder: Path) -> None:
         return 295 - 0.6 * (lat - 44) + np.sin(lon / 3)
 
     def truth(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
-        return forecast(lat, lon) + SIGMA_B * np.sqrt(2 / WAVES) * np.cos(to_xyz(lat, lon) @ wavenumbers + phases).sum(axis=-1)
+        return forecast(lat, lon) + SIGMA_B * np.sqrt(2 / WAVES) * np.cos(to_xyz(lat, lon) @ wavenumbers + phases).sum(
+            axis=-1
+        )
 
     lat, lon = np.linspace(44, 56, 61), np.linspace(0, 18, 61)
     coordinates = {
@@ -40,7 +42,12 @@ def main(folder: Path) -> None:
 
     lat, lon = rng.uniform(44, 56, STATIONS).round(3), rng.uniform(0, 18, STATIONS).round(3)
     celsius = (truth(lat, lon) + SIGMA_O * rng.standard_normal(STATIONS) - 273.15).round(2)
-    table = {"station": [f"{k + 1:05d}" for k in range(STATIONS)], "time": f"{TIME:%Y-%m-%dT%H:%MZ}", "lat": lat, "lon": lon}
+    table = {
+        "station": [f"{k + 1:05d}" for k in range(STATIONS)],
+        "time": f"{TIME:%Y-%m-%dT%H:%MZ}",
+        "lat": lat,
+        "lon": lon,
+    }
     pd.DataFrame(table | {"t2m [degC]": celsius}).to_csv(folder / "obs.csv", index=False)
     (folder / "errors.toml").write_text(
         f'format = 1\n\n[t2m]\nsigma_o = {SIGMA_O}\n\n[[t2m.background]]\nsigma = {SIGMA_B}\ncorrelation = "gaussian"\n'

@@ -97,10 +97,12 @@ def _background_at(analyser: Analyser, sites: Sites, time: pd.Timestamp | None) 
     if outside := np.count_nonzero(np.isnan(xb)):
         if outside == len(xb):
             raise DataError(
-                f"none of the {outside:,} places asked for has a background.\nCheck --at or --grid against `daoi inspect`."
+                f"none of the {outside:,} places asked for has a background.\n"
+                "Check --at or --grid against `daoi inspect`."
             )
         log.warning(
-            f"{analyser.found.forecast.name}: {outside:,} of {len(xb):,} places have no background, and are left missing"
+            f"{analyser.found.forecast.name}: {outside:,} of {len(xb):,} places have no background, and are "
+            "left missing"
         )
     return xb
 

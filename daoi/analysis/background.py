@@ -56,7 +56,7 @@ class Background:
             key = name if any(layer.key == name for layer in own) else own[0].key
             self.by_key[key] = [layer for layer in own if layer.key == key]
             return key
-        for key in (name, known, vocabulary.at_surface(known or name)):
+        for key in (name, known or name, vocabulary.at_surface(known or name)):
             if key in self.by_key:
                 return key
         raise DataError(f"{self.source} has no variable {name}.\nIt has: {listing((x.name for x in self.layers), 30)}.")

@@ -121,7 +121,8 @@ def _check_unit(place: str, forecast: Forecast, values: Floats, xb: Floats, unit
         and (likelier or units.likelier_unit(xb, values, unit))
     ):
         raise DataError(
-            f"{forecast.field} states no units, and at about {np.nanmedian(xb):.4g} it cannot be in {unit} like {place}.\n"
+            f"{forecast.field} states no units, and at about {np.nanmedian(xb):.4g} it cannot be in {unit} "
+            f"like {place}.\n"
             "Give the field a units attribute."
         )
     if likelier:
@@ -129,7 +130,8 @@ def _check_unit(place: str, forecast: Forecast, values: Floats, xb: Floats, unit
             "correct the unit in the file." if is_stated else f"pass --obs-units {likelier}."
         )
         raise DataError(
-            f"{place}: {sizes} cannot be in {unit or 'the same unit'} like the background's ({np.nanmedian(xb):.4g}).\n{fix}"
+            f"{place}: {sizes} cannot be in {unit or 'the same unit'} like the background's "
+            f"({np.nanmedian(xb):.4g}).\n{fix}"
         )
 
 

@@ -38,23 +38,22 @@ def read_tables(
     table = pd.concat(tables, ignore_index=True)
     observed = [key for key in table["variable"].unique() if key and (matcher.keys is None or key in matcher.keys)]
     names = [name for each in offered for name in each]
-    if not names and not len(table) and matcher.keys and (background.asked or len(matcher.keys) == 1):
-        return table, list(matcher.keys)  # a header and no rows
-    source, unobserved = (
-        listing(origin_of(frame).name for frame in frames),
-        [k for k in background.asked if k not in observed],
-    )
-    if (not observed and (names or len(table) or not matcher.keys)) or (unobserved and not settings.observed):
-        wanted = listing(unobserved or matcher.keys or ["a variable that daoi knows"], 20)
-        example = (unobserved or matcher.keys or ["NAME"])[0]
+    source = listing(origin_of(frame).name for frame in frames)
+    if not any(map(len, frames)):  # a header and no rows: a wide table still says what it would have held
+        headed = [key for name in names if (key := matcher.key(name, aloft=False))]
+        observed = list(background.asked) or headed or list(matcher.keys or ())
+    unobserved = [key for key in background.asked if key not in observed]
+    if not observed or (unobserved and not settings.observed):
+        wanted = unobserved or matcher.keys or ()
         raise DataError(
-            f"{source} has no observations of {wanted}; it has {listing(names, 20)}.\n"
-            f"Pair a field with a column, as in --var {example}=COLUMN."
+            f"{source} has no observations of {listing(wanted or ['a variable that daoi knows'], 20)}; "
+            f"it has {listing(names, 20)}.\n"
+            f"Pair a field with a column, as in --var {next(iter(wanted), 'NAME')}=COLUMN."
         )
     for frame, part, own in zip(frames, tables, offered, strict=True):
-        if own and not part["variable"].isin(observed).any():
+        if len(frame) and not part["variable"].isin(observed).any():
             log.warning(f"{origin_of(frame).name} has none of {listing(observed)}; it has {listing(own)}")
-    keys = list(dict.fromkeys([*background.asked, *observed])) or list(matcher.keys or ())
+    keys = list(dict.fromkeys([*background.asked, *observed]))
     return table, keys + [
         other for key in keys if background.layers and (other := background.partner(key)) and other not in keys
     ]
@@ -118,7 +117,8 @@ def _fit_lapse_rate(found: Innovations, timing: Timing) -> None:
     residual = lapse_rate(xyz[usable], relief[usable], kelvin * (rows["value"] - rows["background"]).to_numpy()[usable])
     if residual is None:
         log.warning(
-            f"the stations' heights differ too little from the model's to fit a lapse rate; {surroundings.lapse_rate:g} K/km is used"
+            "the stations' heights differ too little from the model's to fit a lapse rate; "
+            f"{surroundings.lapse_rate:g} K/km is used"
         )
         return
     surroundings.lapse_rate += residual
@@ -154,7 +154,8 @@ def _screen(found: Innovations, timing: Timing, settings: Settings, thorough: bo
         reject(rows, mask, status)
     if (rejected := used.sum() - is_used(rows).sum()) > max(0.2 * used.sum(), 2):
         log.warning(
-            f"{found.forecast.name}: {rejected:,} of {used.sum():,} reports failed the checks; σb or σo may be too small, or there is a bias"
+            f"{found.forecast.name}: {rejected:,} of {used.sum():,} reports failed the checks; σb or σo may "
+            "be too small, or there is a bias"
         )
 
 
@@ -176,7 +177,8 @@ def innovations_of(
         if key == "t2m" and settings.lapse_rate == "fit":
             _fit_lapse_rate(found, timing)
         found.errors = replace(errors, lapse_rate=surroundings.lapse_rate)
-        log.info(f"{forecast.name}: corrected to the stations' heights, at {surroundings.lapse_rate:.3g} K/km")
+        if rows[["elevation", "height"]].notna().any(axis=None):
+            log.info(f"{forecast.name}: corrected to the stations' heights, at {surroundings.lapse_rate:.3g} K/km")
     elif key == "t2m" and settings.lapse_rate is not None:
         raise DataError(
             "--lapse-rate needs the height of the model's ground, and the background has none.\nPass --orography FILE."

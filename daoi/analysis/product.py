@@ -89,13 +89,13 @@ def along_grid_axes(u: Estimate, v: Estimate, forecast: Forecast) -> tuple[Estim
 def carried_layers(background: Background, analysed: Sequence[Forecast], time: pd.Timestamp | None) -> list[Layer]:
     """The background's other fields, each at its valid time nearest to the analysis."""
     replaced = {
-        (f.name + ending, f.level and f.level.kind)
+        (f.name + ending, f.level.kind if f.level else None)
         for f in analysed
         for ending in ("", "_variance", "_increment", "_elevation")
     }
     groups: dict[tuple[str, str | None], list[Layer]] = {}
     for layer in background.layers:
-        groups.setdefault((layer.name, layer.level and layer.level.kind), []).append(layer)
+        groups.setdefault((layer.name, layer.level.kind if layer.level else None), []).append(layer)
     carried = []
     for identity, layers in groups.items():
         layers = choose.selected(layers, background.settings.select, strict=False)
@@ -112,7 +112,7 @@ def carried_datasets(layers: Sequence[Layer], analysed: Sequence[Layer]) -> Iter
     for layer in layers:
         if isinstance(layer.origin, Slice) or layer.grid_key in {x.grid_key for x in analysed}:
             whole = id(layer.origin.whole) if isinstance(layer.origin, Slice) else layer.labels["stepType"]
-            groups.setdefault((layer.name, layer.level and layer.level.kind, whole), []).append(layer)
+            groups.setdefault((layer.name, layer.level.kind if layer.level else None, whole), []).append(layer)
     taken = {layer.name for layer in analysed}
     for (name, kind, _), group in sorted(groups.items(), key=lambda item: -len(item[1])):
         dataset = stacked(group)

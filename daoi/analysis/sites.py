@@ -90,7 +90,8 @@ class Surroundings:
         values = sampled(field, sites.lat, sites.lon)
         if (bad := np.flatnonzero(~(values >= 0))).size:
             raise DataError(
-                f"{field} is missing or negative at latitude {sites.lat[bad[0]]:.5g}, longitude {sites.lon[bad[0]]:.5g}.\n"
+                f"{field} is missing or negative at latitude {sites.lat[bad[0]]:.5g}, longitude "
+                f"{sites.lon[bad[0]]:.5g}.\n"
                 "A field of errors must cover the observations and the grid."
             )
         own = units.squared(self.forecast.units) if given.is_variance else self.forecast.units

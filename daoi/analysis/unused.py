@@ -31,11 +31,16 @@ def why_unused(found: Innovations) -> str:
         elif field.masked().all():
             fix = f"Every value of {field} is missing. Give another background."
         elif field.stencil(sites.lon, sites.lat).inside.mean() > 0.5:
-            fix = "Latitude and longitude look swapped. If so, pass --column lat=lon --column lon=lat, with your headings."
+            fix = (
+                "Latitude and longitude look swapped. If so, pass --column lat=lon --column lon=lat, with your "
+                "headings."
+            )
         else:
             fix = (
-                f"They lie at latitude {np.min(sites.lat):.5g} to {np.max(sites.lat):.5g}, longitude {np.min(sites.lon):.5g} to "
-                f"{np.max(sites.lon):.5g}; the grid covers {field.grid.extent}, less what is masked. Check the positions."
+                f"They lie at latitude {np.min(sites.lat):.5g} to {np.max(sites.lat):.5g}, longitude "
+                f"{np.min(sites.lon):.5g} to "
+                f"{np.max(sites.lon):.5g}; the grid covers {field.grid.extent}, less what is masked. Check "
+                "the positions."
             )
     elif worst in (Status.GROSS, Status.BACKGROUND, Status.BUDDY):
         fix = "Check their units and the errors that you gave, or pass --qc none."

@@ -54,7 +54,8 @@ class Analyser:
         system = system_for(found.errors, H, self.sigma_o[self.used])
         if raised := np.count_nonzero(system.r > self.sigma_o[self.used] ** 2):
             log.info(
-                f"{found.forecast.name}: σo of {raised:,} reports is raised to its floor, {SIGMA_O_FLOOR:g} σb = {system.r.min() ** 0.5:.3g}"
+                f"{found.forecast.name}: σo of {raised:,} reports is raised to its floor, {SIGMA_O_FLOOR:g} "
+                f"σb = {system.r.min() ** 0.5:.3g}"
             )
         self.sigma_o[self.used] = np.sqrt(system.r)
         kind = AboutUnknownMean if found.unknown_mean else Estimator
@@ -64,7 +65,8 @@ class Analyser:
             self.mean = self.estimator.mean
             found.shift_background(self.mean)
             log.info(
-                f"{found.forecast.name}: estimated mean {found.background_bias:.6g} ± {self.estimator.s**-0.5:.3g} {found.forecast.units}"
+                f"{found.forecast.name}: estimated mean {found.background_bias:.6g} ± "
+                f"{self.estimator.s**-0.5:.3g} {found.forecast.units}"
             )
 
     def _footprints(self, sites: Sites) -> Footprints:

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping, Sequence
-from typing import Literal, Unpack
+from typing import Literal, TypeAlias, Unpack
 
 import pandas as pd
 
@@ -24,7 +24,7 @@ from daoi.solvers.estimator import SOLVERS
 
 log = logging.getLogger("daoi")
 
-Tables = pd.DataFrame | Sequence[pd.DataFrame]
+Tables: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
 MOST_SELECTED = 5000  # --max-obs: each selection is factorised whole
 
 
@@ -56,7 +56,8 @@ def _method(solver: str, max_obs: int | None, radius: str | float | None, footpr
         raise UsageError(f"--max-obs {max_obs}: it takes 1 to {MOST_SELECTED:,}, and --solver point or --solver box.")
     if radius is not None and solver in ("auto", "global"):
         raise UsageError(
-            "--radius: the global solver uses every observation.\nLeave it out, or pass --solver point, box or cressman."
+            "--radius: the global solver uses every observation.\n"
+            "Leave it out, or pass --solver point, box or cressman."
         )
     selection = Selection(max_obs, None if radius is None else quantities.length(radius, "km", "--radius"))
     return Method(solver, selection, one_of(footprint, ("point", "grid"), "--footprint") == "grid", variance)

@@ -39,7 +39,7 @@ class Commands(click.Group):
 )
 @click.version_option(__version__, prog_name="daoi")
 def main() -> None:
-    """Data assimilation by optimal interpolation: a forecast and observations in, the best estimate and its variance out.
+    """Data assimilation by optimal interpolation: the best estimate and its variance, from a forecast and reports.
 
     \b
     Example:
@@ -54,7 +54,7 @@ def _stop(message: str, status: int) -> NoReturn:
     raise SystemExit(status)
 
 
-def run(arguments: list[str] | None = None) -> NoReturn:
+def run(arguments: list[str] | None = None) -> None:
     """Exit 0 on success, 1 on bad data and 2 on bad usage. DAOI_DEBUG=1 shows tracebacks and libraries' warnings."""
     debug, log = bool(os.environ.get("DAOI_DEBUG")), logging.getLogger("daoi")
     log.handlers, log.propagate = [StderrHandler()], False
@@ -76,6 +76,7 @@ def run(arguments: list[str] | None = None) -> NoReturn:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries to flush it again
             _stop(f"{fault.filename or 'input or output'}: {fault.strerror or fault}.\nCheck the file and its disk.", 1)
         _stop(
-            f"an internal error stopped the run ({type(fault).__name__}: {fault}).\nRun it again with DAOI_DEBUG=1, and report what that prints.",
+            f"an internal error stopped the run ({type(fault).__name__}: {fault}).\n"
+            "Run it again with DAOI_DEBUG=1, and report what that prints.",
             1,
         )

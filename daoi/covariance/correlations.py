@@ -32,7 +32,7 @@ class Correlation:
 
     @property
     def smooth(self) -> bool:
-        """Whether the slope at s = 0 is zero, so that a small error in r² stays small."""
+        """Whether the curvature at s = 0 is finite, so that a small error in r² stays small."""
         return True
 
     def between(self, pairs: Separation, length_scale_km: float) -> Floats:
@@ -41,7 +41,7 @@ class Correlation:
     def reach(self, negligible: float) -> float:
         """An s beyond which the correlation stays below `negligible`."""
         s, rho = _profile(self)
-        return float(s[min(np.searchsorted(-rho, -negligible), len(s) - 1)])
+        return float(s[min(int(np.searchsorted(-rho, -negligible)), len(s) - 1)])
 
 
 @cache
@@ -107,7 +107,7 @@ class Matern(Correlation):
 
         if self.nu == 2.5:
             return (1 + s + s * s / 3) * decay(s)
-        if s.dtype == np.float32 and self.smooth:  # a Bessel function costs as much as fifty look-ups
+        if s.dtype == np.float32 and self.nu >= 1:  # a Bessel function costs as much as fifty look-ups
             table, position = _table(self), np.minimum(s, TABLE_END) * TABLE_STEPS
             below = position.astype(np.int32)
             return table[below] + (position - np.floor(position)) * (table[below + 1] - table[below])
@@ -120,7 +120,7 @@ class Matern(Correlation):
 
     @property
     def smooth(self) -> bool:
-        return self.nu >= 1
+        return self.nu >= 1.5
 
 
 class GaspariCohn(Correlation):

@@ -11,7 +11,7 @@ COLUMNS = ("variable", "station", "type", "bias", "units", "n", "mean")
 
 
 def _shrunk(rows: pd.DataFrame, by: str) -> pd.DataFrame:
-    """bias = mean · τ²/(τ² + s²/n), the best linear estimate if biases have variance τ² about zero (Efron and Morris 1973)."""
+    """bias = mean · τ²/(τ² + s²/n), the best linear estimate if biases have variance τ² about zero."""
     departure = rows["omb"] + rows["bias"]  # before any bias that was removed already
     own = departure.groupby(rows[by])
     residual = (departure - own.transform("median")).abs()
@@ -42,7 +42,8 @@ def fit_biases(table: pd.DataFrame, by: str) -> pd.DataFrame:
             by == "station" and rows[EPOCH].nunique() == rows["time"].nunique(False) == 1
         ):
             raise DataError(
-                f"{variable}: no {by} reports more than once, so a bias cannot be told from noise.\nGive tables of several times."
+                f"{variable}: no {by} reports more than once, so a bias cannot be told from noise.\n"
+                "Give tables of several times."
             )
         parts.append(_shrunk(rows, by).assign(variable=variable, units=unit_of(rows)))
     if not parts:

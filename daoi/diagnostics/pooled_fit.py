@@ -43,7 +43,8 @@ class PooledFit:
         needed = Covariance(self.given.background + self.given.observation).traits
         if lacking := needed - HEIGHT_TRAITS:
             raise DataError(
-                f"{self.name}: a table does not hold {listing(lacking)}.\nFit this model with `daoi analyse --save-errors`."
+                f"{self.name}: a table does not hold {listing(lacking)}.\n"
+                "Fit this model with `daoi analyse --save-errors`."
             )
         heights = needed or self.given.vertical_scale_m or (not aloft and rows["elevation"].notna().any())
         stated = (

@@ -38,7 +38,8 @@ def _typed(frame: pd.DataFrame) -> pd.DataFrame:
         raise DataError(f"{origin.place('status', unknown[0])}: that is not a status.\nUse one of: {listing(Status)}.")
     if len(blank := table.index[(table["status"] == Status.USED) & table[["lat", "lon", "omb"]].isna().any(axis=1)]):
         raise DataError(
-            f"{origin.place('omb', blank[0])}: a used row has no position or innovation.\nRun `daoi innovations` on it again."
+            f"{origin.place('omb', blank[0])}: a used row has no position or innovation.\n"
+            "Run `daoi innovations` on it again."
         )
     return table
 

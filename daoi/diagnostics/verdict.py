@@ -15,7 +15,8 @@ def _losses(found: Mapping[str, Any]) -> Iterator[str]:
     rejected = sum(counts.get(status, 0) for status in (Status.GROSS, Status.BACKGROUND, Status.BUDDY))
     if rejected > max(0.05 * (rejected + found["used"]), 1):
         yield (
-            f"Quality control rejected {rejected / (rejected + found['used']):.0%} of the reports it saw. If they are sound, "
+            f"Quality control rejected {rejected / (rejected + found['used']):.0%} of the reports it saw. If "
+            "they are sound, "
             "the assumed errors are too small: raise --sigma-o or --sigma-b, or leave both out to have them fitted."
         )
     if counts.get(Status.WINDOW, 0) > found["n"] / 2:
@@ -38,13 +39,22 @@ def _errors(found: Mapping[str, Any]) -> Iterator[str]:
         yield f"χ² is {chi2:.3g} where 1 is right: the assumed errors are too {side}. {advice}"
     elif abs(2 * math.log(found["desroziers_ratio_o"] or 1e-9)) > allowed:
         side = "too closely" if found["desroziers_ratio_o"] > 1 else "too loosely"
-        yield f"χ² is near 1, but σo is {1 / found['desroziers_ratio_o']:.2g} times what the residuals show: the reports are followed {side}. {advice}"
+        yield (
+            f"χ² is near 1, but σo is {1 / found['desroziers_ratio_o']:.2g} times what the residuals show: the "
+            f"reports are followed {side}. {advice}"
+        )
     else:
         yield f"The assumed errors fit the data (χ² = {chi2:.2f}); there is nothing to change."
     if found["loo_rms"] >= found["omb_rms"]:
-        yield "At withheld stations the analysis is no better than the background: shorten --length-scale, or leave it out to have it fitted."
+        yield (
+            "At withheld stations the analysis is no better than the background: shorten --length-scale, or "
+            "leave it out to have it fitted."
+        )
     else:
-        yield f"At withheld stations the analysis is {1 - found['loo_rms'] / found['omb_rms']:.0%} closer than the background."
+        yield (
+            f"At withheld stations the analysis is {1 - found['loo_rms'] / found['omb_rms']:.0%} closer than the "
+            "background."
+        )
 
 
 def verdict(found: Mapping[str, Any]) -> list[str]:
@@ -55,7 +65,8 @@ def verdict(found: Mapping[str, Any]) -> list[str]:
     mean, std = found["omb_mean"], found["omb_std"]
     if abs(mean) > std * max(0.3, 3 / math.sqrt(found["used"])):
         lines.append(
-            f"The observations are {abs(mean):.3g} {found['units']} {'above' if mean > 0 else 'below'} the background on average. "
+            f"The observations are {abs(mean):.3g} {found['units']} {'above' if mean > 0 else 'below'} the "
+            "background on average. "
             "If the forecast is at fault, pass --background-bias mean; if the instruments are, --bias mean."
         )
     if math.isfinite(found.get("chi2", math.nan)):

@@ -20,6 +20,7 @@ def stacked(layers: Sequence[Layer]) -> xr.Dataset:
     def along(dim: str, parts: list[xr.Dataset]) -> xr.Dataset:
         if len(parts) == 1:
             return parts[0]
+        parts = [part.set_coords([name for name in part.data_vars if name != first.name]) for part in parts]
         return xr.concat(parts, dim, data_vars=[first.name], coords="minimal", compat="override", join="outer").sortby(
             dim
         )

@@ -44,11 +44,10 @@ def _own_coordinates(dataset: xr.Dataset, name: Hashable) -> dict[Hashable, xr.V
     """xarray lends every scalar coordinate to every variable; the file says whose they are."""
     array = dataset[name]
     listed = array.encoding.get("coordinates")
-    own_level = array.attrs.get("GRIB_typeOfLevel")
     return {
         other: c.variable
         for other, c in array.coords.items()
-        if c.ndim or listed is None or other in listed.split() or other == own_level or c.dtype.kind in "mMO"
+        if c.ndim or listed is None or other in listed.split() or c.dtype.kind in "mMO"
     }
 
 

@@ -28,7 +28,8 @@ REGULAR = 0.01  # of a cell: points this near a rectangular mesh are on it
 
 def _coordinate(dataset: xr.Dataset, name: Hashable, role: str) -> Hashable | None:
     standard_name, unit, usual = _MARKS[role]
-    array, ranked = dataset.variables[name], []
+    array = dataset.variables[name]
+    ranked: list[tuple[bool, bool, int, Hashable]] = []
     listed = str(array.encoding.get("coordinates") or array.attrs.get("coordinates", "")).split()
     for other, variable in dataset.variables.items():
         stated = str(variable.attrs.get("standard_name", ""))
@@ -96,7 +97,7 @@ class Geometry:
 
     def __init__(self, dataset: xr.Dataset, name: Hashable) -> None:
         self.dataset, variable = dataset, dataset.variables[name]
-        holder = mapping_name(dataset, name)
+        self.attrs, holder = variable.attrs, mapping_name(dataset, name)
         self.mapping = dict(dataset.variables[holder].attrs) if holder else grib_mapping(variable.attrs)
         if self.mapping.get("grid_mapping_name") == "latitude_longitude":
             self.mapping = {}
@@ -134,6 +135,9 @@ class Geometry:
                 Rotated(LatLon(y, x), turn) if (turn := self._rotation()) else Projected(y, x, Projection(self.mapping))
             )
         lat, lon = map(self._values, self.geographic)
+        backwards = self.attrs.get("GRIB_iScansNegatively") and lon.ndim == 1 and lon[0] < lon[-1]
+        if len(self.dims) == 2 and (backwards or self.attrs.get("GRIB_jPointsAreConsecutive")):
+            raise ValueError("cfgrib misplaces values in this scanning order; `daoi analyse -b` reads the GRIB itself")
         lat = np.where((np.abs(lat) > 900) | (np.abs(lon) > 900), np.nan, lat) if lat.shape == lon.shape else lat
         if not np.nanmax(np.abs(lat), initial=0) <= 90.001:
             raise ValueError(f"its latitude, {self.geographic[0]}, reaches {np.nanmax(np.abs(lat)):g}°")

@@ -25,7 +25,7 @@ class Bracket:
 
     @property
     def inside(self) -> Mask:
-        return self.weight.any(axis=-1)
+        return np.asarray(self.weight.any(axis=-1))
 
 
 class Axis:

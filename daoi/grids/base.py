@@ -22,7 +22,7 @@ class Stencil:
 
     @property
     def inside(self) -> Mask:
-        return self.weight.any(axis=1)
+        return np.asarray(self.weight.any(axis=1))
 
     def avoiding(self, masked: Mask) -> "Stencil":
         """With the weight of masked grid points shared among the others."""
@@ -70,4 +70,7 @@ class Grid(ABC):
     @property
     def extent(self) -> str:
         lat, lon = self.lat_lon
-        return f"latitude {np.nanmin(lat):.5g} to {np.nanmax(lat):.5g}, longitude {np.nanmin(lon):.5g} to {np.nanmax(lon):.5g}"
+        return (
+            f"latitude {np.nanmin(lat):.5g} to {np.nanmax(lat):.5g}, longitude {np.nanmin(lon):.5g} to "
+            f"{np.nanmax(lon):.5g}"
+        )

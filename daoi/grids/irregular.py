@@ -71,7 +71,7 @@ class Curvilinear(Irregular):
     @cached_property
     def _cells(self) -> tuple[Indices, cKDTree, float]:
         """The corners of each cell, a tree of their centres, and the largest radius."""
-        number = np.arange(len(self.xyz)).reshape(self.shape)
+        number: Indices = np.arange(len(self.xyz)).reshape(self.shape)
         for _ in range(2):  # close either direction that goes round the globe
             first, second, last = (self.xyz[number[:, k]] for k in (0, 1, -1))
             seam, step = (np.nansum(np.linalg.norm(first - other, axis=1)) for other in (last, second))

@@ -36,7 +36,8 @@ class Projection:
         return np.asarray(y), np.asarray(x)
 
     def inverse(self, y: Floats, x: Floats) -> tuple[Floats, Floats]:
-        lon, lat = self._transformer.transform(*np.broadcast_arrays(x, y), direction="INVERSE")
+        x, y = np.broadcast_arrays(x, y)
+        lon, lat = self._transformer.transform(x, y, direction="INVERSE")
         return np.nan_to_num(lat, posinf=np.nan), np.nan_to_num(lon, posinf=np.nan)
 
 

@@ -84,7 +84,10 @@ class Reduced(Rows):
         super().__init__(latitudes, all(circle.periodic for circle in self.circles))
 
     def __str__(self) -> str:
-        return f"reduced, {len(self._lat_lon[0]):,} points in {len(self.latitudes)} rows{', periodic' if self.periodic else ''}"
+        return (
+            f"reduced, {len(self._lat_lon[0]):,} points in {len(self.latitudes)} "
+            f"rows{', periodic' if self.periodic else ''}"
+        )
 
     @property
     def lat_lon(self) -> tuple[Floats, Floats]:

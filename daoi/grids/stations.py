@@ -6,7 +6,7 @@ from daoi.arrays import Floats
 from daoi.linalg.nearest import Nearest
 from daoi.linalg.parallel import chunks, each
 
-NEIGHBOURS = 12
+NEIGHBOURS = 20  # with fewer, the surface depends too much on which stations happen to report
 SOFTENING_KM = 10.0  # within this, a station counts for little more than one this far off
 SAME_PLACE_KM = 0.01
 

@@ -35,9 +35,7 @@ def write_gridded(outputs: Outputs, name: str, analysis: Analysis, attrs: dict[s
     carried = [layer for layer in analysis._carried if not isinstance(layer.origin, Slice)]
     outputs.write(name, partial(write_grib, fields=fields, carried=carried, time=analysis.time, edition=edition))
     variances = [
-        (layer, *[part[f"{layer.name}_variance"].values] * 2)
-        for layer, part in pairs
-        if f"{layer.name}_variance" in part
+        (layer, v.values, v.values) for layer, part in pairs if (v := part.get(f"{layer.name}_variance")) is not None
     ]
     if variances:
         outputs.write(

@@ -7,6 +7,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -68,7 +69,7 @@ def lines_of(source: Source) -> Iterator[str]:
             raise DataError(f"{source.name}: the text is cut short or damaged.\nSave it again, as UTF-8.") from None
 
 
-def _rows(lines: Iterable[str], separator: str, strict: bool = True) -> "csv._reader":
+def _rows(lines: Iterable[str], separator: str, strict: bool = True) -> Any:
     if separator == " ":
         lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
@@ -139,7 +140,8 @@ def _body(source: Source, header: Header) -> Iterator[tuple[list[int], list[list
                 numbers, rows = [], []
     except csv.Error as cause:
         raise DataError(
-            f"{source.name}, line {header.line + reader.line_num}: a quotation mark on or before it is out of place ({cause})."
+            f"{source.name}, line {header.line + reader.line_num}: a quotation mark on or before it is out of "
+            f"place ({cause})."
             '\nClose each quoted cell, and double the quotation marks inside it ("").'
         ) from None
     if rows:
@@ -192,15 +194,15 @@ def read_csv(source: Source, expected: Collection[str] = ()) -> pd.DataFrame:
 
     units = {}
     if len(frame) and not any(_NUMBER.match(cell) and cell.strip() != "1" for cell in frame.iloc[0]):
-        cells = {
+        top = {
             name: re.sub(r"^[\[(](.*)[\])]$", r"\1", cell.strip().lstrip("# ")) for name, cell in frame.iloc[0].items()
         }
-        if _is_units_row(cells):
-            units, frame = {str(name): cell for name, cell in cells.items() if cell.strip("-")}, frame.iloc[1:]
+        if _is_units_row(top):
+            units, frame = {str(name): cell for name, cell in top.items() if cell.strip("-")}, frame.iloc[1:]
     return Origin(source.name, "line", units).attach(frame)
 
 
-def _is_units_row(cells: dict) -> bool:
+def _is_units_row(cells: dict[str, str]) -> bool:
     """Not a first report in which everything happens to be missing."""
     from daoi.units import is_unit
 

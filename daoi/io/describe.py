@@ -43,7 +43,7 @@ def _fields(layers: Sequence[Layer]) -> Iterator[str]:
             yield f"grid: not usable. {' '.join(str(cause).split())}"
         variables: dict[tuple[str, str | None], list[Layer]] = {}
         for layer in on_grid:
-            variables.setdefault((layer.name, layer.level and layer.level.kind), []).append(layer)
+            variables.setdefault((layer.name, layer.level.kind if layer.level else None), []).append(layer)
         shared = {layer.valid_time for layer in on_grid}
         yield f"  valid times: {_times(shared)}"
         for own in variables.values():
@@ -62,7 +62,10 @@ def _variable(layers: list[Layer], shared_times: set[pd.Timestamp | None]) -> It
     line += f" [{first.units or 'no units'}] {first.attrs.get('long_name', first.attrs.get('description', ''))}"
     yield line.rstrip() + ("; relative to the grid" if first.grid_relative else "")
     if first.level:
-        yield f"      {first.level.kind}: level = {listing((choose.show(choose.selectors(x)['level']) for x in layers), 20)}"
+        yield (
+            f"      {first.level.kind}: level = "
+            f"{listing((choose.show(choose.selectors(x)['level']) for x in layers), 20)}"
+        )
     for label in dict.fromkeys(label for layer in layers for label in (*layer.labels, *layer.versions)):
         values = [choose.show(choose.selectors(layer).get(label)) for layer in layers]
         if len(set(values)) > 1 and label not in ("message", "time", "valid_time", "Time"):
@@ -102,7 +105,10 @@ def _table(frame: pd.DataFrame, reading: Reading) -> Iterator[str]:
     if table["time"].notna().any():
         yield f"times: {choose.show(table['time'].min())} to {choose.show(table['time'].max())} UTC"
     if table["pressure"].notna().any():
-        yield f"levels: {table['pressure'].nunique():,}, from {table['pressure'].max():g} to {table['pressure'].min():g} hPa"
+        yield (
+            f"levels: {table['pressure'].nunique():,}, from {table['pressure'].max():g} to "
+            f"{table['pressure'].min():g} hPa"
+        )
     if (table["type"] != "").any():
         yield f"types: {listing(table['type'].unique())}"
     for (variable, unit), rows in table.groupby(["variable", "units"]):

@@ -31,7 +31,8 @@ _DESCRIPTORS = {
 
 def read_geopoints(source: Source) -> pd.DataFrame:
     rows: dict[int, dict[str, str]] = {}
-    columns, in_data, previous, extra = FORMATS["TRADITIONAL"], False, "", {}
+    extra: dict[str, str] = {}
+    columns, in_data, previous = FORMATS["TRADITIONAL"], False, ""
     for number, line in enumerate(map(str.strip, lines_of(source)), 1):
         if line == "#GEO":
             columns, in_data, extra = FORMATS["TRADITIONAL"], False, {}

@@ -1,5 +1,6 @@
 """GRIB 1 and 2: one layer for each message, decoded by cfgrib when it is needed."""
 
+import re
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
@@ -8,12 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from daoi import limits
+from daoi import limits, vocabulary
 from daoi.arrays import Floats, Indices
 from daoi.faults import DataError
-from daoi.fields.geometry import grib_mapping
+from daoi.fields.geometry import Geometry, grib_mapping
 from daoi.fields.layers import Layer, Level, key_for
 from daoi.grids.projected import Projection
+from daoi.grids.rotated import Rotated
+from daoi.grids.rows import LatLon
 from daoi.io.eccodes_library import eccodes
 from daoi.io.source import Source
 
@@ -61,7 +64,12 @@ class _InRows(cfgrib.messages.Message):
     order: Indices | None = None
 
     def __getitem__(self, key: str) -> Any:
+        if key in ("distinctLatitudes", "distinctLongitudes") and self.order is not None:  # ecCodes sorts these
+            positions = np.reshape(self[key.removeprefix("distinct").lower()], self.order.shape)
+            return positions[:, 0] if key == "distinctLatitudes" else positions[0]
         value = super().__getitem__(key)
+        if key == "md5GridSection":  # cfgrib caches coordinates under it, and its own may differ from these
+            return f"{value} in rows"
         if key == "values":
             return np.atleast_1d(value) if self.order is None else np.atleast_1d(value)[self.order.ravel()]
         return value
@@ -108,6 +116,37 @@ def _on_map(field: xr.DataArray, message: _InRows, mapping: dict[str, Any]) -> x
     return xr.DataArray(values, scalars | coordinates, ("y", "x"), field.name, field.attrs)
 
 
+def _rotated_coordinates(dataset: xr.Dataset, name: str) -> dict[Any, Any]:
+    geometry = Geometry(dataset, name)
+    grid = geometry.grid()
+    if not isinstance(grid, Rotated):
+        return {}
+    lat, lon = (grid.inner.latitudes, grid.inner.longitudes) if isinstance(grid.inner, LatLon) else grid.inner.lat_lon
+    lon = np.unwrap(lon, period=360) if isinstance(grid.inner, LatLon) else lon
+    y, x = geometry.dims if isinstance(grid.inner, LatLon) else ("rlat", "rlon")
+    return {
+        y: (geometry.dims[0], lat.round(4), {"standard_name": "grid_latitude", "units": "degrees"}),
+        x: (geometry.dims[-1], lon.round(4), {"standard_name": "grid_longitude", "units": "degrees"}),
+    }
+
+
+def _relative_to_grid(message: cfgrib.messages.Message) -> int:
+    """ecCodes does not name this flag on every kind of grid."""
+    return int(bool(message.get("uvRelativeToGrid") or message.get("resolutionAndComponentFlags", 0) & 8))
+
+
+def _attributes(field: xr.DataArray, message: _InRows) -> dict[str, Any]:
+    """cfgrib's, less the scanning order, which is now that of the coordinates."""
+    attrs = {key: value for key, value in field.attrs.items() if not re.search("Scans|Consecutive", key)}
+    attrs["GRIB_uvRelativeToGrid"] = _relative_to_grid(message)
+    if not vocabulary.name_for(attrs.get("standard_name", "")):
+        attrs.pop("standard_name", None)  # some of ecCodes' do not suit its own units
+    if attrs["GRIB_uvRelativeToGrid"] and not message["gridType"].startswith(("regular", "reduced_gg", "reduced_ll")):
+        axis = {"u": "x_wind", "u10": "x_wind", "v": "y_wind", "v10": "y_wind"}.get(str(field.name))
+        attrs |= {"standard_name": axis} if axis else {}
+    return attrs
+
+
 def _read(place: Place, name: str) -> xr.Dataset:
     where = f'{place.source.name}, "{name}"'
     try:
@@ -133,9 +172,12 @@ def _read(place: Place, name: str) -> xr.Dataset:
     if "false_easting" in mapping:
         field = _on_map(field, message, mapping)
     dataset = field.to_dataset(name=name)
+    dataset[name].attrs = _attributes(field, message)
     if mapping:
         dataset["crs"] = xr.Variable((), np.int32(0), mapping)
         dataset[name].attrs["grid_mapping"] = "crs"
+    if "grid_north_pole_latitude" in mapping:
+        dataset = dataset.assign_coords(_rotated_coordinates(dataset, name))
     return dataset
 
 
@@ -157,7 +199,7 @@ def _layer(source: Source, number: int, offset: Any, message: cfgrib.messages.Me
         "long_name": message["name"],
         "GRIB_paramId": message["paramId"],
         "GRIB_gridType": message["gridType"],
-        "GRIB_uvRelativeToGrid": message.get("uvRelativeToGrid", 0),
+        "GRIB_uvRelativeToGrid": _relative_to_grid(message),
     }
     start, valid = _time(message, "dataDate", "dataTime"), _time(message, "validityDate", "validityTime")
     place = Place(source, offset)
@@ -199,6 +241,7 @@ def read_grib(source: Source) -> list[Layer]:
         raise
     except (eccodes.CodesInternalError, EOFError, KeyError, ValueError) as cause:
         raise DataError(
-            f"{source.name}, message {len(layers) + 1}: the GRIB data are cut short or damaged ({cause}).\nFetch the file again."
+            f"{source.name}, message {len(layers) + 1}: the GRIB data are cut short or damaged ({cause}).\n"
+            "Fetch the file again."
         ) from None
     return layers

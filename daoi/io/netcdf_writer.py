@@ -3,12 +3,14 @@
 import errno
 import re
 import warnings
+from collections.abc import Hashable
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from daoi import units
+from daoi.fields.geometry import Geometry
 from daoi.fields.times import is_date
 
 _TRUE_OF_THE_INPUT_ONLY = ("valid_range", "valid_min", "valid_max", "actual_range", "GRIB_missingValue", "_ChunkSizes")
@@ -47,9 +49,30 @@ def _bounds(dataset: xr.Dataset) -> set[str]:
     return {variable.attrs["bounds"] for variable in dataset.variables.values() if "bounds" in variable.attrs}
 
 
+def _with_positions(dataset: xr.Dataset) -> xr.Dataset:
+    """A field on a map also states each point's latitude and longitude, as CF 1.8 requires."""
+    positions: dict[Hashable, list[str]] = {}
+    for name, array in dict(dataset.data_vars).items():
+        if "grid_mapping_name" in array.attrs:
+            dataset[name] = (), np.int32(0), array.attrs
+        elif (geometry := Geometry(dataset, name)).planar and not set(geometry.geographic) - {
+            axis for pair in positions.values() for axis in pair
+        }:
+            if geometry.dims not in positions:
+                positions[geometry.dims] = [f"{axis}{len(positions) or ''}" for axis in _BY_UNITS.values()]
+                shape = [dataset.sizes[dim] for dim in geometry.dims]
+                for axis, values, unit in zip(
+                    positions[geometry.dims], geometry.grid().lat_lon, ("north", "east"), strict=True
+                ):
+                    dataset.coords[axis] = geometry.dims, values.reshape(shape), {"units": f"degrees_{unit}"}
+            encoding = dataset.variables[name].encoding
+            encoding["coordinates"] = " ".join([encoding.get("coordinates", ""), *positions[geometry.dims]])
+    return dataset
+
+
 def conforming(dataset: xr.Dataset) -> xr.Dataset:
     """Unpacked, and with the attributes and types that CF 1.8 allows."""
-    dataset = dataset.copy()
+    dataset = _with_positions(dataset.copy())
     for name, variable in dataset.variables.items():
         own_coordinates = variable.encoding.get("coordinates")
         variable.attrs, variable.encoding = _attributes(str(name), variable, dataset), {}

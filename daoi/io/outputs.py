@@ -36,7 +36,8 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -
         path = Path(name)
         if any(_same(path, Path(source)) for source in sources):
             raise UsageError(
-                f"{name} is both an input and an output, and daoi never changes an input.\nChoose another name for the output."
+                f"{name} is both an input and an output, and daoi never changes an input.\n"
+                "Choose another name for the output."
             )
         if any(_same(path, Path(other)) for other in files[:number]):
             raise UsageError(f"{name} is named for two outputs.\nGive each its own name.")

@@ -148,6 +148,7 @@ def require_position(layout: Layout) -> None:
         if role not in layout.roles:
             headings = listing([*layout.roles.values(), *layout.labels], 30)
             raise DataError(
-                f"{layout.origin.name}: no column is called {role} or {ROLES[role].split()[1]} (there are: {headings}).\n"
+                f"{layout.origin.name}: no column is called {role} or {ROLES[role].split()[1]} (there are: "
+                f"{headings}).\n"
                 f"Say which it is with --column {role}=HEADING."
             )

@@ -82,7 +82,8 @@ def _with_decimal_points(text: pd.Series, origin: Origin, decimal: str | None) -
     if (doubtful := np.flatnonzero(doubtful & (mark != "."))).size:
         raise DataError(
             f"{origin.place(str(text.name), text.index[doubtful[0]])}: {text.iloc[doubtful[0]]!r} could have a "
-            "decimal mark or a thousands separator.\nSave the file without thousands separators and with one decimal mark."
+            "decimal mark or a thousands separator.\n"
+            "Save the file without thousands separators and with one decimal mark."
         )
     group = "," if mark == "." else "."
     return text.mask(grouped[group], text.str.replace(group, "", regex=False)).str.replace(",", ".")

@@ -59,7 +59,8 @@ class Columns:
         if impossible.sum() > 0.02 * len(lat) and not (np.abs(lon) > 90).any():
             first = int(impossible.argmax())
             raise DataError(
-                f"{self.origin.place(self.roles['lat'], self.frame.index[first])}: {lat[first]:g} cannot be a latitude, "
+                f"{self.origin.place(self.roles['lat'], self.frame.index[first])}: {lat[first]:g} cannot be a "
+                "latitude, "
                 "but every longitude could be.\nIf the two are swapped, pass "
                 f"--column lat={self.roles['lon']} --column lon={self.roles['lat']}."
             )

@@ -67,7 +67,7 @@ def _sigma_o(columns: Columns) -> Floats:
 
 def _polar_pairs(labels: Mapping[str, str]) -> list[tuple[str, str, tuple[str, str]]]:
     """Among (name → label), the names of each speed and its direction, and the labels of their u and v."""
-    by_variable = {vocabulary.name_for(label): name for name, label in reversed(labels.items())}
+    by_variable = {vocabulary.name_for(label): name for name, label in reversed(list(labels.items()))}
     return [
         (by_variable[speed], by_variable[direction], components)
         for (speed, _), components in _POLAR.items()
@@ -179,6 +179,7 @@ def _best(key: str, headings: list[str], columns: Columns, matcher: Matcher) -> 
     stated = {columns.layout.units.get(h) for h in best}
     if len(best) > 1 and (None in stated or len(stated) < len(best)):  # tmpf and tmpc are one measurement twice
         raise DataError(
-            f"{columns.origin.name}: the columns {listing(best)} could each be {key}.\nPick one with --var {key}={best[0]}."
+            f"{columns.origin.name}: the columns {listing(best)} could each be {key}.\n"
+            f"Pick one with --var {key}={best[0]}."
         )
     return best[0]

@@ -12,7 +12,7 @@ LIMIT = 4.0  # standard deviations: 6 in 100,000 good Gaussian reports lie beyon
 ALL_AT_ONCE = 2000  # observations: more are checked in overlapping groups
 
 
-def worst_first(A: Floats, d: Floats) -> Mask:
+def worst_first(A: Floats, d: Floats, limit: float) -> Mask:
     """Reject the worst report, take it out of the others' analyses, and look again.
 
     With Q = A⁻¹ and w = Q d, report i departs from the analysis without it by wᵢ/Qᵢᵢ, with variance 1/Qᵢᵢ.
@@ -24,7 +24,7 @@ def worst_first(A: Floats, d: Floats) -> Mask:
     for count in range(len(d)):
         surprise = np.where(rejected, 0, w * w / np.where(rejected, 1, precision))
         worst = int(surprise.argmax())
-        if surprise[worst] <= LIMIT**2:
+        if surprise[worst] <= limit**2:
             break
         column = Q[worst] - taken_out[:count, worst] @ taken_out[:count]
         w -= column * w[worst] / column[worst]
@@ -34,7 +34,7 @@ def worst_first(A: Floats, d: Floats) -> Mask:
     return rejected
 
 
-def contradicted(system: System, d: Floats, unknown_mean: bool = False) -> Mask:
+def contradicted(system: System, d: Floats, unknown_mean: bool = False, limit: float = LIMIT) -> Mask:
     order = system.canonical_order(d)
     system, d = system[order], d[order]
     any_mean = 100 * float(system.background_variance.mean()) if unknown_mean else 0.0
@@ -43,7 +43,7 @@ def contradicted(system: System, d: Floats, unknown_mean: bool = False) -> Mask:
 
     def check(group: tuple[Indices, Indices]) -> Indices:
         core, wider = group
-        return core[worst_first(system.matrix(wider) + any_mean, d[wider])[: len(core)]]
+        return core[worst_first(system.matrix(wider) + any_mean, d[wider], limit)[: len(core)]]
 
     rejected = np.zeros(len(d), bool)
     rejected[order[np.concatenate(list(each(check, groups)))]] = True

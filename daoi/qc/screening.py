@@ -13,6 +13,10 @@ from daoi.operators.footprints import Footprints, variances
 from daoi.qc import buddy, checks
 from daoi.solvers.system import System
 
+# The plain model knows nothing of rough terrain, so only reports this many σ out are kept from the full fit.
+# A tighter limit would trim real tails, and the variance would promise too much.
+OUT_OF_FIT = 5.5
+
 
 @dataclass(frozen=True)
 class Screened:
@@ -27,12 +31,12 @@ def system_for(errors: VariableErrors, H: Footprints, sigma_o: Floats) -> System
     return System(H, errors.B, np.maximum(sigma_o**2, floor), Covariance(errors.observation))
 
 
-def _checked(errors: VariableErrors, sample: Sample) -> Screened:
+def _checked(errors: VariableErrors, sample: Sample, limit: float = buddy.LIMIT) -> Screened:
     system = system_for(errors, Footprints(sample.points), errors.sigma_o_of(sample.stated_sigma_o, sample.types))
     rejected = np.zeros(len(sample), bool)
     for epoch in np.unique(sample.epoch):
         rows = np.flatnonzero(sample.epoch == epoch)
-        rejected[rows] = buddy.contradicted(system[rows], sample.d[rows], sample.unknown_mean)
+        rejected[rows] = buddy.contradicted(system[rows], sample.d[rows], sample.unknown_mean, limit)
     far = checks.far_from_background(sample.d, system.background_variance + system.observation_variance)
     return Screened(errors, rejected & far, rejected & ~far)
 
@@ -47,7 +51,7 @@ def screen(given: VariableErrors, sample: Sample, name: str, check: bool, thorou
         far = checks.far_from_the_rest(sample.d)
         errors = quick_fit(given, sample[~far] if len(sample) > 50 else sample, name)
         if thorough:
-            first = _checked(errors, sample)
+            first = _checked(errors, sample, OUT_OF_FIT)
             good = ~(first.background | first.buddy)
             errors = fit_errors(given, sample[good] if good.sum() > 25 else sample, name)
     return _checked(errors, sample) if check else Screened(errors, nothing, nothing)

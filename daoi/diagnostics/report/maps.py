@@ -32,7 +32,8 @@ class Region:
         gaps = np.diff(ring, append=ring[0] + 360)
         west, width = (ring[(gaps.argmax() + 1) % len(ring)] + 180) % 360 - 180, 360 - gaps.max()
         margin = max(0.04 * max(width, np.ptp(lat)), 0.2)
-        self.west, self.east = (west - margin, west + width + margin) if width < 300 else (-180, 180)
+        self.west = float(west - margin) if width < 300 else -180.0
+        self.east = float(west + width + margin) if width < 300 else 180.0
         self.south, self.north = max(lat.min() - margin, -90), min(lat.max() + margin, 90)
 
     def x(self, lon: Floats) -> Floats:

@@ -13,7 +13,8 @@ _HEAD = """<!DOCTYPE html>
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>daoi diagnose</title><link rel="icon" href="data:,">
 <style>
-body { font: 15px/1.45 system-ui, sans-serif; color: #1b1f23; background: #fff; max-width: 1340px; margin: auto; padding: 1em }
+body { font: 15px/1.45 system-ui, sans-serif; color: #1b1f23; background: #fff;
+       max-width: 1340px; margin: auto; padding: 1em }
 h2 { border-bottom: 1px solid #ccd; margin-top: 1.6em }
 .verdict { background: #eef4fb; border-left: 4px solid #1f77b4; padding: .7em 1em .7em 2em }
 .tables { display: flex; flex-wrap: wrap; gap: 1em 3em; align-items: start }
@@ -22,7 +23,8 @@ caption { text-align: left; font-weight: 600; padding-bottom: .3em }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; min-width: 20em }
 th, td { text-align: right; padding: .15em .6em; border-bottom: 1px solid #e4e6ea }
 th:first-child, td:first-child { text-align: left; overflow-wrap: break-word; max-width: 22em }
-.figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 520px), 1fr)); gap: 1em; margin-top: 1.5em }
+.figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 520px), 1fr));
+           gap: 1em; margin-top: 1.5em }
 img { width: 100% } pre { overflow: auto } footer { color: #667; margin-top: 2em; font-size: 13px }
 </style></head><body>
 """

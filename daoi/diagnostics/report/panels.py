@@ -61,7 +61,8 @@ def panels(variable: str, rows: pd.DataFrame, fit: PooledFit, analysis: Sequence
         )
     if analysis and len(found) == 2:
         log.warning(
-            f"{analysis[0].source} has no {variable}_increment, so it is not mapped; --analysis takes daoi's netCDF or Zarr"
+            f"{analysis[0].source} has no {variable}_increment, so it is not mapped; --analysis takes daoi's "
+            "netCDF or Zarr"
         )
     found.append(Panel("Histogram of departures", partial(charts.histogram, used=used, unit=unit)))
     if charts.has_profile(used, aloft):

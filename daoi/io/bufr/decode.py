@@ -64,6 +64,7 @@ def _handle(content: bytes) -> Iterator[Any]:
 class Element:
     """One occurrence of a key in a template: value = (bits + reference) / 10^scale, in `unit`."""
 
+    key: str
     rank: int
     unit: str
     offset: int | None  # in bits; None after a replication or an operator
@@ -83,14 +84,15 @@ class Template:
         self.elements: dict[str, list[Element]] = {}
         seen: dict[str, int] = {}
         offset = 0
-        for k, (key, unit, width, scale, reference) in enumerate(zip(*table, strict=True)):
-            seen[key] = seen.get(key, 0) + 1
+        for k, (own_key, unit, width, scale, reference) in enumerate(zip(*table, strict=True)):
+            key = "airTemperature" if (own_key, unit) == ("temperature", "C") else own_key  # METAR's 0 12 023
+            seen[key] = seen.get(own_key, 0) + 1 if key == own_key else 1
             earlier = self.elements.get(key, [])
             in_other_units = key in _SI and key in table[0][max(k - 2, 0) : k] and len(earlier) == seen[key] - 1
             in_other_units = in_other_units and unit not in [e.unit for e in earlier]
             if key in IDENTITY + PLACE + keys and (not earlier or in_other_units):
                 element = Element(
-                    seen[key], unit, offset if k < fixed else None, int(width), int(scale), int(reference)
+                    own_key, seen[key], unit, offset if k < fixed else None, int(width), int(scale), int(reference)
                 )
                 self.elements[key] = [*earlier, element]
             offset += int(width)
@@ -159,6 +161,7 @@ class Template:
 
     def _array(self, handle: Any, query: str, key: str) -> np.ndarray:
         element = self.elements[key][0]
+        query = query.removesuffix(key) + element.key
         try:
             if element.unit == "CCITT IA5":
                 return _identifiers(eccodes.codes_get_string_array(handle, query))
