@@ -17,13 +17,14 @@ GRID := -126/-66/24/52/0.25
 
 demo: $(VENV)/.daoi
 	mkdir -p build/demo
-	@echo "There is no forecast for that day, so the 11 UTC reports make the background for 12 UTC."
-	$(DAOI) analyse --grid $(GRID) -y $(REPORTS)/11.csv.gz --var t2m --time 1995-03-18T11:00 -o build/demo/background.nc
-	$(DAOI) innovations $(DEMO) -y $(REPORTS)/12.csv.gz --var t2m -o build/demo/omb.csv
+	@echo "There is no forecast for that day, so the 12 UTC reports make the background for 15 UTC."
+	$(DAOI) analyse --grid $(GRID) -y $(REPORTS)/12.csv.gz --var t2m --time 1995-03-18T12:00 -o build/demo/background.nc
+	$(DAOI) innovations $(DEMO) -y $(REPORTS)/15.csv.gz --var t2m -o build/demo/omb.csv
 	$(DAOI) analyse $(DEMO) -y build/demo/omb.csv -o build/demo/analysis.nc --feedback build/demo/feedback.csv
 	$(DAOI) diagnose build/demo/feedback.csv --analysis build/demo/analysis.nc --report build/demo/report.html
 	@echo "The analysis is build/demo/analysis.nc; open build/demo/report.html for the maps."
-DEMO = -b build/demo/background.nc --orography build/demo/background.nc:t2m_elevation --time 1995-03-18T12:00
+DEMO = -b build/demo/background.nc --orography build/demo/background.nc:t2m_elevation \
+    --time 1995-03-18T15:00 --background-bias mean
 
 test: $(VENV)/.test
 	$(BIN)/pytest -q -n auto

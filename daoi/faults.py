@@ -7,6 +7,10 @@ class DataError(ValueError):
     """The input cannot be analysed as it stands (exit status 1)."""
 
 
+class TooFew(DataError):
+    """There are too few observations to estimate what was left open."""
+
+
 class UsageError(ValueError):
     """The options make no sense, whatever the input (exit status 2)."""
 

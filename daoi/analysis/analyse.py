@@ -21,7 +21,7 @@ from daoi.analysis.sites import Sites
 from daoi.analysis.unused import why_unused
 from daoi.analysis.update import Analyser, Estimate, Method
 from daoi.diagnostics.summary import one_line
-from daoi.faults import DataError
+from daoi.faults import DataError, TooFew
 from daoi.fields.assemble import merged
 from daoi.fields.field import Field
 from daoi.fields.layers import Layer
@@ -78,16 +78,33 @@ def _report(found: Innovations) -> None:
         )
 
 
+def _analysable(
+    keys: Sequence[str], table: pd.DataFrame, background: Background, request: Request
+) -> list[Innovations]:
+    """A variable that was not asked for by name, and has too few reports to fit, does not stop the others."""
+    variables, failures = [], []
+    for key in keys:
+        try:
+            found = innovations_of(key, table, background, thorough=True, mean=request.mean)
+            if found.unknown_mean and not is_used(found.rows).any():
+                raise TooFew(f"{why_unused(found)}\n(--mean X --allow-empty writes that constant instead.)")
+            variables.append(found)
+        except TooFew as failure:
+            if key in background.asked or (background.layers and background.partner(key)):
+                raise
+            failures.append(failure)
+    if not variables:
+        raise failures[0]
+    for reason in failures:
+        log.warning(f"{reason}\nThat variable is not analysed.")
+    return variables
+
+
 def _require_observations(variables: Sequence[Innovations], allow_empty: bool) -> None:
     empty = [found for found in variables if not is_used(found.rows).any()]
     for found in empty:
-        if found.unknown_mean or (len(empty) == len(variables) and not allow_empty):
-            way_out = (
-                "--mean X --allow-empty writes that constant"
-                if found.unknown_mean
-                else "--allow-empty writes the background"
-            )
-            raise DataError(f"{why_unused(found)}\n({way_out} instead.)")
+        if len(empty) == len(variables) and not allow_empty:
+            raise DataError(f"{why_unused(found)}\n(--allow-empty writes the background instead.)")
         log.warning(f"{why_unused(found).splitlines()[0]} Its background is written unchanged.")
 
 
@@ -126,7 +143,8 @@ def analyse(background: Background, frames: Sequence[pd.DataFrame], method: Meth
     table, keys = read_tables(frames, background, settings)
     time = background.analysis_time(keys)
     settings.check_names({key: background.field(key).name if background.layers else key for key in keys})
-    variables = [innovations_of(key, table, background, thorough=True, mean=request.mean) for key in keys]
+    variables = _analysable(keys, table, background, request)
+    keys = [found.forecast.key for found in variables]
     _require_observations(variables, request.allow_empty)
     analysers = [Analyser(found, method) for found in variables]
     for found in variables:

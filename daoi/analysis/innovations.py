@@ -18,7 +18,7 @@ from daoi.arrays import Floats, Mask
 from daoi.covariance.components import Covariance
 from daoi.covariance.model import VariableErrors
 from daoi.covariance.points import ELEVATION
-from daoi.faults import DataError, listing
+from daoi.faults import DataError, TooFew, listing
 from daoi.fields.layers import Level
 from daoi.observations.headings import check_columns
 from daoi.observations.table import Status, in_order, origin_of
@@ -126,7 +126,6 @@ def _fit_lapse_rate(found: Innovations, timing: Timing) -> None:
 
 
 def _screen(found: Innovations, timing: Timing, settings: Settings, thorough: bool) -> None:
-    from daoi.diagnostics.fit import TooFew
     from daoi.diagnostics.likelihood import Sample
     from daoi.qc.screening import screen
 

@@ -66,7 +66,7 @@ def covariogram(sample: Sample, name: str) -> Covariogram:
 def hollingsworth_lonnberg(binned: Covariogram, given: VariableErrors) -> VariableErrors:
     """Observation errors are uncorrelated, so the curve at zero distance is σb², and the rest of the variance σo²."""
     distance, observed = binned.mean(binned.distance_km), binned.observed
-    weight, variance = binned.count / np.maximum(distance, distance[1]) ** 1.5, float(np.mean(binned.sample.d**2))
+    weight, variance = binned.count / (distance + distance[-1] / 10), float(np.mean(binned.sample.d**2))
     asked = given.background[0] if len(given.background) == 1 else None
     fixed = given.total_sigma_b or (asked.sigma if asked else math.nan)
 

@@ -13,7 +13,7 @@ from daoi.covariance.model import TERRAIN, UNKNOWN, VariableErrors
 from daoi.covariance.points import ALTITUDE, ELEVATION, LAND, RELIEF, RUGGEDNESS
 from daoi.diagnostics.likelihood import Likelihood, Sample
 from daoi.diagnostics.parameters import Fit, Path, free, maximise
-from daoi.faults import DataError
+from daoi.faults import TooFew
 
 PER_PARAMETER = 7  # observations that each fitted number needs
 FOR_STRUCTURE = 100  # observations before anything past one component is tried
@@ -28,10 +28,6 @@ class Effort:
 
 
 QUICK, SEARCH, FINAL = Effort(10, 1200), Effort(16, 2000), Effort(26, 4000)
-
-
-class TooFew(DataError):
-    """The innovations cannot say what the errors are."""
 
 
 def needs_sigma_o(given: VariableErrors, sample: Sample) -> bool:
@@ -77,7 +73,7 @@ class Fitter:
         size = self.likelihood.scale
         return {
             "sigma": (size / 1000, size * 0.8, size * 30),
-            "length_scale_km": (self.closest / 2, min(4 * self.spacing, self.span / 2), 2 * self.span),
+            "length_scale_km": (self.closest / 2, min(4 * self.spacing, self.span / 2), min(2 * self.span, 10_000)),
             "vertical_scale_m": (50.0, 600.0, 20_000.0),
             "land_scale": (0.2, 1.0, 20.0),
         }.get(path[-1] if len(path) == 3 else "", (size / 1000, size * 0.4, size * 3))
@@ -153,6 +149,15 @@ def _second_scale(fitter: Fitter, best: Fit) -> Candidates:
     ]
 
 
+def _without_first(best: Fit) -> Candidates:
+    """A wide scale that was added may have left the first one nothing to do."""
+    components, model = best.template.background, best.model
+    if sum(c.amplitude is None for c in components) < 2 or not model.background[0].sigma < model.sigma_b / 10:
+        return []
+    starts = {(p[0], p[1] - 1, p[2]): value for p, value in best.values.items() if p[0] == "background" and p[1]}
+    return [(replace(best.template, background=components[1:]), starts)]
+
+
 def _types(fitter: Fitter, best: Fit) -> Candidates:
     sample, template = fitter.sample, best.template
     names, counts = np.unique(sample.types[np.isnan(sample.stated_sigma_o)], return_counts=True)
@@ -196,6 +201,7 @@ def fit_errors(given: VariableErrors, sample: Sample, name: str) -> VariableErro
             term = Component(UNKNOWN, Exponential(), UNKNOWN, amplitude=amplitude)
             best = fitter.better(best, [_added(best, term, sigma, length_km)])
         best = fitter.better(best, _second_scale(fitter, best))
+        best = fitter.better(best, _without_first(best))
     best = fitter.better(best, _types(fitter, best))
     model = Fitter(sample, FINAL).fit(best.template, best.values).model
     if given.background:

@@ -15,9 +15,11 @@ from daoi.covariance.components import Component
 from daoi.covariance.model import SIGMA_O_FLOOR, VariableErrors
 from daoi.covariance.points import Points, Separation
 from daoi.linalg.parallel import chunks, each
+from daoi.linalg.tiles import partition
 from daoi.linalg.vecchia import conditioning_sets
 
 STUDENT_DEGREES = 4  # of the robust loss
+ENOUGH = 12_000  # observations: more would slow the checks that precede a fit, and hardly change it
 APART_KM = 1e6  # puts different times out of each other's reach
 
 
@@ -41,6 +43,16 @@ class Sample:
 
     def in_canonical_order(self) -> "Sample":
         return self[np.lexsort((self.d, *self.points.xyz.T, self.epoch))]
+
+    def enough(self) -> "Sample":
+        """All, or of a large sample some whole districts, for the short scales, and a scattering for the long."""
+        if len(self) <= ENOUGH:
+            return self
+        ordered = self.in_canonical_order()
+        districts = partition(np.column_stack([ordered.points.xyz, APART_KM * ordered.epoch]), 1000)
+        rng = np.random.default_rng(0)
+        shuffled = np.concatenate([districts[k] for k in rng.permutation(len(districts))])
+        return ordered[np.union1d(shuffled[: ENOUGH - ENOUGH // 6], rng.choice(len(self), ENOUGH // 6))]
 
 
 class Likelihood:

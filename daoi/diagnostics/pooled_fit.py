@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from daoi import vocabulary
@@ -18,8 +17,6 @@ from daoi.faults import DataError, listing
 from daoi.grids.sphere import to_xyz
 from daoi.observations.table import SUPEROB, Status
 from daoi.qc.screening import Screened, screen
-
-MOST = 30_000  # rows: whole epochs past this many would slow the checks and hardly change the fit
 
 
 @dataclass(frozen=True)
@@ -38,8 +35,6 @@ class PooledFit:
         rows = rows[rows["type"] != SUPEROB] if (rows["type"] != SUPEROB).mean() > 0.5 else rows
         aloft = self.name in vocabulary.ALOFT
         epoch = rows.groupby([EPOCH, "pressure"] if aloft else [EPOCH], dropna=False).ngroup().to_numpy()
-        kept = epoch % (len(rows) // MOST + 1) == 0
-        rows, epoch = rows[kept], epoch[kept]
         needed = Covariance(self.given.background + self.given.observation).traits
         if lacking := needed - HEIGHT_TRAITS:
             raise DataError(
@@ -58,8 +53,8 @@ class PooledFit:
             rows["omb"].to_numpy(),
             stated.to_numpy(),
             rows["type"].to_numpy().astype(str),
-            np.unique(epoch, return_inverse=True)[1],
-        )
+            epoch,
+        ).enough()
 
     @cached_property
     def _screened(self) -> Screened:

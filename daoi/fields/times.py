@@ -19,7 +19,7 @@ def decoded(dataset: xr.Dataset, source: str) -> xr.Dataset:
         return dataset.drop_vars(["Times", "XTIME"], errors="ignore").assign_coords({dataset["Times"].dims[0]: times})
     for name, variable in dict(dataset.variables).items():
         units = str(variable.attrs.get("units", ""))
-        attrs = {key: value for key, value in variable.attrs.items() if key not in ("units", "calendar")}
+        attrs = {key: value for key, value in variable.attrs.items() if key not in ("units", "calendar", "dtype")}
         try:
             if units == "day as %Y%m%d.%f":  # CDO's absolute time axis
                 days, fraction = np.divmod(variable.to_numpy().ravel(), 1)

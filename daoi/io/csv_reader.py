@@ -126,7 +126,9 @@ def _body(source: Source, header: Header) -> Iterator[tuple[list[int], list[list
                 line, filled = header.line + reader.line_num, [cell for cell in row if cell.strip(" \t\x1a")]
                 if not filled or [cell.strip().lstrip("\ufeff") for cell in row] == header.headings:
                     continue
-                comment = row[0].startswith("# ") or row[0] == "#" or (row[0].startswith("#") and len(row) != width)
+                comment = (
+                    row[0].startswith(("# ", "```")) or row[0] == "#" or (row[0].startswith("#") and len(row) != width)
+                )
                 if comment or (len(row) == 1 and " " in row[0].strip() and not re.search(r"[;\t|]|\d[.,]\d", row[0])):
                     notes.append(line)
                     continue
@@ -207,4 +209,6 @@ def _is_units_row(cells: dict[str, str]) -> bool:
     from daoi.units import is_unit
 
     measures = [cell for name, cell in cells.items() if role_of(name) not in ("station", "units", "variable", "type")]
+    if not "".join(cells.values()).strip("-"):  # a rule under the header
+        return True
     return any(cell not in ("M", "") and (is_unit(cell) or "deg" in cell.lower()) for cell in measures)

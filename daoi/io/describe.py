@@ -74,9 +74,8 @@ def _variable(layers: list[Layer], shared_times: set[pd.Timestamp | None]) -> It
         yield f"      valid times: {_times(own)}"
 
 
-def _columns(frame: pd.DataFrame, layout: Layout) -> Iterator[str]:
+def _columns(frame: pd.DataFrame, layout: Layout, aloft: bool) -> Iterator[str]:
     roles = {heading: role for role, heading in layout.roles.items()}
-    aloft = "pressure" in layout.roles
     for heading in frame.columns:
         variable = None if layout.is_long else Matcher(None).key(layout.labels.get(heading, ""), aloft)
         unused = "carried along" if layout.is_long or not layout.origin.decoded else "not read"
@@ -92,8 +91,13 @@ def _columns(frame: pd.DataFrame, layout: Layout) -> Iterator[str]:
 def _table(frame: pd.DataFrame, reading: Reading) -> Iterator[str]:
     frame = prepared(frame)
     yield f"{len(frame):,} rows; columns:"
-    yield from _columns(frame, understand(frame, reading.columns))
-    table = tidy(frame, Matcher(None), reading)[0]
+    layout = understand(frame, reading.columns)
+    try:
+        table = tidy(frame, Matcher(None), reading)[0]
+    except DataError:
+        yield from _columns(frame, layout, aloft="pressure" in layout.roles)  # they show what went wrong
+        raise
+    yield from _columns(frame, layout, aloft=bool(table["variable"].isin(vocabulary.ALOFT).any()))
     placed = table.dropna(subset=["lat", "lon"])
     if len(placed):
         named = table["station"][table["station"] != ""]

@@ -157,9 +157,9 @@ def _read(place: Place, name: str) -> xr.Dataset:
                 "Transform it first, as with `cdo sp2gp`, or ask MARS for a GRID."
             )
         mapping = grib_mapping({key: value for key in _PROJECTION_KEYS if (value := message.get(key)) is not None})
-        (field,) = (
-            CfGribBackend().open_dataset([message], indexpath=None, decode_timedelta=True).load().data_vars.values()
-        )
+        precision = np.dtype("f8" if message.get("bitsPerValue", 0) > 24 else "f4")
+        decoded = CfGribBackend().open_dataset([message], indexpath=None, decode_timedelta=True, values_dtype=precision)
+        (field,) = decoded.load().data_vars.values()
     except (eccodes.CodesInternalError, KeyError) as cause:
         raise DataError(
             f"{where}: ecCodes cannot decode the message ({cause}).\nIf the file is whole, convert it to netCDF."

@@ -19,7 +19,8 @@ def conjugate_gradients(A: Operator, M: Operator, b: Floats, x: Floats, toleranc
     """Solve A x = b for each column of b, starting from x.
 
     M approximates A⁻¹, so rᵀM r approximates the squared error of x in the norm of A. That is what must
-    fall below `tolerance`², for the true residual r: the recursive one drifts when A is ill-conditioned.
+    fall below `tolerance`², for the true residual r: the recursive one drifts when A is ill-conditioned,
+    and so is taken further.
     """
     x, iterations = x.copy(), 0
     while True:
@@ -28,7 +29,7 @@ def conjugate_gradients(A: Operator, M: Operator, b: Floats, x: Floats, toleranc
         rho = (r * p).sum(axis=0)
         if (rho <= tolerance**2).all():
             return x
-        while (active := ~(rho <= (tolerance / 2) ** 2)).any():
+        while (active := ~(rho <= (tolerance / 3) ** 2)).any():
             Ap = A(p)
             curvature = (p * Ap).sum(axis=0)
             if iterations >= most or not (curvature[active] > 0).all():

@@ -41,6 +41,8 @@ class Origin:
     decoded: bool = False  # from a format with its own missing marks, which holds many variables unasked
 
     def place(self, heading: str, row: Any = None) -> str:
+        if self.decoded and heading == "value":  # the reader's own name for it would mean nothing to the user
+            return self.name
         return f'{self.name}, {"" if row is None else f"{self.row_word} {row}, "}column "{heading}"'
 
     def attach(self, frame: pd.DataFrame) -> pd.DataFrame:

@@ -126,9 +126,17 @@ def _pair_rows(
     units.iloc[direction] = units.iloc[speed].to_numpy()
 
 
+def _has_levels(table: pd.DataFrame) -> bool:
+    """A weather station's "pressure" is its barometer's: one for each report, high, and seldom a round level."""
+    placed = table.dropna(subset="pressure")
+    pressure = placed["pressure"]
+    one_each = not placed.drop_duplicates(list(REPORT)).duplicated(["station", "time", "lat", "lon"]).any()
+    return bool(len(placed)) and not (one_each and pressure.min() > 500 and (pressure % 25 == 0).mean() <= 0.5)
+
+
 def _wide(columns: Columns, table: pd.DataFrame, matcher: Matcher) -> tuple[pd.DataFrame, list[str]]:
     layout, origin = columns.layout, columns.origin
-    aloft = bool(table["pressure"].notna().any())
+    aloft = _has_levels(table)
 
     def read(heading: str) -> Floats:
         values = numbers(columns.frame[heading], origin, columns.decimal)

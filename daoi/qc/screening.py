@@ -48,10 +48,10 @@ def screen(given: VariableErrors, sample: Sample, name: str, check: bool, thorou
     """
     errors, nothing = given, np.zeros(len(sample), bool)
     if not is_complete(given, sample):
-        far = checks.far_from_the_rest(sample.d)
-        errors = quick_fit(given, sample[~far] if len(sample) > 50 else sample, name)
+        some = sample.enough()
+        errors = quick_fit(given, some[~checks.far_from_the_rest(some.d)] if len(some) > 50 else some, name)
         if thorough:
-            first = _checked(errors, sample, OUT_OF_FIT)
+            first = _checked(errors, some, OUT_OF_FIT)
             good = ~(first.background | first.buddy)
-            errors = fit_errors(given, sample[good] if good.sum() > 25 else sample, name)
+            errors = fit_errors(given, some[good] if good.sum() > 25 else some, name)
     return _checked(errors, sample) if check else Screened(errors, nothing, nothing)

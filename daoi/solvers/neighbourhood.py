@@ -22,6 +22,8 @@ from daoi.solvers.system import System
 PROBES = 32
 ALL_UP_TO = 100  # candidates: choosing among so few costs more than taking them all
 AT_PROBES, ELSEWHERE = 0.0015, 0.0035  # σb²: together they keep every point within 0.01 σb²
+# A long, strong component makes σb² huge beside the analysis variance, which must stay useful then too.
+OF_REMAINING, AT_LEAST = 0.1, 1e-4
 SKETCH = 24  # random vectors: they put a true 0.01 below ELSEWHERE once in 700 tries
 # Where B is smooth, a sample of the tile is searched: several points for each observation and each L² in it.
 LEAST_SEARCHED, PER_SQUARE_SCALE = 1000, 25
@@ -52,7 +54,8 @@ class _Search:
                     self.candidates[~chosen], self.candidates[chosen], W, self.dtype
                 )
                 remaining = 1 - (W * b[chosen]).sum(axis=0)
-                short = np.minimum(np.square(self.U.T @ c).sum(axis=0), remaining) > AT_PROBES
+                allowed = np.clip(OF_REMAINING * remaining, AT_LEAST, AT_PROBES)
+                short = np.minimum(np.square(self.U.T @ c).sum(axis=0), remaining) > allowed
                 if not short.any():
                     return factor
             worth = np.where(chosen, -np.inf, np.square(c[:, short]).max(axis=1) * self.precision)

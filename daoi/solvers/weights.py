@@ -23,7 +23,7 @@ STORED_BYTES = 512 * 2**20  # of A; blocks past this are computed again in each 
 
 # An error e in w moves the analysis by at most σb·‖e‖_A anywhere (Cauchy–Schwarz). The budget is 10⁻³ σb;
 # the margin is for the preconditioner, which only estimates that norm.
-TOLERANCE = 5e-5
+TOLERANCE = 2e-4
 
 
 class TruncatedMatrix:
@@ -93,7 +93,7 @@ class Inverse:
                     f"(error about {failure.error:.1g} σb).\nThe system is nearly singular. Raise --sigma-o, "
                     "choose a rougher --correlation (soar), or merge close reports with --superob."
                 ) from None
-            allowed = TOLERANCE * system.noise_ratio / max(np.linalg.norm(sigma_b * w, axis=0).max(), 1e-300)
+            allowed = TOLERANCE / 4 * system.noise_ratio / max(np.linalg.norm(sigma_b * w, axis=0).max(), 1e-300)
             if negligible <= allowed:
                 return w
             negligible = allowed / 10

@@ -242,3 +242,18 @@ def test_correlated_observation_errors_enter_r():
     gain = np.linalg.solve(A, B(stations, grid))
     expected = (table["t2m"] - 280) @ gain, 2.25 - (gain * B(stations, grid)).sum(axis=0)
     np.testing.assert_allclose(flat(daoi.analyse(field(), table, errors=errors, **GIVEN)), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(("pressure", "variable"), [([1001.3, 987], "t2m"), ([850, 850], "t"), ([1001.3, 263], "t")])
+def test_a_stations_barometer_is_not_taken_for_a_level(pressure, variable):
+    table = reports([50, 51], 6, 281, "temperature", pressure=pressure)
+    background = [field(), field(name="t", level=((), 850, {"units": "hPa"}))]
+    assert set(daoi.innovations(background, table)["variable"]) == {variable}
+
+
+def test_a_variable_with_too_few_reports_stops_the_run_only_if_it_was_asked_for():
+    background, table = xr.merge([field(), field(name="sst")]), twin_reports(0, 60)
+    table["sst"] = table["t2m"][:3]
+    assert set(daoi.analyse(background, table).dataset.data_vars) == {"t2m", "t2m_variance", "t2m_increment", "sst"}
+    with pytest.raises(daoi.DataError, match="sst: 3 usable observations are too few"):
+        daoi.analyse(background, table, var=["t2m", "sst"])

@@ -152,3 +152,10 @@ def test_station_biases_are_found_shrunk_and_removed():
     np.testing.assert_allclose(daoi.diagnose(corrected).fit_bias()["bias"], biases["bias"])
     with pytest.raises(daoi.DataError, match="several times"):
         daoi.diagnose(tables[0]).fit_bias()
+
+
+def test_a_large_sample_is_fitted_from_a_part_of_it(monkeypatch):
+    monkeypatch.setattr("daoi.diagnostics.likelihood.ENOUGH", 2000)
+    where = scattered(np.random.default_rng(0), 500)
+    tables = pooled_tables(B(where, where) + 0.25 * np.eye(500), where, times=20)
+    assert summary(daoi.diagnose(tables).fit().variables["t2m"]) == pytest.approx((1.5, 0.5, 100), rel=0.15)

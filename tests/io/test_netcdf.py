@@ -134,6 +134,7 @@ def test_output_passes_the_cf_checker_and_cdo_reads_it(cli, background, flags):
     k = np.flatnonzero(~own.masked())[70]
     reports(*(x[k] for x in own.grid.lat_lon), own.values()[k] + 1, "probe").to_csv("obs.csv")
     cli("analyse", "-b", background, "-y", "obs.csv", "--var", f"{layer.name}=probe", "-o", "an.nc", *flags, *FLAGS)
+    cli("analyse", "-b", "an.nc", "-y", "obs.csv", "--var", f"{layer.name}=probe", "-o", "next.nc", *FLAGS)
 
     suite = CheckSuite()
     suite.load_all_available_checkers()

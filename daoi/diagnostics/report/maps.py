@@ -45,6 +45,7 @@ class Region:
             if shift - 180 < self.east and shift + 180 > self.west:
                 axes.plot(lon + shift, lat, color="0.25", linewidth=0.45)
         axes.set(xlim=(self.west, self.east), ylim=(self.south, self.north), title=title, xlabel="°E", ylabel="°N")
+        axes.xaxis.set_major_formatter(lambda x, _: f"{(x + 180) % 360 - 180:g}")
         axes.set_aspect(1 / max(np.cos(np.radians((self.south + self.north) / 2)), 0.3))
 
 
