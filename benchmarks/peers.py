@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
+from unittest.mock import patch
 
 import gridpp
 import numpy as np
@@ -68,7 +69,9 @@ def _pykrige(
 ) -> np.ndarray:
     """In three dimensions, a metre of height counting as `stretch` km."""
     variogram = {"psill": 1.0, "range": reach, "nugget": nugget}
-    kriging = OrdinaryKriging3D(*_on_map_km(known, known).T, known["elevation"] * stretch, d, model, variogram)
+    # The constructor cross-validates its own variogram in O(n⁴), which no estimate depends on.
+    with patch("pykrige.ok3d._find_statistics", return_value=np.ones((3, 9))):
+        kriging = OrdinaryKriging3D(*_on_map_km(known, known).T, known["elevation"] * stretch, d, model, variogram)
     return np.asarray(
         kriging.execute("points", *_on_map_km(wanted, known).T, wanted["elevation"].to_numpy() * stretch)[0]
     )

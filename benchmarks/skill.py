@@ -3,10 +3,12 @@
 daoi fits its errors and checks its reports inside each fold. Each peer's setting is the one with the best
 score on the withheld reports themselves, which favours the peers. Every withheld report is scored.
 
-    python -m benchmarks.skill [--daoi-only]
+    python -m benchmarks.skill [--daoi-only] [CASE …]
 """
 
 import sys
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +18,12 @@ from benchmarks.common import Case, ecmwf, print_table, surface1995
 
 FOLDS = 10
 Z90 = 1.6449
+CASES: dict[str, Callable[[], Case]] = {
+    "ecmwf": ecmwf,
+    "dawn": partial(surface1995, 12, "t2m", "K"),
+    "afternoon": partial(surface1995, 21, "t2m", "K"),
+    "pressure": partial(surface1995, 12, "msl", "hPa"),
+}
 
 
 def folds(case: Case) -> list[np.ndarray]:
@@ -49,7 +57,7 @@ def score_peer(case: Case, setting: peers.Setting) -> np.ndarray:
 
 
 def main() -> None:
-    for case in (ecmwf(), surface1995(12, "t2m", "K"), surface1995(21, "t2m", "K"), surface1995(12, "msl", "hPa")):
+    for case in (CASES[name]() for name in [word for word in sys.argv if word in CASES] or CASES):
         d = (case.rows["value"] - case.rows["background"]).to_numpy()
         errors, coverage = score_daoi(case)
         best = {"background": (d, "the forecast") if case.background else (d - d.mean(), "the mean")}

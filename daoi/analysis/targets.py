@@ -8,6 +8,7 @@ from daoi import limits
 from daoi.analysis.options import Gridded, Settings, as_layers
 from daoi.faults import UsageError
 from daoi.fields.field import Field
+from daoi.fields.geometry import Geometry
 from daoi.observations.headings import find, understand
 from daoi.observations.reports import Columns, reports
 from daoi.observations.tidy import prepared
@@ -39,8 +40,12 @@ def _regular(text: str) -> xr.DataArray:
 
 def other_grid(grid: str | Gridded) -> Field:
     """A field whose only use is its grid. A dataset of nothing but coordinates will do."""
-    if isinstance(grid, xr.Dataset) and not grid.data_vars:
-        grid = xr.DataArray(np.broadcast_to(0.0, tuple(grid.sizes.values())), grid.coords, list(grid.sizes), "grid")
+    if isinstance(grid, xr.Dataset):
+        sizes = dict(grid.sizes)
+        anywhere = grid.assign(grid_=(list(sizes), np.broadcast_to(0.0, tuple(sizes.values()))))
+        geometry = Geometry(anywhere, "grid_")
+        if geometry and not any(Geometry(grid, name) for name in grid.data_vars):
+            grid = anywhere.assign(grid_=anywhere["grid_"].isel({dim: 0 for dim in sizes if dim not in geometry.dims}))
     return Field(as_layers(_regular(grid) if isinstance(grid, str) else grid, "--grid")[:1])
 
 

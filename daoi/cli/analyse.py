@@ -105,7 +105,7 @@ def analyse(
         feedback=bool(feedback),
         at=options.read_tables([at], flags)[0] if at else nowhere,
         covariance=bool(covariance),
-        grid=options.read_backgrounds([grid_file]) if grid_file else grid,
+        grid=formats.read_grid(grid_file) if grid_file else grid,
         **arguments,
     )
     with Outputs() as outputs:

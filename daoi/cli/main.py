@@ -2,7 +2,6 @@
 
 import logging
 import os
-import signal
 import sys
 import warnings
 from typing import NoReturn
@@ -16,6 +15,7 @@ from daoi.cli.innovations import innovations
 from daoi.cli.inspect import inspect
 from daoi.cli.terminal import StderrHandler, say
 from daoi.faults import DataError, UsageError
+from daoi.io import scratch
 
 
 class Commands(click.Group):
@@ -28,8 +28,6 @@ class Commands(click.Group):
             sys.stdout.flush()
         except BrokenPipeError:  # the reader has all that it wants
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        except KeyboardInterrupt:
-            _stop("interrupted; no output was changed.", 130)
 
 
 @click.group(
@@ -54,17 +52,24 @@ def _stop(message: str, status: int) -> NoReturn:
     raise SystemExit(status)
 
 
+def _interrupted(*_: object) -> NoReturn:
+    """Stop at once. An exception raised inside xarray's netCDF writer would leave it waiting for its own lock."""
+    scratch.remove_all()
+    os.write(2, b"daoi: interrupted; no output was changed.\n")
+    os._exit(130)
+
+
 def run(arguments: list[str] | None = None) -> None:
     """Exit 0 on success, 1 on bad data and 2 on bad usage. DAOI_DEBUG=1 shows tracebacks and libraries' warnings."""
     debug, log = bool(os.environ.get("DAOI_DEBUG")), logging.getLogger("daoi")
     log.handlers, log.propagate = [StderrHandler()], False
     log.setLevel(logging.INFO)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files are removed then too
     if not debug:
         warnings.simplefilter("ignore")
         logging.getLogger().addHandler(logging.NullHandler())
     try:
-        main(arguments, "daoi", obj=sys.argv[1:] if arguments is None else arguments)
+        with scratch.on_interrupt(_interrupted):
+            main(arguments, "daoi", obj=sys.argv[1:] if arguments is None else arguments)
     except (DataError, UsageError) as fault:
         _stop(str(fault), 1 if isinstance(fault, DataError) else 2)
     except MemoryError:

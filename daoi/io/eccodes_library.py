@@ -2,8 +2,7 @@
 
 import os
 
-# Its wheel loads its own libraries for the whole process to see. PROJ and netCDF, if loaded after them,
-# may bind to the wrong copy of a library that they share, and crash on exit (cfgrib issue 435).
+# Some of its wheels crash beside pyproj or netCDF4 in some import orders (cfgrib issue 435), so the order is fixed.
 import netCDF4  # noqa: F401
 import pyproj  # noqa: F401
 

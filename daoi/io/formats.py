@@ -55,6 +55,12 @@ def read_layers(source: Source) -> list[Any]:
     return _load(FIELD_READERS[source.format])(source)
 
 
+def read_grid(name: str) -> Any:
+    """A netCDF file is handed over whole, as it may hold nothing but coordinates."""
+    source = open_source(name)
+    return _load("netcdf_reader.open_dataset")(source) if source.format == "netCDF" else read_layers(source)
+
+
 def read_named_layers(reference: str) -> list[Any]:
     """From FILE, or the one variable in FILE:VARIABLE."""
     file, name = split_reference(reference)

@@ -12,6 +12,7 @@ from daoi.io.spreadsheet import unescaped
 from daoi.observations.headings import role_of
 from daoi.observations.numbers import as_text, numbers
 from daoi.observations.table import origin_of
+from daoi.vocabulary import name_for
 
 
 def read_blacklist(name: str) -> pd.DataFrame:
@@ -23,6 +24,9 @@ def read_blacklist(name: str) -> pd.DataFrame:
         frame = read_table(source, ["station"])
         roles = {role_of(heading): as_text(frame[heading]) for heading in reversed(frame.columns)}
         return pd.DataFrame({role: roles[role] for role in ("station", "variable") if role in roles})
+    # Words after a name may be part of it, a variable or a remark, so the first word is listed as well.
+    words = [row[0].split() for row in rows if len(row) == 1 and " " in row[0]]
+    rows += [[first, second if name_for(second) else ""] for first, second, *_ in words]
     return pd.DataFrame([[*row, ""][:2] for row in rows], columns=["station", "variable"], dtype="str")
 
 

@@ -1,6 +1,6 @@
 """A dataset as CF netCDF or Zarr."""
 
-import errno
+import os
 import re
 import warnings
 from collections.abc import Hashable
@@ -14,6 +14,7 @@ from daoi.fields.geometry import Geometry
 from daoi.fields.times import is_date
 
 _TRUE_OF_THE_INPUT_ONLY = ("valid_range", "valid_min", "valid_max", "actual_range", "GRIB_missingValue", "_ChunkSizes")
+HEADER_BYTES = 4096  # for each variable, generously
 _BY_UNITS = {r"degrees?_?n(orth)?": "latitude", r"degrees?_?e(ast)?": "longitude"}
 
 
@@ -92,12 +93,17 @@ def conforming(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
-    # Made in memory and written by Python: HDF5 hides why a write failed, and may then crash on exit.
+    dataset = conforming(dataset)
+    # HDF5 hides why a write failed, and may then crash on exit. So first find out whether there is room.
+    with path.open("wb") as file:
+        needed = dataset.nbytes + HEADER_BYTES * len(dataset.variables)
+        if hasattr(os, "posix_fallocate"):
+            os.posix_fallocate(file.fileno(), 0, needed)
+    path.unlink()
     try:
-        content = conforming(dataset).to_netcdf(engine="netcdf4")
+        dataset.to_netcdf(path, engine="netcdf4")
     except RuntimeError as cause:
-        raise OSError(errno.EIO, str(cause)) from None
-    path.write_bytes(content)
+        raise OSError(f"{cause}, as happens when the disk is full") from None
 
 
 def write_zarr(dataset: xr.Dataset, path: Path) -> None:

@@ -3,20 +3,24 @@
 import errno
 import os
 import shutil
+import signal
 import sys
-import tempfile
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Self
 
 from daoi.faults import DataError, UsageError
+from daoi.io import scratch
 from daoi.io.source import copy_out, is_zarr
+
+_STDOUT = ("-", "/dev/stdout")
 
 
 def _is_stream(name: str) -> bool:
     """Standard output, a device or a pipe, none of which can be replaced."""
     path = Path(name)
-    return name in ("-", "/dev/stdout") or (path.exists() and not path.is_file() and not path.is_dir())
+    return name in _STDOUT or (path.exists() and not path.is_file() and not path.is_dir())
 
 
 def _same(a: Path, b: Path) -> bool:
@@ -57,7 +61,7 @@ class Outputs:
     def write(self, name: str, writer: Callable[[Path], object]) -> None:
         try:
             folder = None if _is_stream(name) else Path(name).resolve().parent
-            staged = Path(tempfile.mkdtemp(prefix=".daoi-", dir=folder)) / f"new{Path(name).suffix}"
+            staged = scratch.new_folder(folder) / f"new{Path(name).suffix}"
             self._staged.append((name, staged))
             writer(staged)
         except OSError as cause:
@@ -69,23 +73,24 @@ class Outputs:
                 self._commit()
         finally:
             for _name, staged in self._staged:
-                shutil.rmtree(staged.parent, ignore_errors=True)
+                scratch.remove(staged.parent)
 
     def _commit(self) -> None:
+        """Streams go first, as they may fail or wait. Once the renaming starts, it is too late to interrupt."""
+        streams = [pair for pair in self._staged if _is_stream(pair[0])]
         closed_pipe = None
-        for name, staged in sorted(self._staged, key=lambda pair: not _is_stream(pair[0])):  # what may fail goes first
-            try:
-                if name in ("-", "/dev/stdout"):
-                    copy_out(staged, sys.stdout.buffer)
-                elif _is_stream(name):
-                    with open(name, "wb") as stream:
+        try:
+            for name, staged in streams:
+                try:
+                    with nullcontext(sys.stdout.buffer) if name in _STDOUT else open(name, "wb") as stream:
                         copy_out(staged, stream)
-                else:
+                except BrokenPipeError as cause:
+                    closed_pipe = cause
+            with scratch.on_interrupt(signal.SIG_IGN):
+                for name, staged in (pair for pair in self._staged if pair not in streams):
                     _replace(Path(name).resolve(), staged)
-            except BrokenPipeError as cause:
-                closed_pipe = cause
-            except OSError as cause:
-                raise _unwritable("standard output" if name == "-" else name, cause) from None
+        except OSError as cause:
+            raise _unwritable("standard output" if name == "-" else name, cause) from None
         if closed_pipe:
             raise closed_pipe
 

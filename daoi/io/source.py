@@ -5,15 +5,14 @@ import os
 import re
 import shutil
 import sys
-import tempfile
 import zlib
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
 from daoi import limits
 from daoi.faults import DataError
+from daoi.io import scratch
 
 HEAD_BYTES = 65_536
 _SIGNATURES = {
@@ -43,14 +42,8 @@ class Source:
     format: str
 
 
-@cache
-def _scratch() -> tempfile.TemporaryDirectory[str]:
-    """Removed when the process ends."""
-    return tempfile.TemporaryDirectory(prefix="daoi-")
-
-
 def _spooled(stream: IO[bytes] | gzip.GzipFile, name: str) -> Path:
-    with tempfile.NamedTemporaryFile(dir=_scratch().name, delete=False) as copy:
+    with (scratch.new_folder() / "input").open("wb") as copy:
         while block := stream.read(2**20):
             copy.write(block)
             limits.check(copy.tell(), limits.UNPACKED_BYTES, "bytes", name, "Unpack it to a plain file, or split it.")

@@ -117,7 +117,7 @@ def test_an_interrupt_while_writing_leaves_the_old_output_whole(tmp_path, sent):
         while not list(tmp_path.glob(".daoi-*/*.nc")) and process.poll() is None:
             time.sleep(0.05)
         process.send_signal(sent)
-        assert process.communicate()[1].endswith("daoi: interrupted; no output was changed.\n")
+        assert process.communicate(timeout=60)[1].endswith("daoi: interrupted; no output was changed.\n")
     assert process.returncode == 130
     assert sorted(path.name for path in tmp_path.iterdir()) == ["an.nc", "fb.csv"]
     assert (tmp_path / "an.nc").read_text() == "old"
@@ -200,3 +200,10 @@ def test_inspect_says_how_a_file_is_understood(cli):
 )
 def test_inspect_finds_positions_in_every_real_file(cli, path):
     assert "latitude" in cli("inspect", path).out.partition("\n")[2]
+
+
+def test_a_grid_file_may_hold_nothing_but_coordinates(cli):
+    field().drop_vars("t2m").to_netcdf("grid.nc")
+    for grid, output in (("grid.nc", "a.nc"), ("0/12/45/55/1", "b.nc")):
+        cli("analyse", *INPUTS[2:], "--grid", grid, "-o", output, *FLAGS)
+    np.testing.assert_array_equal(xr.load_dataset("a.nc")["t2m"], xr.load_dataset("b.nc")["t2m"])

@@ -106,10 +106,12 @@ def test_fitted_files_are_read_back_by_analyse(cli):
     inputs = "-b", TWIN / "background.nc", "-y", TWIN / "obs.csv"
     cli("innovations", *inputs, "-o", "omb.csv")
     cli("diagnose", "omb.csv", "omb.csv", "--fit", "errors.toml", "--fit-bias", "bias.csv")
-    Path("bad.txt").write_text("# known faults\n1  # a spreadsheet took its zeros\n00002,t2m\n00003,msl\n")
+    Path("bad.txt").write_text(
+        "# known faults\n1  # a spreadsheet took its zeros\n00002,t2m\n00003,msl\n00004 drifts\n00005 msl"
+    )
     result = cli(
         "analyse", *inputs, "--errors", "errors.toml", "--bias", "bias.csv", "--blacklist", "bad.txt", "--feedback", "-"
     )
     assert "given errors" in result.err
-    assert result.table["status"][:3].tolist() == ["blacklist", "blacklist", "used"]
+    assert result.table["status"][:5].tolist() == ["blacklist", "blacklist", "used", "blacklist", "used"]
     np.testing.assert_allclose(result.table["omb"], 0, atol=1e-9)  # each station's two innovations are one

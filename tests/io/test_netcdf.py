@@ -3,6 +3,7 @@ import subprocess
 from pathlib import Path
 
 import cftime
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -62,6 +63,7 @@ def test_output_is_laid_out_like_the_background(cli, form):
     assert all(after[name].equals(before[name]) for name in before.coords)
     np.testing.assert_allclose(after["t2m"] - after["t2m_increment"], before["t2m"], atol=1e-4)
     assert after["t2m_increment"].max() == pytest.approx(0.9 * 3.7, abs=0.01)
+    netCDF4.Dataset("an.nc", "r+").close()  # other tools can add to it
     assert after.attrs["history"].startswith("daoi analyse -b fc.nc")
     assert 'length_scale = "100km"' in after.attrs["daoi_error_model"]
 

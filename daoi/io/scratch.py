@@ -1,0 +1,48 @@
+"""Scratch folders, kept track of so that they can be removed however the process ends."""
+
+import atexit
+import shutil
+import signal
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_folders: list[Path] = []
+
+
+@contextmanager
+def on_interrupt(handler: Any) -> Iterator[None]:
+    """A signal that the process was started to ignore stays ignored."""
+    before = {number: signal.getsignal(number) for number in SIGNALS}
+    try:
+        for number in (number for number, old in before.items() if old != signal.SIG_IGN):
+            signal.signal(number, handler)
+        yield
+    finally:
+        for number, old in before.items():
+            signal.signal(number, old)
+
+
+def new_folder(parent: Path | None = None) -> Path:
+    arrived: list[int] = []
+    with on_interrupt(lambda number, _: arrived.append(number)):  # not between making it and noting it
+        _folders.append(Path(tempfile.mkdtemp(prefix=".daoi-", dir=parent)))
+    if arrived:
+        signal.raise_signal(arrived[0])
+    return _folders[-1]
+
+
+def remove(folder: Path) -> None:
+    for _ in range(3):  # a writer's threads may still be adding files
+        shutil.rmtree(folder, ignore_errors=True)
+        if not folder.exists():
+            break
+
+
+@atexit.register
+def remove_all() -> None:
+    for folder in _folders:
+        remove(folder)
