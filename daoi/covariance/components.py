@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from daoi.arrays import Floats
-from daoi.covariance.correlations import Correlation, decay
+from daoi.covariance.correlations import Correlation
 from daoi.covariance.points import ELEVATION, LAND, Points, Separation
 
 
 @dataclass(frozen=True)
 class Component:
-    """σ² · a a′ · ρ(r/L) · exp(−Δz²/2Lz²) · exp(−Δf²/2Lf²)
+    """σ² · a a′ · ρ(s), with s² = (r/L)² + (Δz/Lz)² + (Δf/Lf)²
 
-    a is the trait named by `amplitude` (1 if none), z the elevation and f the land fraction. Every factor
-    is positive definite, so the product is. A number that is NaN has yet to be fitted.
+    a is the trait named by `amplitude` (1 if none), z the elevation and f the land fraction.
+    A number that is NaN has yet to be fitted.
     """
 
     sigma: float
@@ -32,9 +32,11 @@ class Component:
         return {trait: scale for trait, scale in scales.items() if scale is not None}
 
     def between(self, pairs: Separation) -> Floats:
-        covariance = self.correlation.between(pairs, self.length_scale_km)
-        for trait, scale in self.scales.items():
-            covariance *= decay(np.square(np.subtract(*pairs.of(trait))), 0.5 / scale**2)
+        if self.scales:
+            apart = [np.square(np.subtract(*pairs.of(trait))) * scale**-2 for trait, scale in self.scales.items()]
+            covariance = self.correlation.jointly(pairs.squared_km * self.length_scale_km**-2, apart)
+        else:
+            covariance = self.correlation.between(pairs, self.length_scale_km)
         if self.amplitude:
             a, b = pairs.of(self.amplitude)
             covariance *= a * self.sigma**2

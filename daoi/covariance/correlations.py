@@ -1,6 +1,7 @@
 """Correlation functions of s = r/L. Each is positive definite in three dimensions, and so on the sphere."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import ClassVar
@@ -37,6 +38,10 @@ class Correlation:
 
     def between(self, pairs: Separation, length_scale_km: float) -> Floats:
         return self(pairs.km * (1 / length_scale_km))
+
+    def jointly(self, horizontal: Floats, others: Sequence[Floats]) -> Floats:
+        """From the squares of scaled separations in several directions, as one distance."""
+        return self(np.sqrt(sum(others, horizontal)))
 
     def reach(self, negligible: float) -> float:
         """An s beyond which the correlation stays below `negligible`."""
@@ -134,6 +139,10 @@ class GaspariCohn(Correlation):
         t = np.clip(z, 1, 2)
         far = np.square(np.square(2 - t)) * (t * t + 2 * t - 0.5) / (12 * t)  # the outer piece, factorised
         return np.where(z <= 1, near, far)
+
+    def jointly(self, horizontal: Floats, others: Sequence[Floats]) -> Floats:
+        """Unlike the others it is not positive definite past three dimensions, but a product is."""
+        return self(np.sqrt(horizontal)) * self(np.sqrt(sum(others[1:], others[0])))
 
 
 CORRELATIONS = {kind.name: kind for kind in (Gaussian, Soar, Exponential, Matern, GaspariCohn)}

@@ -74,7 +74,7 @@ class Fitter:
         return {
             "sigma": (size / 1000, size * 0.8, size * 30),
             "length_scale_km": (self.closest / 2, min(4 * self.spacing, self.span / 2), min(2 * self.span, 10_000)),
-            "vertical_scale_m": (50.0, 600.0, 20_000.0),
+            "vertical_scale_m": (50.0, 1500.0, 100_000.0),
             "land_scale": (0.2, 1.0, 20.0),
         }.get(path[-1] if len(path) == 3 else "", (size / 1000, size * 0.4, size * 3))
 

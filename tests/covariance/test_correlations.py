@@ -61,6 +61,12 @@ def test_float32_stays_within_its_stated_error(name):
     assert np.abs(B.block(points, points, np.float32) - B.block(points, points)).max() < B.float32_error(66)
 
 
+def test_height_and_distance_add_as_the_sides_of_a_triangle():
+    points = Points(np.array([[0.0, 0, 0], [300, 0, 0]]), {"elevation": np.array([0.0, 2000])})
+    B = Covariance((Component(1.0, correlation_named("exponential"), 100.0, 500.0),))
+    assert B.block(points, points)[0, 1] == pytest.approx(np.exp(-5))
+
+
 @pytest.mark.parametrize("name", ["gauss", "soar:2", "matern:-1", "matern:x"])
 def test_unknown_names_are_refused(name):
     with pytest.raises(UsageError):
