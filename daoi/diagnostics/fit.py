@@ -122,6 +122,12 @@ def _shapes(fitter: Fitter, best: Fit) -> Candidates:
     ]
 
 
+def _flatter(fitter: Fitter, best: Fit) -> Candidates:
+    """A scale may only have been making up for the wrong shape."""
+    scales = [scale for scale in ("vertical_scale_m", "land_scale") if ("background", 0, scale) in best.values]
+    return [(_first_changed(best.template, **{scale: None}), {}) for scale in scales]
+
+
 def _terrain(fitter: Fitter, best: Fit) -> Iterator[tuple[str, float, float]]:
     """Each term's amplitude, and starts for its σ and L. A lapse rate's error spreads far; a valley's own does not."""
     if fitter.varies(ELEVATION, 20) and best.template.total_sigma_b is None:
@@ -195,7 +201,7 @@ def fit_errors(given: VariableErrors, sample: Sample, name: str) -> VariableErro
     fitter = Fitter(sample, SEARCH)
     best = fitter.fit(_single(given, Exponential()), {})
     if not given.background:
-        for step in (_heights, _coasts, _shapes):
+        for step in (_heights, _coasts, _shapes, _flatter):
             best = fitter.better(best, step(fitter, best))
         for amplitude, sigma, length_km in _terrain(fitter, best):
             term = Component(UNKNOWN, Exponential(), UNKNOWN, amplitude=amplitude)

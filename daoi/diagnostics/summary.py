@@ -33,6 +33,7 @@ def _root(value: float) -> float:
 
 def _moments(name: str, values: Floats) -> dict[str, float]:
     mean = _mean(values)
+    mean = 0.0 if abs(mean) < 1e-10 * _mean(np.abs(values)) else mean  # one that was removed, but for rounding
     return {
         f"{name}_mean": mean,
         f"{name}_std": _root(_mean((values - mean) ** 2)),

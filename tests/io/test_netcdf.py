@@ -110,7 +110,7 @@ def real(name, *flags):
     ("background", "flags"),
     [
         pytest.param(TWIN / "background.nc", (), id="twin"),
-        pytest.param(TWIN / "background.nc", ("--grid", "2/10/46/50/0.5"), id="another grid"),
+        pytest.param(TWIN / "background.nc", ("--grid", "2/10/44/50/0.5"), id="another grid"),
         *(pytest.param(kind, (), id=kind) for kind in ("lambert", "polar", "rotated")),
         real("cases/t2m_grib.grib"),
         real("cases/data_fc.grib", "--select", "level=500", "--select", "step=12"),
