@@ -56,7 +56,7 @@ errors = together(
     per_variable("--sigma-b", "X", "Background error, in the background's units."),
     per_variable("--sigma-o", "X", "Observation error, for rows that state none."),
     per_variable("--length-scale", "80km", "L of the background error's correlation."),
-    per_variable("--vertical-scale", "400m", "Its scale in station height."),
+    per_variable("--vertical-scale", "400m", "Its scale in height."),
     per_variable(
         "--correlation", "NAME", "gaussian (the default with L), soar, exponential, matern[:NU] or gaspari-cohn."
     ),
