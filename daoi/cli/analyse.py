@@ -69,6 +69,7 @@ def analyse(
 
     import daoi
     from daoi.analysis.targets import is_extent
+    from daoi.fields.layers import Slice
     from daoi.io import analysis_writer, formats
     from daoi.io.error_file import write_errors
     from daoi.io.outputs import Outputs, check_outputs
@@ -89,11 +90,7 @@ def analyse(
         check_outputs(
             written, [formats.split_reference(field.reference)[0] for field in arguments["errors"].fields.values()]
         )
-    if as_grib and (
-        grid
-        or not background
-        or not all("GRIB_gridType" in x.attrs and hasattr(x.origin, "message") for x in background)
-    ):
+    if as_grib and (grid or not background or any(isinstance(layer.origin, Slice) for layer in background)):
         raise UsageError(
             f"-o {output}: GRIB is cloned from a GRIB background, on its own grid.\nWrite .nc or .zarr instead."
         )

@@ -39,11 +39,6 @@ class VariableErrors:
         """The total over the components, on flat ground; a field counts as its multiplier."""
         return math.sqrt(sum(c.sigma**2 for c in self.background if c.amplitude not in TERRAIN))
 
-    @property
-    def covariances_known(self) -> bool:
-        numbers = [(c.sigma, c.length_scale_km, *c.scales.values()) for c in self.background + self.observation]
-        return bool(self.background) and not any(math.isnan(x) for group in numbers for x in group)
-
     def sigma_o_of(self, stated: Floats, types: np.ndarray) -> Floats:
         """σo for each row: its own, else its type's, else the variable's."""
         sigma = np.full(len(stated), self.sigma_o)

@@ -202,6 +202,8 @@ def _layer(source: Source, number: int, offset: Any, message: cfgrib.messages.Me
         "GRIB_uvRelativeToGrid": _relative_to_grid(message),
     }
     start, valid = _time(message, "dataDate", "dataTime"), _time(message, "validityDate", "validityTime")
+    if message["minute"] > 59:  # ecCodes would carry it into the hour
+        raise ValueError("its time is not a time")
     place = Place(source, offset)
     return Layer(
         source=source.name,

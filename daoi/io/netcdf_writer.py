@@ -73,7 +73,8 @@ def _with_positions(dataset: xr.Dataset) -> xr.Dataset:
 
 def conforming(dataset: xr.Dataset) -> xr.Dataset:
     """Unpacked, and with the attributes and types that CF 1.8 allows."""
-    dataset = _with_positions(dataset.copy())
+    legal = {name: re.sub(r"[/\x00-\x1f]|^\W|\s$", "_", str(name)) for name in dataset.variables}  # users' headings
+    dataset = _with_positions(dataset.rename_vars({old: new for old, new in legal.items() if old != new}).copy())
     for name, variable in dataset.variables.items():
         own_coordinates = variable.encoding.get("coordinates")
         variable.attrs, variable.encoding = _attributes(str(name), variable, dataset), {}

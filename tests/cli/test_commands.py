@@ -207,3 +207,10 @@ def test_a_grid_file_may_hold_nothing_but_coordinates(cli):
     for grid, output in (("grid.nc", "a.nc"), ("0/12/45/55/1", "b.nc")):
         cli("analyse", *INPUTS[2:], "--grid", grid, "-o", output, *FLAGS)
     np.testing.assert_array_equal(xr.load_dataset("a.nc")["t2m"], xr.load_dataset("b.nc")["t2m"])
+
+
+def test_points_with_any_headings_can_be_written_as_netcdf(cli):
+    Path("points.csv").write_text("lat,lon,a/b,my note\n50,6,x,y\n")
+    cli("analyse", *INPUTS, "--at", "points.csv", "-o", "points.nc", *FLAGS)
+    points = xr.load_dataset("points.nc")
+    assert (points["a_b"].item(), points["my note"].item(), points["t2m"].dims) == ("x", "y", ("point",))
