@@ -51,6 +51,8 @@ SAME = {
     "header as a comment": "# " + CLEAN,
     "units row": "station,time,lat,lon,temp\n,UTC,deg,deg,°C\n" + BODY,
     "empty rows": HEADER + "\n,,,,\n" + BODY + "\n\n",
+    "rule under the header": HEADER + ",,-,-,-\n" + BODY,
+    "code fence": f"```csv\n{CLEAN}```\n",
     "repeated header": CLEAN.replace("Zürich", HEADER + "Zürich"),
     "capitals": "STATION,Time,LATITUDE,Longitude,Temperature [C]\n" + BODY,
     **{
