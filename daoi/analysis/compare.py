@@ -37,6 +37,11 @@ def reject(rows: pd.DataFrame, failing: Mask, status: Status) -> None:
         rows.loc[failing & is_used(rows), "status"] = status.value
 
 
+def mark_missing(rows: pd.DataFrame) -> None:
+    """This reason alone comes before `passive` and `blacklist`."""
+    rows.loc[rows[["lat", "lon", "value"]].isna().any(axis=1), "status"] = Status.MISSING.value
+
+
 class Timing:
     """Which background time each report belongs to, and how far it is from it."""
 
@@ -175,7 +180,7 @@ def same_stations(names: pd.Series) -> pd.Series:
 def compare(rows: pd.DataFrame, surroundings: Surroundings, settings: Settings) -> Timing:
     """Fill in `background` and `status`, and put `value` in the background's units."""
     forecast, sites = surroundings.forecast, sites_of(rows)
-    rows.loc[rows[["lat", "lon", "value"]].isna().any(axis=1), "status"] = Status.MISSING.value
+    mark_missing(rows)
     timing, off_level = Timing(rows, forecast, settings), _off_level(rows, forecast)
     xb = np.where(off_level, np.nan, surroundings.xb(sites, timing.times))
     _to_background_units(rows, forecast, xb, settings)

@@ -5,11 +5,9 @@ import pandas as pd
 
 from daoi.analysis.compare import Timing, is_used, reject, sites_of
 from daoi.arrays import Floats, Indices
-from daoi.grids.sphere import to_lat_lon
+from daoi.grids.sphere import apart_by_epoch, to_lat_lon
 from daoi.observations.table import SUPEROB, Status
 from daoi.qc.thinning import seeds
-
-APART_KM = 1e6  # keeps reports of different times from standing for each other
 
 
 def _seeds(rows: pd.DataFrame, timing: Timing, distance_km: float) -> tuple[Indices, Indices]:
@@ -17,7 +15,7 @@ def _seeds(rows: pd.DataFrame, timing: Timing, distance_km: float) -> tuple[Indi
     used = np.flatnonzero(is_used(rows))
     xyz, sigma_o = sites_of(rows).xyz[used], rows["sigma_o"].to_numpy()[used]
     preference = np.lexsort((rows["value"].to_numpy()[used], *xyz.T, sigma_o, timing.seconds_off[used]))
-    return used, used[seeds(np.column_stack([xyz, APART_KM * timing.epoch[used]]), distance_km, preference)]
+    return used, used[seeds(apart_by_epoch(xyz, timing.epoch[used]), distance_km, preference)]
 
 
 def thin(rows: pd.DataFrame, timing: Timing, distance_km: float) -> None:

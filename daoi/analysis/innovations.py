@@ -10,16 +10,16 @@ import pandas as pd
 from daoi import units, vocabulary
 from daoi.analysis import bias, crowds
 from daoi.analysis.background import Background
-from daoi.analysis.compare import Timing, compare, is_used, reject, sites_of
+from daoi.analysis.compare import Timing, compare, is_used, mark_missing, reject, sites_of
 from daoi.analysis.forecast import Constant, Forecast
 from daoi.analysis.options import PerVariable, Settings
 from daoi.analysis.sites import Surroundings
 from daoi.arrays import Floats, Mask
-from daoi.covariance.components import Covariance
 from daoi.covariance.model import VariableErrors
 from daoi.covariance.points import ELEVATION
 from daoi.faults import DataError, TooFew, listing
 from daoi.fields.layers import Level
+from daoi.grids.sphere import apart_by_epoch
 from daoi.observations.headings import check_columns
 from daoi.observations.table import Status, in_order, origin_of
 from daoi.observations.tidy import PLACE, tidy
@@ -84,10 +84,6 @@ class Innovations:
         return self.surroundings.forecast
 
     @property
-    def traits(self) -> set[str]:
-        return self.errors.B.traits | Covariance(self.errors.observation).traits
-
-    @property
     def sigma_o(self) -> Floats:
         return self.errors.sigma_o_of(self.rows["sigma_o"].to_numpy(), self.rows["type"].to_numpy())
 
@@ -113,7 +109,7 @@ def _fit_lapse_rate(found: Innovations, timing: Timing) -> None:
     relief = (sites.elevation - rows["model_elevation"].to_numpy()) / 1000
     usable = is_used(rows) & np.isfinite(relief)
     kelvin = (units.conversion(found.forecast.units, "K") or (1.0, 0.0))[0]
-    xyz = np.column_stack([sites.xyz, crowds.APART_KM * timing.epoch])
+    xyz = apart_by_epoch(sites.xyz, timing.epoch)
     residual = lapse_rate(xyz[usable], relief[usable], kelvin * (rows["value"] - rows["background"]).to_numpy()[usable])
     if residual is None:
         log.warning(
@@ -130,7 +126,7 @@ def _screen(found: Innovations, timing: Timing, settings: Settings, thorough: bo
     from daoi.qc.screening import screen
 
     rows, used = found.rows, is_used(found.rows)
-    wanted = found.traits | (set() if found.errors.background else found.surroundings.available_traits())
+    wanted = found.errors.traits | (set() if found.errors.background else found.surroundings.available_traits())
     wanted |= {ELEVATION} if found.errors.vertical_scale_m else set()
     sample = Sample(
         found.surroundings.points(sites_of(rows)[used], wanted),
@@ -208,6 +204,6 @@ def whole_table(table: pd.DataFrame, parts: Sequence[pd.DataFrame]) -> pd.DataFr
     others = table[~table.index.isin(np.concatenate([part.index for part in parts]))].copy()
     others["background"] = others["bias"] = others["omb"] = np.nan
     reject(others, np.ones(len(others), bool), Status.OUTSIDE)
-    others.loc[others[["lat", "lon", "value"]].isna().any(axis=1), "status"] = Status.MISSING.value
+    mark_missing(others)
     whole = pd.concat([*parts, others] if len(others) else parts).sort_index(kind="stable")
     return in_order(whole.drop(columns=PLACE).reset_index(drop=True))

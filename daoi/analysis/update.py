@@ -71,7 +71,7 @@ class Analyser:
 
     def _footprints(self, sites: Sites) -> Footprints:
         on_grid = self.method.grid_footprint and sites.elevation is not None
-        return self.found.surroundings.footprints(sites, self.found.traits, on_grid)
+        return self.found.surroundings.footprints(sites, self.found.errors.traits, on_grid)
 
     def _update(self, targets: Footprints, with_variance: bool) -> Update:
         errors = self.found.errors

@@ -104,17 +104,20 @@ shared = together(
 )
 
 
+def _bias_file(flags: dict[str, Any]) -> str | None:
+    return None if flags.get("bias") in ("none", "mean") else flags.get("bias")
+
+
 def input_files(flags: dict[str, Any]) -> list[str | None]:
     from daoi.io.formats import split_reference
 
     fields = [split_reference(flags[name])[0] for name in ("orography", "land_fraction") if flags.get(name)]
-    bias = flags.get("bias") if flags.get("bias") not in ("none", "mean") else None
     return [
         *flags.get("background", ()),
         *flags.get("obs", ()),
         flags.get("errors"),
         flags.get("blacklist"),
-        bias,
+        _bias_file(flags),
         *fields,
     ]
 
@@ -148,9 +151,12 @@ def as_arguments(flags: dict[str, Any]) -> dict[str, Any]:
         from daoi.io.formats import read_named_layers
 
         given[name] = read_named_layers(given[name])
-    if "blacklist" in given or given.get("bias", "none") not in ("none", "mean"):
-        from daoi.io import lists
+    if "blacklist" in given:
+        from daoi.io.lists import read_blacklist
 
-        given |= {"blacklist": lists.read_blacklist(given["blacklist"])} if "blacklist" in given else {}
-        given |= {"bias": lists.read_biases(given["bias"])} if given.get("bias", "none") not in ("none", "mean") else {}
+        given["blacklist"] = read_blacklist(given["blacklist"])
+    if (bias_file := _bias_file(flags)) is not None:
+        from daoi.io.lists import read_biases
+
+        given["bias"] = read_biases(bias_file)
     return given

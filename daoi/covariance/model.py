@@ -35,6 +35,11 @@ class VariableErrors:
         return Covariance(self.background)
 
     @property
+    def traits(self) -> set[str]:
+        """What B and R together must know of a point, besides its position."""
+        return Covariance(self.background + self.observation).traits
+
+    @property
     def sigma_b(self) -> float:
         """The total over the components, on flat ground; a field counts as its multiplier."""
         return math.sqrt(sum(c.sigma**2 for c in self.background if c.amplitude not in TERRAIN))

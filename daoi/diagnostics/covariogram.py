@@ -11,8 +11,9 @@ from daoi.arrays import Floats, Indices
 from daoi.covariance.components import Component, Covariance
 from daoi.covariance.correlations import Exponential, Gaussian, Soar
 from daoi.covariance.model import VariableErrors
-from daoi.diagnostics.likelihood import APART_KM, Sample
+from daoi.diagnostics.likelihood import Sample
 from daoi.faults import DataError
+from daoi.grids.sphere import APART_KM, apart_by_epoch
 
 BINS = 24
 ANCHORS, NEAREST = 4000, 200  # each of so many observations is paired with so many neighbours
@@ -46,7 +47,7 @@ class Covariogram:
 
 def covariogram(sample: Sample, name: str) -> Covariogram:
     sample = sample.in_canonical_order()
-    places = np.column_stack([sample.points.xyz, APART_KM * sample.epoch])
+    places = apart_by_epoch(sample.points.xyz, sample.epoch)
     anchors = np.arange(0, len(sample), len(sample) // ANCHORS + 1)
     distance, second = cKDTree(places).query(places[anchors], NEAREST + 1, distance_upper_bound=APART_KM / 2)
     first = np.broadcast_to(anchors[:, None], second.shape)

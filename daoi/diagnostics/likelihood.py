@@ -14,13 +14,13 @@ from daoi.arrays import Floats, Indices
 from daoi.covariance.components import Component
 from daoi.covariance.model import SIGMA_O_FLOOR, VariableErrors
 from daoi.covariance.points import Points, Separation
+from daoi.grids.sphere import apart_by_epoch
 from daoi.linalg.parallel import chunks, each
 from daoi.linalg.tiles import partition
 from daoi.linalg.vecchia import conditioning_sets
 
 STUDENT_DEGREES = 4  # of the robust loss
 ENOUGH = 12_000  # observations: more would slow the checks that precede a fit, and hardly change it
-APART_KM = 1e6  # puts different times out of each other's reach
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Sample:
         if len(self) <= ENOUGH:
             return self
         ordered = self.in_canonical_order()
-        districts = partition(np.column_stack([ordered.points.xyz, APART_KM * ordered.epoch]), 1000)
+        districts = partition(apart_by_epoch(ordered.points.xyz, ordered.epoch), 1000)
         rng = np.random.default_rng(0)
         shuffled = np.concatenate([districts[k] for k in rng.permutation(len(districts))])
         return ordered[np.union1d(shuffled[: ENOUGH - ENOUGH // 6], rng.choice(len(self), ENOUGH // 6))]
@@ -58,7 +58,7 @@ class Sample:
 class Likelihood:
     def __init__(self, sample: Sample, neighbours: int, terms: int, robust: bool = False) -> None:
         self.robust, self.scale = robust, float(np.mean(np.square(sample.d))) ** 0.5
-        sets = conditioning_sets(np.column_stack([sample.points.xyz, APART_KM * sample.epoch]), neighbours, terms)
+        sets = conditioning_sets(apart_by_epoch(sample.points.xyz, sample.epoch), neighbours, terms)
         sets[sample.epoch[sets] != sample.epoch[sets[:, -1:]]] = -1
         present = sets >= 0
         needed, sets[present] = np.unique(sets[present], return_inverse=True)

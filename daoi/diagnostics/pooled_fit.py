@@ -6,7 +6,6 @@ from functools import cached_property
 import pandas as pd
 
 from daoi import vocabulary
-from daoi.covariance.components import Covariance
 from daoi.covariance.model import VariableErrors
 from daoi.covariance.points import Points
 from daoi.diagnostics.covariogram import Covariogram, covariogram, hollingsworth_lonnberg
@@ -35,7 +34,7 @@ class PooledFit:
         rows = rows[rows["type"] != SUPEROB] if (rows["type"] != SUPEROB).mean() > 0.5 else rows
         aloft = self.name in vocabulary.ALOFT
         epoch = rows.groupby([EPOCH, "pressure"] if aloft else [EPOCH], dropna=False).ngroup().to_numpy()
-        needed = Covariance(self.given.background + self.given.observation).traits
+        needed = self.given.traits
         if lacking := needed - HEIGHT_TRAITS:
             raise DataError(
                 f"{self.name}: a table does not hold {listing(lacking)}.\n"

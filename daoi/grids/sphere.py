@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from daoi.arrays import Floats
+from daoi.arrays import Floats, Indices
 
 EARTH_RADIUS_KM = 6371.229
+APART_KM = 1e6
 
 
 def wrapped(degrees: Floats) -> Floats:
@@ -18,6 +19,11 @@ def to_xyz(lat: Floats, lon: Floats) -> Floats:
     from_axis = EARTH_RADIUS_KM * np.cos(phi)
     parts = from_axis * np.cos(lam), from_axis * np.sin(lam), EARTH_RADIUS_KM * np.sin(phi)
     return np.stack(np.broadcast_arrays(*parts), axis=-1)
+
+
+def apart_by_epoch(xyz: Floats, epoch: Indices) -> Floats:
+    """Positions with a fourth coordinate that puts different times out of each other's reach."""
+    return np.column_stack([xyz, APART_KM * epoch])
 
 
 def to_lat_lon(xyz: Floats) -> tuple[Floats, Floats]:

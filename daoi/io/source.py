@@ -8,7 +8,7 @@ import sys
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from daoi import limits
 from daoi.faults import DataError
@@ -43,17 +43,18 @@ class Source:
 
 
 def _spooled(stream: IO[bytes] | gzip.GzipFile, name: str) -> Path:
-    with (scratch.new_folder() / "input").open("wb") as copy:
+    path = scratch.new_folder() / "input"
+    with path.open("wb") as copy:
         while block := stream.read(2**20):
             copy.write(block)
             limits.check(copy.tell(), limits.UNPACKED_BYTES, "bytes", name, "Unpack it to a plain file, or split it.")
-            if len(block) == 2**20 and b"\n" not in block and b"\r" not in block and _format(_head(copy)) == "CSV":
+            if len(block) == 2**20 and b"\n" not in block and b"\r" not in block and _format(_head(path)) == "CSV":
                 break  # an endless line: the reader will refuse it
-    return Path(copy.name)
+    return path
 
 
-def _head(file: Any) -> bytes:
-    with open(file.name, "rb") as stream:
+def _head(path: Path) -> bytes:
+    with path.open("rb") as stream:
         return stream.read(HEAD_BYTES)
 
 
@@ -77,15 +78,13 @@ def open_source(given: str | os.PathLike[str], may_be_empty: bool = False) -> So
             if not is_zarr(path):
                 raise DataError(f"{name} is a folder.\nName a file in it.")
             return Source(name, path, "Zarr")
-        with path.open("rb") as stream:
-            path = path if path.is_file() else _spooled(stream, name)
-        with path.open("rb") as stream:
-            head = stream.read(HEAD_BYTES)
-        if head.startswith(b"\x1f\x8b"):
+        elif not path.is_file():
+            with path.open("rb") as stream:
+                path = _spooled(stream, name)
+        if (head := _head(path)).startswith(b"\x1f\x8b"):
             with gzip.open(path) as unpacked:
-                head = unpacked.read(HEAD_BYTES)
-                unpacked.seek(0)
                 path = _spooled(unpacked, name)
+            head = _head(path)
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise DataError(f"{name}: the gzip data are cut short or damaged.\nFetch the file again.") from None
     except OSError as cause:
