@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from daoi import __version__, limits
+from daoi import __version__
 from daoi.analysis import product
 from daoi.analysis.background import Background
 from daoi.analysis.compare import is_used, sites_of
@@ -161,7 +161,6 @@ def analyse(background: Background, frames: Sequence[pd.DataFrame], method: Meth
             xb = _background_at(analyser, sites, time)
             estimates[key] = analyser.estimate(sites, xb)
             if request.covariance:
-                limits.check(len(xb), limits.COVARIANCE_POINTS, "points", "--covariance", "Ask for fewer points.")
                 covariances[analyser.found.forecast.name] = analyser.covariance(sites, xb)
     products = [
         product.Product(f.forecast, estimates[f.forecast.key], method.with_variance, own_grid) for f in variables

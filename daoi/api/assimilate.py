@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias, Unpack
 
 import pandas as pd
 
-from daoi import quantities
+from daoi import limits, quantities
 from daoi.analysis import analyse as steps
 from daoi.analysis.background import Background
 from daoi.analysis.compare import is_used
@@ -107,6 +107,8 @@ def analyse(
     if covariance and (at is None or solver not in ("auto", "global") or not variance):
         raise UsageError("--covariance needs --at POINTS.csv and the global solver, without --no-variance.")
     points = None if at is None else points_table(at, settings)
+    if covariance and points is not None:
+        limits.check(len(points), limits.COVARIANCE_POINTS, "points", "--covariance", "Ask for fewer points.")
     request = steps.Request(
         None if grid is None else other_grid(grid), points, _means(mean), covariance, feedback, allow_empty
     )

@@ -214,3 +214,9 @@ def test_points_with_any_headings_can_be_written_as_netcdf(cli):
     cli("analyse", *INPUTS, "--at", "points.csv", "-o", "points.nc", *FLAGS)
     points = xr.load_dataset("points.nc")
     assert (points["a_b"].item(), points["my note"].item(), points["t2m"].dims) == ("x", "y", ("point",))
+
+
+def test_too_many_points_for_a_covariance_are_refused_before_any_work(cli):
+    Path("points.csv").write_text("lat,lon\n" + "50,6\n" * 5001)
+    refusal = cli("analyse", *INPUTS, "--at", "points.csv", "--covariance", "pa.csv", status=1).err
+    assert refusal.startswith("daoi: --covariance: 5,001 points is past the limit of 5,000")
