@@ -29,9 +29,39 @@ def length(value: str | float, unit: str, flag: str) -> float:
     return size
 
 
+class LogPressure(float):
+    """A difference of ln p."""
+
+
+def vertical_scale(value: str | float, flag: str) -> float:
+    """In m, or a `LogPressure` for text that ends in lnp or is a small bare number."""
+    if isinstance(value, str) and (
+        match := re.fullmatch(r"\s*(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)\s*(ln ?p)?\s*", value.lower())
+    ):
+        if float(match[1]) < (1000 if match[2] else 10):
+            return LogPressure(length(float(match[1]), "m", flag))
+    return length(value, "m", flag)
+
+
+def vertical_position(text: str, flag: str) -> tuple[float, float]:
+    """A pressure in hPa and a height in m, one of them NaN."""
+    match = re.fullmatch(r"\s*(-?\d+\.?\d*)\s*(hpa|mb|pa|m|km)\s*", text.lower())
+    if not match or (match[2] not in _METRES and float(match[1]) <= 0):
+        raise UsageError(f"{flag} {text}: give a level with its unit, as in 500hPa or 1500m.")
+    if match[2] in _METRES:
+        return math.nan, float(match[1]) * _METRES[match[2]]
+    return float(match[1]) / (100 if match[2] == "pa" else 1), math.nan
+
+
 def duration(value: str | timedelta, flag: str) -> pd.Timedelta:
     seconds = value.total_seconds() if isinstance(value, timedelta) else _in_base_units(value, _SECONDS, flag, "3h")
     return pd.Timedelta(seconds=min(seconds, 9e9))
+
+
+def hours(value: str | timedelta, flag: str) -> float:
+    if (length_h := duration(value, flag) / pd.Timedelta(hours=1)) < 1e-3:
+        raise UsageError(f"{flag} {value}: it must be a few seconds at least, as in {flag} 3h.")
+    return length_h
 
 
 def moment(value: str | datetime | np.datetime64, flag: str) -> pd.Timestamp:

@@ -10,6 +10,7 @@ from daoi.arrays import Floats
 from daoi.vocabulary import folded
 
 GRAVITY = 9.80665  # m s⁻², the WMO's constant between geopotential and its height
+GAS_CONSTANT = 287.05  # J kg⁻¹ K⁻¹, of dry air
 
 # UDUNITS would read C as coulombs, F as farads, mb as millibarns and kt as kilotonnes.
 _SPELLINGS = {

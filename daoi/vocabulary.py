@@ -51,6 +51,17 @@ WINDS = (("u10", "v10"), ("u", "v"))
 # WRF's names mean what its Registry says, whatever they mean elsewhere: its T is perturbation potential temperature.
 WRF = {"T2": "t2m", "U10": "u10", "V10": "v10", "PSFC": "sp", "HGT": "orog", "LANDMASK": "lsm", "U": "u", "V": "v"}
 
+# Fields that operators read. These names count only for a field that has levels, so that "w" or "p" may be anything else.
+ON_LEVELS = {
+    "p": ("Pa", "pres pressure air_pressure"),
+    "height": ("m", "altitude z_mc geometric_height"),
+    "w": ("m s-1", "wz wa dzdt upward_air_velocity"),
+    "qr": ("kg kg-1", "qrain rwmr crwc rain_mixing_ratio mass_fraction_of_rain_in_air"),
+    "qs": ("kg kg-1", "qsnow snmr cswc snow_mixing_ratio mass_fraction_of_snow_in_air"),
+    "qh": ("kg kg-1", "qg qgraup qhail grle mass_fraction_of_graupel_in_air mass_fraction_of_hail_in_air"),
+}
+SAME_BUT_FOR_GRAVITY = {"gh": "z", "z": "gh"}
+
 
 def folded(text: str) -> str:
     """Without case, spaces or punctuation."""
@@ -62,6 +73,17 @@ _NAMES = {folded(alias): v.name for v in _VARIABLES for alias in (v.name, *v.ali
 
 def name_for(text: str) -> str | None:
     return _NAMES.get(folded(text))
+
+
+def name_on_levels(text: str) -> str | None:
+    return next(
+        (name for name, (_, aliases) in ON_LEVELS.items() if folded(text) in map(folded, [name, *aliases.split()])),
+        None,
+    )
+
+
+def units_of(name: str) -> str:
+    return VARIABLES[name].units if name in VARIABLES else ON_LEVELS.get(name, ("", ""))[0]
 
 
 def at_surface(name: str) -> str:

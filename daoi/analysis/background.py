@@ -1,24 +1,30 @@
 """The fields of a background, found by the names that users and the vocabulary give them."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from daoi import units, vocabulary
+from daoi.analysis.atmosphere import Atmosphere
 from daoi.analysis.options import Settings
+from daoi.analysis.roles import ON_LEVELS
 from daoi.arrays import Floats
 from daoi.faults import DataError, listing
-from daoi.fields import choose
+from daoi.fields import choose, wrf
 from daoi.fields.field import Field
 from daoi.fields.layers import Layer
+from daoi.fields.volume import Volume, on_levels
 from daoi.observations.matching import Matcher
-from daoi.operators import interpolation
+from daoi.operators import interpolation, registry
+from daoi.operators.base import Operator
 
 log = logging.getLogger("daoi")
 
+SIGMA = "σ"  # the key of a field that is put beside the background's
 _NOT_OBSERVED = ("orog", "lsm")
 
 
@@ -29,6 +35,10 @@ def fixed_field(layers: Sequence[Layer], settings: Settings) -> Field:
     if settings.time and time:
         time = min((x.valid_time for x in layers if x.valid_time), key=lambda t: abs(t - settings.time))
     return Field(choose.single_series([layer for layer in layers if layer.valid_time == time], time))
+
+
+def _is_first_model_level(layer: Layer) -> bool:
+    return bool(layer.level and layer.level.kind.startswith("hybrid") and layer.level.value == 1)
 
 
 def sampled(field: Field, lat: Floats, lon: Floats) -> Floats:
@@ -45,9 +55,78 @@ class Background:
         self.by_key: dict[str, list[Layer]] = {}
         for layer in layers:
             self.by_key.setdefault(layer.key, []).append(layer)
-        self.asked = {self._resolve(name): column for name, column in settings.variables.items()}
+        self._volumes: dict[str, Volume | None] = {}
+        self.stored: dict[str, wrf.Stored] = {}
+        self._aliases = self._name_fields_on_levels()
+        self.atmosphere = Atmosphere(self)
+        self.operators: dict[str, Operator] = {}
+        for operator in registry.operators() if layers else ():
+            if self._allows(operator):
+                self.operators.setdefault(operator.name, operator)
+        self.asked = {self._resolve(name, column): column for name, column in settings.variables.items()}
+        self.named = set(self.asked) | {key for name in settings.observed if (key := self._known_as(name))}
+        for key, operator in list(self.operators.items()):
+            if self.asked and key not in self.named and not self._serves(operator):
+                del self.operators[key]
 
-    def _resolve(self, name: str) -> str:
+    def has_levels(self, key: str) -> bool:
+        return key in self.by_key and on_levels(self._selected(key, strict=False)) is not None
+
+    def _name_fields_on_levels(self) -> dict[str, str]:
+        """Give fields that have levels the keys that operators know them by. Returns those by the keys they had."""
+        aliases = {}
+        for key, (first, *_) in list(self.by_key.items()):
+            if first.is_wrf:
+                alias = next((alias for alias, stored in wrf.STORED.items() if stored.name == first.name), None)
+            else:
+                names = (first.name, str(first.attrs.get("standard_name", "")))
+                alias = next(filter(None, map(vocabulary.name_on_levels, names)), None)
+            if alias and alias not in self.by_key and self.has_levels(key):
+                self.by_key[alias], aliases[key] = self.by_key[key], alias
+                self.stored |= {alias: wrf.STORED[alias]} if first.is_wrf else {}
+        return aliases
+
+    def _allows(self, operator: Operator) -> bool:
+        needed = {*operator.analyses, *operator.reads} - {*operator.optional, "p", "height"}
+        present = [key for key in operator.analyses if key in self.by_key]
+        if self.field_for(operator.name) or not present or not needed <= set(self.by_key):
+            return False
+        return self.has_levels(present[0]) or not operator.needs_levels
+
+    def _serves(self, operator: Operator) -> bool:
+        """Whether it tells mainly of a field that --var names."""
+        return any(key in self.asked for key in operator.analyses[: None if operator.analyses_all else 1])
+
+    def field_for(self, key: str) -> str | None:
+        return next((own for own in (key, vocabulary.SAME_BUT_FOR_GRAVITY.get(key)) if own in self.by_key), None)
+
+    def _known_as(self, name: str) -> str | None:
+        known = vocabulary.name_for(name) or name
+        for key in (name, known, vocabulary.at_surface(known)):
+            if key in self.by_key:
+                return self._aliases.get(key, key)
+        indirect = (key for key in (name, known, vocabulary.at_surface(known)) if key in self.operators)
+        return self.field_for(known) or next(indirect, None)
+
+    def with_field(self, layers: Sequence[Layer]) -> "Background | None":
+        """A copy that has this field too, as SIGMA; None unless it has levels."""
+        other = copy(self)
+        other.by_key, other._volumes, other._fields = self.by_key | {SIGMA: list(layers)}, dict(self._volumes), {}
+        other.atmosphere = Atmosphere(other)
+        return other if other.has_levels(SIGMA) else None
+
+    def name_of(self, key: str) -> str:
+        return self.field(key).name if key in self.by_key else key
+
+    def level_of(self, key: str) -> Hashable:
+        if key not in self.by_key:
+            return None
+        level = self.field(key).first.level
+        if self.volume(key):
+            return ON_LEVELS
+        return None if level is None or vocabulary.is_surface(key) else level.pressure_hpa or level.value
+
+    def _resolve(self, name: str, column: str) -> str:
         """The key that a name after --var stands for."""
         known = vocabulary.name_for(name)
         if not self.layers:
@@ -55,37 +134,66 @@ class Background:
         if own := [layer for layer in self.layers if layer.name == name]:
             key = name if any(layer.key == name for layer in own) else own[0].key
             self.by_key[key] = [layer for layer in own if layer.key == key]
-            return key
-        for key in (name, known or name, vocabulary.at_surface(known or name)):
-            if key in self.by_key:
-                return key
+            return key if column and own[0].is_wrf else self._aliases.get(key, key)
+        if found := self._known_as(name):
+            return found
         raise DataError(f"{self.source} has no variable {name}.\nIt has: {listing((x.name for x in self.layers), 30)}.")
 
     def matcher(self) -> Matcher:
         columns = {key: column for key, column in self.asked.items() if column}
         if not self.layers:
             return Matcher(tuple(self.asked) or None, {key: key for key in self.asked}, columns)
-        keys = tuple(self.asked) or tuple(key for key in self.by_key if key not in _NOT_OBSERVED)
+        keys = tuple(self.asked) or tuple(key for key in self.by_key if self._is_observable(key))
+        keys += tuple(sorted(self.named - set(keys)))
         keys += tuple(other for key in keys if (other := self.partner(key)) and other not in keys)
-        names = {self.by_key[key][0].name: key for key in keys if not key.startswith("WRF ")}
-        on_levels = (key for key in keys if any(x.level and not x.level.near_ground for x in self.by_key[key]))
-        return Matcher(keys, names, columns, frozenset(key for key in on_levels if key not in self.asked))
+        fields = [key for key in keys if key in self.by_key]
+        names = {
+            self.by_key[key][0].name: key for key in fields if not key.startswith("WRF ") and key not in self.stored
+        }
+        aloft = [key for key in fields if any(x.level and not x.level.near_ground for x in self.by_key[key])]
+        aloft = [key for key in aloft if key not in self.asked] + [
+            key for key in self.operators if key in vocabulary.ALOFT
+        ]
+        own = {key: key for key in self.operators}
+        return Matcher(tuple(dict.fromkeys([*keys, *own])), own | names, columns, frozenset(aloft))
+
+    def _is_observable(self, key: str) -> bool:
+        is_ground = key == "z" and all(map(_is_first_model_level, self.by_key[key]))
+        return (
+            key not in (*_NOT_OBSERVED, *self._aliases)
+            and not is_ground
+            and not (key in ("p", "height") and self.has_levels(key))
+        )
 
     def partner(self, key: str) -> str | None:
         """The other component of a wind that is relative to the grid."""
         pair = next((pair for pair in vocabulary.WINDS if key in pair), None)
-        if pair is None or not self.by_key[key][0].grid_relative:
+        if pair is None or key not in self.by_key or not self.by_key[key][0].grid_relative:
             return None
         other = pair[1 - pair.index(key)]
         return other if other in self.by_key else None
 
+    def _selected(self, key: str, strict: bool = True) -> list[Layer]:
+        layers = self.by_key[key]
+        return choose.selected([layer for layer in layers if layer.name == key] or layers, self.settings.select, strict)
+
+    def _series(self, layers: Sequence[Layer]) -> list[Layer]:
+        if time := self.settings.time:
+            layers = choose.around(layers, time - self.settings.window, time + self.settings.window)
+        return choose.single_series(layers, time)
+
+    def volume(self, key: str) -> Volume | None:
+        """None for a field on one level."""
+        if key not in self._volumes:
+            levels = on_levels(self._selected(key))
+            self._volumes[key] = Volume([self._series(layers) for layers in levels]) if levels else None
+        return self._volumes[key]
+
     def field(self, key: str) -> Field:
+        """Of a volume, its first level."""
         if key not in self._fields:
-            settings, layers = self.settings, self.by_key[key]
-            layers = choose.selected([layer for layer in layers if layer.name == key] or layers, settings.select)
-            if settings.time:
-                layers = choose.around(layers, settings.time - settings.window, settings.time + settings.window)
-            self._fields[key] = Field(choose.single_series(layers, settings.time))
+            volume = self.volume(key)
+            self._fields[key] = volume.field if volume else Field(self._series(self._selected(key)))
         return self._fields[key]
 
     def _only(self, layers: list[Layer], keys: tuple[str, ...], flag: str) -> list[Layer]:
@@ -120,9 +228,7 @@ class Background:
         if "orog" in self.by_key:
             return self._one_per_time(self.by_key["orog"])
         # ERA5's netCDF calls the surface geopotential z, with no level; on model levels it is stored on the first.
-        alone = [
-            x for x in self.by_key.get("z", []) if x.level is None or (x.level.kind, x.level.value) == ("hybrid", 1)
-        ]
+        alone = [x for x in self.by_key.get("z", []) if x.level is None or _is_first_model_level(x)]
         if alone and len(alone) == len(self.by_key["z"]) and "z" not in self.asked:
             values = Field(alone[:1]).values() / units.GRAVITY
             if np.nanmin(values, initial=np.inf) < 1000 and (
@@ -130,6 +236,10 @@ class Background:
             ):
                 return alone[:1]
         return []
+
+    @property
+    def has_orography(self) -> bool:
+        return self._orography is not None
 
     def orography(self, lat: Floats, lon: Floats) -> Floats | None:
         """In metres. A sea floor, as in a relief map, counts as sea level."""
@@ -151,7 +261,7 @@ class Background:
         return np.nan_to_num(fraction, nan=0.5)
 
     def analysis_time(self, keys: Sequence[str]) -> pd.Timestamp | None:
-        times = sorted({time for key in keys if self.layers for time in self.field(key).times})
+        times = sorted({time for key in keys if key in self.by_key for time in self.field(key).times})
         if self.settings.time is None and len(times) > 1:
             raise DataError(
                 f"{self.source} has several valid times: {listing(map(choose.show, times))}.\n"

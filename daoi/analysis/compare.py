@@ -1,30 +1,28 @@
 """y − H(xb) for one variable, and the statuses that need no error model."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from daoi import units, vocabulary
 from daoi.analysis.forecast import Constant, Forecast
+from daoi.analysis.indirect import Indirect
 from daoi.analysis.options import EVERY, Settings, means
-from daoi.analysis.sites import Sites, Surroundings
+from daoi.analysis.places import sites_of
+from daoi.analysis.sites import Surroundings
+from daoi.analysis.upper_air import UpperAir
 from daoi.arrays import Floats, Indices, Mask
 from daoi.faults import DataError, UsageError, listing
-from daoi.grids.sphere import to_xyz
-from daoi.observations.table import Status
+from daoi.observations.table import HOURS_OFF, Status
 from daoi.observations.tidy import PLACE
 from daoi.qc import checks
 
 log = logging.getLogger("daoi")
 
+AnyForecast = Forecast | Constant | UpperAir | Indirect
 SAME_LEVEL = 1e-3  # relative
-
-
-def sites_of(rows: pd.DataFrame) -> Sites:
-    """A surface report that gives only its own height is taken to be on the ground."""
-    lat, lon = rows["lat"].to_numpy(), rows["lon"].to_numpy()
-    return Sites(lat, lon, to_xyz(lat, lon), rows["elevation"].fillna(rows["height"]).to_numpy())
 
 
 def is_used(rows: pd.DataFrame) -> Mask:
@@ -45,7 +43,7 @@ def mark_missing(rows: pd.DataFrame) -> None:
 class Timing:
     """Which background time each report belongs to, and how far it is from it."""
 
-    def __init__(self, rows: pd.DataFrame, forecast: Forecast | Constant, settings: Settings) -> None:
+    def __init__(self, rows: pd.DataFrame, forecast: AnyForecast, settings: Settings) -> None:
         centres = np.array([settings.time] if settings.time else forecast.times, "datetime64[s]")
         self.times = rows["time"].to_numpy().astype("datetime64[s]")
         self.epoch: Indices = np.zeros(len(rows), int)
@@ -58,20 +56,30 @@ class Timing:
                 log.warning(
                     f"the reports of {forecast.key} span {pd.Timedelta(known[-1] - known[0])}; pass --time to pick some"
                 )
-        self.seconds_off = np.zeros(len(rows))
+        self.centres, self.seconds_after = centres, np.zeros(len(rows))
         if len(centres):
             if len(centres) > 1 and (np.isnat(self.times) & is_used(rows)).any():
                 raise DataError(
                     f"{rows[PLACE].iloc[0]}: some reports have no time, and the background has several "
                     f"({listing(centres)}).\nPick one, as with --time {centres[0]}."
                 )
-            self.epoch = np.searchsorted(centres[:-1] + (centres[1:] - centres[:-1]) / 2, self.times)
-            self.seconds_off = np.abs((self.times - centres[self.epoch]) / np.timedelta64(1, "s"))
+            self.epoch = self.epochs(self.times)
+            self.seconds_after = (self.times - centres[self.epoch]) / np.timedelta64(1, "s")
             self.times = np.where(np.isnat(self.times), centres[0], self.times)
+        self.seconds_off = np.abs(self.seconds_after)
+
+    def epochs(self, times: np.ndarray) -> Indices:
+        return np.searchsorted(self.centres[:-1] + (self.centres[1:] - self.centres[:-1]) / 2, times)
 
 
-def _off_level(rows: pd.DataFrame, forecast: Forecast | Constant) -> Mask:
+def has_levels(forecast: AnyForecast) -> bool:
+    return isinstance(forecast.principal if isinstance(forecast, Indirect) else forecast, UpperAir)
+
+
+def _off_level(rows: pd.DataFrame, forecast: AnyForecast) -> Mask:
     pressure, level = rows["pressure"].to_numpy(), forecast.level
+    if has_levels(forecast):
+        return np.zeros(len(rows), bool)
     if level and level.pressure_hpa:
         unplaced = np.isnan(pressure) & (np.isfinite(pressure).any() | rows["height"].notna().to_numpy())
         return unplaced | (np.abs(pressure / level.pressure_hpa - 1) > SAME_LEVEL)
@@ -85,7 +93,7 @@ def _off_level(rows: pd.DataFrame, forecast: Forecast | Constant) -> Mask:
     return np.zeros(len(rows), bool)
 
 
-def _to_background_units(rows: pd.DataFrame, forecast: Forecast | Constant, xb: Floats, settings: Settings) -> None:
+def _to_background_units(rows: pd.DataFrame, forecast: AnyForecast, xb: Floats, settings: Settings) -> None:
     values, sigma_o = rows["value"].to_numpy().copy(), rows["sigma_o"].to_numpy().copy()
     flagged = settings.obs_units.of(forecast.key, forecast.name)
     if flagged and not units.is_unit(flagged):
@@ -107,14 +115,19 @@ def _to_background_units(rows: pd.DataFrame, forecast: Forecast | Constant, xb: 
             )
         scale, offset = conversion or (1.0, 0.0)
         raw = values[index]
-        values[index], sigma_o[index] = raw * scale + offset, sigma_o[index] * scale
-        if forecast.field:
+        values[index], sigma_o[index] = (
+            raw * scale + (xb[index] if settings.single_obs else offset),
+            sigma_o[index] * scale,
+        )
+        if forecast.field and not settings.single_obs:
             _check_unit(place, forecast, raw, (xb[index] - offset) / scale, unit, is_stated=bool(stated))
     rows["value"], rows["sigma_o"] = values, sigma_o
+    if settings.single_obs:  # one that misses the background has a value all the same, so that it is `outside`
+        rows["value"] = np.nan_to_num(values)
     rows["units"] = forecast.units or rows["units"]
 
 
-def _check_unit(place: str, forecast: Forecast, values: Floats, xb: Floats, unit: str, is_stated: bool) -> None:
+def _check_unit(place: str, forecast: AnyForecast, values: Floats, xb: Floats, unit: str, is_stated: bool) -> None:
     known = vocabulary.VARIABLES.get(forecast.key)
     likelier = units.likelier_unit(values, xb, unit or (known.units if known else ""))
     sizes = f"values near {np.nanmedian(values):.4g}" if np.isfinite(values).any() else ""
@@ -140,15 +153,13 @@ def _check_unit(place: str, forecast: Forecast, values: Floats, xb: Floats, unit
         )
 
 
-def _check_not_swapped(rows: pd.DataFrame, forecast: Forecast, xb: Floats, times: np.ndarray) -> None:
+def _check_not_swapped(rows: pd.DataFrame, forecast: Forecast | UpperAir, xb: Floats, times: np.ndarray) -> None:
     """On a wide grid, swapped positions are all on it: then only the values show the mistake."""
     some = np.flatnonzero(np.isfinite(xb + rows["value"].to_numpy()))[:: len(rows) // 500 + 1]
     if len(some) < 20:
         return
-    y, swapped = (
-        rows["value"].to_numpy()[some],
-        forecast.at(rows["lon"].to_numpy()[some], rows["lat"].to_numpy()[some], times[some]),
-    )
+    y, sites = rows["value"].to_numpy()[some], sites_of(rows.iloc[some])
+    swapped = forecast.at(replace(sites, lat=sites.lon, lon=sites.lat), times[some])
     if (
         np.isfinite(swapped).all()
         and np.median(np.abs(y - swapped)) < np.median(np.abs(y - xb[some])) / 4
@@ -160,7 +171,7 @@ def _check_not_swapped(rows: pd.DataFrame, forecast: Forecast, xb: Floats, times
         )
 
 
-def _listed(rows: pd.DataFrame, forecast: Forecast | Constant, blacklist: pd.DataFrame) -> Mask:
+def _listed(rows: pd.DataFrame, forecast: AnyForecast, blacklist: pd.DataFrame) -> Mask:
     if "variable" in blacklist:
         blacklist = blacklist[
             [not name or means(name, forecast.key, forecast.name) for name in blacklist["variable"].fillna("")]
@@ -182,9 +193,13 @@ def compare(rows: pd.DataFrame, surroundings: Surroundings, settings: Settings) 
     forecast, sites = surroundings.forecast, sites_of(rows)
     mark_missing(rows)
     timing, off_level = Timing(rows, forecast, settings), _off_level(rows, forecast)
-    xb = np.where(off_level, np.nan, surroundings.xb(sites, timing.times))
+    rows[HOURS_OFF] = np.nan_to_num(timing.seconds_after) / 3600
+    if isinstance(forecast, Indirect):
+        xb = np.where(off_level, np.nan, forecast.view(rows, timing.times).simulate({})[0])
+    else:
+        xb = np.where(off_level, np.nan, surroundings.xb(sites, timing.times))
     _to_background_units(rows, forecast, xb, settings)
-    if isinstance(forecast, Forecast):
+    if isinstance(forecast, Forecast | UpperAir):
         _check_not_swapped(rows, forecast, xb, timing.times)
     rows["background"] = xb
     if (ground := surroundings.orography(sites)) is not None:
@@ -203,6 +218,6 @@ def compare(rows: pd.DataFrame, surroundings: Surroundings, settings: Settings) 
     used, repeats = is_used(rows), np.zeros(len(rows), bool)
     repeats[used] = checks.repeated(rows[used], forecast.key, timing.epoch[used], timing.seconds_off[used])
     reject(rows, repeats, Status.DUPLICATE)
-    if settings.observed and not any(means(name, forecast.key, forecast.name) for name in settings.observed):
+    if not settings.is_assimilated(forecast.key, forecast.name):
         reject(rows, used, Status.PASSIVE)
     return timing

@@ -2,22 +2,31 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NoReturn
 
 import tomli_w
 import xarray as xr
 
 from daoi import quantities, units, vocabulary
+from daoi.covariance.balance import DEFAULTS, RANGES, Balance
 from daoi.covariance.components import Component
 from daoi.covariance.correlations import correlation_named
 from daoi.covariance.model import TERRAIN, UNKNOWN, VariableErrors
+from daoi.covariance.profiles import SCALE_HEIGHT_M, Profile, level_of_pressure
+from daoi.covariance.transforms import transform_named
 from daoi.faults import DataError, UsageError, listing
 from daoi.fields.catalogue import layers_of
 from daoi.fields.layers import Layer
 
-FORMAT = 1
-_VARIABLE_KEYS = ("sigma_o", "sigma_o_by_type", "background", "observation", "lapse_rate", "units")
+FORMAT = 2  # adds balance, profiles, scales in ln p and in time, and transforms; a model without them is written as 1
+_VARIABLE_KEYS = (
+    *("sigma_o", "sigma_o_by_type", "background", "observation", "lapse_rate", "units"),
+    *("time_scale", "transform", "floor"),
+)
+_BALANCE_KEYS = ("kind", *DEFAULTS, "derived")
+BALANCES = ("geostrophic", "none")
 _COMPONENT_KEYS = (
     "sigma",
     "variance",
@@ -52,6 +61,9 @@ class ErrorModel:
     variables: Mapping[str, VariableErrors] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     fields: Mapping[str, SigmaField] = field(default_factory=dict)  # by the amplitude that refers to each
+    balance_kind: str | None = None  # one of BALANCES, if the model says
+    balance: Balance = field(default_factory=Balance)
+    surface_balance: Balance | None = None  # what differs for sea-level pressure and the 10 m wind
 
     def of(self, key: str, name: str, unit: str) -> VariableErrors:
         """One variable's model, in its background's unit."""
@@ -63,13 +75,14 @@ class ErrorModel:
             ),
             None,
         )
-        if own is None:
+        stated = self.units.get(own or "")
+        if own is None and (own := vocabulary.SAME_BUT_FOR_GRAVITY.get(key)):
+            stated = self.units.get(own) or vocabulary.units_of(own)
+        if own is None or own not in self.variables:
             return VariableErrors()
-        conversion = units.conversion(self.units[own], unit) if unit and self.units.get(own) else (1.0, 0.0)
+        conversion = units.conversion(stated, unit) if unit and stated else (1.0, 0.0)
         if conversion is None:
-            raise DataError(
-                f"the error model of {own} is in {self.units[own]}, but the field is in {unit}.\nCorrect its units."
-            )
+            raise DataError(f"the error model of {own} is in {stated}, but the field is in {unit}.\nCorrect its units.")
         return self.variables[own].in_other_units(conversion[0])
 
     @staticmethod
@@ -86,32 +99,78 @@ class ErrorModel:
 
     def to_toml(self, reference: Callable[[str], str] = str) -> str:
         """`reference` rewrites each FILE:VARIABLE, so that it holds from where the text is saved."""
-        blocks = [f"format = {FORMAT}\n"]
+        is_first_format = not self.balance_kind and all(
+            _needs_no_levels(model) and not (model.time_scale_h or model.transform) for model in self.variables.values()
+        )
+        blocks = [f"format = {1 if is_first_format else FORMAT}\n"]
+        if self.balance_kind:
+            blocks.append("[balance]\n" + _lines({"kind": self.balance_kind} | _balance_table(self.balance)))
+            if self.surface_balance:
+                blocks.append("[balance.surface]\n" + _lines(_balance_table(self.surface_balance)))
         for name, model in self.variables.items():
-            own = {"units": self.units.get(name) or None, "sigma_o": model.sigma_o, "lapse_rate": model.lapse_rate}
-            head = tomli_w.dumps({name: _stated(own)})
+            own = {
+                "units": self.units.get(name) or None,
+                "sigma_o": _by_level(model.sigma_o, model.sigma_o_profile),
+                "lapse_rate": model.lapse_rate,
+                "time_scale": model.time_scale_h and f"{model.time_scale_h:.10g}h",
+                "transform": model.transform and str(model.transform),
+                "floor": model.transform and model.transform.floor,
+            }
+            head = tomli_w.dumps({name: {}}) + _lines(own)
             blocks.append(head)
             key = head.partition("\n")[0][1:-1]
             if model.sigma_o_by_type:
                 blocks.append(f"[{key}.sigma_o_by_type]\n{tomli_w.dumps(_stated(model.sigma_o_by_type))}")
             for group in ("background", "observation"):
-                blocks += [
-                    f"[[{key}.{group}]]\n{tomli_w.dumps(self._table(c, reference))}" for c in getattr(model, group)
-                ]
+                blocks += [f"[[{key}.{group}]]\n{_lines(self._table(c, reference))}" for c in getattr(model, group)]
         return "\n".join(blocks)
 
     def _table(self, c: Component, reference: Callable[[str], str]) -> dict[str, Any]:
-        size: dict[str, Any] = {"sigma": c.sigma, "amplitude": c.amplitude}
+        size: dict[str, Any] = {"sigma": _by_level(c.sigma, c.sigma_profile), "amplitude": c.amplitude}
         if given := self.fields.get(c.amplitude or ""):
             size = {
                 "variance" if given.is_variance else "sigma": reference(given.reference),
                 "growth": given.growth or None,
             }
-        lengths = {"length_scale": (c.length_scale_km, "km"), "vertical_scale": (c.vertical_scale_m, "m")}
-        scales = {
-            key: f"{value:.10g}{unit}" for key, (value, unit) in lengths.items() if value and not math.isnan(value)
+        depth, unit = (c.vertical_scale_m or UNKNOWN, "m")
+        if c.in_ln_p:
+            depth, unit = depth / SCALE_HEIGHT_M, "lnp"
+        return size | {
+            "correlation": str(c.correlation),
+            "length_scale": _by_level(c.length_scale_km, c.length_profile, "km"),
+            "vertical_scale": _by_level(depth, c.depth_profile, unit),
+            "land_scale": c.land_scale,
         }
-        return _stated(size | {"correlation": str(c.correlation)} | scales | {"land_scale": c.land_scale})
+
+
+def _needs_no_levels(model: VariableErrors) -> bool:
+    parts = [
+        (c.in_ln_p, c.sigma_profile, c.length_profile, c.depth_profile) for c in model.background + model.observation
+    ]
+    return not model.sigma_o_profile and not any(map(any, parts))
+
+
+def _by_level(size: float, profile: Profile | None, unit: str = "") -> Any:
+    if math.isnan(size):
+        return None
+    if profile:
+        return {label: _by_level(value, None, unit) for label, value in profile.labelled(size).items()}
+    return f"{size:.10g}{unit}" if unit else size
+
+
+def _balance_table(balance: Balance) -> dict[str, Any]:
+    return {name: getattr(balance, name) for name in DEFAULTS} | {"derived": list(balance.derived) or None}
+
+
+def _lines(table: Mapping[str, Any]) -> str:
+    """With each profile on one line, so that it stays within its component."""
+
+    def line(key: str, value: Any) -> str:
+        if isinstance(value, dict):
+            return f"{key} = {{ {', '.join(tomli_w.dumps(_stated(value)).splitlines())} }}\n"
+        return tomli_w.dumps({key: value})
+
+    return "".join(line(key, value) for key, value in _stated(table).items())
 
 
 def _stated(table: Mapping[str, Any]) -> dict[str, Any]:
@@ -150,22 +209,76 @@ class _Parser:
         return float(value)
 
     def model(self, tables: Mapping[str, Any]) -> ErrorModel:
-        if tables.get("format", FORMAT) != FORMAT:
-            self.refuse(f"it has format = {tables['format']!r}, and this daoi reads format {FORMAT}.\nUpgrade daoi.")
-        variables = {name: self.variable(name, table) for name, table in tables.items() if name != "format"}
-        return ErrorModel(variables, {name: str(tables[name].get("units", "")) for name in variables}, self.fields)
+        if tables.get("format", FORMAT) not in (1, FORMAT):
+            self.refuse(f"it has format = {tables['format']!r}, and this daoi reads formats 1 and 2.\nUpgrade daoi.")
+        balance = tables.get("balance")
+        if isinstance(balance, Mapping) and set(balance) & set(_VARIABLE_KEYS):
+            balance = None  # a variable of that name
+        names = [name for name in tables if name != "format" and (name != "balance" or balance is None)]
+        variables = {name: self.variable(name, tables[name]) for name in names}
+        model = ErrorModel(variables, {name: str(tables[name].get("units", "")) for name in names}, self.fields)
+        if balance is None:
+            return model
+        self.place = ", [balance]"
+        table = self.table(balance, (*_BALANCE_KEYS, "surface"))
+        if (kind := table.get("kind", BALANCES[0])) not in BALANCES:
+            self.refuse(f"there is no kind {kind!r}.\nChoose one of: {listing(BALANCES)}.")
+        model = replace(model, balance_kind=kind, balance=self.balance(table))
+        self.place = ", [balance.surface]"
+        surface = self.balance(self.table(table["surface"], _BALANCE_KEYS[1:])) if "surface" in table else None
+        return replace(model, surface_balance=surface)
+
+    def balance(self, table: Mapping[str, Any]) -> Balance:
+        numbers = {name: self.number(table, name, UNKNOWN) for name in DEFAULTS}
+        for name, (low, high) in RANGES.items():
+            if numbers[name] > high:
+                self.refuse(f"{name} = {numbers[name]:g} is not valid.\nGive a number from {low:g} to {high:g}.")
+        derived, allowed = table.get("derived", []), ("u", "v", "t", "u10", "v10")
+        if not isinstance(derived, list | tuple) or any(name not in allowed for name in derived):
+            self.refuse(f"derived = {derived!r} is not valid.\nList some of: {listing(allowed)}.")
+        return Balance(**numbers, derived=tuple(derived))
+
+    def by_level(self, table: Mapping[str, Any], key: str, one: Callable[[Any], float]) -> tuple[float, Profile | None]:
+        """A value, or the mean and the profile of a table of them by level. `one` reads each."""
+        if not isinstance(given := table[key], Mapping):
+            return one(given), None
+        places = [quantities.vertical_position(str(label), key) for label in given]
+        by_height = [math.isnan(hpa) for hpa, _ in places]
+        levels = [m / SCALE_HEIGHT_M if math.isnan(hpa) else float(level_of_pressure(hpa)) for hpa, m in places]
+        values = [one(value) for value in given.values()]
+        if len(set(by_height)) != 1 or len(set(levels)) < len(levels) or len(set(map(type, values))) > 1:
+            self.refuse(
+                f"{key} needs one value at each level, all in one kind of unit.\n"
+                f'Write it as {key} = {{ 850hPa = …, 300hPa = … }}, or with heights such as "1.5km".'
+            )
+        size, profile = Profile.of(zip(levels, values, strict=True), by_height[0])
+        return type(values[0])(size), profile
+
+    def sigma(self, table: Mapping[str, Any], key: str, positive: bool) -> tuple[float, Profile | None]:
+        if key not in table:
+            return UNKNOWN, None
+        return self.by_level(table, key, lambda value: self.number({key: value}, key, None, positive))
 
     def variable(self, name: str, value: Any) -> VariableErrors:
+        try:
+            return self._variable(name, value)
+        except UsageError as cause:
+            self.refuse(str(cause))
+
+    def _variable(self, name: str, value: Any) -> VariableErrors:
         self.place = f", [{name}]"
         table = self.table(value, _VARIABLE_KEYS)
         by_type = self.table(table.get("sigma_o_by_type", {}), None)
         lapse_rate = table.get("lapse_rate")
         if lapse_rate is not None and not (isinstance(lapse_rate, int | float) and abs(lapse_rate) < 100):
             self.refuse(f"lapse_rate = {lapse_rate!r} is not valid.\nGive it in K/km, as in 6.5.")
-        sigma_o, by_type = (
-            self.number(table, "sigma_o", UNKNOWN),
-            {t: self.number(by_type, t, UNKNOWN) for t in by_type},
-        )
+        sigma_o, profile = self.sigma(table, "sigma_o", positive=False)
+        by_type = {t: self.number(by_type, t, UNKNOWN) for t in by_type}
+        others: dict[str, Any] = {
+            "sigma_o_profile": profile,
+            "time_scale_h": quantities.hours(str(table["time_scale"]), "time_scale") if "time_scale" in table else None,
+            "transform": transform_named(str(table.get("transform", "none")), self.number(table, "floor", None, True)),
+        }
         groups = {}
         for group in ("background", "observation"):
             listed = table.get(group, [])
@@ -175,7 +288,7 @@ class _Parser:
             )
         if groups["background"] and all(c.amplitude in TERRAIN for c in groups["background"]):
             self.refuse("every component has an amplitude, so σb is zero on flat ground.\nAdd one without.")
-        return VariableErrors(groups["background"], sigma_o, by_type, groups["observation"], lapse_rate)
+        return VariableErrors(groups["background"], sigma_o, by_type, groups["observation"], lapse_rate, **others)
 
     def component(self, place: str, value: Any) -> Component:
         self.place = place
@@ -189,26 +302,28 @@ class _Parser:
         if isinstance(table.get(key), str | xr.DataArray):
             if amplitude:
                 self.refuse("it has both a field and an amplitude.\nKeep one.")
-            sigma, amplitude = 1.0, self.sigma_field(table[key], key == "variance", growth)
+            sigma, profile, amplitude = 1.0, None, self.sigma_field(table[key], key == "variance", growth)
         else:
-            size = self.number(table, key, UNKNOWN, positive=True)
-            sigma = math.sqrt((size if key == "variance" else size**2) + growth)
-        try:
-            shape = f"{table.get('correlation', 'gaussian')}{':' + str(table['nu']) if 'nu' in table else ''}"
-            scales = [
-                quantities.length(str(table[name]), unit, name) if name in table else default
-                for name, unit, default in (("length_scale", "km", UNKNOWN), ("vertical_scale", "m", None))
-            ]
-            return Component(
-                sigma,
-                correlation_named(shape),
-                scales[0] or UNKNOWN,
-                scales[1],
-                self.number(table, "land_scale", None, True),
-                amplitude,
+            sigma, profile = self.by_level({key: table.get(key)}, key, partial(self.grown, key, growth))
+        shape = f"{table.get('correlation', 'gaussian')}{':' + str(table['nu']) if 'nu' in table else ''}"
+        component = Component(sigma, correlation_named(shape), UNKNOWN, amplitude=amplitude, sigma_profile=profile)
+        if "length_scale" in table:
+            km, profile = self.by_level(
+                table, "length_scale", lambda x: quantities.length(str(x), "km", "length_scale")
             )
-        except UsageError as cause:
-            self.refuse(str(cause))
+            component = replace(component, length_scale_km=km, length_profile=profile)
+        if "vertical_scale" in table:
+            depth, profile = self.by_level(
+                table, "vertical_scale", lambda x: quantities.vertical_scale(str(x), "vertical_scale")
+            )
+            in_ln_p = isinstance(depth, quantities.LogPressure)
+            metres = depth * (SCALE_HEIGHT_M if in_ln_p else 1)
+            component = replace(component, vertical_scale_m=metres, in_ln_p=in_ln_p, depth_profile=profile)
+        return replace(component, land_scale=self.number(table, "land_scale", None, True))
+
+    def grown(self, key: str, growth: float, value: Any) -> float:
+        size = UNKNOWN if value is None else self.number({key: value}, key, None, positive=True)
+        return math.sqrt((size if key == "variance" else size**2) + growth)
 
     def sigma_field(self, given: str | xr.DataArray, is_variance: bool, growth: float) -> str:
         layers: Sequence[Layer]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from daoi import units, vocabulary
 from daoi.analysis.background import Background
+from daoi.analysis.places import Sites
 from daoi.arrays import Floats
 from daoi.faults import DataError
 from daoi.fields.field import Field
@@ -43,8 +44,9 @@ class Forecast:
             self.pair = (self.field, other) if key in ("u", "u10") else (other, self.field)
             self.axes = interpolation.GridAxes(self.field.grid, y_axis)
 
-    def at(self, lat: Floats, lon: Floats, times: np.ndarray) -> Floats:
-        """Each point at its own time; NaN off the grid, or where it is masked all round."""
+    def at(self, sites: Sites, times: np.ndarray) -> Floats:
+        """Each site at its own time; NaN off the grid, or where it is masked all round."""
+        lat, lon = sites.lat, sites.lon
         stencil, total = self.field.grid.stencil(lat, lon), np.zeros(len(lat))
         for number, share in self.field.time_weights(times):
             total += np.where(share > 0, share * self._interpolated(stencil, number, lat, lon), 0)
@@ -66,8 +68,8 @@ class Constant:
         self.units, self.value, self.level = unit, value, level
         self.times: list[pd.Timestamp] = []
 
-    def at(self, lat: Floats, lon: Floats, times: np.ndarray) -> Floats:
-        return np.where((np.abs(lat) <= 90) & (np.abs(lon) <= 720), self.value, np.nan)
+    def at(self, sites: Sites, times: np.ndarray) -> Floats:
+        return np.where((np.abs(sites.lat) <= 90) & (np.abs(sites.lon) <= 720), self.value, np.nan)
 
 
 def height_correction(

@@ -1,4 +1,4 @@
-"""From a background and raw tables to each variable's screened innovations and its error model."""
+"""One variable's rows: compared with the background, screened if it is analysed alone, and thinned."""
 
 import logging
 from collections.abc import Sequence
@@ -10,53 +10,25 @@ import pandas as pd
 from daoi import units, vocabulary
 from daoi.analysis import bias, crowds
 from daoi.analysis.background import Background
-from daoi.analysis.compare import Timing, compare, is_used, mark_missing, reject, sites_of
-from daoi.analysis.forecast import Constant, Forecast
+from daoi.analysis.compare import AnyForecast, Timing, compare, has_levels, is_used, mark_missing, reject
+from daoi.analysis.forecast import Constant
+from daoi.analysis.indirect import Indirect, forecast_of
 from daoi.analysis.options import PerVariable, Settings
+from daoi.analysis.places import sites_of
 from daoi.analysis.sites import Surroundings
-from daoi.arrays import Floats, Mask
+from daoi.analysis.upper_air import UpperAir
+from daoi.arrays import Floats, Indices, Mask
 from daoi.covariance.model import VariableErrors
 from daoi.covariance.points import ELEVATION
-from daoi.faults import DataError, TooFew, listing
+from daoi.covariance.profiles import level_of_pressure
+from daoi.faults import DataError, TooFew, UsageError
 from daoi.fields.layers import Level
 from daoi.grids.sphere import apart_by_epoch
-from daoi.observations.headings import check_columns
-from daoi.observations.table import Status, in_order, origin_of
-from daoi.observations.tidy import PLACE, tidy
+from daoi.observations.table import HOURS_OFF, Status, in_order
+from daoi.observations.tidy import PLACE
 from daoi.qc import checks
 
 log = logging.getLogger("daoi")
-
-
-def read_tables(
-    frames: Sequence[pd.DataFrame], background: Background, settings: Settings
-) -> tuple[pd.DataFrame, list[str]]:
-    """One tidy table, and the keys of the variables to analyse."""
-    check_columns(list(frames), settings.reading.columns)
-    matcher = background.matcher()
-    tables, offered = zip(*(tidy(frame, matcher, settings.reading) for frame in frames), strict=True)
-    table = pd.concat(tables, ignore_index=True)
-    observed = [key for key in table["variable"].unique() if key and (matcher.keys is None or key in matcher.keys)]
-    names = [name for each in offered for name in each]
-    source = listing(origin_of(frame).name for frame in frames)
-    if not any(map(len, frames)):  # a header and no rows: a wide table still says what it would have held
-        headed = [key for name in names if (key := matcher.key(name, aloft=False))]
-        observed = list(background.asked) or headed or list(matcher.keys or ())
-    unobserved = [key for key in background.asked if key not in observed]
-    if not observed or (unobserved and not settings.observed):
-        wanted = unobserved or matcher.keys or ()
-        raise DataError(
-            f"{source} has no observations of {listing(wanted or ['a variable that daoi knows'], 20)}; "
-            f"it has {listing(names, 20)}.\n"
-            f"Pair a field with a column, as in --var {next(iter(wanted), 'NAME')}=COLUMN."
-        )
-    for frame, part, own in zip(frames, tables, offered, strict=True):
-        if len(frame) and not part["variable"].isin(observed).any():
-            log.warning(f"{origin_of(frame).name} has none of {listing(observed)}; it has {listing(own)}")
-    keys = list(dict.fromkeys([*background.asked, *observed]))
-    return table, keys + [
-        other for key in keys if background.layers and (other := background.partner(key)) and other not in keys
-    ]
 
 
 def _constant(key: str, rows: pd.DataFrame, settings: Settings, mean: float | None) -> Constant:
@@ -68,6 +40,11 @@ def _constant(key: str, rows: pd.DataFrame, settings: Settings, mean: float | No
     return Constant(key, unit, mean or 0.0, Level("pressure", level, level) if on_level else None)
 
 
+def label_of(forecast: AnyForecast, background: Background) -> str:
+    """The field's name in its file, unless that stands for something else, as WRF's T does."""
+    return forecast.key if forecast.key in background.stored else forecast.name
+
+
 @dataclass
 class Innovations:
     """One variable's rows, from comparison to quality control."""
@@ -76,16 +53,42 @@ class Innovations:
     surroundings: Surroundings
     errors: VariableErrors
     unknown_mean: bool
+    timing: Timing
     background_bias: float = 0.0
     fitted: bool = False
 
     @property
-    def forecast(self) -> Forecast | Constant:
+    def forecast(self) -> AnyForecast:
         return self.surroundings.forecast
 
     @property
     def sigma_o(self) -> Floats:
-        return self.errors.sigma_o_of(self.rows["sigma_o"].to_numpy(), self.rows["type"].to_numpy())
+        return self.errors.sigma_o_of(
+            self.rows["sigma_o"].to_numpy(), self.rows["type"].to_numpy(), sites_of(self.rows).nominal_level
+        )
+
+    @property
+    def label(self) -> str:
+        return label_of(self.forecast, self.surroundings.background)
+
+    @property
+    def has_levels(self) -> bool:
+        return has_levels(self.forecast)
+
+    @property
+    def off_levels(self) -> str:
+        """How many reports over the grid miss its levels, and on which side."""
+        outside = self.rows[self.rows["status"] == Status.OUTSIDE]
+        forecast = self.forecast.principal if isinstance(self.forecast, Indirect) else self.forecast
+        return forecast.why_outside(sites_of(outside)) if isinstance(forecast, UpperAir) and len(outside) else ""
+
+    def times_of(self, rows: pd.DataFrame) -> np.ndarray:
+        """With the analysis time for a row that has none."""
+        times = rows["time"].to_numpy().astype("datetime64[s]")
+        return np.where(np.isnat(times), self.timing.centres[0], times) if len(self.timing.centres) else times
+
+    def epochs_of(self, rows: pd.DataFrame) -> Indices:
+        return self.timing.epochs(self.times_of(rows))
 
     def shift_background(self, by: float) -> None:
         self.rows["background"] += by
@@ -121,7 +124,7 @@ def _fit_lapse_rate(found: Innovations, timing: Timing) -> None:
     rows["background"] = np.where(rows["background"].isna(), np.nan, surroundings.xb(sites, timing.times))
 
 
-def _screen(found: Innovations, timing: Timing, settings: Settings, thorough: bool) -> None:
+def screen_alone(found: Innovations, settings: Settings, thorough: bool) -> None:
     from daoi.diagnostics.likelihood import Sample
     from daoi.qc.screening import screen
 
@@ -133,7 +136,7 @@ def _screen(found: Innovations, timing: Timing, settings: Settings, thorough: bo
         rows["omb"].to_numpy()[used],
         rows["sigma_o"].to_numpy()[used],
         rows["type"].to_numpy().astype(str)[used],
-        timing.epoch[used],
+        found.timing.epoch[used],
         found.unknown_mean,
     )
     failing = {status: np.zeros(len(rows), bool) for status in (Status.BACKGROUND, Status.BUDDY)}
@@ -147,27 +150,51 @@ def _screen(found: Innovations, timing: Timing, settings: Settings, thorough: bo
         failing[Status.BACKGROUND][used] = checks.far_from_the_rest(sample.d)
     for status, mask in failing.items():
         reject(rows, mask, status)
-    if (rejected := used.sum() - is_used(rows).sum()) > max(0.2 * used.sum(), 2):
+    warn_of_rejections(found, used)
+
+
+def warn_of_rejections(found: Innovations, used: Mask) -> None:
+    """`used` is from before the checks."""
+    if (rejected := used.sum() - is_used(found.rows).sum()) > max(0.2 * used.sum(), 2):
         log.warning(
             f"{found.forecast.name}: {rejected:,} of {used.sum():,} reports failed the checks; σb or σo may "
             "be too small, or there is a bias"
         )
 
 
-def innovations_of(
-    key: str, table: pd.DataFrame, background: Background, thorough: bool, mean: PerVariable | None = None
-) -> Innovations:
-    """`thorough` fits the errors in full, as an analysis needs; else only as well as the checks need."""
+def _given_errors(forecast: AnyForecast, settings: Settings) -> VariableErrors:
+    errors = settings.errors_of(forecast.key, forecast.name, forecast.units)
+    if not has_levels(forecast):
+        hpa = forecast.level and forecast.level.pressure_hpa
+        errors = errors.at_level(float(level_of_pressure(hpa or 1000)))
+    elif any(
+        (scale or np.inf) < 5 for scale in (errors.vertical_scale_m, *(c.vertical_scale_m for c in errors.background))
+    ):
+        raise UsageError(
+            f"{forecast.name}: a vertical scale of under 5 m is no scale for a model's levels.\n"
+            'Give one such as "0.4lnp" or "2km".'
+        )
+    return (
+        replace(errors, background=(), total_sigma_b=None, transform=None) if isinstance(forecast, Indirect) else errors
+    )
+
+
+def compared(key: str, table: pd.DataFrame, background: Background, mean: PerVariable | None = None) -> Innovations:
+    """With O−B, and the statuses that need no error model."""
     settings, rows = background.settings, table[table["variable"] == key].copy()
     given_mean = mean.of(key, key) if mean else None
-    forecast = Forecast(background, key) if background.layers else _constant(key, rows, settings, given_mean)
-    surroundings = Surroundings(background, forecast, sites_of(rows))
-    errors = settings.errors_of(key, forecast.name, forecast.units)
+    forecast: AnyForecast
+    if key in background.operators:
+        forecast = Indirect(background, background.operators[key])
+    else:
+        forecast = forecast_of(background, key) if background.layers else _constant(key, rows, settings, given_mean)
+    surroundings, errors = Surroundings(background, forecast, sites_of(rows)), _given_errors(forecast, settings)
     rates = (settings.lapse_rate, errors.lapse_rate, surroundings.lapse_rate)
     surroundings.lapse_rate = float(next(rate for rate in rates if rate not in (None, "fit")))
-    found = Innovations(rows, surroundings, errors, unknown_mean=not background.layers and given_mean is None)
-
     timing = compare(rows, surroundings, settings)
+    found = Innovations(rows, surroundings, errors, not background.layers and given_mean is None, timing)
+    if missed := found.off_levels:
+        log.info(f"{found.label}: outside the background's levels: {missed}")
     if forecast.field and key in ("t2m", "sp") and "model_elevation" in rows:
         if key == "t2m" and settings.lapse_rate == "fit":
             _fit_lapse_rate(found, timing)
@@ -188,15 +215,18 @@ def innovations_of(
     plausible = is_used(rows).copy()
     plausible[plausible] = ~checks.far_from_the_rest(rows["omb"].to_numpy()[plausible])
     found.centre(plausible, settings)
-    if is_used(rows).any() and (thorough or settings.qc == "full"):
-        _screen(found, timing, settings, thorough)
+    return found
+
+
+def settle(found: Innovations, settings: Settings, table_rows: int) -> None:
+    """What follows the checks."""
+    rows, timing = found.rows, found.timing
     found.centre(is_used(rows), settings)
     if settings.thin_km and is_used(rows).any():
-        crowds.thin(rows, timing, settings.thin_km)
+        crowds.thin(rows, timing, settings.thin_km, found.has_levels)
     if settings.superob_km and is_used(rows).any():
-        made = crowds.superobs(rows, timing, settings.superob_km, found.sigma_o)
-        found.rows = pd.concat([rows, made.set_axis(made.index + len(table))])
-    return found
+        made = crowds.superobs(rows, timing, settings.superob_km, found.sigma_o, found.has_levels)
+        found.rows = pd.concat([rows, made.set_axis(made.index + table_rows)])
 
 
 def whole_table(table: pd.DataFrame, parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -206,4 +236,4 @@ def whole_table(table: pd.DataFrame, parts: Sequence[pd.DataFrame]) -> pd.DataFr
     reject(others, np.ones(len(others), bool), Status.OUTSIDE)
     mark_missing(others)
     whole = pd.concat([*parts, others] if len(others) else parts).sort_index(kind="stable")
-    return in_order(whole.drop(columns=PLACE).reset_index(drop=True))
+    return in_order(whole.drop(columns=[PLACE, HOURS_OFF], errors="ignore").reset_index(drop=True))

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from daoi import quantities, vocabulary
-from daoi.analysis.error_model import ErrorModel
+from daoi import quantities, units, vocabulary
+from daoi.analysis.error_model import BALANCES, ErrorModel
+from daoi.covariance.balance import RANGES, Balance
 from daoi.covariance.correlations import correlation_named
 from daoi.covariance.model import VariableErrors
 from daoi.faults import UsageError, listing
@@ -33,6 +34,11 @@ class ErrorOptions(TypedDict, total=False):
     length_scale: str | float | Mapping[str, str | float]
     vertical_scale: str | float | Mapping[str, str | float]
     correlation: str | Mapping[str, str]
+    time_scale: str | timedelta | Mapping[str, str | timedelta]
+    balance: Literal["geostrophic", "none"]
+    coupling: float
+    divergent_share: float
+    turning_angle: float
 
 
 class Options(ErrorOptions, total=False):
@@ -85,6 +91,13 @@ def _sigma(value: Any, flag: str) -> float:
     return sigma
 
 
+def _within(value: Any, name: str) -> Any:
+    (low, high), number = RANGES[name], float(pd.to_numeric(value, errors="coerce"))
+    if not low <= number <= high:
+        raise UsageError(f"--{name.replace('_', '-')} {value}: give a number from {low:g} to {high:g}.")
+    return number
+
+
 def _names(value: str | Sequence[str]) -> tuple[str, ...]:
     return (value,) if isinstance(value, str) else tuple(value)
 
@@ -135,9 +148,18 @@ class Settings:
             per_variable("sigma_b", _sigma),
             per_variable("sigma_o", _sigma),
             per_variable("length_scale", lambda value, flag: quantities.length(value, "km", flag)),
-            per_variable("vertical_scale", lambda value, flag: quantities.length(value, "m", flag)),
+            per_variable("vertical_scale", lambda value, flag: quantities.vertical_scale(value, flag)),
             per_variable("correlation", lambda value, _: correlation_named(value)),
+            per_variable("time_scale", quantities.hours),
         )
+        self.balance = Balance(**{name: _within(given[name], name) for name in RANGES if name in given})
+        self.balance_flags = ["--" + name.replace("_", "-") for name in RANGES if name in given]
+        kind = one_of(given["balance"], BALANCES, "--balance") if "balance" in given else None
+        if kind == "none" and self.balance_flags:
+            raise UsageError(f"{self.balance_flags[0]} is for a balance, and --balance none turns that off.\nDrop one.")
+        self.balance_flags += ["--balance geostrophic"] if kind == "geostrophic" else []
+        self.balance_kind = kind or ("geostrophic" if self.balance_flags else self.errors.balance_kind)
+        self.single_obs = False  # the tables' values are innovations
         self.orography = as_layers(given.get("orography"), "orography")
         self.land_fraction = as_layers(given.get("land_fraction"), "land fraction")
         self.lapse_rate = given.get("lapse_rate")
@@ -170,10 +192,33 @@ class Settings:
         """A misspelt VAR=X must not pass for no flag at all. `variables` maps keys to names."""
         named = [(option.flag, given) for option in self.error_flags for given in option.values if given != EVERY]
         for flag, given in named + [("--obs-var", given) for given in self.observed]:
-            if not any(means(given, key, name) for key, name in variables.items()):
+            twin = vocabulary.SAME_BUT_FOR_GRAVITY.get(given, given)
+            if not any(means(given, key, name) or twin == key for key, name in variables.items()):
                 raise UsageError(
                     f"{flag} {given}: that is not one of the variables in this run ({listing(variables)})."
                 )
 
     def errors_of(self, key: str, name: str, unit: str) -> VariableErrors:
-        return self.errors.of(key, name, unit).overridden(*(flag.of(key, name) for flag in self.error_flags))
+        """A flag may name gh for z, or the reverse: its sigmas are then in that variable's own unit."""
+        values = [flag.of(key, name) for flag in self.error_flags]
+        twin = vocabulary.SAME_BUT_FOR_GRAVITY.get(key)
+        for number, flag in enumerate(self.error_flags):
+            if twin in flag.values and not any(means(given, key, name) for given in flag.values):
+                scale = (units.conversion(vocabulary.units_of(twin), unit or vocabulary.units_of(key)) or (1, 0))[0]
+                values[number] = flag.values[twin] * scale if flag.flag.startswith("--sigma") else flag.values[twin]
+        return self.errors.of(key, name, unit).overridden(*values)
+
+    def is_assimilated(self, key: str, name: str) -> bool:
+        twin = vocabulary.SAME_BUT_FOR_GRAVITY.get(key)
+        return not self.observed or any(means(given, key, name) or given == twin for given in self.observed)
+
+    def balance_of(self, at_surface: bool) -> Balance:
+        own = self.errors.surface_balance if at_surface else None
+        return self.balance.over(own.over(self.errors.balance) if own else self.errors.balance)
+
+    @property
+    def scales_in_metres(self) -> bool:
+        """Whether a vertical scale is given as a height."""
+        flagged = (not isinstance(value, quantities.LogPressure) for value in self.error_flags[3].values.values())
+        aloft = (model for key, model in self.errors.variables.items() if not vocabulary.is_surface(key))
+        return any(flagged) or any(c.vertical_scale_m and not c.in_ln_p for model in aloft for c in model.background)

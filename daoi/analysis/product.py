@@ -1,21 +1,22 @@
 """The analysis as a dataset: X, X_variance and X_increment, and the fields that are carried through."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from daoi import units
 from daoi.analysis.background import Background
-from daoi.analysis.forecast import Constant, Forecast
+from daoi.analysis.compare import AnyForecast
+from daoi.analysis.forecast import Forecast
 from daoi.analysis.update import Estimate
+from daoi.analysis.upper_air import UpperAir
 from daoi.arrays import Floats
 from daoi.fields import choose
 from daoi.fields.assemble import stacked
-from daoi.fields.field import Field
+from daoi.fields.field import Field, laid_out
 from daoi.fields.geometry import mapping_name
 from daoi.fields.layers import Layer, Slice
 
@@ -24,15 +25,25 @@ _EARTH_RELATIVE = {"u": "eastward_wind", "u10": "eastward_wind", "v": "northward
 
 @dataclass(frozen=True)
 class Product:
-    forecast: Forecast | Constant
+    forecast: AnyForecast
     estimate: Estimate
     with_variance: bool
-    on_own_grid: bool
+    is_on_own_grid: bool
+
+    @property
+    def _is_derived(self) -> bool:
+        """Off its own grid, what WRF stores as a perturbation is written as the quantity itself."""
+        forecast = self.forecast
+        return isinstance(forecast, UpperAir) and forecast.key in forecast.background.stored and not self.is_on_own_grid
+
+    @property
+    def name(self) -> str:
+        return self.forecast.key if self._is_derived else self.forecast.name
 
     def arrays(self) -> Iterator[tuple[str, Floats, dict[str, Any]]]:
-        name, unit, field = self.forecast.name, self.forecast.units, self.forecast.field
-        attrs = dict(field.template[name].attrs) if field else {}
-        if not self.on_own_grid:
+        name, unit, field = self.name, self.forecast.units, self.forecast.field
+        attrs = dict(field.template[name].attrs) if field and not self._is_derived else {}
+        if not self.is_on_own_grid:
             attrs = {key: attrs[key] for key in ("standard_name", "long_name") if key in attrs}
             if self.forecast.pair:
                 attrs["standard_name"] = _EARTH_RELATIVE[self.forecast.key]
@@ -58,23 +69,48 @@ class Product:
             about = {"long_name": f"height above sea level at which {name} is estimated", "units": "m"}
             yield f"{name}_elevation", self.estimate.elevation, shared | about
 
-    def on_grid(self, field: Field, layer: Layer) -> xr.Dataset:
-        """Laid out like `layer`, which is one of `field`'s."""
-        dataset = layer.read()
-        holder, like = mapping_name(dataset, layer.name), field.laid_out
-        if not self.on_own_grid:  # another file's times and levels say nothing about this analysis
-            outer = [dim for dim in dataset[layer.name].dims if dim not in field.dims]
-            dataset = dataset.isel(dict.fromkeys(outer, 0), drop=True)
-            dataset = dataset.drop_vars([c for c in dataset.coords if not dataset[c].ndim and c != holder])
-            shape = [dataset.sizes[dim] for dim in field.dims]
-            like = lambda values: xr.Variable(field.dims, values.reshape(shape))  # noqa: E731
-            if (level := self.forecast.level) and level.pressure_hpa:
-                dataset = dataset.assign_coords(pressure=((), level.pressure_hpa, {"units": "hPa"}))
-        dataset = dataset.drop_vars(layer.name)
+    def _filled(self, dataset: xr.Dataset, placeholder: str, like: Callable[[Floats], xr.Variable]) -> xr.Dataset:
+        holder, dataset = mapping_name(dataset, placeholder), dataset.drop_vars(placeholder)
         for name, values, attrs in self.arrays():
             variable = like(values)
             dataset[name] = variable.dims, variable.data, attrs | ({"grid_mapping": holder} if holder else {})
         return dataset
+
+    def layers(self, time: pd.Timestamp | None) -> list[Layer]:
+        """The background's, which the analysis replaces."""
+        if isinstance(self.forecast, UpperAir):
+            return self.forecast.volume.layers_at(time)
+        assert self.forecast.field is not None
+        return [self.forecast.field.layers[self.forecast.field.nearest(time)]]
+
+    def on_own_grid(self, layers: Sequence[Layer]) -> xr.Dataset:
+        field, dataset = self.forecast.field, stacked(layers) if len(layers) > 1 else layers[0].read()
+        assert field is not None
+        like = dataset.variables[field.name]
+        return self._filled(dataset, field.name, lambda values: laid_out(values, like, field.dims))
+
+    def on_other_grid(self, grid: Field) -> xr.Dataset:
+        """Its file's times and levels say nothing about this analysis."""
+        dataset, forecast = grid.first.read(), self.forecast
+        holder, outer = (
+            mapping_name(dataset, grid.name),
+            [dim for dim in dataset[grid.name].dims if dim not in grid.dims],
+        )
+        dataset = dataset.isel(dict.fromkeys(outer, 0), drop=True)
+        dataset, dims = dataset.drop_vars([c for c in dataset.coords if not dataset[c].ndim and c != holder]), grid.dims
+        if isinstance(forecast, UpperAir):
+            kind, own = forecast.volume.kind, forecast.field.template.variables.get(forecast.volume.kind)
+            attrs = {
+                key: value for key, value in (own.attrs if own is not None else {}).items() if key != "formula_terms"
+            }
+            dataset, dims = (
+                dataset.assign_coords({kind: (kind, [x.value for x in forecast.volume.levels], attrs)}),
+                (kind, *dims),
+            )
+        elif (level := forecast.level) and level.pressure_hpa:
+            dataset = dataset.assign_coords(pressure=((), level.pressure_hpa, {"units": "hPa"}))
+        shape = [dataset.sizes[dim] for dim in dims]
+        return self._filled(dataset, grid.name, lambda values: xr.Variable(dims, values.reshape(shape)))
 
 
 def along_grid_axes(u: Estimate, v: Estimate, forecast: Forecast) -> tuple[Estimate, Estimate]:
@@ -86,7 +122,7 @@ def along_grid_axes(u: Estimate, v: Estimate, forecast: Forecast) -> tuple[Estim
     )
 
 
-def carried_layers(background: Background, analysed: Sequence[Forecast], time: pd.Timestamp | None) -> list[Layer]:
+def carried_layers(background: Background, analysed: Sequence[Layer], time: pd.Timestamp | None) -> list[Layer]:
     """The background's other fields, each at its valid time nearest to the analysis."""
     replaced = {
         (f.name + ending, f.level.kind if f.level else None)
@@ -120,7 +156,9 @@ def carried_datasets(layers: Sequence[Layer], analysed: Sequence[Layer]) -> Iter
         taken.add(name)
 
 
-def at_points(products: Sequence[Product], points: pd.DataFrame, covariances: Mapping[str, Floats]) -> xr.Dataset:
+def at_points(
+    products: Sequence[Product], points: pd.DataFrame, covariances: Mapping[tuple[str, str], Floats]
+) -> xr.Dataset:
     position = {
         "lat": {"standard_name": "latitude", "units": "degrees_north"},
         "lon": {"standard_name": "longitude", "units": "degrees_east"},
@@ -137,11 +175,22 @@ def at_points(products: Sequence[Product], points: pd.DataFrame, covariances: Ma
             values,
             position.get(str(name), {}),
         )
-    for name, Pa in covariances.items():
-        unit = {key: value for key, value in dataset[f"{name}_variance"].attrs.items() if key == "units"}
-        dataset[f"{name}_covariance"] = (
+    names = {product.forecast.key: product.name for product in products}
+    for keys in sorted(covariances, key=lambda keys: [list(names).index(key) for key in keys]):
+        a, b = (names[key] for key in keys)
+        attrs = {"long_name": f"analysis error covariance of {a}"}
+        attrs |= {key: value for key, value in dataset[f"{a}_variance"].attrs.items() if key == "units"}
+        if a != b:
+            attrs = {
+                "long_name": f"analysis error covariance of {a} at point with {b} at other_point",
+                "of": a,
+                "with": b,
+            }
+            own = [units.standard(dataset[f"{name}_increment"].attrs.get("units", "")) for name in (a, b)]
+            attrs |= {"units": " ".join(f"({unit})" for unit in own)} if all(own) else {}
+        dataset[f"{a}_covariance" if a == b else f"{a}_{b}_covariance"] = (
             ("point", "other_point"),
-            np.asarray(Pa),
-            {"long_name": f"analysis error covariance of {name}"} | unit,
+            covariances[keys],
+            attrs,
         )
     return dataset

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from daoi.analysis.compare import sites_of
 from daoi.analysis.innovations import Innovations
+from daoi.analysis.places import sites_of
 from daoi.fields.choose import show
 from daoi.observations.table import Status
 from daoi.observations.tidy import PLACE
@@ -26,7 +26,9 @@ def why_unused(found: Innovations) -> str:
         )
     elif worst == Status.OUTSIDE and forecast.field:
         field, sites = forecast.field, sites_of(rows)
-        if field.stencil(sites.lat, sites.lon).inside.any():
+        if missed := found.off_levels:
+            fix = f"Of those over the grid, there are {missed}. Check their pressure and height columns."
+        elif field.stencil(sites.lat, sites.lon).inside.any():
             fix = f"They are not at the level of {field} ({forecast.level}). Pick another with --select."
         elif field.masked().all():
             fix = f"Every value of {field} is missing. Give another background."

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from daoi.analysis.compare import is_used, sites_of
+from daoi.analysis.compare import is_used
 from daoi.analysis.innovations import Innovations
-from daoi.analysis.sites import Sites
+from daoi.analysis.places import Sites, sites_of
 from daoi.arrays import Floats
 from daoi.covariance.components import Covariance
 from daoi.covariance.model import SIGMA_O_FLOOR
@@ -43,6 +43,33 @@ class Estimate:
         return self.background + self.increment
 
 
+def take_mean(found: Innovations, mean: float, error: float) -> None:
+    found.shift_background(mean)
+    log.info(f"{found.forecast.name}: estimated mean {found.background_bias:.6g} ± {error:.3g} {found.forecast.units}")
+
+
+def with_feedback(
+    rows: pd.DataFrame,
+    increment: Floats,
+    sigma_b: Floats,
+    sigma_a: Floats,
+    loo: Floats,
+    sigma_loo: Floats,
+    sigma_o: Floats,
+) -> pd.DataFrame:
+    from_model = rows["sigma_o"].isna()
+    return rows.assign(
+        analysis=rows["background"] + increment,
+        oma=rows["omb"] - increment,
+        sigma_b=sigma_b,
+        sigma_a=sigma_a,
+        loo=loo,
+        sigma_loo=sigma_loo,
+        sigma_o=rows["sigma_o"].mask(from_model, sigma_o),
+        sigma_o_source=np.where(from_model, "model", "row"),
+    )
+
+
 class Analyser:
     def __init__(self, found: Innovations, method: Method) -> None:
         self.found, self.method, self.used = found, method, is_used(found.rows)
@@ -62,12 +89,8 @@ class Analyser:
         self.estimator = kind(method.solver, system, found.rows["omb"].to_numpy()[self.used], method.selection)
         self.mean = 0.0
         if isinstance(self.estimator, AboutUnknownMean):
-            self.mean = self.estimator.mean
-            found.shift_background(self.mean)
-            log.info(
-                f"{found.forecast.name}: estimated mean {found.background_bias:.6g} ± "
-                f"{self.estimator.s**-0.5:.3g} {found.forecast.units}"
-            )
+            self.mean = float(self.estimator.mean[0])
+            take_mean(found, self.mean, self.estimator.mean_error[0])
 
     def _footprints(self, sites: Sites) -> Footprints:
         on_grid = self.method.grid_footprint and sites.elevation is not None
@@ -127,14 +150,5 @@ class Analyser:
                 omb[self.used] + self.mean - without.increment,
                 np.sqrt(without.variance),
             )
-        from_model = rows["sigma_o"].isna()
-        return rows.assign(
-            analysis=rows["background"] + increment,
-            oma=omb - increment,
-            sigma_b=sigma_b,
-            sigma_a=sigma_a,
-            loo=loo,
-            sigma_loo=sigma_loo,
-            sigma_o=rows["sigma_o"].mask(from_model, np.sqrt(self.sigma_o**2 + np.nan_to_num(correlated))),
-            sigma_o_source=np.where(from_model, "model", "row"),
-        )
+        sigma_o = np.sqrt(self.sigma_o**2 + np.nan_to_num(correlated))
+        return with_feedback(rows, increment, sigma_b, sigma_a, loo, sigma_loo, sigma_o)

@@ -9,13 +9,16 @@ import pandas as pd
 
 from daoi import limits, quantities
 from daoi.analysis import analyse as steps
+from daoi.analysis import single_obs as single
 from daoi.analysis.background import Background
 from daoi.analysis.compare import is_used
-from daoi.analysis.innovations import innovations_of, read_tables, whole_table
+from daoi.analysis.innovations import whole_table
 from daoi.analysis.options import EVERY, Gridded, Options, PerVariable, Settings, as_layers, one_of
+from daoi.analysis.screened import screened
 from daoi.analysis.targets import other_grid, points_table
 from daoi.analysis.unused import why_unused
 from daoi.analysis.update import Method
+from daoi.analysis.variables import plan
 from daoi.diagnostics.summary import one_line
 from daoi.faults import UsageError
 from daoi.linalg.parallel import threads
@@ -40,14 +43,14 @@ def innovations(background: Gridded, observations: Tables, **options: Unpack[Opt
     settings = Settings(options)
     fields = Background(as_layers(background, "the background"), settings)
     with threads(settings.threads):
-        table, keys = read_tables(_frames(observations), fields, settings)
-        settings.check_names({key: fields.field(key).name for key in keys})
-        variables = [innovations_of(key, table, fields, thorough=False) for key in keys]
+        chosen = plan(_frames(observations), fields, balance_by_default=False)
+        variables = screened(chosen, fields, thorough=False).in_order(chosen.keys)
     for found in variables:
-        log.info(one_line(found.rows, found.forecast.name, found.forecast.units))
-        if not is_used(found.rows).any():
-            log.warning(why_unused(found))
-    return whole_table(table, [found.rows for found in variables])
+        if len(found.rows) or not len(chosen.table):
+            log.info(one_line(found.rows, found.label, found.forecast.units))
+            if not is_used(found.rows).any():
+                log.warning(why_unused(found))
+    return whole_table(chosen.table, [found.rows for found in variables])
 
 
 def _method(solver: str, max_obs: int | None, radius: str | float | None, footprint: str, variance: bool) -> Method:
@@ -73,8 +76,9 @@ def _means(mean: float | Mapping[str, float] | None) -> PerVariable:
 
 def analyse(
     background: Gridded | None,
-    observations: Tables,
+    observations: Tables = (),
     *,
+    single_obs: str | Sequence[str] = (),
     solver: Literal["auto", "global", "box", "point", "cressman"] = "auto",
     max_obs: int | None = None,
     radius: str | float | None = None,
@@ -94,6 +98,13 @@ def analyse(
     that the options leave open are fitted. Raises `DataError` and `UsageError` as `innovations` does.
     """
     settings, method = Settings(options), _method(solver, max_obs, radius, footprint, variance)
+    frames = _frames(observations)
+    if bool(frames) == bool(single_obs):
+        raise UsageError("give observations with -y FILE, or a test with --single-obs; one of the two.")
+    if single_obs:
+        frames = [single.table_of([single_obs] if isinstance(single_obs, str) else single_obs)]
+        settings.single_obs, settings.qc = True, "none"
+        mean = 0.0 if background is None and mean is None else mean
     if at is not None and grid is not None:
         raise UsageError("--at and --grid both say where the analysis is wanted.\nGive one.")
     if background is None and at is None and grid is None:
@@ -113,6 +124,4 @@ def analyse(
         None if grid is None else other_grid(grid), points, _means(mean), covariance, feedback, allow_empty
     )
     with threads(settings.threads):
-        return steps.analyse(
-            Background(as_layers(background, "the background"), settings), _frames(observations), method, request
-        )
+        return steps.analyse(Background(as_layers(background, "the background"), settings), frames, method, request)

@@ -42,6 +42,12 @@ from daoi.faults import UsageError
 )
 @click.option("--grid", metavar="W/E/S/N/STEP|FILE", help="Estimate on this grid.")
 @options.per_variable("--mean", "X", "With no background: the mean.  [default: estimated]")
+@click.option(
+    "--single-obs",
+    multiple=True,
+    metavar="VAR=D@LAT,LON[,LEVEL]",
+    help="In place of -y, one innovation: 'gh=+10@45,10,500hPa'.",
+)
 @click.option("--allow-empty", is_flag=True, help="With no usable observation, write the background.")
 @click.pass_obj
 def analyse(
@@ -62,6 +68,8 @@ def analyse(
       daoi analyse -b forecast.grib -y synop.bufr --var t2m -o analysis.nc
       daoi analyse --grid -10/30/35/60/0.25 -y stations.csv -o map.nc
     """
+    if not (flags["obs"] or flags["single_obs"]):
+        raise click.UsageError("Missing option '-y' / '--obs'.")
     output = output or ("-" if at else None)
     if not (output or feedback or save_errors):
         raise UsageError("there is nothing to write.\nPass -o analysis.nc, or --at, --feedback or --save-errors.")

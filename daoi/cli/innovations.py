@@ -29,6 +29,8 @@ def innovations(output: str, **flags: Any) -> None:
     Example:
       daoi innovations -b forecast.grib -y synop.bufr --var t2m > omb.csv
     """
+    if not flags["obs"]:
+        raise click.UsageError("Missing option '-y' / '--obs'.")
     import daoi
     from daoi.io.formats import table_writer
     from daoi.io.outputs import Outputs, check_outputs

@@ -56,17 +56,24 @@ errors = together(
     per_variable("--sigma-b", "X", "Background error, in the background's units."),
     per_variable("--sigma-o", "X", "Observation error, for rows that state none."),
     per_variable("--length-scale", "80km", "L of the background error's correlation."),
-    per_variable("--vertical-scale", "400m", "Its scale in height."),
+    per_variable("--vertical-scale", "400m|0.4lnp", "Its scale in height, or in ln p."),
     per_variable(
-        "--correlation", "NAME", "gaussian (the default with L), soar, exponential, matern[:NU] or gaspari-cohn."
+        "--correlation",
+        "NAME",
+        "gaussian (the default with L), soar, exponential, matern[:NU], gaspari-cohn or bessel.",
     ),
+    click.option(
+        "--balance", type=click.Choice(["geostrophic", "none"]), help="[default: geostrophic, for mass with wind]"
+    ),
+    click.option("--coupling", metavar="0.9", help="How geostrophic the errors are, from 0 to 1."),
+    click.option("--divergent-share", metavar="0.1", help="Of the wind's error variance."),
+    click.option("--turning-angle", metavar="25", help="Degrees by which friction turns the 10 m wind."),
 )
 shared = together(
     click.option(
         "-y",
         "--obs",
         multiple=True,
-        required=True,
         type=FILE,
         metavar="FILE",
         help="CSV, BUFR, Parquet, geopoints or netCDF; - is stdin. Repeatable.",
@@ -83,6 +90,9 @@ shared = together(
     per_variable("--obs-units", "UNIT", "For values whose file states none."),
     reading,
     errors,
+    per_variable(
+        "--time-scale", "3h", "Errors this far apart in time are less alike, so early and late reports count less."
+    ),
     click.option(
         "--orography", type=FILE, metavar="FILE[:VAR]", help="The model's ground, if the background lacks it."
     ),

@@ -1,13 +1,14 @@
 """A covariance as a sum of components, each D^½ C D^½."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 
 from daoi.arrays import Floats
-from daoi.covariance.correlations import Correlation
-from daoi.covariance.points import ELEVATION, LAND, Points, Separation
+from daoi.covariance.correlations import Correlation, decay
+from daoi.covariance.points import ELEVATION, HOURS, LAND, Points, Separation
+from daoi.covariance.profiles import Profile
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,7 @@ class Component:
     """σ² · a a′ · ρ(s), with s² = (r/L)² + (Δz/Lz)² + (Δf/Lf)²
 
     a is the trait named by `amplitude` (1 if none), z the elevation and f the land fraction.
-    A number that is NaN has yet to be fitted.
+    A number that is NaN has yet to be fitted. On several levels the vertical is a factor of its own: see `latent`.
     """
 
     sigma: float
@@ -24,6 +25,27 @@ class Component:
     vertical_scale_m: float | None = None
     land_scale: float | None = None
     amplitude: str | None = None
+    in_ln_p: bool = False  # the vertical scale is a difference of ln p, held here times the scale height
+    sigma_profile: Profile | None = None
+    length_profile: Profile | None = None
+    depth_profile: Profile | None = None  # of the vertical scale
+    time_scale_h: float | None = None  # τ of a factor exp(−Δt²/2τ²)
+
+    @property
+    def shape(self) -> Correlation:
+        return self.correlation.at_scale(self.length_scale_km)
+
+    def at_level(self, level: float) -> "Component":
+        """For a field on that one level."""
+        sigma, length, depth = (
+            float(profile(level)) if profile else 1.0
+            for profile in (self.sigma_profile, self.length_profile, self.depth_profile)
+        )
+        vertical = None if self.in_ln_p or self.vertical_scale_m is None else self.vertical_scale_m * depth
+        flat = replace(self, in_ln_p=False, sigma_profile=None, length_profile=None, depth_profile=None)
+        return replace(
+            flat, sigma=self.sigma * sigma, length_scale_km=self.length_scale_km * length, vertical_scale_m=vertical
+        )
 
     @property
     def scales(self) -> dict[str, float]:
@@ -34,9 +56,11 @@ class Component:
     def between(self, pairs: Separation) -> Floats:
         if self.scales:
             apart = [np.square(np.subtract(*pairs.of(trait))) * scale**-2 for trait, scale in self.scales.items()]
-            covariance = self.correlation.jointly(pairs.squared_km * self.length_scale_km**-2, apart)
+            covariance = self.shape.jointly(pairs.squared_km * self.length_scale_km**-2, apart)
         else:
-            covariance = self.correlation.between(pairs, self.length_scale_km)
+            covariance = self.shape.between(pairs, self.length_scale_km)
+        if self.time_scale_h:
+            covariance *= decay(np.square(np.subtract(*pairs.of(HOURS))), 0.5 / self.time_scale_h**2)
         if self.amplitude:
             a, b = pairs.of(self.amplitude)
             covariance *= a * self.sigma**2
@@ -48,6 +72,23 @@ class Component:
     def variance(self, points: Points) -> Floats:
         amplitude = points.traits[self.amplitude] if self.amplitude else np.ones(points.xyz.shape[:-1])
         return np.square(self.sigma * amplitude)
+
+
+class Kernel(Protocol):
+    """What the solvers ask of B: a `Covariance` for one variable on one level, or a `JointCovariance`."""
+
+    def block(self, a: Points, b: Points, dtype: Any = np.float64) -> Floats: ...
+
+    def diagonal(self, points: Points) -> Floats: ...
+
+    def reach_km(self, negligible: float) -> float: ...
+
+    def places(self, points: Points) -> Floats: ...
+
+    def coordinates(self, points: Points) -> Floats: ...
+
+    @property
+    def smooth_over_km(self) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -68,7 +109,12 @@ class Covariance:
     @property
     def traits(self) -> set[str]:
         """What must be known of a point, besides its position."""
-        return {trait for c in self.components for trait in (*c.scales, c.amplitude) if trait}
+        return {
+            trait
+            for c in self.components
+            for trait in (*c.scales, c.amplitude, HOURS if c.time_scale_h else None)
+            if trait
+        }
 
     @property
     def smooth_over_km(self) -> float:
@@ -78,11 +124,11 @@ class Covariance:
 
     def reach_km(self, negligible: float) -> float:
         """A distance beyond which every component's correlation is below `negligible`."""
-        return max((c.correlation.reach(negligible) * c.length_scale_km for c in self.components), default=0.0)
+        return max((c.shape.reach(negligible) * c.length_scale_km for c in self.components), default=0.0)
 
     def envelope(self, km: Floats) -> Floats:
         """A bound on the correlation at these distances."""
-        return np.max([c.correlation(km / c.length_scale_km) for c in self.components], axis=0)
+        return np.max([c.shape.envelope(km / c.length_scale_km) for c in self.components], axis=0)
 
     def float32_error(self, radius_km: float) -> float:
         """The rounding error of a correlation when `block` works in float32 and b fits in a ball this large.
@@ -92,6 +138,10 @@ class Covariance:
         epsilon = float(np.finfo(np.float32).eps)
         sizes = [(2 * radius_km / c.length_scale_km, c.correlation.smooth) for c in self.components]
         return 20 * epsilon + max(epsilon * s * s if smooth else epsilon**0.5 * s for s, smooth in sizes)
+
+    def places(self, points: Points) -> Floats:
+        """The positions, in km, by which observations count as near."""
+        return points.xyz
 
     def coordinates(self, points: Points) -> Floats:
         """The points in a space where those that lie close together have much the same covariances."""

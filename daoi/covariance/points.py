@@ -1,6 +1,6 @@
 """Places where a covariance is evaluated, and what separates two sets of them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +14,19 @@ RELIEF = "relief"  # km above the surface that the background stands for
 ALTITUDE = "altitude"  # km above sea level
 RUGGEDNESS = "ruggedness"  # the square root of the spread, in km, of the station heights around the point
 LAND = "land"  # fraction
+LEVEL = "level"  # see `profiles`
+HOURS = "hours"  # after the analysis time
+KIND = "kind"  # a number that points which stand for the same variable share
+
+
+def weight_of(variable: str) -> str:
+    """The trait that says how much of this variable a point stands for."""
+    return f"weight of {variable}"
+
+
+def slope_of(amplitude: str) -> str:
+    """The trait that holds the slope, by level, of the logarithm of a field of σ."""
+    return f"slope of {amplitude}"
 
 
 @dataclass(frozen=True)
@@ -28,6 +41,16 @@ class Points:
 
     def __getitem__(self, index: Any) -> "Points":
         return Points(self.xyz[index], {name: values[index] for name, values in self.traits.items()})
+
+    @staticmethod
+    def joined(parts: "Sequence[Points]") -> "Points":
+        """One after another. A trait that a part lacks is zero there."""
+        like = {name: values.shape[1:] for part in parts for name, values in part.traits.items()}
+        traits = {
+            name: np.concatenate([p.traits[name] if name in p.traits else np.zeros((len(p), *shape)) for p in parts])
+            for name, shape in like.items()
+        }
+        return Points(np.concatenate([part.xyz for part in parts]), traits)
 
 
 class Separation:

@@ -72,7 +72,7 @@ def hollingsworth_lonnberg(binned: Covariogram, given: VariableErrors) -> Variab
     fixed = given.total_sigma_b or (asked.sigma if asked else math.nan)
 
     def fitted(component: Component) -> tuple[float, Component]:
-        rho = component.correlation(distance / component.length_scale_km)
+        rho = component.shape(distance / component.length_scale_km)
         size = (
             (weight * rho * observed).sum() / max((weight * rho * rho).sum(), 1e-300) if math.isnan(fixed) else fixed**2
         )

@@ -7,13 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from daoi.fields import times
-from daoi.fields.layers import Layer, Slice
+from daoi.fields.layers import Layer, Slice, in_one_array
 
 
 def stacked(layers: Sequence[Layer]) -> xr.Dataset:
     """Layers of one variable at one time and on one kind of level."""
     first = layers[0]
-    if isinstance(first.origin, Slice):
+    if isinstance(first.origin, Slice) and in_one_array(layers):
         kept = {dim: sorted({x.origin.position[dim] for x in layers}) for dim in first.origin.position}
         return first.origin.whole.isel(kept).load()
 
@@ -29,7 +29,14 @@ def stacked(layers: Sequence[Layer]) -> xr.Dataset:
     for layer in layers:
         members.setdefault(layer.labels.get("number"), {}).setdefault(layer.level, layer)
     kind = first.level.kind if first.level else ""
-    return along("number", [along(kind, [layer.read() for layer in levels.values()]) for levels in members.values()])
+    dataset = along("number", [along(kind, [layer.read() for layer in levels.values()]) for levels in members.values()])
+    formulas = {x.level.value: x.level.formula for x in layers if x.level and x.level.formula}
+    if len(formulas) > 1 and not isinstance(first.origin, Slice):  # GRIB's coefficients, under CDO's names
+        own = [formulas[value] for value in dataset[kind].values]
+        dataset["hyam"] = kind, [f.a for f in own], {"long_name": "hybrid A coefficient", "units": "Pa"}
+        dataset["hybm"] = kind, [f.b for f in own], {"long_name": "hybrid B coefficient", "units": "1"}
+        dataset[kind].attrs["formula_terms"] = "ap: hyam b: hybm ps: sp"
+    return dataset
 
 
 def _clashes(part: xr.Dataset, name: Hashable, whole: dict[Hashable, xr.Variable], sizes: dict[Hashable, int]) -> bool:

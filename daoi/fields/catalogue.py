@@ -11,11 +11,12 @@ import xarray as xr
 
 from daoi import limits, units
 from daoi.faults import DataError, listing
-from daoi.fields import times
+from daoi.fields import hybrid, times
 from daoi.fields.geometry import Geometry, mapping_name
 from daoi.fields.layers import Layer, Level, Slice, key_for
 
 _VERTICAL_NAMES = {"level", "lev", "plev", "height", "depth", "bottom_top", "bottom_top_stag", "hybrid", "surface"}
+_HEIGHT_NAMES = {"z", "alt", "altitude", "heightAboveSea", "heightAboveGround"}
 
 
 def layers_of(dataset: xr.Dataset, source: str) -> list[Layer]:
@@ -55,7 +56,8 @@ def _vertical(name: Hashable, variable: xr.Variable, field_attrs: dict[str, Any]
     attrs = variable.attrs
     marked = "positive" in attrs or attrs.get("axis") == "Z" or name == field_attrs.get("GRIB_typeOfLevel")
     in_pressure = units.conversion(str(attrs.get("units", "")), "hPa") is not None
-    return variable.dtype.kind in "fiu" and variable.ndim <= 1 and (marked or in_pressure or name in _VERTICAL_NAMES)
+    named = name in _VERTICAL_NAMES or (name in _HEIGHT_NAMES and variable.size > 1)
+    return variable.dtype.kind in "fiu" and variable.ndim <= 1 and (marked or in_pressure or named)
 
 
 def _level(name: Hashable, variable: xr.Variable, value: float) -> Level:
@@ -63,7 +65,17 @@ def _level(name: Hashable, variable: xr.Variable, value: float) -> Level:
     to_hpa = units.conversion(unit, "hPa")
     is_height = unit == "m" and variable.attrs.get("positive") != "down" and "height" in str(name).lower()
     near_ground = is_height and variable.size == 1 and value <= 10
-    return Level(str(name), value, value * to_hpa[0] if to_hpa else None, near_ground)
+    words = f"{name} {variable.attrs.get('standard_name', '')} {variable.attrs.get('long_name', '')}".lower()
+    to_m = None if variable.attrs.get("positive") == "down" or "depth" in words else units.conversion(unit, "m")
+    return Level(
+        str(name),
+        value,
+        value * to_hpa[0] if to_hpa else None,
+        near_ground,
+        height_m=value * to_m[0] if to_m else None,
+        is_above_ground="ground" in words or (variable.attrs.get("standard_name") == "height" and "sea" not in words),
+        is_numbered=unit in ("", "1", "level") and (name in _VERTICAL_NAMES or "model" in words),
+    )
 
 
 def _label(value: Any) -> Any:
@@ -97,7 +109,9 @@ def _slices(dataset: xr.Dataset, name: Hashable, geometry: Geometry, source: str
     when = valid.to_base_variable().set_dims(outer).values if valid is not None else None
 
     bounds = [own[c].attrs.get("bounds") for c in own if set(own[c].dims) & set(geometry.dims)]
-    companions = [other for other in (*bounds, holder) if other in dataset.variables]
+    terms = hybrid.term_names(dataset, coordinates[vertical]).values() if vertical else ()
+    terms = [term for term in terms if term in dataset.variables and not set(dataset[term].dims) & set(geometry.dims)]
+    companions = [other for other in (*bounds, holder, *terms) if other in dataset.variables]
     whole = dataset[[name, *companions]]
     whole = whole.drop_vars([c for c in whole.coords if c not in own and c not in companions])
     wrf = "MAP_PROJ" in dataset.attrs or "stagger" in array.attrs
@@ -108,6 +122,8 @@ def _slices(dataset: xr.Dataset, name: Hashable, geometry: Geometry, source: str
             continue  # a day that the real calendar lacks, among others
         labels = {str(c): _label(values[index]) for c, values in spread.items() if c != vertical}
         level = None if vertical is None else _level(vertical, coordinates[vertical], float(spread[vertical][index]))
+        if level and vertical and (terms or hybrid.PV in array.attrs):
+            level = hybrid.with_formula(level, dataset, name, coordinates[vertical])
         position = dict(zip(outer, index, strict=True))
         yield Layer(
             source=source,
@@ -120,5 +136,5 @@ def _slices(dataset: xr.Dataset, name: Hashable, geometry: Geometry, source: str
             versions={c: value for c, value in labels.items() if c in timing},
             grid_key=(geometry.fingerprint, tuple(position[dim] for dim in geometry.moves)),
             read=partial(whole.isel, {dim: slice(i, i + 1) for dim, i in position.items()}, missing_dims="ignore"),
-            origin=Slice(whole, position),
+            origin=Slice(whole, position, dataset),
         )

@@ -84,10 +84,12 @@ class Field:
     def nearest(self, time: pd.Timestamp | None) -> int:
         return int(np.argmin([abs(t - time) for t in self.times])) if time and self.times else 0
 
+    def shares(self, time: pd.Timestamp | None) -> list[tuple[int, float]]:
+        weights = self.time_weights(np.array([time.to_datetime64()])) if time else [(0, np.ones(1))]
+        return [(number, float(share[0])) for number, share in weights]
+
     def at_time(self, time: pd.Timestamp | None) -> Floats:
-        if time is None:
-            return self.values()
-        return sum(share[0] * self.values(k) for k, share in self.time_weights(np.array([time.to_datetime64()])))  # type: ignore[return-value]
+        return sum(share * self.values(number) for number, share in self.shares(time))  # type: ignore[return-value]
 
     def masked(self, number: int = 0) -> Mask:
         return np.isnan(self.values(number))
@@ -95,9 +97,9 @@ class Field:
     def stencil(self, lat: Floats, lon: Floats) -> Stencil:
         return self.grid.stencil(lat, lon).avoiding(self.masked())
 
-    def laid_out(self, values: Floats) -> xr.Variable:
-        """Flat values in the shape, order and precision of the field as its file has it."""
-        like = self.template.variables[self.name]
-        dtype = np.float32 if like.dtype == np.float32 else np.float64
-        flat = xr.Variable(self.dims, values.astype(dtype).reshape([like.sizes[dim] for dim in self.dims]))
-        return flat.set_dims(dict(like.sizes)).copy()
+
+def laid_out(values: Floats, like: xr.Variable, horizontal: Sequence[Hashable]) -> xr.Variable:
+    """Flat values, level after level, in the shape, order and precision of a variable as its file has it."""
+    dims = [*(dim for dim in like.dims if dim not in horizontal), *horizontal]
+    values = values.astype(np.float32 if like.dtype == np.float32 else np.float64)
+    return xr.Variable(dims, values.reshape([like.sizes[dim] for dim in dims])).transpose(*like.dims)

@@ -10,6 +10,7 @@ import xarray as xr
 
 from daoi import units
 from daoi.arrays import Floats
+from daoi.fields import wrf
 from daoi.grids.base import Grid
 from daoi.grids.projected import Projected, Projection
 from daoi.grids.rotated import Rotated, Rotation
@@ -161,9 +162,9 @@ class Geometry:
         if rotation := self._rotation():
             inner = _on_rows(*rotation.forward(lat, lon))
             return inner and Rotated(inner, rotation)
-        if self.mapping and lat.ndim == 2:
+        if (mapping := self.mapping or wrf.mapping(self.dataset.attrs)) and lat.ndim == 2:
             try:
-                projection = Projection(self.mapping)
+                projection = Projection(mapping)
             except ValueError:
                 return None  # the positions themselves are enough
             y, x = projection.forward(lat, lon)

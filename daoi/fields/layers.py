@@ -1,6 +1,6 @@
 """A background as a catalogue of horizontal slices, none of which is read until it is needed."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +11,25 @@ from daoi import vocabulary
 
 
 @dataclass(frozen=True)
+class Formula:
+    """A hybrid level is at a + b · surface: a pressure in Pa, or a height in m."""
+
+    a: float
+    b: float
+    surface: str | None = None  # the name of that field, if the file gives one
+    is_height: bool = False
+
+
+@dataclass(frozen=True)
 class Level:
     kind: str  # the vertical coordinate's name
     value: float
     pressure_hpa: float | None = None
     near_ground: bool = False
+    height_m: float | None = None
+    is_above_ground: bool = False  # the height is from the ground, and not from sea level
+    is_numbered: bool = False  # a model's level, with no unit
+    formula: Formula | None = None
 
     def __str__(self) -> str:
         return f"{self.pressure_hpa:g} hPa" if self.pressure_hpa else f"{self.kind} {self.value:g}"
@@ -25,6 +39,7 @@ class Level:
 class Slice:
     whole: xr.Dataset
     position: Mapping[Hashable, int]
+    file: xr.Dataset  # with every other variable too
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +61,14 @@ class Layer:
         return str(self.attrs.get("units", "")).strip()
 
     @property
+    def is_wrf(self) -> bool:
+        return "stagger" in self.attrs or (isinstance(self.origin, Slice) and "MAP_PROJ" in self.origin.whole.attrs)
+
+    @property
+    def stagger(self) -> str:
+        return str(self.attrs.get("stagger", "")).strip()
+
+    @property
     def grid_relative(self) -> bool:
         """Whether this is a wind along the grid's axes. Without the flag or the name, it is east or north."""
         if not any(self.key in pair for pair in vocabulary.WINDS):
@@ -53,6 +76,10 @@ class Layer:
         if "standard_name" in self.attrs and self.attrs["standard_name"].startswith(("x_wind", "y_wind", "grid_")):
             return True
         return bool(self.attrs.get("GRIB_uvRelativeToGrid")) or "stagger" in self.attrs  # all of WRF's winds are
+
+
+def in_one_array(layers: Sequence[Layer]) -> bool:
+    return all(isinstance(x.origin, Slice) and x.origin.whole is layers[0].origin.whole for x in layers)
 
 
 def key_for(name: str, attrs: Mapping[str, Any], level: Level | None, wrf: bool = False) -> str:

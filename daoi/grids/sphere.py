@@ -38,5 +38,13 @@ def east_and_north(lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
     return east, np.stack([-np.sin(phi) * np.cos(lam), -np.sin(phi) * np.sin(lam), np.cos(phi)], axis=-1)
 
 
+def tangents(xyz: Floats) -> tuple[Floats, Floats]:
+    """East and north again, from positions. Those of `to_xyz` keep their longitude at a pole, as cos 90° is not 0."""
+    x, y, z = np.moveaxis(xyz, -1, 0)
+    from_axis = np.maximum(np.sqrt(x * x + y * y), 1e-100)
+    c, s, sine = x / from_axis, y / from_axis, z / EARTH_RADIUS_KM
+    return np.stack([-s, c, np.zeros_like(c)], -1), np.stack([-sine * c, -sine * s, from_axis / EARTH_RADIUS_KM], -1)
+
+
 def dot(a: Floats, b: Floats) -> Floats:
     return np.einsum("...k,...k->...", a, b)

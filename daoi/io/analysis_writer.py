@@ -27,10 +27,12 @@ def write_gridded(outputs: Outputs, name: str, analysis: Analysis, attrs: dict[s
     from daoi.io.grib_writer import write_grib
 
     assert analysis.time is not None  # GRIB messages have one
-    edition, pairs = (
-        formats.GRIB_EDITIONS[formats.suffix(name)],
-        list(zip(analysis._analysed, analysis._parts, strict=True)),
-    )
+    edition = formats.GRIB_EDITIONS[formats.suffix(name)]
+    pairs = [
+        (layer, part.isel({layer.level.kind: number}) if len(layers) > 1 and layer.level else part)
+        for layers, part in zip(analysis._analysed, analysis._parts, strict=True)
+        for number, layer in enumerate(layers)
+    ]
     fields = [(layer, part[layer.name].values, part[f"{layer.name}_increment"].values) for layer, part in pairs]
     carried = [layer for layer in analysis._carried if not isinstance(layer.origin, Slice)]
     outputs.write(name, partial(write_grib, fields=fields, carried=carried, time=analysis.time, edition=edition))
@@ -52,13 +54,18 @@ def points_frame(dataset: xr.Dataset) -> pd.DataFrame:
 
 
 def write_covariance(outputs: Outputs, name: str, dataset: xr.Dataset) -> None:
-    """As netCDF or Zarr, one matrix for each variable; as CSV or .npy, one block-diagonal matrix."""
+    """As netCDF or Zarr, one matrix for each variable and each related pair; as CSV or .npy, one matrix of those blocks."""
     from scipy.linalg import block_diag
 
     names = [str(name) for name, array in dataset.items() if "other_point" in array.dims]
     if formats.suffix(name) in formats.DATASET_WRITERS:
         return outputs.write(name, partial(formats.dataset_writer(name), dataset[names]))
+    related, size = [dataset[each] for each in names if "with" in dataset[each].attrs], dataset.sizes["point"]
+    names = [each for each in names if "with" not in dataset[each].attrs]
     Pa: Floats = block_diag(*(dataset[each].values for each in names))
+    for block in related:
+        i, j = (size * names.index(f"{block.attrs[side]}_covariance") for side in ("of", "with"))
+        Pa[i : i + size, j : j + size], Pa[j : j + size, i : i + size] = block.values, block.values.T
     if formats.suffix(name) == ".npy":
         return outputs.write(name, lambda path: np.save(path, Pa))
     points = pd.Index(dataset["station"].values if "station" in dataset.coords else [])

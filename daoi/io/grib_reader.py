@@ -13,6 +13,7 @@ from daoi import limits, vocabulary
 from daoi.arrays import Floats, Indices
 from daoi.faults import DataError
 from daoi.fields.geometry import Geometry, grib_mapping
+from daoi.fields.hybrid import from_half_levels
 from daoi.fields.layers import Layer, Level, key_for
 from daoi.grids.projected import Projection
 from daoi.grids.rotated import Rotated
@@ -193,7 +194,15 @@ def _layer(source: Source, number: int, offset: Any, message: cfgrib.messages.Me
     name = name or "param_" + "_".join(str(message[key + ":int"]) for key in numbers if message.get(key) is not None)
     kind, value = str(message["typeOfLevel"]), float(message.get("level:float") or 0)
     near_ground = kind == "surface" or (kind == "heightAboveGround" and value <= 10)
-    level = Level(kind, value, value * _TO_HPA[kind] if kind in _TO_HPA else None, near_ground)
+    level = Level(
+        kind,
+        value,
+        value * _TO_HPA[kind] if kind in _TO_HPA else None,
+        near_ground,
+        height_m=value if kind in ("heightAboveGround", "heightAboveSea") else None,
+        is_above_ground=kind == "heightAboveGround",
+        formula=from_half_levels(np.array(message["pv"]), value) if kind == "hybrid" and message.get("NV") else None,
+    )
     attrs = {
         "units": message["units"],
         "long_name": message["name"],

@@ -83,6 +83,9 @@ def conforming(dataset: xr.Dataset) -> xr.Dataset:
         if name in dataset.data_vars:
             listed = [c for c in (own_coordinates or "").split() if c in dataset.coords and c not in dataset.dims]
             variable.encoding["coordinates"] = " ".join(listed) or None
+        if name == "Times" and variable.dtype.kind == "S":  # WRF's
+            variable.encoding |= {"dtype": "S1", "char_dim_name": "DateStrLen"}
+            dataset.encoding["unlimited_dims"] = set(variable.dims)
         if is_date(variable):
             calendar = "proleptic_gregorian" if variable.dtype.kind == "M" else variable.values.flat[0].calendar
             variable.encoding |= {"units": "seconds since 1970-01-01", "calendar": calendar, "dtype": "float64"}

@@ -34,13 +34,21 @@ def _call(name: str, *arguments: bytes | int | Floats) -> None:
     _routine(name)(*map(by_reference, arguments))
 
 
-def _in_place(name: str, matrix: Floats) -> Floats:
-    result, status = np.array(matrix, dtype=np.float64, order="C"), np.zeros(1, np.intc)
+def _in_place(name: str, matrix: Floats, dtype: Any = np.float64) -> Floats:
+    result, status = np.array(matrix, dtype=dtype, order="C"), np.zeros(1, np.intc)
     if len(result):
         _call(name, b"U", len(result), result, len(result), status)
     if status[0]:
         raise np.linalg.LinAlgError("the matrix is not positive definite")
     return result
+
+
+def _substituted(L: Floats, b: Floats, transposed: bool, dtype: Any) -> Floats:
+    x, L = np.array(b, dtype=dtype, order="C"), L.astype(dtype, copy=False)
+    if x.size:
+        name, n, m = "strsm" if x.dtype == np.float32 else "dtrsm", len(L), x.size // len(L)
+        _call(name, b"R", b"U", b"T" if transposed else b"N", b"N", m, n, np.ones(1, dtype), L, n, x, m)
+    return x
 
 
 class Cholesky:
@@ -49,22 +57,45 @@ class Cholesky:
     def __init__(self, A: Floats) -> None:
         self._L = _in_place("dpotrf", A)  # only the lower triangle means anything
 
-    def _substitute(self, b: Floats, transposed: bool, dtype: Any) -> Floats:
-        x, L = np.array(b, dtype=dtype, order="C"), self._L.astype(dtype, copy=False)
-        if x.size:
-            name, n, m = "strsm" if x.dtype == np.float32 else "dtrsm", len(L), x.size // len(L)
-            _call(name, b"R", b"U", b"T" if transposed else b"N", b"N", m, n, np.ones(1, dtype), L, n, x, m)
-        return x
+    @property
+    def log_determinant(self) -> float:
+        return 2 * float(np.log(self._L.diagonal()).sum())
 
     def whiten(self, b: Floats) -> Floats:
         """L⁻¹b, in the precision of b. Its squared column norms are bᵀA⁻¹b."""
-        return self._substitute(b, False, b.dtype)
+        return _substituted(self._L, b, False, b.dtype)
 
     def solve(self, b: Floats) -> Floats:
         """A⁻¹b."""
-        return self._substitute(self._substitute(b, False, np.float64), True, np.float64)
+        return _substituted(self._L, _substituted(self._L, b, False, np.float64), True, np.float64)
 
     def inverse(self) -> Floats:
         """A⁻¹, for the leave-one-out formulas, which need its entries."""
         lower = np.tril(_in_place("dpotri", self._L))
         return lower + np.tril(lower, -1).T
+
+
+class GrowingCholesky:
+    """The factor of a matrix that gains rows and columns, kept as its blocks of rows."""
+
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        self._rows: list[tuple[Floats, Floats]] = []  # the part left of the diagonal block, and that block
+
+    def extend(self, with_old: Floats, among_new: Floats) -> None:
+        X = self.whiten(with_old)
+        name = "spotrf" if self.dtype == np.float32 else "dpotrf"
+        self._rows.append((X.T, _in_place(name, among_new - X.T @ X, self.dtype)))
+
+    def whiten(self, b: Floats) -> Floats:
+        """L⁻¹b."""
+        x = np.empty(b.shape, self.dtype)
+        for left, L in self._rows:
+            old, new = slice(left.shape[1]), slice(left.shape[1], sum(left.shape))
+            x[new] = _substituted(L, b[new] - left @ x[old], False, self.dtype)
+        return x
+
+    def whiten_last(self, b: Floats, before: Floats) -> Floats:
+        """The newest rows of L⁻¹b, from those rows of b and the result for the earlier ones."""
+        left, L = self._rows[-1]
+        return _substituted(L, b - left @ before, False, self.dtype)

@@ -22,6 +22,19 @@ def partition(points: Floats, size: int) -> list[Indices]:
     return leaves
 
 
+def halves(points: Floats, size: int) -> list[Indices]:
+    """Like `partition`, but in pieces of one size: each cut is across the longest side."""
+
+    def cut(index: Indices, pieces: int) -> list[Indices]:
+        if pieces <= 1:
+            return [index] if len(index) else []
+        own, first = points[index], len(index) * (pieces // 2) // pieces
+        order = index[np.argsort(own[:, np.ptp(own, axis=0).argmax()], kind="stable")]
+        return cut(order[:first], pieces // 2) + cut(order[first:], pieces - pieces // 2)
+
+    return cut(np.arange(len(points)), -(-len(points) // max(size, 1)))
+
+
 def bounding_ball(points: Floats) -> tuple[Floats, float]:
     columns = np.ascontiguousarray(points.T)
     centre = (columns.min(axis=1) + columns.max(axis=1)) / 2

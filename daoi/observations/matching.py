@@ -4,9 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from daoi import vocabulary
-from daoi.vocabulary import folded
-
-_SAME_BUT_FOR_GRAVITY = {"gh": "z", "z": "gh"}
+from daoi.vocabulary import SAME_BUT_FOR_GRAVITY, folded
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,7 @@ class Matcher:
             return label if self.keys and label in self.keys else own.get(folded(label))
         surface = vocabulary.at_surface(name)
         if aloft or surface == name:
-            candidates = [name, _SAME_BUT_FOR_GRAVITY.get(name, name)]
+            candidates = [name, SAME_BUT_FOR_GRAVITY.get(name, name)]
         elif label == name and self.keys is not None:
             candidates = [name, surface]
         else:
@@ -39,4 +37,4 @@ class Matcher:
     def implied_unit(self, label: str, key: str) -> str:
         """A geopotential height is in metres, though the background's geopotential is not."""
         name = vocabulary.name_for(label)
-        return vocabulary.VARIABLES[name].units if name and _SAME_BUT_FOR_GRAVITY.get(name) == key else ""
+        return vocabulary.VARIABLES[name].units if name and SAME_BUT_FOR_GRAVITY.get(name) == key else ""

@@ -13,6 +13,7 @@ INNOVATION = ("background", "bias", "omb", "model_elevation", "status")
 FEEDBACK = ("analysis", "oma", "sigma_b", "sigma_a", "loo", "sigma_loo", "sigma_o_source")
 NUMBERS = ("lat", "lon", "elevation", "pressure", "height", "value", "sigma_o", *INNOVATION[:-1], *FEEDBACK[:-1])
 
+HOURS_OFF = "_hours"  # a working column: how long after the analysis time a report is
 SUPEROB = "superob"  # the type of a row that daoi made by averaging others
 MOVING = ("ship", "buoy", "aircraft")  # types whose reports from different places are not duplicates
 

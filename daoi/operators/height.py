@@ -3,10 +3,9 @@
 import numpy as np
 
 from daoi.arrays import Floats
-from daoi.units import GRAVITY
+from daoi.units import GAS_CONSTANT, GRAVITY
 
 STANDARD_LAPSE_RATE = 6.5  # K/km
-GAS_CONSTANT = 287.05  # J kg⁻¹ K⁻¹, of dry air
 
 
 def pressure_ratio(temperature_k: Floats, rise_m: Floats, lapse_rate: float) -> Floats:

@@ -50,6 +50,7 @@ def repeated(rows: pd.DataFrame, variable: str, epoch: Indices, seconds_off: Flo
     identity |= (
         {"height": rows["height"]} if is_surface(variable) else {"pressure": rows["pressure"], "height": rows["height"]}
     )
+    identity |= {"top": rows["pressure_top"]} if "pressure_top" in rows else {}
     # Ties are broken by content, so that the order of the rows does not matter.
     order = np.lexsort(
         (rows["lon"] % 360, rows["lat"], rows["value"], rows["time"], np.nan_to_num(seconds_off, nan=np.inf))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daoi.arrays import Floats, Mask
+from daoi.arrays import Floats, Indices, Mask
 from daoi.covariance.components import Covariance
 from daoi.covariance.model import SIGMA_O_FLOOR, VariableErrors
 from daoi.diagnostics.fit import fit_errors, is_complete, quick_fit
@@ -28,17 +28,25 @@ class Screened:
 def system_for(errors: VariableErrors, H: Footprints, sigma_o: Floats) -> System:
     variance = variances(errors.B, H)
     floor = SIGMA_O_FLOOR**2 * np.maximum(variance, 1e-6 * variance.max(initial=0) or 1e-30)
-    return System(H, errors.B, np.maximum(sigma_o**2, floor), Covariance(errors.observation))
+    return System(
+        H, errors.B, np.maximum(sigma_o**2, floor), Covariance(errors.observation) if errors.observation else None
+    )
+
+
+def judged(
+    system: System, d: Floats, epoch: Indices, unknown_mean: bool, limit: float = buddy.LIMIT
+) -> tuple[Mask, Mask]:
+    """Which reports fail the background check, and which the buddy check."""
+    rejected = np.zeros(len(d), bool)
+    for rows in (np.flatnonzero(epoch == each) for each in np.unique(epoch)):
+        rejected[rows] = buddy.contradicted(system[rows], d[rows], unknown_mean, limit)
+    far = checks.far_from_background(d, system.background_variance + system.observation_variance)
+    return rejected & far, rejected & ~far
 
 
 def _checked(errors: VariableErrors, sample: Sample, limit: float = buddy.LIMIT) -> Screened:
     system = system_for(errors, Footprints(sample.points), errors.sigma_o_of(sample.stated_sigma_o, sample.types))
-    rejected = np.zeros(len(sample), bool)
-    for epoch in np.unique(sample.epoch):
-        rows = np.flatnonzero(sample.epoch == epoch)
-        rejected[rows] = buddy.contradicted(system[rows], sample.d[rows], sample.unknown_mean, limit)
-    far = checks.far_from_background(sample.d, system.background_variance + system.observation_variance)
-    return Screened(errors, rejected & far, rejected & ~far)
+    return Screened(errors, *judged(system, sample.d, sample.epoch, sample.unknown_mean, limit))
 
 
 def screen(given: VariableErrors, sample: Sample, name: str, check: bool, thorough: bool = True) -> Screened:

@@ -23,26 +23,27 @@ class Box(Solver):
     def __init__(self, system: System, d: Floats, selection: Selection) -> None:
         super().__init__(system, d, selection)
         self.size, self.radius = selection.max_obs or MAX_OBS, selection.radius_km or np.inf
-        self.boxes = partition(system.H.xyz, max(self.size // 4, 1))  # the rest is the wider selection area
+        self.boxes = partition(system.places, max(self.size // 4, 1))  # the rest is the wider selection area
         self.box_of = np.full(len(system) + 1, -1)  # the last entry is for targets with no report in reach
         for number, box in enumerate(self.boxes):
             self.box_of[box] = number
 
-    def _box_numbers(self, xyz: Floats) -> Indices:
-        return self.box_of[self.system.tree.query(xyz, distance_upper_bound=self.radius)[1]]
+    def _box_numbers(self, targets: Footprints) -> Indices:
+        places = self.system.B.places(targets.centres)
+        return self.box_of[self.system.tree.query(places, distance_upper_bound=self.radius)[1]]
 
     def _factorised(self, box: Indices) -> tuple[Indices, Cholesky]:
         S = with_halo(self.system.tree, box, self.size, self.radius)
         return S, Cholesky(self.system.matrix(S))
 
     def tiles(self, targets: Footprints) -> list[Indices]:
-        numbers = self._box_numbers(targets.xyz)
+        numbers = self._box_numbers(targets)
         order = np.argsort(numbers, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1)
         return [group[part] for group in groups for part in chunks(len(group), TARGETS_PER_TASK)]
 
     def tile(self, targets: Footprints, with_variance: bool) -> Update:
-        system, number = self.system, self._box_numbers(targets.xyz[:1])[0]
+        system, number = self.system, self._box_numbers(targets[:1])[0]
         variance = variances(system.B, targets)
         if number < 0:
             return Update(np.zeros((len(targets), self.d.shape[1])), variance)

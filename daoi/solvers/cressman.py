@@ -35,7 +35,7 @@ class Cressman(Solver):
 
     def _default_radius(self) -> float:
         """Wide enough that nine stations in ten see eight others, but not past where B falls to 0.05."""
-        eighth = self.system.tree.query(self.system.H.xyz, [9])[0]
+        eighth = self.system.tree.query(self.system.places, [9])[0]
         return min(float(np.quantile(eighth, 0.9, method="higher")) or np.inf, self.system.B.reach_km(0.05))
 
     def _gain(self, xyz: Floats, withheld: Indices | None = None) -> tuple[Indices, Floats]:
@@ -47,7 +47,7 @@ class Cressman(Solver):
                 f"--solver cressman: {len(S):,} observations are within reach of one tile, past the limit of "
                 f"{MOST_IN_REACH:,}.\nPass a --radius below {self.radii[0]:.3g}km, or use --thin."
             )
-        stations, K = self.system.H.xyz[S], np.zeros((len(xyz), len(S)))
+        stations, K = self.system.places[S], np.zeros((len(xyz), len(S)))
         allowed = withheld[:, None] != S if withheld is not None else np.ones((1, len(S)), bool)
         for R in reversed(self.radii):
             to_target, among = _weights(xyz, stations, R) * allowed, _weights(stations, stations, R)
@@ -60,7 +60,7 @@ class Cressman(Solver):
         return np.maximum(prior + ((K @ self.system.matrix(S) - 2 * b) * K).sum(axis=1), 0)
 
     def tiles(self, targets: Footprints) -> list[Indices]:
-        return self._narrow(targets.xyz, np.arange(len(targets)), self.tile_points)
+        return self._narrow(self.system.B.places(targets.centres), np.arange(len(targets)), self.tile_points)
 
     def _narrow(self, xyz: Floats, index: Indices, size: int) -> list[Indices]:
         """Tiles that hold few enough observations, however coarse the targets."""
@@ -72,7 +72,7 @@ class Cressman(Solver):
         return tiles
 
     def tile(self, targets: Footprints, with_variance: bool) -> Update:
-        system, (S, K) = self.system, self._gain(targets.xyz)
+        system, (S, K) = self.system, self._gain(self.system.B.places(targets.centres))
         variance = variances(system.B, targets)
         if with_variance:
             variance = self._joseph(S, K, covariance(system.B, targets, system.H[S]), variance)
@@ -83,7 +83,7 @@ class Cressman(Solver):
         prior = system.background_variance + system.observation_variance
 
         def task(own: Indices) -> tuple[Indices, Update]:
-            S, K = self._gain(system.H.xyz[own], withheld=own)
+            S, K = self._gain(system.places[own], withheld=own)
             return own, Update(K @ self.d[S], self._joseph(S, K, system.between(own, S), prior[own]))
 
-        return gather(each(task, partition(system.H.xyz, 128)), *self.d.shape)
+        return gather(each(task, partition(system.places, 128)), *self.d.shape)

@@ -9,6 +9,7 @@ from daoi.operators.footprints import Footprints, covariance, variances
 from daoi.solvers.base import Solver, Update, gather
 
 MAX_OBS = 50
+SHARING = 8  # values to one solve: the variables of a place, but not the whole row of points at a pole
 STACK = 2**19  # matrix entries solved at a time
 
 
@@ -21,17 +22,28 @@ class Point(Solver):
         return np.where(np.isfinite(distance), index, -1)
 
     def _estimate(self, sets: Indices, b: Floats, prior: Floats) -> Update:
-        """The BLUE from each row's set of observations, whose covariances with the estimated value are b."""
-        b = np.where(sets >= 0, b, 0)
+        """The BLUE from each row's set of observations, for several values at once: b is rows × set × values."""
+        b = np.where(sets[:, :, None] >= 0, b, 0)
         gain = np.empty_like(b)
         for part in chunks(len(sets), STACK // sets.shape[1] ** 2):
-            gain[part] = np.linalg.solve(padded(self.system.matrix(sets[part]), sets[part]), b[part, :, None])[..., 0]
-        return Update(np.einsum("ij,ijk->ik", gain, self.d[sets]), np.maximum(prior - (gain * b).sum(axis=1), 0))
+            gain[part] = np.linalg.solve(padded(self.system.matrix(sets[part]), sets[part]), b[part])
+        return Update(np.einsum("ijv,ijk->ivk", gain, self.d[sets]), np.maximum(prior - (gain * b).sum(axis=1), 0))
 
     def tile(self, targets: Footprints, with_variance: bool) -> Update:
-        system, sets = self.system, self._nearest(targets.xyz)
-        b = covariance(system.B, system.H[sets], targets[np.arange(len(targets))[:, None]])[..., 0]
-        return self._estimate(sets, b, variances(system.B, targets))
+        """The variables at one place share its selection and its solve."""
+        system, places = self.system, self.system.B.places(targets.centres)
+        places, place, counts = np.unique(places, axis=0, return_inverse=True, return_counts=True)
+        turn = np.empty(len(targets), np.intp)
+        turn[np.argsort(place, kind="stable")] = np.arange(len(targets)) - np.repeat(counts.cumsum() - counts, counts)
+        place = np.unique(place + len(places) * (turn // SHARING), return_inverse=True)[1]
+        turn %= SHARING
+        members = np.zeros((place.max() + 1, turn.max() + 1), np.intp)
+        members[place, turn] = np.arange(len(targets))
+        sets = self._nearest(system.B.places(targets.centres[members[:, 0]]))
+        update = self._estimate(
+            sets, covariance(system.B, system.H[sets], targets[members]), variances(system.B, targets)[members]
+        )
+        return Update(update.increment[place, turn], update.variance[place, turn])
 
     def leave_one_out(self) -> Update:
         system = self.system
@@ -39,10 +51,11 @@ class Point(Solver):
 
         def task(part: slice) -> tuple[Indices, Update]:
             own = np.arange(part.start, part.stop)
-            sets = self._nearest(system.H.xyz[own], extra=1)
+            sets = self._nearest(system.places[own], extra=1)
             is_own = sets == own[:, None]
             is_own[~is_own.any(axis=1), -1] = True  # crowded out by coincident reports: drop the spare instead
             sets[is_own] = -1
-            return own, self._estimate(sets, system.between(sets, own[:, None])[..., 0], prior[own])
+            update = self._estimate(sets, system.between(sets, own[:, None]), prior[own, None])
+            return own, Update(update.increment[:, 0], update.variance[:, 0])
 
         return gather(each(task, chunks(len(system), 512)), *self.d.shape)

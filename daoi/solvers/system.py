@@ -1,6 +1,6 @@
 """The matrix A = HBHᵀ + R, as a function that gives any block of it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
-from daoi.covariance.components import Covariance
+from daoi.covariance.components import Kernel
 from daoi.linalg.parallel import chunks
 from daoi.operators.footprints import BLOCK, Footprints, apply, covariance, variances
 
@@ -16,9 +16,9 @@ from daoi.operators.footprints import BLOCK, Footprints, apply, covariance, vari
 @dataclass(frozen=True)
 class System:
     H: Footprints
-    B: Covariance
+    B: Kernel
     r: Floats  # the uncorrelated part of R
-    R_correlated: Covariance = field(default_factory=Covariance)
+    R_correlated: Kernel | None = None
 
     def __len__(self) -> int:
         return len(self.r)
@@ -27,8 +27,12 @@ class System:
         return replace(self, H=self.H[index], r=self.r[index])
 
     @cached_property
+    def places(self) -> Floats:
+        return self.B.places(self.H.centres)
+
+    @cached_property
     def tree(self) -> cKDTree:
-        return cKDTree(self.H.xyz)
+        return cKDTree(self.places)
 
     @cached_property
     def background_variance(self) -> Floats:
@@ -36,7 +40,7 @@ class System:
 
     @cached_property
     def observation_variance(self) -> Floats:
-        return self.r + self.R_correlated.diagonal(self.H.centres)
+        return self.r + self.R_correlated.diagonal(self.H.centres) if self.R_correlated else self.r
 
     @cached_property
     def noise_ratio(self) -> float:
@@ -49,21 +53,21 @@ class System:
 
     def reach_km(self, negligible: float) -> float:
         """A distance between centres beyond which all correlations are below `negligible`."""
-        return max(self.B.reach_km(negligible), self.R_correlated.reach_km(negligible)) + 2 * self.extent_km
+        return max(part.reach_km(negligible) for part in (self.B, self.R_correlated) if part) + 2 * self.extent_km
 
-    def between(self, rows: Indices | slice, columns: Indices | slice) -> Floats:
+    def between(self, rows: Indices | slice, columns: Indices | slice, dtype: Any = np.float64) -> Floats:
         """A block of A without r."""
         a, b = self.H[rows], self.H[columns]
-        block = covariance(self.B, a, b)
-        if self.R_correlated.components:
-            block += self.R_correlated.block(a.centres, b.centres)
+        block = covariance(self.B, a, b, dtype)
+        if self.R_correlated:
+            block += self.R_correlated.block(a.centres, b.centres, dtype)
         return block
 
     def times(self, rows: Indices, columns: Indices, w: Floats, dtype: Any) -> Floats:
         """`between(rows, columns) @ w`, without holding the block."""
         a, b = self.H[rows], self.H[columns]
         product = apply(self.B, a, b, w, dtype)
-        if self.R_correlated.components:
+        if self.R_correlated:
             product += apply(self.R_correlated, Footprints(a.centres), Footprints(b.centres), w)
         return product
 
@@ -78,4 +82,5 @@ class System:
 
     def canonical_order(self, d: Floats) -> Indices:
         """An order of the observations that does not depend on the order they came in."""
-        return np.lexsort((d, self.r, *self.H.centres.traits.values(), *self.H.xyz.T))
+        traits = (values for values in self.H.centres.traits.values() if values.ndim == 1)
+        return np.lexsort((d, self.r, *traits, *self.H.xyz.T))

@@ -4,15 +4,18 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
+from daoi.covariance.joint import JointCovariance
 from daoi.faults import DataError
-from daoi.linalg.cg import NotConverged, conjugate_gradients
+from daoi.linalg.cg import NotConverged, Operator, conjugate_gradients
 from daoi.linalg.cholesky import Cholesky
 from daoi.linalg.parallel import chunks, each
 from daoi.linalg.tiles import bounding_ball, partition, within
 from daoi.linalg.vecchia import inverse_factor
-from daoi.operators.footprints import BLOCK
+from daoi.operators.footprints import BLOCK, Footprints
+from daoi.solvers.separable import LATTICE_NOISE, LEAST_NOISE, Separable
 from daoi.solvers.system import System
 
 DENSE_OBSERVATIONS = 3000  # up to here one Cholesky factorisation takes under half a second
@@ -31,14 +34,14 @@ class TruncatedMatrix:
 
     def __init__(self, system: System, negligible: float) -> None:
         self.system = system
-        tiles, reach = partition(system.H.xyz, 128), system.reach_km(negligible)
+        tiles, reach, tree = partition(system.H.xyz, 128), system.reach_km(negligible), cKDTree(system.H.xyz)
         number = np.empty(len(system), np.intp)
         for k, tile in enumerate(tiles):
             number[tile] = k
 
         def columns(k: int) -> Indices:
             centre, radius = bounding_ball(system.H.xyz[tiles[k]])
-            near = within(system.tree, centre, radius + reach)
+            near = within(tree, centre, radius + reach)
             return np.concatenate([tiles[k], near[number[near] > k]]).astype(np.int32)
 
         self.strips = list(zip(tiles, each(columns, range(len(tiles))), strict=True))
@@ -69,30 +72,49 @@ class Inverse:
         self.system = system
         most = PRECISE_DENSE_OBSERVATIONS if system.noise_ratio < 0.02 else DENSE_OBSERVATIONS
         self.dense = Cholesky(system.matrix(np.arange(len(system)))) if len(system) <= most else None
+        self.may_be_coarse = not self.dense and system.noise_ratio >= LATTICE_NOISE
 
     @cached_property
     def U(self) -> csr_array:
         """A sparse factor with U Uᵀ ≈ A⁻¹."""
         return inverse_factor(self.system.B.coordinates(self.system.H.centres), self.system.matrix, VECCHIA_NEIGHBOURS)
 
+    @cached_property
+    def separable(self) -> Separable | None:
+        """A fast B Hᵀ. It may be coarse only where the weights are solved for with the very same one."""
+        system = self.system
+        if not isinstance(system.B, JointCovariance) or system.noise_ratio < LEAST_NOISE:
+            return None
+        return Separable(system.B, system.H, self.may_be_coarse)
+
+    def _separably(self, B: Separable) -> Operator:
+        system, R = self.system, self.system.R_correlated
+        parts = [B, Separable(R, Footprints(system.H.centres), False)] if isinstance(R, JointCovariance) else [B]
+        return lambda x: sum((part(x) for part in parts), system.r[:, None] * x)
+
+    def _iterated(self, A: Operator, d: Floats, start: Floats) -> Floats:
+        U = self.U
+        try:
+            return conjugate_gradients(A, lambda r: U @ (U.T @ r), d, start, TOLERANCE, ITERATIONS)
+        except NotConverged as failure:
+            raise DataError(
+                f"the global solve for {len(self.system):,} observations failed: {failure} "
+                f"(error about {failure.error:.1g} σb).\nThe system is nearly singular. Raise --sigma-o, "
+                "choose a rougher --correlation (soar), or merge close reports with --superob."
+            ) from None
+
     def solve(self, d: Floats) -> Floats:
         if self.dense:
             return self.dense.solve(d)
-        system, U, w = self.system, self.U, np.zeros_like(d)
+        system, w = self.system, np.zeros_like(d)
+        if self.separable:
+            return self._iterated(self._separably(self.separable), d, w)
         sigma_b = np.sqrt(system.background_variance)[:, None]
         # Dropped entries E act like an error E w in the innovations, of norm at most ‖E w‖/σo in A⁻¹.
         # The first cut expects weights of the size that the statistics imply; larger ones tighten it.
         negligible = 1e-7 * system.noise_ratio**2
         while True:
-            try:
-                A = TruncatedMatrix(system, negligible)
-                w = conjugate_gradients(A, lambda r: U @ (U.T @ r), d, w, TOLERANCE, ITERATIONS)
-            except NotConverged as failure:
-                raise DataError(
-                    f"the global solve for {len(system):,} observations failed: {failure} "
-                    f"(error about {failure.error:.1g} σb).\nThe system is nearly singular. Raise --sigma-o, "
-                    "choose a rougher --correlation (soar), or merge close reports with --superob."
-                ) from None
+            w = self._iterated(TruncatedMatrix(system, negligible), d, w)
             allowed = TOLERANCE / 4 * system.noise_ratio / max(np.linalg.norm(sigma_b * w, axis=0).max(), 1e-300)
             if negligible <= allowed:
                 return w

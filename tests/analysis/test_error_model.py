@@ -54,7 +54,7 @@ def test_a_model_in_other_units_is_converted():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format = 1", "format = 2", "Upgrade daoi"),
+        ("format = 1", "format = 3", "Upgrade daoi"),
         ("sigma_o =", "sigmao =", r"\[t2m\]: there is no key 'sigmao'"),
         ("0.8", "-0.8", "number 2: sigma = -0.8"),
         ('"300km"', "300", "number 1: length_scale 300: give a number and its unit"),

@@ -1,0 +1,176 @@
+"""The background's fields that have levels, and the pressure and height of each of their points."""
+
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from daoi import units, vocabulary
+from daoi.arrays import Floats
+from daoi.covariance.profiles import SCALE_HEIGHT_M, level_of_pressure
+from daoi.faults import DataError
+from daoi.fields import choose, wrf
+from daoi.fields.field import Field
+from daoi.fields.volume import Volume
+from daoi.grids.axes import Axis
+from daoi.operators.humidity import EPSILON
+
+if TYPE_CHECKING:
+    from daoi.analysis.background import Background
+
+Time = pd.Timestamp | None
+NEAR_GROUND = 0.97  # of the surface pressure: heights are integrated upward only if the lowest level is this low
+
+
+class Atmosphere:
+    """Arrays are levels × points, or levels × 1 where the levels are flat. None means that nothing says."""
+
+    def __init__(self, background: "Background") -> None:
+        self.background = background
+        self.values, self.log_pressure, self.height = map(cache, (self._values, self._log_pressure, self._height))
+
+    def _named(self, *names: str | None) -> str | None:
+        keys = {layer.name: layer.key for layer in self.background.layers} | {k: k for k in self.background.by_key}
+        return next((keys[name] for name in names if name in keys), None)
+
+    def _wrf_volume(self, name: str) -> Volume:
+        volume = self.background.volume(self._named(name) or "") if self._named(name) else None
+        if volume is None:
+            raise DataError(
+                f"{self.background.source} has no {name} on its levels, which WRF's pressures and heights need.\n"
+                "Keep P, PB, PH and PHB in the file."
+            )
+        return volume
+
+    def wrf_reader(self, time: Time) -> wrf.Reader:
+        return lambda name: self._wrf_volume(name).at_time(time)
+
+    def _wrf_place(self, volume: Volume) -> tuple[str, tuple[int, ...]]:
+        mass = self._wrf_volume("P").field
+        return volume.field.first.stagger, tuple(mass.template.sizes[dim] for dim in mass.dims)
+
+    def _values(self, key: str, time: Time) -> Floats:
+        """As the vocabulary means the variable, however the file stores it."""
+        volume, stored = self.background.volume(key), self.background.stored.get(key)
+        assert volume is not None
+        return stored.value(volume.at_time(time), self.wrf_reader(time)) if stored else volume.at_time(time)
+
+    def in_units(self, key: str, time: Time, unit: str) -> Floats:
+        field = self.background.field(key)
+        own = field.units or (vocabulary.VARIABLES[key].units if key in vocabulary.VARIABLES else unit)
+        values = self.values(key, time) if self.background.volume(key) else field.at_time(time)[None]
+        if (converted := units.converted(values, own, unit)) is None:
+            raise DataError(f"{field}: it cannot be in {own}.\nGive it in {unit}.")
+        return converted
+
+    def _on_grid_of(self, volume: Volume, key: str | None) -> bool:
+        return bool(key) and self.background.field(key or "").first.grid_key == volume.field.first.grid_key
+
+    def _beside(self, volume: Volume, key: str | None) -> Volume | None:
+        """Another variable, if it has several levels of the same kind on the same grid."""
+        other = self.background.volume(key) if key and key in self.background.by_key else None
+        return other if other and other.family == volume.family and self._on_grid_of(volume, key) else None
+
+    def _on_same_levels(self, volume: Volume, key: str | None, time: Time, unit: str) -> Floats | None:
+        if not (key and (other := self._beside(volume, key))):
+            return None
+        theirs = [level.value for level in other.levels]
+        if not {level.value for level in volume.levels} <= set(theirs):
+            return None
+        return self.in_units(key, time, unit)[[theirs.index(level.value) for level in volume.levels]]
+
+    def _ground(self, volume: Volume) -> Floats | None:
+        ground = self.background.orography(*volume.field.grid.lat_lon)
+        return None if ground is None else ground[None]
+
+    def _surface_pressure(self, volume: Volume, time: Time) -> Floats:
+        formula = volume.levels[0].formula
+        if self._on_grid_of(volume, key := self._named(formula and formula.surface, "sp", "aps")):
+            return self.in_units(key or "", time, "Pa")
+        if self._on_grid_of(volume, key := self._named("lnsp", "lsp")):
+            return np.exp(self.background.field(key or "").at_time(time))[None]
+        raise DataError(
+            f"{volume.field} is on hybrid levels, and the background has no surface pressure on its grid.\n"
+            "Add sp or lnsp with another -b, or pick one level with --select."
+        )
+
+    @staticmethod
+    def _formula(volume: Volume, surface: Floats) -> Floats:
+        a, b = np.array([(level.formula.a, level.formula.b) for level in volume.levels if level.formula]).T
+        return a[:, None] + b[:, None] * surface
+
+    def _log_pressure(self, volume: Volume, time: Time) -> Floats | None:
+        """ln(1000 hPa / p)."""
+        formula = volume.levels[0].formula
+        if volume.family == "pressure":
+            return level_of_pressure(np.array([[level.pressure_hpa] for level in volume.levels]))
+        if volume.field.first.is_wrf:
+            at_mass_points = level_of_pressure(wrf.pressure(self.wrf_reader(time)) / 100)
+            return wrf.staggered(at_mass_points, *self._wrf_place(volume))
+        if formula and not formula.is_height:
+            return level_of_pressure(self._formula(volume, self._surface_pressure(volume, time)) / 100)
+        hpa = self._on_same_levels(volume, "p", time, "hPa")
+        return None if hpa is None else level_of_pressure(hpa)
+
+    def _height(self, volume: Volume, time: Time) -> Floats | None:
+        """In m above sea level; above the ground, for such levels of a model whose ground is not known."""
+        first = volume.levels[0]
+        if volume.field.first.is_wrf:
+            return wrf.heights(self.wrf_reader(time), *self._wrf_place(volume))
+        if volume.family == "height":
+            ground = self._ground(volume) if first.is_above_ground else None
+            return np.array([[level.height_m] for level in volume.levels]) + (0 if ground is None else ground)
+        if first.formula and first.formula.is_height:
+            key = self._named(first.formula.surface)
+            ground = self.in_units(key, time, "m") if key else self._ground(volume)
+            return None if ground is None else self._formula(volume, ground)
+        for key in ("gh", "z", "height"):
+            if (heights := self._on_same_levels(volume, key, time, "m")) is not None:
+                return heights
+            if volume.family == "pressure" and (other := self._beside(volume, key)):
+                own, theirs = (self.log_pressure(each, time) for each in (volume, other))
+                assert own is not None and theirs is not None
+                between = Axis(theirs[:, 0]).bracket(own[:, 0])
+                heights = np.einsum("lk,lkn->ln", between.weight, self.in_units(key, time, "m")[between.index])
+                return np.where(between.inside[:, None], heights, np.nan)
+        return self._hydrostatic_height(volume, time) if first.formula else None
+
+    def _hydrostatic_height(self, volume: Volume, time: Time) -> Floats | None:
+        t, q = (self._on_same_levels(volume, key, time, unit) for key, unit in (("t", "K"), ("q", "1")))
+        ground, level = self._ground(volume), self.log_pressure(volume, time)
+        if t is None or ground is None or level is None:
+            return None
+        upward, surface = (
+            np.argsort(np.nanmean(level, axis=1)),
+            level_of_pressure(self._surface_pressure(volume, time) / 100),
+        )
+        steps = np.diff(level[upward], axis=0, prepend=surface)
+        if np.nanmean(steps[0]) > -np.log(NEAR_GROUND):
+            return None
+        virtual = (t if q is None else t * (1 + (1 / EPSILON - 1) * q))[upward]
+        mean = (virtual + np.vstack([virtual[:1], virtual[:-1]])) / 2
+        return (ground + units.GAS_CONSTANT / units.GRAVITY * (mean * steps).cumsum(axis=0))[np.argsort(upward)]
+
+    def is_over_unknown_ground(self, volume: Volume) -> bool:
+        return volume.family == "height" and volume.levels[0].is_above_ground and not self.background.has_orography
+
+    def by_height(self, volume: Volume, time: Time) -> bool:
+        """Whether errors are correlated in height: if there is no pressure, or there are both and it is asked for."""
+        if volume.family == "height" or self.log_pressure(volume, time) is None:
+            return True
+        asked = self.background.settings.scales_in_metres
+        return asked and volume.family == "model" and self.height(volume, time) is not None
+
+    def level(self, volume: Volume, time: Time) -> Floats:
+        """The vertical coordinate of the errors."""
+        by_height = self.by_height(volume, time)
+        coordinate = self.height(volume, time) if by_height else self.log_pressure(volume, time)
+        if coordinate is None:
+            field: Field = volume.field
+            raise DataError(
+                f"{field} is on {len(volume)} levels ({volume.kind}), and nothing gives their pressure or height.\n"
+                "Add a field of either on those levels, or pick one with --select "
+                f"level={choose.show(volume.levels[0].value)}."
+            )
+        return coordinate / SCALE_HEIGHT_M if by_height else coordinate

@@ -1,0 +1,125 @@
+"""Observations of a joint state: their footprints, about the background or about an analysis."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from daoi.analysis.indirect import Indirect, View
+from daoi.analysis.innovations import Innovations
+from daoi.analysis.places import Sites, sites_of
+from daoi.analysis.upper_air import UpperAir
+from daoi.arrays import Floats
+from daoi.covariance.joint_model import JointErrors, observed
+from daoi.covariance.points import HOURS, KIND, LEVEL, Points, weight_of
+from daoi.operators.base import Operator, State
+from daoi.operators.footprints import Footprints, Terms
+
+Increments = Mapping[str, Floats]  # of each variable's control, as rows × sites
+
+
+class _Itself(Operator):
+    is_linear = True
+
+    def __init__(self, key: str) -> None:
+        self.name, self.analyses = key, (key,)
+
+    def simulate(self, x: State, rows: pd.DataFrame) -> tuple[Floats, State]:
+        return x[self.name], {self.name: np.ones(len(rows))}
+
+
+@dataclass(frozen=True)
+class JointState:
+    """The variables of one group, and how to make points of them."""
+
+    found: Mapping[str, Innovations]
+    errors: JointErrors
+    on_grid: bool = False  # take covariances at the grid points round each site
+
+    def kind(self, key: str) -> int:
+        return list(self.found).index(key)
+
+    def points(self, sites: Sites, level: Floats | None, weights: Mapping[str, Floats], kind: int) -> Points:
+        traits = {weight_of(key): weight for key, weight in weights.items()} | {KIND: np.full(len(sites), float(kind))}
+        traits |= {} if level is None else {LEVEL: level}
+        roles, wanted = self.errors.roles, self.errors.B.traits
+        for key in [roles.mass] * bool(roles.mass and set(weights) & set(roles.keys)) + list(weights) if wanted else ():
+            own = self.errors.variables[key or ""].B.traits & wanted
+            traits |= self.found[key or ""].surroundings.points(sites, own | (wanted & {HOURS})).traits
+        return Points(sites.xyz, {name: np.zeros(len(sites)) for name in wanted} | traits)
+
+
+class Observer:
+    """Some rows of one observed variable."""
+
+    def __init__(self, state: JointState, key: str, rows: pd.DataFrame) -> None:
+        self.state, self.key, self.rows = state, key, rows
+        forecast = state.found[key].forecast
+        if isinstance(forecast, Indirect):
+            self.view, self.principal = forecast.view(rows, state.found[key].times_of(rows)), forecast.principal
+        else:
+            xb = {key: rows["background"].to_numpy()[:, None]}
+            self.view, self.principal = View(_Itself(key), rows, sites_of(rows), None, xb, {key: (1.0, 0.0)}), forecast
+        self.fields = [field for field in self.view.operator.analyses if field in state.errors.state]
+        self.transforms = {field: state.errors.variables[field].transform for field in self.fields}
+        self.is_linear = self.view.operator.is_linear and not any(self.transforms.values())
+        self.shape = len(rows), self.view.width or 1
+
+    @cached_property
+    def level(self) -> Floats | None:
+        return self.principal.coordinate_at("level", self.view.sites) if isinstance(self.principal, UpperAir) else None
+
+    @cached_property
+    def at_background(self) -> tuple[Floats, Increments]:
+        return self._simulated({field: np.zeros(self.shape) for field in self.fields})
+
+    def _simulated(self, increments: Increments) -> tuple[Floats, Increments]:
+        xb, changed, slopes = self.view.background, {}, {}
+        for field, transform in self.transforms.items():
+            changed[field] = (
+                transform.moved(xb[field], increments[field]) if transform else xb[field] + increments[field]
+            )
+            slopes[field] = transform.slope(xb[field], increments[field]) if transform else 1.0
+        y, jacobian = self.view.simulate(changed)
+        return y, {field: jacobian[field] * slopes[field] for field in self.fields}
+
+    def linearised(self, increments: Increments) -> tuple[Floats, Increments]:
+        """H(x) − H(xb), and the Jacobian by each control."""
+        y, jacobian = self._simulated(increments)
+        return y - self.at_background[0], jacobian
+
+    def footprints(self, jacobian: Increments) -> Footprints:
+        """One row for each of the table's."""
+        per_site, (rows, width) = self.at_sites({key: by.ravel() for key, by in jacobian.items()}), self.shape
+        if self.view.width:
+            sites, terms = np.arange(rows * width).reshape(self.shape), per_site.spelt_out
+            whole = Terms(terms.weight.reshape(rows, -1), terms.index.reshape(rows, -1), terms.points)
+            per_site = Footprints(per_site.centres[sites[:, width // 2]], whole)
+        own = self.state.found[self.key]
+        traits = {KIND: np.full(rows, float(self.state.kind(self.key)))}
+        if own.errors.observation:
+            traits |= own.surroundings.points(sites_of(self.rows), own.errors.traits - own.errors.B.traits).traits
+            traits[weight_of(observed(self.key))] = np.ones(rows)
+        return replace(per_site, centres=Points(per_site.xyz, {**per_site.centres.traits, **traits}))
+
+    def at_sites(self, weights: Mapping[str, Floats]) -> Footprints:
+        """One row for each site."""
+        state, sites = self.state, self.view.sites
+        centres = state.points(sites, self.level, weights, state.kind(self.key))
+        if not state.on_grid or self.principal.field is None:
+            return Footprints(centres)
+        terms = [
+            (share, state.points(corner, level, {key: weight}, state.kind(self.key)))
+            for key, weight in weights.items()
+            for share, corner, level in state.found[key].surroundings.corners(sites)
+        ]
+        return Footprints.summing(centres, terms)
+
+    def probes(self) -> Footprints:
+        """Each field at each site, field by field."""
+        return Footprints.joined([self.at_sites({field: np.ones(len(self.view.sites))}) for field in self.fields])
+
+    def increments(self, at_probes: Floats) -> Increments:
+        return dict(zip(self.fields, at_probes.reshape(len(self.fields), *self.shape), strict=True))

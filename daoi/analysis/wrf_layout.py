@@ -1,0 +1,37 @@
+"""What an analysis of WRF output needs, besides its fields, to be laid out as WRF writes it."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from daoi.fields import wrf
+from daoi.fields.layers import Layer
+
+
+def in_wrf_layout(dataset: xr.Dataset, layer: Layer, time: pd.Timestamp | None) -> xr.Dataset:
+    """With its times, the variables that are on no grid, and THM, which the model would restart from."""
+    file = layer.origin.file
+    if "Time" not in layer.origin.position or "Time" not in dataset.dims:
+        return dataset
+    file = file.isel(Time=[layer.origin.position["Time"]])
+    for name, variable in file.variables.items():
+        fits = all(dataset.sizes.get(dim, size) == size for dim, size in variable.sizes.items())
+        if (
+            name not in dataset.variables
+            and fits
+            and not any(str(dim).startswith("west_east") for dim in variable.dims)
+        ):
+            dataset[name] = variable.dims, variable.values, variable.attrs
+    if time:
+        dataset["Times"] = "Time", np.array([f"{time:%Y-%m-%d_%H:%M:%S}"], "S19")
+        start = pd.to_datetime(file.attrs.get("SIMULATION_START_DATE"), format="%Y-%m-%d_%H:%M:%S", errors="coerce")
+        if pd.notna(start):
+            minutes = np.array([(time - start) / pd.Timedelta(minutes=1)], np.float32)
+            dataset["XTIME"] = "Time", minutes, {"units": f"minutes since {start}"}
+    if {"THM", "T", "QVAPOR"} <= set(dataset.variables) and dataset["THM"].dims == dataset["T"].dims == dataset[
+        "QVAPOR"
+    ].dims:
+        T, ratio = dataset["T"].values, dataset["QVAPOR"].values
+        if {"T_increment", "QVAPOR_increment"} & set(dataset.variables):
+            dataset["THM"].values = wrf.moist_theta(T, ratio) if file.attrs.get("USE_THETA_M") else T.copy()
+    return dataset

@@ -1,0 +1,61 @@
+"""The vertical coordinate of the errors, and numbers that vary along it.
+
+A `level` is ln(1000 hPa / p), or a height over the scale height: either way it grows upward by about 1 in 7.5 km.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from daoi.arrays import Floats
+
+SCALE_HEIGHT_M = 7500.0  # R T/g at 256 K
+_NUDGE = 1e-6  # at a kink, the slope is the mean of the two sides'
+
+
+def level_of_pressure(hpa: Floats | float) -> Floats:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.log(1000 / np.asarray(hpa, float))
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A factor that is linear between its levels, which rise, and constant beyond them."""
+
+    levels: tuple[float, ...]
+    factors: tuple[float, ...]
+    by_height: bool = False  # how its levels are written
+
+    @staticmethod
+    def of(pairs: Iterable[tuple[float, float]], by_height: bool) -> "tuple[float, Profile]":
+        """From (level, value): the mean value, and the profile that multiplies it."""
+        levels, values = zip(*sorted(pairs), strict=True)
+        mean = math.fsum(values) / len(values)
+        return mean, Profile(levels, tuple(value / mean if mean else 1.0 for value in values), by_height)
+
+    def __call__(self, level: Floats | float) -> Floats:
+        return np.asarray(np.interp(level, self.levels, self.factors))
+
+    def slope(self, level: Floats) -> Floats:
+        return (self(level + _NUDGE) - self(level - _NUDGE)) / (2 * _NUDGE)
+
+    def stretched(self, level: Floats) -> Floats:
+        """∫ d(level)/factor: the coordinate in which a scale with this profile is constant."""
+        knots, factors = np.array(self.levels), np.array(self.factors)
+
+        def across(width: Floats, start: Floats, end: Floats) -> Floats:
+            growth = end / start - 1
+            return width / start * np.divide(np.log1p(growth), growth, out=np.ones_like(growth), where=growth != 0)
+
+        at_knots = np.append(0, across(np.diff(knots), factors[:-1], factors[1:]).cumsum())
+        below = np.maximum(np.searchsorted(knots, level, side="right") - 1, 0)
+        return at_knots[below] + across(level - knots[below], factors[below], self(level))
+
+    def labelled(self, size: float) -> dict[str, float]:
+        labels = (
+            f"{level * SCALE_HEIGHT_M:.8g}m" if self.by_height else f"{1000 * math.exp(-level):.8g}hPa"
+            for level in self.levels
+        )
+        return {label: size * factor for label, factor in zip(labels, self.factors, strict=True)}

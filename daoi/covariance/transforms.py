@@ -1,0 +1,60 @@
+"""A variable that cannot be negative is analysed as a power or the logarithm of itself, whose errors are Gaussian."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+
+from daoi.arrays import Floats
+from daoi.faults import UsageError
+
+_NODES, _WEIGHTS = hermegauss(16)
+
+
+@dataclass(frozen=True)
+class Transform:
+    """c = x^p, or ln x where p is 0. A value below the floor is transformed as the floor is."""
+
+    power: float
+    floor: float = 1e-9
+
+    def __str__(self) -> str:
+        return f"power:{self.power:g}" if self.power else "log"
+
+    def control(self, x: Floats) -> Floats:
+        x = np.maximum(x, self.floor)
+        return x**self.power if self.power else np.log(x)
+
+    def _inverse(self, c: Floats) -> Floats:
+        return np.maximum(c, 0) ** (1 / self.power) if self.power else np.exp(np.minimum(c, 50))
+
+    def moved(self, x: Floats, increment: Floats) -> Floats:
+        """x after an increment of its control; x itself where there is none."""
+        c = self.control(x)
+        return np.maximum(np.maximum(x, 0) + (self._inverse(c + increment) - self._inverse(c)), 0)
+
+    def slope(self, x: Floats, increment: Floats) -> Floats:
+        """Of `moved`, by the increment."""
+        c = self.control(x) + increment
+        return np.maximum(c, 0) ** (1 / self.power - 1) / self.power if self.power else self._inverse(c)
+
+    def variance(self, x: Floats, increment: Floats, of_control: Floats) -> Floats:
+        """Of x, where its control is Gaussian about the analysis: by Gauss–Hermite quadrature."""
+        c, sigma, moments = self.control(x) + increment, np.sqrt(of_control), np.zeros((2, *x.shape))
+        centre = self._inverse(c)
+        for node, weight in zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True):
+            departure = self._inverse(c + node * sigma) - centre
+            moments += weight * departure, weight * departure**2
+        return np.maximum(moments[1] - moments[0] ** 2, 0)
+
+
+def transform_named(text: str, floor: float | None = None) -> Transform | None:
+    """`none`, `log` or `power:P`."""
+    name, _, power = text.strip().lower().partition(":")
+    if name == "none" and not power:
+        return None
+    if (name, power) != ("log", "") and not (
+        name == "power" and power.replace(".", "", 1).isdecimal() and 0.05 <= float(power) <= 1
+    ):
+        raise UsageError(f"there is no transform {text!r}.\nChoose none, log, or power:P with P from 0.05 to 1.")
+    return Transform(float(power or 0), floor or Transform.floor)

@@ -1,0 +1,159 @@
+"""One latent field's part of some footprints, split into horizontal and vertical factors.
+
+Every covariance is then a sum of products of the two, and the points of a column or of a level share theirs.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.polynomial import chebyshev
+
+from daoi.arrays import Floats, Indices
+from daoi.covariance.correlations import decay
+from daoi.covariance.joint import JointCovariance
+from daoi.covariance.latent import EAST, ETA, NORTH, STRETCH, UP, VALUE, WHEN, WIDENING, Shape
+from daoi.covariance.points import Points
+from daoi.grids.sphere import tangents
+from daoi.operators.footprints import Footprints
+
+STRETCH_ERROR = 1e-6  # of interpolating a field between a few length scales
+
+
+@dataclass(frozen=True)
+class Horizontals:
+    """The value, or the slope to the east or north, of a field at some columns."""
+
+    shape: Shape
+    columns: Points
+    column: Indices
+    kind: Indices  # VALUE, EAST or NORTH
+    stretch: Floats
+
+    def __len__(self) -> int:
+        return len(self.kind)
+
+    def __getitem__(self, index: Any) -> "Horizontals":
+        return Horizontals(self.shape, self.columns, self.column[index], self.kind[index], self.stretch[index])
+
+    @cached_property
+    def points(self) -> Points:
+        return self.columns[self.column]
+
+    @cached_property
+    def loading(self) -> Floats:
+        loading = self.shape.unloaded(self.points)
+        loading[np.arange(len(self)), self.kind], loading[:, STRETCH] = 1, self.stretch
+        return loading
+
+    @property
+    def direction(self) -> Floats:
+        east, north = tangents(self.points.xyz)
+        return east * (self.kind == EAST)[:, None] + north * (self.kind == NORTH)[:, None]
+
+    def variance(self) -> Floats:
+        return self.shape.variance(self.loading)
+
+    def between(self, other: "Horizontals", dtype: Any = np.float64) -> Floats:
+        return self.shape.between(self.points, other.points, [(self.loading, other.loading)], dtype)
+
+
+@dataclass(frozen=True)
+class Verticals:
+    """The value or the upward slope of a field at some levels and times."""
+
+    eta: Floats
+    when: Floats
+    is_slope: Floats
+
+    def __len__(self) -> int:
+        return len(self.eta)
+
+    def __getitem__(self, index: Any) -> "Verticals":
+        return Verticals(self.eta[index], self.when[index], self.is_slope[index])
+
+    def variance(self) -> Floats:
+        return np.ones(len(self))
+
+    def between(self, other: "Verticals", dtype: Any = np.float64) -> Floats:
+        rise, a, b = self.eta[:, None] - other.eta, self.is_slope[:, None], other.is_slope
+        factor = np.where(a, -rise, 1) * np.where(b, rise, 1) + (a & b)
+        return (factor * decay(rise * rise + np.square(self.when[:, None] - other.when), 0.5)).astype(dtype)
+
+
+@dataclass(frozen=True)
+class Atoms:
+    """Each adds weight · horizontals[across] · verticals[along] to its row."""
+
+    row: Indices
+    weight: Floats
+    across: Indices
+    along: Indices
+    horizontals: Horizontals
+    verticals: Verticals
+
+
+def _distinct(*columns: np.ndarray) -> tuple[Indices, Indices]:
+    """A number for each row that equal rows share, and one row for each number."""
+    number = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        if len(column) and (column != column[0]).any():
+            codes, values = pd.factorize(column)
+            number = pd.factorize(number * len(values) + codes)[0] if number.any() else codes
+    example = np.empty(number.max(initial=-1) + 1, np.intp)
+    example[number] = np.arange(len(number))
+    return number, example
+
+
+def _stretches(shape: Shape, stretch: Floats) -> list[tuple[float, Floats | float, Floats | float]]:
+    """A field is smooth in ln L: a few length scales, each with its weight and the slope of that by ln L."""
+    factors = shape.length_profile.factors if shape.length_profile else (1.0,)
+    low, high = math.log(min(factors)), math.log(max(factors))
+    if (half := (high - low) / 2) < 1e-9:
+        return [(factors[0], 1.0, 0.0)]
+    count = math.ceil(-math.log(STRETCH_ERROR) / math.asinh(1 / half)) + 1
+    nodes = chebyshev.chebpts1(count)
+    cardinal, x = np.linalg.inv(chebyshev.chebvander(nodes, count - 1)), (np.log(stretch) - low) / half - 1
+    values = chebyshev.chebvander(x, count - 1) @ cardinal
+    slopes = chebyshev.chebvander(x, count - 2) @ chebyshev.chebder(cardinal) / half
+    return list(zip(np.exp(low + half * (nodes + 1)), values.T, slopes.T, strict=True))
+
+
+def atoms_of(B: JointCovariance, footprints: Footprints) -> list[Atoms | None]:
+    """For each of B's latent fields; None where it takes no part."""
+    row, weight, points = footprints.flattened()
+    loadings, scaled = B.loadings(points), {trait for shape, _ in B.latents for trait, _ in shape.scales}
+    column, example = _distinct(*points.xyz.T, *(points.traits[trait] for trait in scaled))
+    columns = Points(points.xyz[example], {trait: points.traits[trait][example] for trait in scaled})
+    found: list[Atoms | None] = []
+    levels: dict[Shape, tuple[Indices, Indices]] = {}
+    for number, (shape, _) in enumerate(B.latents):
+        at = loadings[:, number]
+        stretches, parts = _stretches(shape, at[:, STRETCH]), []
+        for k, (_, share, slope) in enumerate(stretches):
+            value = at[:, VALUE] * share + at[:, UP] * at[:, WIDENING] * slope if len(stretches) > 1 else at[:, VALUE]
+            for kind, own in ((VALUE, value), *((kind, at[:, kind] * share) for kind in (EAST, NORTH, UP))):
+                there = np.flatnonzero(own)
+                across = ((kind % UP) * len(stretches) + k) * len(columns) + column[there]
+                parts.append((there, own[there] * weight[there], across, np.full(len(there), kind == UP)))
+        term, size, across, is_slope = map(np.concatenate, zip(*parts, strict=True))
+        if not len(term):
+            found.append(None)
+            continue
+        level, first = levels.get(shape) or levels.setdefault(shape, _distinct(at[:, ETA], at[:, WHEN]))
+        (across, h), (along, v) = _compact(across), _compact(2 * level[term] + is_slope)
+        kind, k = np.divmod(h // len(columns), len(stretches))
+        stretch = np.array([own for own, _, _ in stretches])[k]
+        horizontals = Horizontals(shape.horizontal, columns, h % len(columns), kind, stretch)
+        verticals = Verticals(at[first[v // 2], ETA], at[first[v // 2], WHEN], v % 2 == 1)
+        found.append(Atoms(row[term], size, across, along, horizontals, verticals))
+    return found
+
+
+def _compact(numbers: Indices) -> tuple[Indices, Indices]:
+    """As `np.unique` with its inverse first, without a sort."""
+    present = np.bincount(numbers) > 0
+    return (present.cumsum() - 1)[numbers], np.flatnonzero(present)

@@ -1,0 +1,181 @@
+"""B Hᵀw for a joint covariance, as one horizontal product that all levels share.
+
+The vertical correlation is a short sum Σₖ φₖ(η) φₖ(η′). So w is spread onto each column's few φₖ, the horizontal
+correlation is applied to all of them at once, and each target reads off its own level.
+"""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import cKDTree
+
+from daoi.arrays import Floats, Indices
+from daoi.covariance import lattice
+from daoi.covariance.joint import JointCovariance
+from daoi.linalg.parallel import chunks, each
+from daoi.linalg.tiles import bounding_ball, partition, within
+from daoi.operators.footprints import BLOCK, Footprints
+from daoi.solvers.atoms import Atoms, Horizontals, Verticals, atoms_of
+
+NEGLIGIBLE = 1e-10  # a correlation; see LEAST_NOISE
+LEAST_NOISE = 0.02  # σo/σb: below it the weights are so large that what is left out here would show
+LATTICE_NOISE = 0.1  # the same for the lattice, which is coarser
+CROWDED = 400  # neighbours within reach: with more, the lattice is the smaller matrix
+TILE = 160
+STORED_BYTES = 400 * 2**20  # for each latent field; blocks past this are made again in each iteration
+
+
+class _Across(ABC):
+    """The horizontal correlation between the observations' columns and any others."""
+
+    def __init__(self, own: Horizontals) -> None:
+        self.own, self.tiles = own, partition(own.points.xyz, TILE)
+
+    @abstractmethod
+    def block(self, tile: Horizontals) -> tuple[Indices, Floats]:
+        """Which rows of a state these need, and the matrix that gives their values from those."""
+
+    def state(self, W: Floats) -> Floats:
+        return W
+
+    @cached_property
+    def stored(self) -> list[tuple[Indices, Floats]]:
+        blocks: list[tuple[Indices, Floats]] = []
+        for part in chunks(len(self.tiles), 32):
+            if sum(matrix.nbytes for _, matrix in blocks) < STORED_BYTES:
+                blocks += each(lambda tile: self.block(self.own[tile]), self.tiles[part])
+        return blocks
+
+    def _own_block(self, number: int) -> tuple[Indices, Floats]:
+        return self.stored[number] if number < len(self.stored) else self.block(self.own[self.tiles[number]])
+
+    def at_own(self, state: Floats) -> Floats:
+        values = np.empty((len(self.own), state.shape[1]))
+        for number, tile in enumerate(self.tiles):
+            index, matrix = self._own_block(number)
+            values[tile] = matrix @ state[index]
+        return values
+
+    def at(self, others: Horizontals, state: Floats) -> Floats:
+        values = np.empty((len(others), state.shape[1]))
+        for tile in partition(others.points.xyz, 8 * TILE):
+            index, matrix = self.block(others[tile])
+            values[tile] = matrix @ state[index]
+        return values
+
+
+class _Direct(_Across):
+    def __init__(self, own: Horizontals, tree: cKDTree, reach_km: float) -> None:
+        super().__init__(own)
+        self.tree, self.reach_km = tree, reach_km
+
+    def block(self, tile: Horizontals) -> tuple[Indices, Floats]:
+        centre, radius = bounding_ball(tile.points.xyz)
+        near = within(self.tree, centre, radius + self.reach_km)
+        parts = [self.own[near[part]].between(tile) for part in chunks(len(near), BLOCK // len(tile))]
+        return near, np.concatenate([np.empty((0, len(tile))), *parts]).T
+
+
+class _OnLattice(_Across):
+    def __init__(self, own: Horizontals) -> None:
+        super().__init__(own)
+        self.sphere = lattice.Sphere(own.shape.length_km)
+        self.nodes = np.unique(np.concatenate([self._near(own[tile]) for tile in self.tiles]))
+
+    def _near(self, tile: Horizontals) -> Indices:
+        return self.sphere.nodes(*bounding_ball(tile.points.xyz))
+
+    def block(self, tile: Horizontals) -> tuple[Indices, Floats]:
+        near = self._near(tile)
+        index = np.searchsorted(self.nodes, near).clip(max=len(self.nodes) - 1)
+        index = index[self.nodes[index] == near]
+        columns, column = np.unique(tile.column, return_inverse=True)
+        F = self.sphere.features(self.nodes[index], tile.columns.xyz[columns], column, tile.direction)
+        return index, F.astype(float)
+
+    def state(self, W: Floats) -> Floats:
+        state = np.zeros((len(self.nodes), W.shape[1]))
+        for number, tile in enumerate(self.tiles):
+            index, matrix = self._own_block(number)
+            state[index] += matrix.T @ W[tile]
+        return state
+
+
+def _across(own: Horizontals, may_be_coarse: bool) -> _Across:
+    shape, xyz = own.shape, own.points.xyz
+    tree, reach = cKDTree(xyz), shape.correlation.reach(NEGLIGIBLE) * shape.longest_km
+    if may_be_coarse and shape.is_plain_gaussian and shape.length_km <= lattice.LONGEST_KM:
+        neighbours = tree.query_ball_point(xyz[:: len(xyz) // 200 + 1], reach, return_length=True)
+        if neighbours.mean() > CROWDED:
+            return _OnLattice(own)
+    return _Direct(own, tree, reach)
+
+
+class _Field:
+    """One latent field."""
+
+    def __init__(self, own: Atoms, may_be_coarse: bool) -> None:
+        self.own, self.across, v = own, _across(own.horizontals, may_be_coarse), own.verticals
+        self.levels, self.times = lattice.Line(v.eta, v.is_slope), lattice.Line(*self._times(v)[:2])
+        self.features = self._features(v)
+        self.order = np.argsort(own.across, kind="stable")
+        self.starts = np.append(0, np.bincount(own.across).cumsum())
+
+    @staticmethod
+    def _times(v: Verticals) -> tuple[Floats, Floats, Indices]:
+        times, which = np.unique(v.when, return_inverse=True)
+        return times, np.zeros(len(times), bool), which
+
+    def _features(self, v: Verticals) -> Floats:
+        times, never, which = self._times(v)
+        both = self.levels.features(v.eta, v.is_slope)[:, :, None] * self.times.features(times, never)[which, None, :]
+        return both.reshape(len(v), -1)
+
+    def state(self, w: Floats) -> Floats:
+        own, shape = self.own, (len(self.own.horizontals), len(self.features))
+        spread = csr_array(((own.weight * w[own.row])[self.order], own.along[self.order], self.starts), shape=shape)
+        return self.across.state(spread @ self.features)
+
+    def at(self, atoms: Atoms, state: Floats, rows: int) -> Floats:
+        is_own = atoms is self.own
+        columns = self.across.at_own(state) if is_own else self.across.at(atoms.horizontals, state)
+        features = self.features if is_own else self._features(atoms.verticals)
+        if len(columns) * len(features) < 8 * len(atoms.row):  # columns × levels
+            values = (columns @ features.T)[atoms.across, atoms.along]
+        else:
+            parts = chunks(len(atoms.row), 2048)
+            values = np.concatenate(
+                [np.einsum("ij,ij->i", columns[atoms.across[p]], features[atoms.along[p]]) for p in parts]
+            )
+        return np.bincount(atoms.row, atoms.weight * values, rows)
+
+
+class Separable:
+    def __init__(self, B: JointCovariance, H: Footprints, may_be_coarse: bool) -> None:
+        self.B, self.rows = B, len(H)
+        numbered = [(number, atoms) for number, atoms in enumerate(atoms_of(B, H)) if atoms]
+        fields = each(lambda pair: _Field(pair[1], may_be_coarse), numbered)
+        self.fields = {number: field for (number, _), field in zip(numbered, fields, strict=True)}
+
+    def __call__(self, w: Floats) -> Floats:
+        """H B Hᵀw."""
+
+        def product(field: _Field) -> Floats:
+            return np.column_stack([field.at(field.own, field.state(column), self.rows) for column in w.T])
+
+        for field in self.fields.values():
+            _ = field.across.stored  # made once, on all cores
+        return sum(each(product, self.fields.values()), np.zeros_like(w))
+
+    def states(self, w: Floats) -> dict[int, list[Floats]]:
+        """What `at` needs of the weights."""
+        return {number: [field.state(column) for column in w.T] for number, field in self.fields.items()}
+
+    def at(self, targets: list[Atoms | None], states: dict[int, list[Floats]], into: Floats) -> None:
+        """Add B Hᵀw at the targets."""
+        for number, field in self.fields.items():
+            if atoms := targets[number]:
+                for column, state in enumerate(states[number]):
+                    into[:, column] += field.at(atoms, state, len(into))
