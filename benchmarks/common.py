@@ -1,10 +1,15 @@
 """The real data that the benchmarks use, and how they print."""
 
 import os
+import shlex
+import subprocess
+import sys
+import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -14,6 +19,24 @@ from daoi.io.source import open_source
 
 ROOT = Path(__file__).parent.parent
 SHARED = Path(os.environ.get("DAOI_SHARED", ROOT.parent / "shared"))
+DAOI = shlex.join([sys.executable, "-m", "daoi"])
+
+
+def timed(command: str, folder: Path, repeats: int = 5) -> list[str]:
+    """The median time, its range, and the largest process's peak memory."""
+    seconds, peak = [], 0
+    for _ in range(repeats):
+        start = time.perf_counter()
+        process = subprocess.Popen(
+            command, shell=True, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise SystemExit(f"failed: {command}")
+        seconds.append(time.perf_counter() - start)
+        peak = max(peak, usage.ru_maxrss)
+    spread = f" ({min(seconds):.2f}–{max(seconds):.2f})" if repeats > 1 else ""
+    return [f"{np.median(seconds):.2f} s{spread}", f"{peak / 1024:.0f} MB"]
 
 
 def shared(name: str) -> Path:

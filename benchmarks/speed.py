@@ -15,29 +15,11 @@ import xarray as xr
 from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
 
-from benchmarks.common import print_table, shared
+from benchmarks.common import DAOI, print_table, shared, timed
 from daoi.grids.sphere import to_xyz
 
-REPEATS = 5
 SAMPLED = 20_000  # grid points at which gridpp is run, and both are checked
 SIGMA_B, SIGMA_O, LENGTH_KM = 1.0, 0.5, 25.0
-DAOI = shlex.join([sys.executable, "-m", "daoi"])
-
-
-def timed(command: str, folder: Path) -> list[str]:
-    """The median time, its range, and the largest process's peak memory."""
-    seconds, peak = [], 0
-    for _ in range(REPEATS):
-        start = time.perf_counter()
-        process = subprocess.Popen(
-            command, shell=True, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise SystemExit(f"failed: {command}")
-        seconds.append(time.perf_counter() - start)
-        peak = max(peak, usage.ru_maxrss)
-    return [f"{np.median(seconds):.2f} s ({min(seconds):.2f}–{max(seconds):.2f})", f"{peak / 1024:.0f} MB"]
 
 
 def beside_gridpp(folder: Path, ours: list[str]) -> None:

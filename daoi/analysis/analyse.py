@@ -79,11 +79,11 @@ class Analysis:
 
 def _report(found: Innovations) -> None:
     forecast = found.forecast
-    if len(found.rows) or not found.errors.background:
+    if len(found.rows):
         log.info(one_line(found.rows, found.label, forecast.units))
     if is_used(found.rows).any() or (found.errors.sigma_b > 0 and not len(found.rows)):
         log.info(
-            f"{found.label}: {'fitted' if found.fitted else 'given'} errors: {found.errors.describe(forecast.units)}"
+            f"{found.label}: {'fitted' if found.fitted else 'given'} errors: {found.errors.describe(forecast.units, bool(len(found.rows)))}"
         )
 
 

@@ -4,17 +4,15 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from daoi import quantities, units
+from daoi.analysis.indirect import Indirect
+from daoi.analysis.innovations import Innovations
 from daoi.covariance.profiles import SCALE_HEIGHT_M
 from daoi.faults import UsageError
 from daoi.observations.table import Origin
-
-if TYPE_CHECKING:
-    from daoi.analysis.innovations import Innovations
 
 LENGTH_KM, DEPTH = 500.0, quantities.LogPressure(0.4)
 _NUMBER = r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*"
@@ -42,22 +40,22 @@ def table_of(texts: Sequence[str]) -> pd.DataFrame:
     return Origin("--single-obs", units={"pressure": "hPa"}, decoded=True).attach(pd.DataFrame(map(_row, texts)))
 
 
-def with_textbook_errors(variables: "Sequence[Innovations]") -> None:
+def with_textbook_errors(variables: Sequence[Innovations]) -> None:
     """One report cannot be fitted. So what no variable gives is σb = the innovation, σo = half that, L and DEPTH."""
     components = [c for found in variables for c in found.errors.background]
     has_size = any(found.errors.total_sigma_b or found.errors.sigma_b > 0 for found in variables)
     has_length = any(c.length_scale_km > 0 for c in components)
     has_depth = any(c.vertical_scale_m for c in components) or any(f.errors.vertical_scale_m for f in variables)
+    by_key = {found.forecast.key: found for found in variables}
     for found in variables:
-        errors, size = found.errors, float(found.rows["omb"].abs().max())
-        if size > 0:
-            depth = None if has_depth or not found.has_levels else DEPTH
-            if errors.vertical_scale_m and not errors.background:
-                depth = (
-                    quantities.LogPressure(errors.vertical_scale_m / SCALE_HEIGHT_M)
-                    if errors.in_ln_p
-                    else errors.vertical_scale_m
-                )
-            sigma_b = errors.total_sigma_b if has_size else size
-            errors = errors.overridden(sigma_b, None, None if has_length else LENGTH_KM, depth)
-            found.errors = replace(errors, sigma_o=size / 2) if math.isnan(errors.sigma_o) else errors
+        if not (size := float(found.rows["omb"].abs().max())) > 0:
+            continue
+        if math.isnan(found.errors.sigma_o):
+            found.errors = replace(found.errors, sigma_o=size / 2)
+        is_direct = not isinstance(found.forecast, Indirect)
+        field = by_key.get(getattr(found.forecast, "principal", found.forecast).key, found)
+        errors, depth = field.errors, None if has_depth or not field.has_levels else DEPTH
+        if errors.vertical_scale_m and not errors.background:  # a flag's, still waiting for a component
+            depth = quantities.LogPressure(errors.vertical_scale_m / SCALE_HEIGHT_M) if errors.in_ln_p else errors.vertical_scale_m
+        sigma_b = size if is_direct and not has_size else errors.total_sigma_b
+        field.errors = errors.overridden(sigma_b, None, None if has_length else LENGTH_KM, depth)

@@ -91,6 +91,14 @@ def _with_partners(keys: Collection[str], background: Background) -> list[str]:
     return list(dict.fromkeys([*keys, *partners]))
 
 
+def _in_balance_with(key: str, background: Background) -> list[str]:
+    """Every variable of the background, or with none of the vocabulary, that an innovation of this one would reach."""
+    kin = (background.field_for(other) if background.layers else other for other in roles.relatives(key))
+    candidates = [other for other in kin if other]
+    found = roles.families(candidates, background.level_of, background.settings, by_default=True)
+    return next((family.keys for family in found if key in family.keys), [])
+
+
 def plan(frames: Sequence[pd.DataFrame], background: Background, balance_by_default: bool) -> Plan:
     settings = background.settings
     check_columns(list(frames), settings.reading.columns)
@@ -105,16 +113,8 @@ def plan(frames: Sequence[pd.DataFrame], background: Background, balance_by_defa
     written = [field for key in background.asked for field in _fields_of(key, background, all_of_them=True)]
     unasked = [key for key in observed if key in background.named or not background.asked]
     state = written + [field for key in unasked for field in _fields_of(key, background, key in background.named)]
-    if settings.single_obs and not background.asked:
-        kin = (
-            background.field_for(other) if background.layers else other
-            for key in state
-            for other in roles.relatives(key)
-        )
-        level = background.level_of(state[0]) if state else None
-        state += [
-            key for key in kin if key and background.level_of(key) == level and (key != "t" or level == roles.ON_LEVELS)
-        ]
+    if settings.single_obs and state and not background.asked:
+        state += _in_balance_with(state[0], background)
     state = _with_partners(state, background)
     keys = list(dict.fromkeys([*background.asked, *observed, *state]))
     found = Plan(

@@ -12,6 +12,7 @@ A σb that is given always stands: where balance alone would exceed it, the bala
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,13 @@ import numpy as np
 from daoi.arrays import Floats
 from daoi.covariance.balance import Balance, Geostrophy, Roles
 from daoi.covariance.components import Component, Covariance
-from daoi.covariance.latent import EAST, NORTH, STRETCH, UP, VALUE, WEIGHTS, WIDENING, Shape, span
+from daoi.covariance.latent import EAST, NORTH, STRETCH, UP, VALUE, WIDENING, Shape, is_live, span
 from daoi.covariance.model import TERRAIN
 from daoi.covariance.points import ELEVATION, LAND, LEVEL, Points, slope_of, weight_of
 from daoi.units import GAS_CONSTANT
 
 _TINY = 1e-300
+_SERIAL = count()
 Latent = tuple[Shape, Hashable]  # what tells it from others of its shape
 
 
@@ -82,30 +84,32 @@ class JointCovariance:
 
     @cached_property
     def _cache_name(self) -> str:
-        return f"loadings {id(self)}"
+        return f"loadings {next(_SERIAL)}"
 
     def prepared(self, points: Points) -> Points:
         """The points with their loadings, for those that will meet this covariance many times."""
         return Points(points.xyz, {**points.traits, self._cache_name: self.loadings(points)})
 
     def block(self, a: Points, b: Points, dtype: Any = np.float64) -> Floats:
-        at_a, at_b = self.loadings(a), self.loadings(b)
-        total = np.zeros((*a.xyz.shape[:-1], len(b)), dtype)
-        live_a, live_b = (at[..., WEIGHTS].any(axis=-1) for at in (at_a, at_b))
+        at_a, at_b, size = self.loadings(a), self.loadings(b), (*a.xyz.shape[:-1], len(b))
+        total, live_a, live_b = None, is_live(at_a), is_live(at_b)
+        shared = live_a.any(axis=-2) & live_b.any(axis=-2)
         for shape, numbers in self._by_shape.items():
-            if not (numbers := [k for k in numbers if live_a[..., k].any() and live_b[..., k].any()]):
+            if not (numbers := [k for k in numbers if shared[..., k].any()]):
                 continue
-            rows, columns = live_a[..., numbers].any(axis=-1), live_b[..., numbers].any(axis=-1)
-            i: Any
+            place: Any
             if a.xyz.ndim == 2:
-                place = i, j = span(rows), span(columns)
+                place = i, j = [span(live[:, numbers].any(axis=-1)) for live in (live_a, live_b)]
             else:  # a stack of small blocks: those in which these fields take part
-                place = i = j = np.nonzero(rows.any(axis=-1) & columns.any(axis=-1))  # type: ignore[assignment]
-            own_a, own_b = (_bare(points, shape)[k] for points, k in ((a, i), (b, j)))
-            total[place] += shape.between(
-                own_a, own_b, [(at_a[..., k, :][i], at_b[..., k, :][j]) for k in numbers], dtype
-            )
-        return total
+                place = i = j = np.nonzero(shared[..., numbers].any(axis=-1))  # type: ignore[assignment]
+            fields = slice(None) if len(numbers) == len(self.latents) else numbers
+            part = shape.between(_bare(a, shape)[i], _bare(b, shape)[j], at_a[i][..., fields, :], at_b[j][..., fields, :], dtype)
+            if total is None and part.shape == size:
+                total = part
+            else:
+                total = np.zeros(size, dtype) if total is None else total
+                total[tuple(place)] += part
+        return np.zeros(size, dtype) if total is None else total
 
     def diagonal(self, points: Points) -> Floats:
         at = self.loadings(points)
@@ -124,7 +128,7 @@ class JointCovariance:
 
     def reach_km(self, negligible: float) -> float:
         """A distance beyond which all correlations are below `negligible`; those of slopes fall off later."""
-        cut = negligible / (30 if self.roles.winds else 1)
+        cut = negligible / (12 if self.roles.winds else 1)
         return max((shape.correlation.reach(cut) * shape.longest_km for shape in self._by_shape), default=0.0)
 
     @cached_property

@@ -5,7 +5,6 @@ Where L varies with level, the first factor is (L L′/Λ)^{3/2} φ(r²/Λ), wit
 2006). Derivatives are along tangents in Earth-centred coordinates, so the poles are like anywhere else.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -22,7 +21,11 @@ from daoi.grids.sphere import dot, tangents
 # The last axis of a loading: the weights of the field's value, of its slopes to the east and north (per km) and of
 # its slope in η; then the point's η, its time τ, its L over the shape's, and the slope in η of the logarithm of that.
 VALUE, EAST, NORTH, UP, ETA, WHEN, STRETCH, WIDENING = range(8)
-WEIGHTS = slice(VALUE, UP + 1)
+
+
+def is_live(loading: Floats) -> Floats:
+    """Which points have any weight."""
+    return np.not_equal(loading[..., : UP + 1], 0, order="C").view(np.uint32)[..., 0] != 0  # four flags as one word
 
 
 @dataclass(frozen=True)
@@ -86,12 +89,13 @@ class Shape:
             variance += slope * self.curvature / (self.length_km * loading[..., STRETCH]) ** 2
         return variance
 
-    def between(self, a: Points, b: Points, loadings: Sequence[tuple[Floats, Floats]], dtype: Any) -> Floats:
-        """The covariances, summed over independent fields of this shape: each has a loading at a and one at b."""
-        if self.is_plain_gaussian and a.xyz.ndim == 2:
-            return _gaussian(self, a, b, loadings, dtype)
-        pairs = _Pairs(self, a, b, *loadings[0], dtype)
-        return sum((pairs.between(*each) for each in loadings[1:]), pairs.between(*loadings[0]))
+    def between(self, a: Points, b: Points, at_a: Floats, at_b: Floats, dtype: Any) -> Floats:
+        """The covariances, summed over independent fields of this shape. Loadings are (…, points, fields, columns)."""
+        if self.is_plain_gaussian:
+            return _gaussian(self, a, b, at_a, at_b, dtype)
+        first, *others = zip(np.moveaxis(at_a, -2, 0), np.moveaxis(at_b, -2, 0), strict=True)
+        pairs = _Pairs(self, a, b, *first, dtype)
+        return sum((pairs.between(*each) for each in others), pairs.between(*first))
 
 
 def _gradient(points: Points, loading: Floats, length_km: float) -> Floats:
@@ -179,41 +183,51 @@ class _Pairs:
 
 
 def span(active: Floats) -> slice:
-    """From the first true entry to the last."""
-    where = np.flatnonzero(active)
-    return slice(where[0], where[-1] + 1) if len(where) else slice(0, 0)
+    """From the first true entry to the last, of which there must be one."""
+    return slice(active.argmax(), len(active) - active[::-1].argmax())
 
 
-def _gaussian(shape: Shape, a: Points, b: Points, loadings: Sequence[tuple[Floats, Floats]], dtype: Any) -> Floats:
+def _gaussian(shape: Shape, a: Points, b: Points, at_a: Floats, at_b: Floats, dtype: Any) -> Floats:
     """The same in a few matrix products. In y = (position/L, η), with Δ = y′ − y and γ the weights of the slopes,
     the covariance is [(value + γ·Δ)(value′ − γ′·Δ) + γ·γ′] exp(−Δ²/2)."""
-    wholly_a, wholly_b = (
-        np.column_stack([p.xyz / shape.length_km, at[:, ETA : WHEN + 1]])
-        for p, at in zip((a, b), loadings[0], strict=True)
-    )
-    wholly_a, wholly_b = wholly_a - wholly_b[len(b) // 2], wholly_b - wholly_b[len(b) // 2]
-    ya, yb = wholly_a[:, :4], wholly_b[:, :4]  # no slope is taken in time
+    origin = np.concatenate([b.xyz[..., -1:, :] / shape.length_km, at_b[..., -1:, 0, ETA : WHEN + 1]], -1)
+    left, right = _Side(a, at_a, origin, shape.length_km, dtype), _Side(b, at_b, origin, shape.length_km, dtype)
+    total = np.zeros((*a.xyz.shape[:-1], len(b)), dtype)
 
-    def joined(*columns: Floats) -> Floats:
-        return np.column_stack(columns).astype(dtype)
+    def products(rows: Floats, columns: Floats) -> Floats:
+        return np.moveaxis(rows, 0, -1) @ np.moveaxis(columns, 0, -2)
 
-    ones_a, ones_b = np.ones(len(a)), np.ones(len(b))
-    total = np.zeros((len(a), len(b)), dtype)
-    for at_a, at_b in loadings:
-        i, j = span(at_a[:, WEIGHTS].any(axis=1)), span(at_b[:, WEIGHTS].any(axis=1))
-        at_a, at_b = at_a[i], at_b[j]
-        if not (at_a[:, EAST : UP + 1].any() or at_b[:, EAST : UP + 1].any()):
-            total[i, j] += at_a[:, VALUE, None].astype(dtype) * at_b[:, VALUE].astype(dtype)
-            continue
-        ga = np.column_stack([_gradient(Points(a.xyz[i]), at_a, shape.length_km), at_a[:, UP]])
-        gb = np.column_stack([_gradient(Points(b.xyz[j]), at_b, shape.length_km), at_b[:, UP]])
-        part = joined(at_a[:, VALUE] - dot(ga, ya[i]), ga) @ joined(ones_b[j], yb[j]).T
-        part *= joined(ones_a[i], ya[i]) @ joined(at_b[:, VALUE] - dot(gb, yb[j]), gb).T
-        part += ga.astype(dtype) @ gb.T.astype(dtype)
-        total[i, j] += part
-    left, right = (
-        joined(-2 * wholly_a, dot(wholly_a, wholly_a), ones_a),
-        joined(wholly_b, ones_b, dot(wholly_b, wholly_b)),
-    )
-    total *= decay(left @ right.T, 0.5)
+    for k, (i, j) in enumerate(zip(left.spans, right.spans, strict=True)):
+        ga, gb = left.linear[:, k, ..., i], right.linear[:, k, ..., j]
+        if left.slopes[k] or right.slopes[k]:
+            part = products(ga, right.affine[:5, ..., j])
+            part *= products(left.affine[:5, ..., i], gb)
+            part += products(ga[1:], gb[1:])
+        else:
+            part = ga[0, ..., :, None] * gb[0, ..., None, :]
+        total[..., i, j] += part
+    exponent = products(left.affine[[6, 1, 2, 3, 4, 5, 0]], right.affine)
+    total *= np.exp(exponent.clip(-30 if dtype == np.float32 else -100, 0, out=exponent), out=exponent)
     return total
+
+
+class _Side:
+    """The points are the last axis here, as NumPy is slow along a short one."""
+
+    def __init__(self, points: Points, at: Floats, origin: Floats, length_km: float, dtype: Any) -> None:
+        xyz, at = np.moveaxis(points.xyz, -1, 0).copy(), np.moveaxis(at[..., : WHEN + 1], (-1, -2), (0, 1)).copy()
+        y = np.concatenate([xyz / length_km, at[ETA:, 0]]) - np.moveaxis(origin, -1, 0)
+        self.affine = np.ones((7, *y.shape[1:]), dtype)  # 1, y, τ, −(y² + τ²)/2
+        self.affine[1:6], self.affine[6] = y, (y * y).sum(axis=0) / -2
+        live = at[: UP + 1] != 0
+        self.spans = [span(own) for own in live.any(axis=0)] if at.ndim == 3 else [slice(None)] * at.shape[1]
+        columns = live.reshape(*live.shape[:2], -1).any(axis=2)
+        self.slopes = columns[EAST:].any(axis=0).tolist()
+        # value − γ·y, then γ: with another point's 1 and y′, that is value + γ·Δ.
+        self.linear = np.zeros((5, *at.shape[1:]), dtype)
+        value, self.linear[4] = at[VALUE] - at[UP] * y[3], at[UP]
+        if columns[EAST : NORTH + 1].any():
+            east, north = (np.moveaxis(each, -1, 0)[:, None] / length_km for each in tangents(np.moveaxis(xyz, 0, -1)))
+            self.linear[1:4] = gradient = east * at[EAST] + north * at[NORTH]
+            value -= (gradient * y[:3, None]).sum(axis=0)
+        self.linear[0] = value

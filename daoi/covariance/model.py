@@ -135,7 +135,7 @@ class VariableErrors:
             model = replace(model, sigma_o=sigma_o, sigma_o_by_type={}, sigma_o_profile=None)
         return model.scaled_to_total() if model.sigma_b > 0 else model
 
-    def describe(self, units: str) -> str:
+    def describe(self, units: str, is_observed: bool = True) -> str:
         """The model in a few lines, for the terminal."""
         unit = f" {units}" if units else ""
         of_b = f" (of its {self.transform} transform)" if self.transform else unit
@@ -146,7 +146,8 @@ class VariableErrors:
         is_field = any(c.amplitude not in (None, *TERRAIN) for c in self.background)
         sigma_b = "from a field" if is_field else f"= {self.sigma_b:.4g}{of_b}"
         sigma_b += " on average" if any(c.sigma_profile for c in self.background) else ""
-        lines = [(f"σb {sigma_b}, " if self.background else "") + f"σo {sigma_o}{by_type}"]
+        sizes = [f"σb {sigma_b}"] * bool(self.background) + [f"σo {sigma_o}{by_type}"] * is_observed
+        lines = [", ".join(sizes)]
         lines[0] += f", time scale {self.time_scale_h:.4g} h" if self.time_scale_h else ""
         for matrix, components in (("B", self.background), ("R", self.observation)):
             for c in components:

@@ -140,7 +140,7 @@ def template_of(given: JointErrors, sample: JointSample, by_height: bool) -> Tem
         if can_fit(key, fitted[key]):
             continue
         family = [other for other in models if leader_of[other] == key]
-        sized = [k for k in roles.keys[1:] if k in leaders and (k in sure or models[k].sigma_b > 0)]
+        sized = [k for k in roles.keys[1:] if k in leaders and k in models and (k in sure or models[k].sigma_b > 0)]
         lacks_size = all(path[-1] == "sigma" for path in fitted[key]) and math.isnan(models[key].sigma_b)
         if key == roles.mass and sized and lacks_size:
             mass_from = sized[0]

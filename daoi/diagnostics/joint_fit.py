@@ -112,7 +112,7 @@ class _Fitter:
     def with_profiles(self, template: Template) -> Template:
         """What is to be fitted varies with level as the spread of the innovations does."""
         errors = template.errors
-        for key, group, *rest in template.free:
+        for key, group, *rest in (path for path in template.free if path[0] != BALANCE):
             own, model = self.sample.of(key), errors.variables[key]
             if group == "sigma_o":
                 profile = _profile(self.sample.d[own], self.sample.levels[own], self.by_height)

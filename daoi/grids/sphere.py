@@ -43,7 +43,8 @@ def tangents(xyz: Floats) -> tuple[Floats, Floats]:
     x, y, z = np.moveaxis(xyz, -1, 0)
     from_axis = np.maximum(np.sqrt(x * x + y * y), 1e-100)
     c, s, sine = x / from_axis, y / from_axis, z / EARTH_RADIUS_KM
-    return np.stack([-s, c, np.zeros_like(c)], -1), np.stack([-sine * c, -sine * s, from_axis / EARTH_RADIUS_KM], -1)
+    east, north = np.array([-s, c, np.zeros_like(c)]), np.array([-sine * c, -sine * s, from_axis / EARTH_RADIUS_KM])
+    return np.moveaxis(east, 0, -1), np.moveaxis(north, 0, -1)
 
 
 def dot(a: Floats, b: Floats) -> Floats:

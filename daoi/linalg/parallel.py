@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -11,6 +11,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+_owner: ContextVar[ExitStack] = ContextVar("owner")
 
 
 @contextmanager
@@ -24,13 +25,24 @@ def threads(count: int | None = None) -> Iterator[None]:
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     pool = ThreadPoolExecutor(count or cores)
-    token = _pool.set(pool)
-    try:
-        with threadpool_limits(1):
+    with ExitStack() as owner:
+        owner.callback(_pool.reset, _pool.set(pool))
+        owner.callback(_owner.reset, _owner.set(owner))
+        owner.enter_context(threadpool_limits(1))
+        try:
             yield
-    finally:
-        _pool.reset(token)
-        pool.shutdown(cancel_futures=True)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def while_threads_last(resource: AbstractContextManager[Result]) -> Result:
+    """Enter a context, to be left with the enclosing `threads` block."""
+    return _owner.get().enter_context(resource)
+
+
+def thread_count() -> int:
+    pool = _pool.get()
+    return pool._max_workers if pool else 1
 
 
 def each(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

@@ -13,7 +13,6 @@ import pandas as pd
 from numpy.polynomial import chebyshev
 
 from daoi.arrays import Floats, Indices
-from daoi.covariance.correlations import decay
 from daoi.covariance.joint import JointCovariance
 from daoi.covariance.latent import EAST, ETA, NORTH, STRETCH, UP, VALUE, WHEN, WIDENING, Shape
 from daoi.covariance.points import Points
@@ -54,11 +53,8 @@ class Horizontals:
         east, north = tangents(self.points.xyz)
         return east * (self.kind == EAST)[:, None] + north * (self.kind == NORTH)[:, None]
 
-    def variance(self) -> Floats:
-        return self.shape.variance(self.loading)
-
     def between(self, other: "Horizontals", dtype: Any = np.float64) -> Floats:
-        return self.shape.between(self.points, other.points, [(self.loading, other.loading)], dtype)
+        return self.shape.between(self.points, other.points, self.loading[:, None], other.loading[:, None], dtype)
 
 
 @dataclass(frozen=True)
@@ -71,17 +67,6 @@ class Verticals:
 
     def __len__(self) -> int:
         return len(self.eta)
-
-    def __getitem__(self, index: Any) -> "Verticals":
-        return Verticals(self.eta[index], self.when[index], self.is_slope[index])
-
-    def variance(self) -> Floats:
-        return np.ones(len(self))
-
-    def between(self, other: "Verticals", dtype: Any = np.float64) -> Floats:
-        rise, a, b = self.eta[:, None] - other.eta, self.is_slope[:, None], other.is_slope
-        factor = np.where(a, -rise, 1) * np.where(b, rise, 1) + (a & b)
-        return (factor * decay(rise * rise + np.square(self.when[:, None] - other.when), 0.5)).astype(dtype)
 
 
 @dataclass(frozen=True)

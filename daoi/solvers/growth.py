@@ -8,26 +8,28 @@ overstate a variance, and growth stops when a shell has hardly changed any.
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from daoi.arrays import Floats, Indices
 from daoi.covariance.points import KIND
 from daoi.linalg.cholesky import GrowingCholesky
 from daoi.linalg.parallel import chunks
 from daoi.linalg.tiles import bounding_ball, spread_out, within
-from daoi.operators.footprints import BLOCK, Footprints, covariance
+from daoi.operators.footprints import BLOCK, Footprints
 from daoi.solvers.system import System
 
-PROBES = 20  # of each kind
-FAINTEST = 2e-4  # of a probe's variance: an observation that by itself could remove no more is no candidate
-SETTLED = 0.003  # of a probe's variance, removed by the last shell; all later ones then remove about as much again
+PROBES = 16  # of each kind
+FAINTEST = 4e-4  # of a probe's variance: an observation that by itself could remove no more is no candidate
+SETTLED = 0.005  # of a probe's variance, removed by the last shell; all later ones then remove about as much again
 FIRST, GROWTH = 200, 0.3
 MOST = 6000
 
 
-def _block(system: System, a: Indices, b: Indices, dtype: Any) -> Floats:
-    block = np.empty((len(a), len(b)), dtype)
-    for part in chunks(len(b), max(BLOCK // len(a), 256)):
-        block[:, part] = system.between(a, b[part], dtype)
+def _columns(system: System, rows: Indices, columns: Indices, dtype: Any) -> Floats:
+    """That block of A. It is quickest made with each kind of row together."""
+    order, block = np.argsort(system.H.centres.traits[KIND][rows], kind="stable"), np.empty((len(rows), len(columns)), dtype)
+    for part in chunks(len(rows), max(2 * BLOCK // len(columns), 256)):
+        block[order[part]] = system.between(rows[order[part]], columns, dtype)
     return block
 
 
@@ -37,35 +39,33 @@ def _probes(system: System, targets: Footprints, prior: Floats) -> Indices:
     return np.concatenate([own[spread_out(coordinates[own], PROBES)] for own in of_kind])
 
 
-def grown(system: System, targets: Footprints, prior: Floats, dtype: Any) -> tuple[Indices, GrowingCholesky, float]:
-    """The chosen observations, their factorisation, and what the last shell removed if it stopped short."""
+def grown(system: System, targets: Footprints, prior: Floats, dtype: Any) -> tuple[Indices, GrowingCholesky]:
+    """The chosen observations and their factorisation."""
     factor, chosen = GrowingCholesky(dtype), np.empty(0, np.intp)
-    centre, radius = bounding_ball(system.B.places(targets.centres))
-    pool = within(system.tree, centre, radius + system.reach_km(FAINTEST**0.5) + targets.extent_km)
-    probes = _probes(system, targets, prior)
-    if not len(pool) or not len(probes):
-        return chosen, factor, 0.0
+    places, reach = system.B.places(targets.centres), system.reach_km(FAINTEST**0.5) + targets.extent_km
+    (centre, radius), probes = bounding_ball(places), _probes(system, targets, prior)
+    pool = within(system.tree, centre, radius + reach)
+    if not len(pool := pool[cdist(system.places[pool], places[probes], "sqeuclidean").min(axis=1) < reach**2]):
+        return chosen, factor
     pool = pool[np.argsort(system.H.centres.traits[KIND][pool], kind="stable")]
-    b = covariance(system.B, system.H[pool], targets[probes], dtype) / np.sqrt(prior[probes]).astype(dtype)
+    b = system.with_targets(pool, targets[probes], dtype) / np.sqrt(prior[probes]).astype(dtype)
     total = (system.background_variance + system.observation_variance)[pool]
     alone = b * b / total[:, None].astype(dtype)
     free, whitened = alone.max(axis=1) > FAINTEST, np.empty((0, len(probes)), dtype)
     urgency, last = np.ones(len(probes), dtype), np.ones(len(probes))
-    count = max(FIRST, np.count_nonzero(alone.max(axis=1) > 0.25))
-    while free.any() and last.max() > SETTLED:
-        if len(chosen) >= MOST:
-            return chosen, factor, float(last.max())
+    count = max(FIRST, np.count_nonzero(alone.max(axis=1) > 0.04))
+    while free.any() and last.max() > SETTLED and len(chosen) < MOST:
         rest = np.flatnonzero(free)
         worth = (alone[rest] * urgency).max(axis=1)
         shell = np.sort(rest[np.argsort(-worth, kind="stable")[: min(count, MOST - len(chosen))]])
         new, free[shell] = pool[shell], False
-        among = _block(system, new, new, dtype)
-        among[np.diag_indices(len(new))] += system.r[new]
-        factor.extend(_block(system, chosen, new, dtype) if len(chosen) else np.empty((0, len(new)), dtype), among)
+        columns = _columns(system, np.append(chosen, new), new, dtype)
+        columns[len(chosen) + np.arange(len(new)), np.arange(len(new))] += system.r[new]
+        factor.extend(columns[: len(chosen)], columns[len(chosen) :])
         added = factor.whiten_last(b[shell], whitened)
         chosen, whitened, last = np.append(chosen, new), np.vstack([whitened, added]), np.square(added).sum(axis=0)
         urgency, count = (
             np.minimum(1 - np.square(whitened).sum(axis=0), last),
             max(FIRST // 2, int(GROWTH * len(chosen))),
         )
-    return chosen, factor, 0.0
+    return chosen, factor

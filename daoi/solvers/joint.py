@@ -1,28 +1,29 @@
 """The `global` solver for several levels or variables: one solve for all, and one factorisation for each tile."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
 from daoi.covariance.joint import JointCovariance
-from daoi.covariance.points import KIND
-from daoi.linalg.parallel import each
+from daoi.linalg.parallel import each, thread_count, while_threads_last
+from daoi.linalg.processes import in_processes
 from daoi.linalg.tiles import partition
-from daoi.operators.footprints import Footprints, apply, variances
-from daoi.solvers.atoms import Atoms, atoms_of
+from daoi.operators.footprints import Footprints, apply
+from daoi.solvers.atoms import atoms_of
 from daoi.solvers.base import Selection, Update, gather
-from daoi.solvers.blue import Blue, variance_removed
-from daoi.solvers.growth import grown
-from daoi.solvers.reduced import SLAB, Reduction
+from daoi.solvers.blue import Blue
+from daoi.solvers.joint_tile import STOREY, TileTask
 from daoi.solvers.separable import Separable
 from daoi.solvers.system import System
 
 TILE_TARGETS = 100_000
-TILE_OBSERVATIONS = 400  # a tile that holds more is halved: a variance costs their number cubed
+TILE_OBSERVATIONS = 200  # in a storey: a tile that holds more is halved, as a variance costs their number cubed
+NARROWEST, WIDEST = 1.5, 5.0  # in L: a narrower tile needs no fewer observations, and a wider one too many pivots
+TILES_PER_PROCESS = 12  # with fewer, starting the processes would cost more than they save
 PLAIN_PAIRS = 10**6
-FLOAT32_NOISE = 0.1  # σo/σb, down to which a neighbourhood can be factorised in float32
 
 
 class Forced:
@@ -57,59 +58,45 @@ class JointGlobal(Blue):
         return Forced(self.B, sources, forcing, self.inverse.may_be_coarse if self.inverse.separable else None)
 
     @cached_property
-    def _states(self) -> dict[int, list[Floats]] | None:
-        return self.inverse.separable and self.inverse.separable.states(self.w)
+    def _task(self) -> TileTask:
+        separable = self.inverse.separable
+        return TileTask(self.B, self.system, self.w, separable, separable.states(self.w) if separable else {})
+
+    @cached_property
+    def _task_in_processes(self) -> Callable[[Footprints, bool], Update]:
+        return while_threads_last(in_processes(self._task, thread_count()))
 
     def _approximately(self, targets: Footprints, with_variance: bool) -> Update:
-        _ = self._states  # made once, before the tiles ask for them
-        places = self.B.places(targets.centres)
-        tiles = self._halved(places, np.arange(len(targets))) if with_variance else partition(targets.xyz, TILE_TARGETS)
-        parts = each(lambda index: (index, self.tile(targets[index], with_variance)), tiles)
+        everything = np.arange(len(targets))
+        tiles = self._halved(targets.xyz, everything) if with_variance else partition(targets.xyz, TILE_TARGETS)
+        is_long = with_variance and len(tiles) >= TILES_PER_PROCESS * thread_count() > TILES_PER_PROCESS
+        task = self._task_in_processes if is_long else self._task
+        parts = each(lambda index: (index, task(targets[index], with_variance)), tiles)
         return gather(parts, len(targets), self.d.shape[1])
 
-    def _halved(self, places: Floats, index: Indices) -> list[Indices]:
-        """Across its longest side, until a tile holds few enough targets and observations."""
+    @cached_property
+    def _columns(self) -> tuple[cKDTree, float]:
+        """The observations by their positions alone, and how many storeys they fill."""
+        depth = np.ptp(self.B.coordinates(self.system.H.centres)[:, 3:].sum(axis=1))
+        return cKDTree(self.system.H.xyz), max(float(depth) / STOREY, 1.0)
+
+    def _halved(self, xyz: Floats, index: Indices) -> list[Indices]:
+        """Whole columns, cut across the longest side until a tile holds few enough targets and observations."""
         if not len(index):
             return []
-        sample = places[index[:: len(index) // 2000 + 1]]
-        middle, axes = sample.mean(axis=0), np.eye(places.shape[1])
-        flat = sample[:, :3] - middle[:3]
-        axes[:3, :3] = np.linalg.eigh(flat.T @ flat)[1]
+        sample = xyz[index[:: len(index) // 2000 + 1]]
+        middle, (tree, storeys), scale = sample.mean(axis=0), self._columns, self.B.scales[0]
+        axes = np.linalg.eigh((sample - middle).T @ (sample - middle))[1]
         low, high = ((sample - middle) @ axes).min(axis=0), ((sample - middle) @ axes).max(axis=0)
-        scale, longest = self.B.scales[0], (high - low).argmax()
-        near = self.system.tree.data[self.system.tree.query_ball_point(middle, np.linalg.norm(high - low) / 2 + scale)]
+        near = tree.data[tree.query_ball_point(middle, np.linalg.norm(high - low) / 2 + scale)]
         inside = (np.abs((near - middle) @ axes - (low + high) / 2) <= np.maximum(high - low, scale) / 2).all(axis=1)
-        crowded = inside.sum() > TILE_OBSERVATIONS and (high - low).max() > 1.5 * scale
-        if crowded or len(index) > TILE_TARGETS:
-            first = (places[index] - middle) @ axes[:, longest] < (low + high)[longest] / 2
+        longest, side = (high - low).argmax(), (high - low).max() / scale
+        is_crowded = inside.sum() > TILE_OBSERVATIONS * storeys and side > NARROWEST
+        if is_crowded or len(index) > (TILE_TARGETS // 8 if side > WIDEST else TILE_TARGETS):
+            first = (xyz[index] - middle) @ axes[:, longest] < (low + high)[longest] / 2
             if first.any() and not first.all():
-                return self._halved(places, index[first]) + self._halved(places, index[~first])
+                return self._halved(xyz, index[first]) + self._halved(xyz, index[~first])
         return [index]
 
     def tile(self, targets: Footprints, with_variance: bool) -> Update:
-        targets = targets.with_points(self.B.prepared)
-        atoms, prior = atoms_of(self.B, targets), variances(self.B, targets)
-        if self.inverse.separable and self._states is not None:
-            self.inverse.separable.at(atoms, self._states, increment := np.zeros((len(targets), self.d.shape[1])))
-        else:
-            increment = apply(self.B, targets, self.system.H, self.w)
-        if not with_variance:
-            return Update(increment, prior)
-        try:
-            dtype = np.float32 if self.system.noise_ratio >= FLOAT32_NOISE else np.float64
-            removed = self._removed(targets, atoms, prior, dtype)
-        except np.linalg.LinAlgError:
-            removed = self._removed(targets, atoms, prior, np.float64)
-        return Update(increment, prior - removed.clip(0, prior))
-
-    def _removed(self, targets: Footprints, atoms: list[Atoms | None], prior: Floats, dtype: Any) -> Floats:
-        S, factor, _ = grown(self.system, targets, prior, dtype)
-        if not len(S):
-            return np.zeros(len(targets))
-        observed = atoms_of(self.B, self.system.H[S])
-        reduction = Reduction.of(atoms, observed, prior)
-        if reduction is None:
-            return variance_removed(self.system, S, factor, targets, dtype)
-        band = (self.B.coordinates(targets.centres)[:, 3:].sum(axis=1) / SLAB).round()
-        slab = np.unique(band + 1e6 * targets.centres.traits[KIND], return_inverse=True)[1]
-        return reduction.removed(factor.whiten(reduction.covariances(observed, len(S), dtype)), slab)
+        return self._task(targets, with_variance)

@@ -1,7 +1,8 @@
-"""The variance that observations remove from a whole tile, from a few solves.
+"""The variance that observations remove from a tile, from a few solves.
 
-Within a tile each latent field is a short sum of horizontal patterns times vertical ones. One solve for each
-product gives M = Gᵀ G, and a target with coordinates t in those products has lost tᵀM t.
+The errors of one variable on one level of a tile are nearly determined by those at a few pivots. One solve for each
+pivot gives G, and a target with coordinates t has lost tᵀGᵀG t. Where the covariance is separable, every level
+has the same pivots and coordinates.
 """
 
 from dataclasses import dataclass
@@ -10,106 +11,72 @@ from typing import Any
 import numpy as np
 
 from daoi.arrays import Floats, Indices
+from daoi.covariance.joint import JointCovariance
+from daoi.covariance.latent import ETA, UP
+from daoi.covariance.points import KIND, Points
+from daoi.linalg.cholesky import GrowingCholesky
 from daoi.linalg.pivoted import Basis, basis
-from daoi.operators.footprints import summing_matrix
-from daoi.solvers.atoms import Atoms, Horizontals, Verticals
+from daoi.operators.footprints import Footprints
+from daoi.solvers.blue import variance_removed
+from daoi.solvers.system import System
 
-UNEXPLAINED = 1e-4  # of a target's variance, for each factor of each field
-SLAB = 0.4  # vertical scales: targets of one kind this close share their few vertical patterns
-
-
-def _basis(factors: Horizontals | Verticals, index: Indices, share: Floats, most: int) -> Basis | None:
-    """`share` is that of each atom in its target's variance."""
-    largest, variance = np.full(len(factors), 1e-12), factors.variance()
-    np.maximum.at(largest, index, share)
-
-    def between(a: Indices, b: Indices | slice) -> Floats:
-        return factors[a].between(factors if isinstance(b, slice) else factors[b])  # type: ignore[arg-type]
-
-    return basis(variance, between, variance * np.minimum(UNEXPLAINED / largest, 0.5), most)
+UNEXPLAINED = 1e-3  # of a target's variance, by the pivots
+THICKNESS = 0.3  # vertical scales: targets of one kind that are this close make a slab
+FEWEST, MOST_PIVOTS = 100, 600  # a smaller slab is quicker solved point by point
 
 
 @dataclass(frozen=True)
-class _Patterns:
-    number: int  # of the latent field
-    atoms: Atoms
-    across: Basis
-    along: Basis
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.along.pivots), len(self.across.pivots)
-
-    def covariances(self, others: Atoms, rows: int, dtype: Any) -> Floats:
-        """Between other footprints and each product."""
-        own = self.atoms
-        h = self.across.of_others(others.horizontals.between(own.horizontals[self.across.pivots])).astype(dtype)
-        v = self.along.of_others(others.verticals.between(own.verticals[self.along.pivots])).astype(dtype)
-        return _products(others.row, others.weight.astype(dtype), v[others.along], h[others.across], rows)
+class Slab:
+    index: Indices  # among the tile's targets
+    level: float  # in vertical scales
+    basis: Basis | None  # of the correlations
 
 
-def _products(row: Indices, weight: Floats, v: Floats, h: Floats, rows: int) -> Floats:
-    return summing_matrix(row, weight, rows) @ (v[:, :, None] * h[:, None, :]).reshape(len(row), -1)
+def _basis(B: JointCovariance, points: Points, sigma: Floats) -> Basis | None:
+    def correlations(a: Indices, b: Indices | None) -> Floats:
+        if b is None:
+            return B.block(points[a], points, np.float32) / sigma[a, None].astype("f4") / sigma.astype("f4")
+        return B.block(points[a], points[b]) / sigma[a, None] / sigma[b]
+
+    return basis(len(points), correlations, UNEXPLAINED, min(len(points) // 2, MOST_PIVOTS))
 
 
-class Reduction:
-    def __init__(self, patterns: list[_Patterns], targets: int) -> None:
-        self.patterns, self.targets = patterns, targets
-        self.starts = np.cumsum([0, *(np.prod(each.shape) for each in patterns)])
+def slabs_of(B: JointCovariance, targets: Footprints, prior: Floats) -> list[Slab]:
+    level, kind = B.coordinates(targets.centres)[:, 3:].sum(axis=1), targets.centres.traits[KIND]
+    number = np.where(prior > 0, (level / THICKNESS).round() + 1e6 * (kind + 1), 0)
+    order = np.argsort(number, kind="stable")
+    slabs, found = [], None
+    last = last_xyz = allowed = np.empty(0)
+    for index in np.split(order, np.flatnonzero(np.diff(number[order])) + 1):
+        if not number[index[0]]:
+            continue
+        if len(index) < FEWEST or targets.terms:
+            slabs.append(Slab(index, float(level[index].mean()), None))
+            continue
+        sigma = np.sqrt(prior[index])
+        pattern = np.take(B.loadings(targets.centres), index, axis=0)  # with xyz, all that the correlations depend on
+        pattern[..., : UP + 1] /= sigma[:, None, None]
+        pattern[..., ETA] -= pattern[0, :, ETA]
+        is_same = np.array_equal(xyz := targets.xyz[index], last_xyz) and (np.abs(pattern - last) <= allowed).all()
+        if not is_same:
+            found, last, last_xyz, allowed = _basis(B, targets.centres[index], sigma), pattern, xyz, 1e-9 * np.abs(pattern)
+        slabs.append(Slab(index, float(level[index].mean()), found))
+    return slabs
 
-    @staticmethod
-    def of(targets: list[Atoms | None], observed: list[Atoms | None], prior: Floats) -> "Reduction | None":
-        """None where it would take as many solves as the targets themselves."""
-        patterns, left = [], len(prior) // 2
-        for number, atoms in enumerate(targets):
-            if not (atoms and observed[number]):
-                continue
-            share = atoms.weight**2 * atoms.horizontals.variance()[atoms.across] / np.maximum(prior[atoms.row], 1e-300)
-            along = _basis(atoms.verticals, atoms.along, share, left)
-            across = along and _basis(atoms.horizontals, atoms.across, share, min(left // len(along.pivots), 600))
-            if not (along and across):
-                return None
-            patterns.append(_Patterns(number, atoms, across, along))
-            left -= len(along.pivots) * len(across.pivots)
-        return Reduction(patterns, len(prior)) if patterns else None
 
-    def covariances(self, observed: list[Atoms | None], rows: int, dtype: Any) -> Floats:
-        return np.hstack([each.covariances(observed[each.number], rows, dtype) for each in self.patterns])  # type: ignore[arg-type]
-
-    def removed(self, G: Floats, slab: Indices) -> Floats:
-        """G is `covariances`, whitened. Targets with one number in `slab` are of one kind and near one level."""
-        M, removed, slabs = G.T @ G, np.zeros(self.targets), np.arange(slab.max() + 2)
-
-        def by_slab(numbers: Indices) -> list[Indices]:
-            order = np.argsort(numbers, kind="stable")
-            return np.split(order, np.searchsorted(numbers[order], slabs[1:-1]))
-
-        members, place = by_slab(slab), np.empty(self.targets, np.intp)
-        atoms = zip(*(by_slab(slab[each.atoms.row]) for each in self.patterns), strict=True)
-        across = [each.across.coordinates.astype(G.dtype) for each in self.patterns]
-        for rows, own in zip(members, atoms, strict=True):
-            place[rows] = np.arange(len(rows))
-            turns, coordinates = [], []
-            for each, h, mine in zip(self.patterns, across, own, strict=True):
-                v = each.along.coordinates[each.atoms.along[mine]]
-                size, directions = np.linalg.eigh(v.T @ v)
-                turns.append(turn := directions[:, size > 1e-9 * size[-1]].astype(G.dtype))
-                if turn.size:
-                    row, weight = place[each.atoms.row[mine]], each.atoms.weight[mine].astype(G.dtype)
-                    v = v.astype(G.dtype) @ turn
-                    coordinates.append(_products(row, weight, v, h[each.atoms.across[mine]], len(rows)))
-            if coordinates:
-                t = np.hstack(coordinates)
-                removed[rows] = np.einsum("ij,ij->i", t @ self._turned(self._turned(M, turns).T, turns), t)
-        return removed
-
-    def _turned(self, M: Floats, turns: list[Floats]) -> Floats:
-        """M's rows, for each field's vertical patterns in these combinations."""
-        parts = zip(self.patterns, self.starts, self.starts[1:], turns, strict=False)
-        return np.vstack(
-            [
-                (turn.T @ M[start:end].reshape(each.shape[0], -1)).reshape(-1, M.shape[1])
-                for each, start, end, turn in parts
-                if turn.size
-            ]
-        )
+def removed_from(
+    slabs: list[Slab], targets: Footprints, prior: Floats, system: System, S: Indices, factor: GrowingCholesky, dtype: Any
+) -> Floats:
+    """For the slabs' targets, one slab after another, by the observations S."""
+    reduced = [(slab, slab.basis) for slab in slabs if slab.basis]
+    removed = np.zeros(len(targets))
+    if plain := [slab.index for slab in slabs if not slab.basis]:
+        removed[np.concatenate(plain)] = variance_removed(system, S, factor, targets[np.concatenate(plain)], dtype)
+    if reduced and len(S):
+        pivots = np.concatenate([slab.index[own.pivots] for slab, own in reduced])
+        G = factor.whiten(system.with_targets(S, targets[pivots], dtype)) / np.sqrt(prior[pivots]).astype(dtype)
+        parts = np.split(G, np.cumsum([len(own.pivots) for _, own in reduced])[:-1], axis=1)
+        for (slab, own), at_pivots in zip(reduced, parts, strict=True):
+            units, t = at_pivots @ own.from_pivots.astype(dtype), own.coordinates
+            removed[slab.index] = prior[slab.index] * np.einsum("ij,ij->i", t @ (units.T @ units), t)
+    return removed[np.concatenate([slab.index for slab in slabs])]

@@ -40,6 +40,9 @@ class _Across(ABC):
     def state(self, W: Floats) -> Floats:
         return W
 
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "stored"}
+
     @cached_property
     def stored(self) -> list[tuple[Indices, Floats]]:
         blocks: list[tuple[Indices, Floats]] = []

@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
 from daoi.covariance.components import Kernel
+from daoi.covariance.points import KIND
 from daoi.linalg.parallel import chunks
 from daoi.operators.footprints import BLOCK, Footprints, apply, covariance, variances
 
@@ -61,6 +62,14 @@ class System:
         block = covariance(self.B, a, b, dtype)
         if self.R_correlated:
             block += self.R_correlated.block(a.centres, b.centres, dtype)
+        return block
+
+    def with_targets(self, rows: Indices, targets: Footprints, dtype: Any) -> Floats:
+        """Those rows of H B, at the targets."""
+        order = np.argsort(self.H.centres.traits[KIND][rows], kind="stable")  # quickest with each kind together
+        a, block = self.H[rows[order]], np.empty((len(rows), len(targets)), dtype)
+        for part in chunks(len(targets), max(2 * BLOCK // max(len(rows), 1), 256)):
+            block[order, part] = covariance(self.B, a, targets[part], dtype)
         return block
 
     def times(self, rows: Indices, columns: Indices, w: Floats, dtype: Any) -> Floats:
