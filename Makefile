@@ -2,6 +2,7 @@
 # make test     the test suite
 # make lint     ruff and mypy
 # make cycle    24 hourly analyses, each the background of the next
+# make figures  the figures in docs/
 # make bench    speed, beside peers;  make skill: cross-validation and quality control, beside peers
 # Each target makes the environment that it needs, in .venv.
 
@@ -12,7 +13,7 @@ DAOI := $(BIN)/daoi
 REPORTS := sample_data/surface1995
 GRID := -126/-66/24/52/0.25
 
-.PHONY: demo test lint cycle bench skill clean
+.PHONY: demo test lint cycle figures bench skill clean
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.daoi
@@ -54,13 +55,24 @@ build/cycle/%.nc: $(REPORTS)/%.csv.gz
 # Each hour needs the one before it: 01.nc: 00.nc, and so on.
 $(foreach rule,$(join $(LATER:%=build/cycle/%.nc:),$(patsubst %,build/cycle/%.nc,$(filter-out 23,$(HOURS)))),$(eval $(rule)))
 
+figures: docs/correlations.png
+
+docs/correlations.png: build/figures/gh.nc build/figures/u.nc build/figures/v.nc tools/draw_correlations.py
+	$(BIN)/python tools/draw_correlations.py $(filter %.nc,$^) $@
+
+build/figures/%.nc: $(VENV)/.daoi
+	mkdir -p $(@D)
+	$(DAOI) analyse --grid -15/35/28/62/0.25 --single-obs '$*=+1@45,10,500hPa' --sigma-o 0 -o $@
+
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.bufr
+	$(BIN)/python -m benchmarks.levels
 
 skill: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.skill
 	$(BIN)/python -m benchmarks.quality_control
+	$(BIN)/python -m benchmarks.balance
 
 $(VENV)/.daoi: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -36,7 +36,11 @@ def real_cases() -> Iterator[tuple[str, pd.DataFrame, list[str]]]:
     yield "500 hPa: gh (m), wind (m/s)", table.assign(units=table["units"].mask(is_height, "m")), names
     for hour in (0, 12, 21):
         raw, names = read_table(open_source(ROOT / f"sample_data/surface1995/{hour:02d}.csv.gz")), ["msl", "u10", "v10"]
-        yield f"1995 {hour:02d} UTC: msl (hPa), wind (m/s)", _checked(raw, var=names, time=f"1995-03-18T{hour:02d}"), names
+        yield (
+            f"1995 {hour:02d} UTC: msl (hPa), wind (m/s)",
+            _checked(raw, var=names, time=f"1995-03-18T{hour:02d}"),
+            names,
+        )
 
 
 def withheld_errors(table: pd.DataFrame, names: list[str], balance: Any, sparse_mass: bool) -> list[float]:
@@ -45,7 +49,9 @@ def withheld_errors(table: pd.DataFrame, names: list[str], balance: Any, sparse_
     Either a quarter of the stations is withheld whole, or three quarters of the mass reports and no wind.
     """
     stations = table["station"].unique()
-    fold = table["station"].map(dict(zip(stations, np.random.default_rng(0).permutation(len(stations)) % FOLDS, strict=True)))
+    fold = table["station"].map(
+        dict(zip(stations, np.random.default_rng(0).permutation(len(stations)) % FOLDS, strict=True))
+    )
     is_mass, parts = table["variable"] == names[0], []
     for number in range(FOLDS):
         withheld = is_mass & (fold != number) if sparse_mass else fold == number
@@ -61,7 +67,9 @@ def cross_validation() -> None:
     rows = []
     for name, table, names in real_cases():
         (alone, alone_wind), (joint, joint_wind), (sparse_alone, _), (sparse_joint, _) = (
-            withheld_errors(table, names, balance, sparse) for sparse in (False, True) for balance in ("none", "geostrophic")
+            withheld_errors(table, names, balance, sparse)
+            for sparse in (False, True)
+            for balance in ("none", "geostrophic")
         )
         counts = table["variable"].value_counts()
         rows.append(
@@ -92,10 +100,14 @@ def twin_case(truth_step: int = 24, background_step: int = 12) -> tuple[xr.Datas
 
 def twin() -> None:
     truth, background, table = twin_case()
-    analysis = daoi.analyse(background, table, feedback=False, variance=False).dataset.sel(isobaricInhPa=truth["isobaricInhPa"])
+    analysis = daoi.analyse(background, table, feedback=False, variance=False).dataset.sel(
+        isobaricInhPa=truth["isobaricInhPa"]
+    )
 
     def rms(error: xr.DataArray) -> np.ndarray:
-        return np.sqrt((error**2).weighted(np.cos(np.radians(truth["latitude"]))).mean(["latitude", "longitude"])).values
+        return np.sqrt(
+            (error**2).weighted(np.cos(np.radians(truth["latitude"]))).mean(["latitude", "longitude"])
+        ).values
 
     rows = []
     for name, values in truth.items():

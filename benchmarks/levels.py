@@ -64,7 +64,9 @@ def background(case: Case) -> xr.Dataset:
     lat, lon = (np.linspace(low, high, round((high - low) / case.step) + 1) for low, high in (case.lat, case.lon))
     axes = {"level": ("level", case.pressures, {"units": "hPa"}), "lat": lat, "lon": lon}
     shape = case.levels, len(lat), len(lon)
-    return xr.Dataset({name: (list(axes), np.full(shape, MEAN[name], "f4"), {"units": UNITS[name]}) for name in UNITS}, axes)
+    return xr.Dataset(
+        {name: (list(axes), np.full(shape, MEAN[name], "f4"), {"units": UNITS[name]}) for name in UNITS}, axes
+    )
 
 
 def worst_variance_error(case: Case, table: pd.DataFrame, analysis: xr.Dataset) -> float:

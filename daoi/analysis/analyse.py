@@ -14,18 +14,16 @@ from daoi.analysis.background import Background
 from daoi.analysis.compare import is_used
 from daoi.analysis.error_model import ErrorModel
 from daoi.analysis.estimates import Estimates
-from daoi.analysis.group import Group
 from daoi.analysis.innovations import Innovations, whole_table
 from daoi.analysis.joint_update import JointAnalyser
-from daoi.analysis.options import PerVariable, Settings
+from daoi.analysis.options import PerVariable
 from daoi.analysis.places import sites_of
-from daoi.analysis.roles import FAMILIES
+from daoi.analysis.roles import with_balances
 from daoi.analysis.screened import screened
 from daoi.analysis.unused import why_unused
 from daoi.analysis.update import Analyser, Method
 from daoi.analysis.variables import plan
 from daoi.analysis.wrf_layout import in_wrf_layout
-from daoi.covariance.balance import Balance
 from daoi.diagnostics.summary import one_line
 from daoi.faults import DataError
 from daoi.fields.assemble import merged
@@ -96,22 +94,6 @@ def _require_observations(together: Sequence[Sequence[Innovations]], allow_empty
         log.warning(f"{cause.splitlines()[0]} Its background is written unchanged.")
 
 
-def _errors_used(variables: Sequence[Innovations], groups: Sequence[Group], settings: Settings) -> ErrorModel:
-    balances = {
-        group.errors.roles.at_surface: group.errors.settled_balance for group in groups if group.errors.roles.keys
-    }
-    keys = {found.forecast.key for found in variables}
-    could_be = any(set(masses) & keys and set(others) & keys for masses, *others in FAMILIES)
-    return ErrorModel(
-        {found.forecast.key: found.errors for found in variables},
-        {found.forecast.key: found.forecast.units for found in variables},
-        settings.errors.fields,
-        "geostrophic" if balances else "none" if could_be else None,
-        balances.get(False) or balances.get(True) or Balance(),
-        balances[True] if len(balances) > 1 else None,
-    )
-
-
 def analyse(background: Background, frames: Sequence[pd.DataFrame], method: Method, request: Request) -> Analysis:
     settings = background.settings
     if method.solver == "cressman" and not settings.balance_flags:
@@ -141,7 +123,11 @@ def analyse(background: Background, frames: Sequence[pd.DataFrame], method: Meth
         )
         for key, found in written.items()
     ]
-    errors, feedback = _errors_used(variables, done.groups, settings), None
+    models = {found.forecast.key: found.errors for found in variables}
+    errors = ErrorModel(
+        models, {found.forecast.key: found.forecast.units for found in variables}, settings.errors.fields
+    )
+    errors, feedback = with_balances(errors, [group.errors for group in done.groups]), None
     if request.feedback:
         feedback = whole_table(
             chosen.table, [each.feedback() for each in alone] + [f for each in joint for f in each.feedback()]

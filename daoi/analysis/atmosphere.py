@@ -106,8 +106,7 @@ class Atmosphere:
         if volume.family == "pressure":
             return level_of_pressure(np.array([[level.pressure_hpa] for level in volume.levels]))
         if volume.field.first.is_wrf:
-            at_mass_points = level_of_pressure(wrf.pressure(self.wrf_reader(time)) / 100)
-            return wrf.staggered(at_mass_points, *self._wrf_place(volume))
+            return wrf.log_pressure(self.wrf_reader(time), *self._wrf_place(volume))
         if formula and not formula.is_height:
             return level_of_pressure(self._formula(volume, self._surface_pressure(volume, time)) / 100)
         hpa = self._on_same_levels(volume, "p", time, "hPa")

@@ -66,12 +66,7 @@ class Group:
     def _with_units(self, roles: Roles) -> Roles:
         stated = {key: self.found[key].forecast.units for key in roles.keys}
         typical = self.found[roles.mass].rows["value"].median() if roles.mass else math.nan
-        if (found := with_units(roles, stated, typical)) is None:
-            raise UsageError(
-                f"{listing(f'{key} in {unit!r}' for key, unit in stated.items())} cannot be in balance.\n"
-                "Correct the units, or pass --balance none."
-            )
-        return found
+        return with_units(roles, stated, typical)
 
     def _with_transform(self, found: Innovations, keys: Sequence[str]) -> VariableErrors:
         """Errors of q that must be fitted through dew points or relative humidities are relative ones."""

@@ -1,11 +1,13 @@
 """Which variables of a run are in balance with one another."""
 
-from collections.abc import Callable, Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 
 from daoi import units, vocabulary
+from daoi.analysis.error_model import ErrorModel
 from daoi.analysis.options import Settings
 from daoi.covariance.balance import Roles
+from daoi.covariance.joint_model import JointErrors
 from daoi.faults import UsageError, listing
 
 SURFACE_DENSITY = 1.225  # kg m⁻³
@@ -44,8 +46,22 @@ def families(
     return found
 
 
-def with_units(roles: Roles, stated: Mapping[str, str], typical_mass: float) -> Roles | None:
-    """None if a variable's unit is not one that it could have. A pressure with no unit is told by its size."""
+def with_balances(model: ErrorModel, groups: Sequence[JointErrors]) -> ErrorModel:
+    """So that the model, read again, gives the same balance, or the same lack of one."""
+    balances = {group.roles.at_surface: group.settled_balance for group in groups if group.roles.keys}
+    if not balances:
+        could_be = any(
+            {*masses} & {*model.variables} and {*others} & {*model.variables} for masses, *others in FAMILIES
+        )
+        return replace(model, balance_kind="none" if could_be else None)
+    first = balances.get(False) or balances[True]
+    return replace(
+        model, balance_kind="geostrophic", balance=first, surface_balance=balances[True] if len(balances) > 1 else None
+    )
+
+
+def with_units(roles: Roles, stated: Mapping[str, str], typical_mass: float) -> Roles:
+    """A pressure with no unit is told by its size."""
 
     def size(key: str | None, target: str) -> float:
         unit = stated.get(key or "") or (
@@ -55,8 +71,9 @@ def with_units(roles: Roles, stated: Mapping[str, str], typical_mass: float) -> 
 
     geopotential = size(roles.mass, "Pa") / SURFACE_DENSITY if roles.at_surface else size(roles.mass, "m2 s-2")
     speed, kelvin = (size(roles.u, "m s-1"), size(roles.v, "m s-1")), size(roles.temperature, "K")
-    return (
-        replace(roles, geopotential=geopotential, speed=speed, kelvin=kelvin)
-        if all((geopotential, *speed, kelvin))
-        else None
-    )
+    if not all((geopotential, *speed, kelvin)):
+        raise UsageError(
+            f"{listing(f'{key} in {stated[key]!r}' for key in roles.keys)} cannot be in balance.\n"
+            "Correct the units, or pass --balance none."
+        )
+    return replace(roles, geopotential=geopotential, speed=speed, kelvin=kelvin)

@@ -56,6 +56,10 @@ def with_textbook_errors(variables: Sequence[Innovations]) -> None:
         field = by_key.get(getattr(found.forecast, "principal", found.forecast).key, found)
         errors, depth = field.errors, None if has_depth or not field.has_levels else DEPTH
         if errors.vertical_scale_m and not errors.background:  # a flag's, still waiting for a component
-            depth = quantities.LogPressure(errors.vertical_scale_m / SCALE_HEIGHT_M) if errors.in_ln_p else errors.vertical_scale_m
+            depth = (
+                quantities.LogPressure(errors.vertical_scale_m / SCALE_HEIGHT_M)
+                if errors.in_ln_p
+                else errors.vertical_scale_m
+            )
         sigma_b = size if is_direct and not has_size else errors.total_sigma_b
         field.errors = errors.overridden(sigma_b, None, None if has_length else LENGTH_KM, depth)

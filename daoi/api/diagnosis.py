@@ -17,7 +17,7 @@ from daoi.observations.table import origin_of
 
 if TYPE_CHECKING:
     from daoi.analysis.error_model import ErrorModel
-    from daoi.analysis.options import ErrorOptions, Gridded
+    from daoi.analysis.options import ErrorOptions, Gridded, Settings
     from daoi.diagnostics.pooled_fit import PooledFit
     from daoi.diagnostics.report.panels import Panel
 
@@ -55,20 +55,26 @@ class Diagnosis:
         groups = [group for group in self.groups if group["variable"] == variable]
         return tables.tables(self.totals[variable], groups, self.by, self.worst_stations[variable])
 
-    def _fit(self, variable: str) -> "PooledFit":
+    def _settings(self) -> "Settings":
         from daoi.analysis.options import Settings
+
+        settings = Settings({**self._errors})
+        settings.check_names({name: name for name in self.rows})
+        return settings
+
+    def _fit(self, variable: str) -> "PooledFit":
         from daoi.diagnostics.pooled_fit import PooledFit
 
         if variable not in self._fits:
-            settings = Settings({**self._errors})
-            settings.check_names({name: name for name in self.rows})
-            given = settings.errors_of(variable, variable, self.totals[variable]["units"])
+            given = self._settings().errors_of(variable, variable, self.totals[variable]["units"]).at_level(0)
             self._fits[variable] = PooledFit(variable, self.rows[variable], given)
         return self._fits[variable]
 
     def fit(self, method: Literal["likelihood", "hollingsworth-lonnberg"] = "likelihood") -> "ErrorModel":
         """The error model that the innovations of all the tables support."""
         from daoi.analysis.error_model import ErrorModel
+        from daoi.analysis.pooled import joint_models
+        from daoi.analysis.roles import with_balances
 
         names = [name for name, rows in self.rows.items() if rows["omb"].notna().any()]
         if not names:
@@ -76,11 +82,15 @@ class Diagnosis:
                 f"{self._sources}: no row has an innovation, so there is nothing to fit.\nCheck their statuses."
             )
         with threads():
-            fits = {
-                name: self._fit(name).likelihood if method == "likelihood" else self._fit(name).hollingsworth_lonnberg
-                for name in names
-            }
-        return ErrorModel(fits, {name: self.totals[name]["units"] for name in names})
+            rows = {name: self.rows[name] for name in names}
+            groups = joint_models(rows, self._settings()) if method == "likelihood" else []
+            fits = {name: model for group in groups for name, model in group.variables.items()}
+            for name in (name for name in names if name not in fits):
+                fits[name] = (
+                    self._fit(name).likelihood if method == "likelihood" else self._fit(name).hollingsworth_lonnberg
+                )
+        model = ErrorModel({name: fits[name] for name in names}, {name: self.totals[name]["units"] for name in names})
+        return with_balances(model, groups)
 
     def fit_bias(self) -> pd.DataFrame:
         """The table that the `bias` option takes: by type if the diagnosis is by type, else by station."""

@@ -103,7 +103,9 @@ class JointCovariance:
             else:  # a stack of small blocks: those in which these fields take part
                 place = i = j = np.nonzero(shared[..., numbers].any(axis=-1))  # type: ignore[assignment]
             fields = slice(None) if len(numbers) == len(self.latents) else numbers
-            part = shape.between(_bare(a, shape)[i], _bare(b, shape)[j], at_a[i][..., fields, :], at_b[j][..., fields, :], dtype)
+            part = shape.between(
+                _bare(a, shape)[i], _bare(b, shape)[j], at_a[i][..., fields, :], at_b[j][..., fields, :], dtype
+            )
             if total is None and part.shape == size:
                 total = part
             else:

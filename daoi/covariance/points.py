@@ -41,7 +41,9 @@ class Points:
 
     def __getitem__(self, index: Any) -> "Points":
         if isinstance(index, np.ndarray) and index.dtype.kind == "i":  # several times quicker for whole rows
-            return Points(self.xyz.take(index, 0), {name: values.take(index, 0) for name, values in self.traits.items()})
+            return Points(
+                self.xyz.take(index, 0), {name: values.take(index, 0) for name, values in self.traits.items()}
+            )
         return Points(self.xyz[index], {name: values[index] for name, values in self.traits.items()})
 
     @staticmethod

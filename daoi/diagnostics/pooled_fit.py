@@ -6,6 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from daoi import vocabulary
+from daoi.arrays import Floats
 from daoi.covariance.model import VariableErrors
 from daoi.covariance.points import Points
 from daoi.diagnostics.covariogram import Covariogram, covariogram, hollingsworth_lonnberg
@@ -18,20 +19,26 @@ from daoi.observations.table import SUPEROB, Status
 from daoi.qc.screening import Screened, screen
 
 
+def to_fit(rows: pd.DataFrame) -> pd.DataFrame:
+    """Reports that the background or buddy check rejected are judged again, as another model judged them."""
+    rows = rows[rows["status"].isin([Status.USED, Status.BACKGROUND, Status.BUDDY]) & rows["omb"].notna()]
+    return rows[rows["type"] != SUPEROB] if (rows["type"] != SUPEROB).mean() > 0.5 else rows
+
+
+def stated_sigma_o(rows: pd.DataFrame) -> Floats:
+    stated = rows["sigma_o"].mask(rows["sigma_o_source"] == "model") if "sigma_o_source" in rows else rows["sigma_o"]
+    return stated.to_numpy()
+
+
 @dataclass(frozen=True)
 class PooledFit:
-    """Reports that the background or buddy check rejected are judged again, as another model judged them."""
-
     name: str
     rows: pd.DataFrame
     given: VariableErrors
 
     @cached_property
     def _sample(self) -> Sample:
-        rows = self.rows[
-            self.rows["status"].isin([Status.USED, Status.BACKGROUND, Status.BUDDY]) & self.rows["omb"].notna()
-        ]
-        rows = rows[rows["type"] != SUPEROB] if (rows["type"] != SUPEROB).mean() > 0.5 else rows
+        rows = to_fit(self.rows)
         aloft = self.name in vocabulary.ALOFT
         epoch = rows.groupby([EPOCH, "pressure"] if aloft else [EPOCH], dropna=False).ngroup().to_numpy()
         needed = self.given.traits
@@ -41,16 +48,13 @@ class PooledFit:
                 "Fit this model with `daoi analyse --save-errors`."
             )
         heights = needed or self.given.vertical_scale_m or (not aloft and rows["elevation"].notna().any())
-        stated = (
-            rows["sigma_o"].mask(rows["sigma_o_source"] == "model") if "sigma_o_source" in rows else rows["sigma_o"]
-        )
         return Sample(
             Points(
                 to_xyz(rows["lat"].to_numpy(), rows["lon"].to_numpy()),
                 traits_of_table(rows, HEIGHT_TRAITS if heights else set()),
             ),
             rows["omb"].to_numpy(),
-            stated.to_numpy(),
+            stated_sigma_o(rows),
             rows["type"].to_numpy().astype(str),
             epoch,
         ).enough()

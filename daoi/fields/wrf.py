@@ -82,7 +82,7 @@ def on_faces(values: Floats, axis: int) -> Floats:
 
 def staggered(values: Floats, stagger: str, shape: tuple[int, ...]) -> Floats:
     """Values at the mass points, moved to a variable's own. `shape` is the mass points' rows and columns."""
-    axis = {"Z": 0, "Y": 1, "X": 2}.get(stagger)
+    axis = {"Y": 1, "X": 2}.get(stagger)
     if axis is None:
         return values
     moved = on_faces(values.reshape(len(values), *shape), axis)
@@ -92,6 +92,16 @@ def staggered(values: Floats, stagger: str, shape: tuple[int, ...]) -> Floats:
 def heights(read: Reader, stagger: str, shape: tuple[int, ...]) -> Floats:
     full = (read("PH") + read("PHB")) / WRF_GRAVITY
     return full if stagger == "Z" else staggered(_between(full, 0), stagger, shape)
+
+
+def log_pressure(read: Reader, stagger: str, shape: tuple[int, ...]) -> Floats:
+    """ln(1000 hPa / p). On the full levels it is linear in height between the mass levels, and beyond them."""
+    level = np.log(1e5 / pressure(read))
+    if stagger != "Z":
+        return staggered(level, stagger, shape)
+    middles, below = heights(read, "", shape), (np.arange(len(level) + 1) - 1).clip(0, len(level) - 2)
+    slope = (np.diff(level, axis=0) / np.diff(middles, axis=0))[below]
+    return level[below] + slope * (heights(read, "Z", shape) - middles[below])
 
 
 def moist_theta(T: Floats, ratio: Floats) -> Floats:

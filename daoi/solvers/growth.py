@@ -18,16 +18,19 @@ from daoi.linalg.tiles import bounding_ball, spread_out, within
 from daoi.operators.footprints import BLOCK, Footprints
 from daoi.solvers.system import System
 
-PROBES = 16  # of each kind
-FAINTEST = 4e-4  # of a probe's variance: an observation that by itself could remove no more is no candidate
+PROBES = 10  # of each kind
+FAINTEST = 1e-3  # of a probe's variance: an observation that by itself could remove no more is no candidate
 SETTLED = 0.005  # of a probe's variance, removed by the last shell; all later ones then remove about as much again
-FIRST, GROWTH = 200, 0.3
+FIRST, GROWTH = 200, 0.4
 MOST = 6000
 
 
 def _columns(system: System, rows: Indices, columns: Indices, dtype: Any) -> Floats:
     """That block of A. It is quickest made with each kind of row together."""
-    order, block = np.argsort(system.H.centres.traits[KIND][rows], kind="stable"), np.empty((len(rows), len(columns)), dtype)
+    order, block = (
+        np.argsort(system.H.centres.traits[KIND][rows], kind="stable"),
+        np.empty((len(rows), len(columns)), dtype),
+    )
     for part in chunks(len(rows), max(2 * BLOCK // len(columns), 256)):
         block[order[part]] = system.between(rows[order[part]], columns, dtype)
     return block

@@ -20,8 +20,8 @@ from daoi.solvers.separable import Separable
 from daoi.solvers.system import System
 
 TILE_TARGETS = 100_000
-TILE_OBSERVATIONS = 200  # in a storey: a tile that holds more is halved, as a variance costs their number cubed
-NARROWEST, WIDEST = 1.5, 5.0  # in L: a narrower tile needs no fewer observations, and a wider one too many pivots
+TILE_OBSERVATIONS = 400  # in a storey: a tile that holds more is halved, as a variance costs their number cubed
+NARROWEST, WIDEST = 1.5, 9.0  # in L: a narrower tile needs no fewer observations, and a wider one too many pivots
 TILES_PER_PROCESS = 12  # with fewer, starting the processes would cost more than they save
 PLAIN_PAIRS = 10**6
 

@@ -57,5 +57,3 @@ class TileTask:
         sample = np.concatenate([slab.index[slab.basis.pivots] if slab.basis else slab.index for slab in storey])
         S, factor = grown(self.system, targets[sample], prior[sample], dtype)
         return removed_from(storey, targets, prior, self.system, S, factor, dtype)
-
-

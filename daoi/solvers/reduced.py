@@ -20,7 +20,7 @@ from daoi.operators.footprints import Footprints
 from daoi.solvers.blue import variance_removed
 from daoi.solvers.system import System
 
-UNEXPLAINED = 1e-3  # of a target's variance, by the pivots
+UNEXPLAINED = 7e-4  # of a target's variance, by the pivots
 THICKNESS = 0.3  # vertical scales: targets of one kind that are this close make a slab
 FEWEST, MOST_PIVOTS = 100, 600  # a smaller slab is quicker solved point by point
 
@@ -59,13 +59,24 @@ def slabs_of(B: JointCovariance, targets: Footprints, prior: Floats) -> list[Sla
         pattern[..., ETA] -= pattern[0, :, ETA]
         is_same = np.array_equal(xyz := targets.xyz[index], last_xyz) and (np.abs(pattern - last) <= allowed).all()
         if not is_same:
-            found, last, last_xyz, allowed = _basis(B, targets.centres[index], sigma), pattern, xyz, 1e-9 * np.abs(pattern)
+            found, last, last_xyz, allowed = (
+                _basis(B, targets.centres[index], sigma),
+                pattern,
+                xyz,
+                1e-9 * np.abs(pattern),
+            )
         slabs.append(Slab(index, float(level[index].mean()), found))
     return slabs
 
 
 def removed_from(
-    slabs: list[Slab], targets: Footprints, prior: Floats, system: System, S: Indices, factor: GrowingCholesky, dtype: Any
+    slabs: list[Slab],
+    targets: Footprints,
+    prior: Floats,
+    system: System,
+    S: Indices,
+    factor: GrowingCholesky,
+    dtype: Any,
 ) -> Floats:
     """For the slabs' targets, one slab after another, by the observations S."""
     reduced = [(slab, slab.basis) for slab in slabs if slab.basis]

@@ -21,6 +21,7 @@ from daoi.solvers.system import System
 DENSE_OBSERVATIONS = 3000  # up to here one Cholesky factorisation takes under half a second
 PRECISE_DENSE_OBSERVATIONS = 6000  # the same for near-exact reports, where iterating is slow
 VECCHIA_NEIGHBOURS = 30
+JOINT_NEIGHBOURS = 20  # a joint covariance costs more for each pair, and less for each iteration
 ITERATIONS = 2000
 STORED_BYTES = 512 * 2**20  # of A; blocks past this are computed again in each iteration
 
@@ -77,7 +78,8 @@ class Inverse:
     @cached_property
     def U(self) -> csr_array:
         """A sparse factor with U Uᵀ ≈ A⁻¹."""
-        return inverse_factor(self.system.B.coordinates(self.system.H.centres), self.system.matrix, VECCHIA_NEIGHBOURS)
+        neighbours = JOINT_NEIGHBOURS if isinstance(self.system.B, JointCovariance) else VECCHIA_NEIGHBOURS
+        return inverse_factor(self.system.B.coordinates(self.system.H.centres), self.system.matrix, neighbours)
 
     @cached_property
     def separable(self) -> Separable | None:

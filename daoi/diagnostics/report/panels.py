@@ -38,7 +38,7 @@ def _analysis_fields(variable: str, analysis: Sequence[Layer]) -> Iterator[tuple
     names = {layer.name for layer in analysis if variable in (layer.key, layer.name)}
     for ending in ("_increment", "_variance"):
         if found := [layer for layer in analysis if layer.name in {name + ending for name in names}]:
-            yield Field(found[:1]), ending == "_variance"
+            yield Field([found[len(found) // 2]]), ending == "_variance"
 
 
 def panels(variable: str, rows: pd.DataFrame, fit: PooledFit, analysis: Sequence[Layer]) -> list[Panel]:
@@ -53,6 +53,7 @@ def panels(variable: str, rows: pd.DataFrame, fit: PooledFit, analysis: Sequence
     found.insert(0, Panel("Map of O−B", partial(maps.innovations, region=region, used=used, unit=unit)))
     for field, is_variance in _analysis_fields(variable, analysis):
         title = "Analysis error (standard deviation)" if is_variance else "Increment"
+        title += f" at {field.first.level}" if field.first.level and not field.first.level.near_ground else ""
         found.append(
             Panel(
                 title,
