@@ -34,7 +34,7 @@ def real_cases() -> Iterator[tuple[str, pd.DataFrame, list[str]]]:
     is_height = table["variable"] == "gh"
     table.loc[is_height, "value"] /= 9.80665
     yield "500 hPa: gh (m), wind (m/s)", table.assign(units=table["units"].mask(is_height, "m")), names
-    for hour in (0, 12, 21):
+    for hour in (12, 21):
         raw, names = read_table(open_source(ROOT / f"sample_data/surface1995/{hour:02d}.csv.gz")), ["msl", "u10", "v10"]
         yield (
             f"1995 {hour:02d} UTC: msl (hPa), wind (m/s)",
@@ -94,6 +94,7 @@ def twin_case(truth_step: int = 24, background_step: int = 12) -> tuple[xr.Datas
     table = there.to_dataframe().reset_index().rename(columns={"isobaricInhPa": "pressure"})
     table = table.melt(["station", "latitude", "longitude", "pressure"], list(truth.data_vars)).dropna()
     noise = table["variable"].map(TWIN_NOISE).fillna(table["value"] / 10)
+    table["sigma_o"] = noise
     table["value"] += noise * np.random.default_rng(0).standard_normal(len(table))
     return truth, [x for x in layers if x.versions["step"] == pd.Timedelta(hours=background_step)], table
 

@@ -10,9 +10,22 @@ if TYPE_CHECKING:
     from daoi.analysis.error_model import ErrorModel
     from daoi.api.assimilate import analyse, innovations
     from daoi.api.diagnosis import Diagnosis, diagnose
+    from daoi.operators.base import Operator
+    from daoi.operators.checker import check_operator
 
 __version__ = "0.1.0"
-__all__ = ["Analysis", "DataError", "Diagnosis", "ErrorModel", "UsageError", "analyse", "diagnose", "innovations"]
+__all__ = [
+    "Analysis",
+    "DataError",
+    "Diagnosis",
+    "ErrorModel",
+    "Operator",
+    "UsageError",
+    "analyse",
+    "check_operator",
+    "diagnose",
+    "innovations",
+]
 _HOMES = {
     "Analysis": "analysis.analyse",
     "ErrorModel": "analysis.error_model",
@@ -20,6 +33,8 @@ _HOMES = {
     "innovations": "api.assimilate",
     "Diagnosis": "api.diagnosis",
     "diagnose": "api.diagnosis",
+    "Operator": "operators.base",
+    "check_operator": "operators.checker",
 }
 
 

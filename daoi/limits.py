@@ -3,6 +3,7 @@
 from daoi.faults import DataError
 
 ROWS = 20_000_000
+GATES = 60_000_000  # in one radar volume, over the moments that are read
 COLUMNS = 2_000
 LINE_CHARACTERS = 100_000
 UNPACKED_BYTES = 4 * 2**30  # of one observation file, after gzip

@@ -111,7 +111,13 @@ def analyse(background: Background, frames: Sequence[pd.DataFrame], method: Meth
         if group.errors.roles.keys:
             log.info(group.errors.describe_balance())
 
-    written = {found.forecast.key: found for found in variables if found.forecast.key in chosen.written}
+    held = [
+        key for group in done.groups for key in group.found if key in chosen.state and key not in group.errors.state
+    ]
+    if held:
+        log.info(f"{', '.join(held)}: held as in the background, as no σb is given and no report is mainly of it")
+    kept = [key for key in chosen.written if key not in held or key in background.asked]
+    written = {found.forecast.key: found for found in variables if found.forecast.key in kept}
     where = request.grid or (None if request.points is None else sites_of(request.points))
     estimates = Estimates(written, alone, joint, where, time)
     products = [

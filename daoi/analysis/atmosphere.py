@@ -14,7 +14,8 @@ from daoi.fields import choose, wrf
 from daoi.fields.field import Field
 from daoi.fields.volume import Volume
 from daoi.grids.axes import Axis
-from daoi.operators.humidity import EPSILON
+from daoi.operators.humidity import virtual
+from daoi.operators.vertical import Position
 
 if TYPE_CHECKING:
     from daoi.analysis.background import Background
@@ -28,6 +29,7 @@ class Atmosphere:
 
     def __init__(self, background: "Background") -> None:
         self.background = background
+        self.last_position: tuple[object, object, Position] | None = None  # fields on one grid share it
         self.values, self.log_pressure, self.height = map(cache, (self._values, self._log_pressure, self._height))
 
     def _named(self, *names: str | None) -> str | None:
@@ -147,8 +149,8 @@ class Atmosphere:
         steps = np.diff(level[upward], axis=0, prepend=surface)
         if np.nanmean(steps[0]) > -np.log(NEAR_GROUND):
             return None
-        virtual = (t if q is None else t * (1 + (1 / EPSILON - 1) * q))[upward]
-        mean = (virtual + np.vstack([virtual[:1], virtual[:-1]])) / 2
+        tv = (t if q is None else t * virtual(q))[upward]
+        mean = (tv + np.vstack([tv[:1], tv[:-1]])) / 2
         return (ground + units.GAS_CONSTANT / units.GRAVITY * (mean * steps).cumsum(axis=0))[np.argsort(upward)]
 
     def is_over_unknown_ground(self, volume: Volume) -> bool:

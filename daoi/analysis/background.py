@@ -25,6 +25,12 @@ from daoi.operators.base import Operator
 log = logging.getLogger("daoi")
 
 SIGMA = "σ"  # the key of a field that is put beside the background's
+INSTRUMENT_NEEDS = {
+    "dbz": "t and one of qr, qs and qh, on levels",
+    "vr": "u and v on levels",
+    "zdr": "t and qr on levels",
+    "tb": "t on levels, and --channels FILE",
+}
 _NOT_OBSERVED = ("orog", "lsm")
 
 
@@ -60,7 +66,9 @@ class Background:
         self._aliases = self._name_fields_on_levels()
         self.atmosphere = Atmosphere(self)
         self.operators: dict[str, Operator] = {}
-        for operator in registry.operators() if layers else ():
+        first = self.by_key["qr"][0] if "qr" in self.stored else None
+        snow_in_rain = settings.snow_in_rain or bool(first and first.origin.file.attrs.get("MP_PHYSICS") == wrf.WSM3)
+        for operator in registry.operators(settings.instruments, self.by_key, snow_in_rain) if layers else ():
             if self._allows(operator):
                 self.operators.setdefault(operator.name, operator)
         self.asked = {self._resolve(name, column): column for name, column in settings.variables.items()}
@@ -137,6 +145,8 @@ class Background:
             return key if column and own[0].is_wrf else self._aliases.get(key, key)
         if found := self._known_as(name):
             return found
+        if needs := INSTRUMENT_NEEDS.get(name):
+            raise DataError(f"{self.source} has no {name}, nor what it is computed from.\nIt needs {needs}.")
         raise DataError(f"{self.source} has no variable {name}.\nIt has: {listing((x.name for x in self.layers), 30)}.")
 
     def matcher(self) -> Matcher:
@@ -154,8 +164,8 @@ class Background:
         aloft = [key for key in aloft if key not in self.asked] + [
             key for key in self.operators if key in vocabulary.ALOFT
         ]
-        own = {key: key for key in self.operators}
-        return Matcher(tuple(dict.fromkeys([*keys, *own])), own | names, columns, frozenset(aloft))
+        own = {name: key for key, operator in self.operators.items() for name in (key, *operator.aliases)}
+        return Matcher(tuple(dict.fromkeys([*keys, *self.operators])), own | names, columns, frozenset(aloft))
 
     def _is_observable(self, key: str) -> bool:
         is_ground = key == "z" and all(map(_is_first_model_level, self.by_key[key]))

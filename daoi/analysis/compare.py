@@ -201,7 +201,9 @@ def compare(rows: pd.DataFrame, surroundings: Surroundings, settings: Settings) 
     _to_background_units(rows, forecast, xb, settings)
     if isinstance(forecast, Forecast | UpperAir):
         _check_not_swapped(rows, forecast, xb, timing.times)
-    rows["background"] = xb
+    rows["background"], operator = xb, forecast.operator if isinstance(forecast, Indirect) else None
+    if operator and operator.floor is not None:
+        rows["value"] = rows["value"].clip(lower=operator.floor)
     if (ground := surroundings.orography(sites)) is not None:
         rows["model_elevation"] = ground
 
@@ -215,8 +217,11 @@ def compare(rows: pd.DataFrame, surroundings: Surroundings, settings: Settings) 
             checks.impossible(values, xb if forecast.field else values, forecast.key, forecast.units),
             Status.GROSS,
         )
+        if operator and operator.limits:
+            reject(rows, (values < operator.limits[0]) | (values > operator.limits[1]), Status.GROSS)
+    also = ("lat", "lon", *operator.distinct, *operator.columns) if operator and not operator.restates else ()
     used, repeats = is_used(rows), np.zeros(len(rows), bool)
-    repeats[used] = checks.repeated(rows[used], forecast.key, timing.epoch[used], timing.seconds_off[used])
+    repeats[used] = checks.repeated(rows[used], forecast.key, timing.epoch[used], timing.seconds_off[used], also)
     reject(rows, repeats, Status.DUPLICATE)
     if not settings.is_assimilated(forecast.key, forecast.name):
         reject(rows, used, Status.PASSIVE)

@@ -23,9 +23,10 @@ from daoi.fields.layers import Layer
 FORMAT = 2  # adds balance, profiles, scales in ln p and in time, and transforms; a model without them is written as 1
 _VARIABLE_KEYS = (
     *("sigma_o", "sigma_o_by_type", "background", "observation", "lapse_rate", "units"),
-    *("time_scale", "transform", "floor"),
+    *("time_scale", "transform", "floor", "reference"),
 )
 _BALANCE_KEYS = ("kind", *DEFAULTS, "derived")
+_WATER = ("q", "sh2", "qr", "qs", "qh")  # whose transforms have 1 g/kg as their usual reference
 BALANCES = ("geostrophic", "none")
 _COMPONENT_KEYS = (
     "sigma",
@@ -115,6 +116,7 @@ class ErrorModel:
                 "time_scale": model.time_scale_h and f"{model.time_scale_h:.10g}h",
                 "transform": model.transform and str(model.transform),
                 "floor": model.transform and model.transform.floor,
+                "reference": model.transform.reference if model.transform and model.transform.power else None,
             }
             head = tomli_w.dumps({name: {}}) + _lines(own)
             blocks.append(head)
@@ -277,8 +279,16 @@ class _Parser:
         others: dict[str, Any] = {
             "sigma_o_profile": profile,
             "time_scale_h": quantities.hours(str(table["time_scale"]), "time_scale") if "time_scale" in table else None,
-            "transform": transform_named(str(table.get("transform", "none")), self.number(table, "floor", None, True)),
         }
+        if "transform" in table:
+            usual = (
+                (units.conversion("g kg-1", str(table.get("units", "1"))) or (1.0, 0.0))[0] if name in _WATER else 1.0
+            )
+            floor, reference = (
+                self.number(table, "floor", 1e-6 * usual, True),
+                self.number(table, "reference", usual, True),
+            )
+            others["transform"] = transform_named(str(table["transform"]), floor, reference)
         groups = {}
         for group in ("background", "observation"):
             listed = table.get(group, [])

@@ -28,11 +28,15 @@ from daoi.diagnostics.scoring import JointSample
 from daoi.faults import DataError, TooFew, UsageError, listing
 from daoi.observations.table import Status
 from daoi.operators.footprints import Footprints
+from daoi.operators.reflectivity import SPECIES
 from daoi.qc.screening import judged
 
 log = logging.getLogger("daoi")
 
-DRIEST = 1e-7  # kg/kg
+DRIEST, TRACE, HEAVY = 1e-7, 1e-12, 1e-3  # kg/kg
+RAIN_POWER = (
+    0.4  # a logarithm would multiply the rain that a spreading increment meets; q itself has no slope to follow
+)
 
 
 class Group:
@@ -69,11 +73,19 @@ class Group:
         return with_units(roles, stated, typical)
 
     def _with_transform(self, found: Innovations, keys: Sequence[str]) -> VariableErrors:
-        """Errors of q that must be fitted through dew points or relative humidities are relative ones."""
+        """Precipitation always has one. Errors of q that must be fitted through other variables are relative ones."""
         errors, key = found.errors, found.forecast.key
-        is_open = not (errors.transform or errors.total_sigma_b or errors.sigma_b > 0)
-        if key in keys and key in ("q", "sh2") and is_open and not is_used(found.rows).any():
-            per_si = (units.conversion("kg kg-1", found.forecast.units or "1") or (1.0, 0.0))[0]
+        size = errors.total_sigma_b or errors.sigma_b
+        per_si = (units.conversion("kg kg-1", found.forecast.units or "1") or (1.0, 0.0))[0]
+        if key in keys and key in SPECIES:
+            transform = errors.transform or Transform(RAIN_POWER, floor=TRACE * per_si, reference=HEAVY * per_si)
+            if transform.power and size > 50 * HEAVY * per_si:
+                raise UsageError(
+                    f"{key}: a σb of {size:g} is far more than the air can hold.\n"
+                    f"Give it in the field's own unit, as in --sigma-b {key}={HEAVY * per_si:g}."
+                )
+            return replace(errors, transform=transform)
+        if key in keys and key in ("q", "sh2") and not (errors.transform or size > 0 or is_used(found.rows).any()):
             return replace(errors, transform=Transform(0, DRIEST * per_si))
         return errors
 
@@ -87,8 +99,8 @@ class Group:
         rows = pd.concat([observer.rows[["omb", "sigma_o", "type"]] for observer in observers])
         forecasts = [found.forecast for found in self.found.values()]
         return JointSample(
-            H or Footprints.joined([observer.footprints(observer.at_background[1]) for observer in observers]),
-            rows["omb"].to_numpy(),
+            H or Footprints.joined([observer.footprints(observer.first_step[1]) for observer in observers]),
+            rows["omb"].to_numpy() if H else np.concatenate([observer.first_step[0] for observer in observers]),
             rows["sigma_o"].to_numpy(),
             rows["type"].to_numpy().astype(str),
             np.concatenate([self.found[observer.key].epochs_of(observer.rows) for observer in observers]),
@@ -101,6 +113,15 @@ class Group:
         with suppress(TooFew):
             self._take(*fit_jointly(self.errors, JointSample(nowhere, none, none, none, none, (), ()), self.by_height))
 
+    def _fit(self, telling: JointSample, whole: JointSample, thorough: bool) -> None:
+        """Reports of clear air are bounds, which a fit would take for exact values; but they may be all there is."""
+        try:
+            self._take(*fit_jointly(self.errors, telling if len(telling) else whole, self.by_height, thorough))
+        except TooFew:
+            if len(telling) == len(whole):
+                raise
+            self._take(*fit_jointly(self.errors, whole, self.by_height, thorough))
+
     def _take(self, errors: JointErrors, fitted: bool) -> None:
         self.errors, self.is_complete = errors, True
         for key, found in self.found.items():
@@ -109,11 +130,15 @@ class Group:
     def screen(self, thorough: bool) -> None:
         """Complete the errors and make the checks. Unless `thorough`, too few reports get only a plain check."""
         used = self.used()
+        forecasts = {key: found.forecast for key, found in self.found.items() if used[key].any()}
+        checked = [key for key, own in forecasts.items() if not isinstance(own, Indirect) or own.operator.is_checked]
+        if not (thorough or checked):
+            return
         if not (observers := self.observers(JointState(self.found, self.errors), used)):
             return self._complete_without_reports()
         sample = self.sample(observers)
         try:
-            self._take(*fit_jointly(self.errors, sample, self.by_height, thorough))
+            self._fit(sample[~np.concatenate([observer.is_clear for observer in observers])], sample, thorough)
         except TooFew:
             if thorough:
                 raise
@@ -123,8 +148,11 @@ class Group:
         else:
             if self.settings.qc != "full":
                 return
-            far, buddy = judged(sample.system(self.errors), sample.d, sample.epoch, unknown_mean=False)
-        for key, found in self.found.items():
+            (far, buddy), some = np.zeros((2, len(sample)), bool), sample.of(*checked)
+            if checked:
+                part = sample[some]
+                far[some], buddy[some] = judged(part.system(self.errors), part.d, part.epoch, unknown_mean=False)
+        for key, found in ((key, self.found[key]) for key in checked):
             for status, failing in ((Status.BACKGROUND, far), (Status.BUDDY, buddy)):
                 mask = used[key].copy()
                 mask[used[key]] = failing[sample.of(key)]

@@ -1,5 +1,6 @@
 """H(xb) for an instrument: the background's fields at each report, through the instrument's operator."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,15 +37,35 @@ class View:
     background: dict[str, Floats]  # rows × sites, in the background's units
     to_si: dict[str, tuple[float, float]]
 
-    def simulate(self, changed: dict[str, Floats]) -> tuple[Floats, dict[str, Floats]]:
-        """H, and its derivatives by the fields in the background's units, with some fields changed."""
+    def _in_si(self, changed: Mapping[str, Floats]) -> dict[str, Floats]:
         x = {
-            key: values * self.to_si[key][0] + self.to_si[key][1] for key, values in (self.background | changed).items()
+            key: values * self.to_si[key][0] + self.to_si[key][1]
+            for key, values in {**self.background, **changed}.items()
         }
-        with np.errstate(all="ignore"):  # rows outside the background hold NaN
-            y, jacobian = self.operator.simulate(x if self.width else {k: v[:, 0] for k, v in x.items()}, self.rows)
-        shape = len(self.rows), self.width or 1
-        return np.asarray(y, float), {key: np.reshape(by, shape) * self.to_si[key][0] for key, by in jacobian.items()}
+        return x if self.width else {key: values[:, 0] for key, values in x.items()}
+
+    def simulate(self, changed: Mapping[str, Floats]) -> tuple[Floats, dict[str, Floats]]:
+        """H, and its derivatives by the fields in the background's units, with some fields changed."""
+        x, operator, shape = self._in_si(changed), self.operator, (len(self.rows), self.width or 1)
+        try:
+            with np.errstate(all="ignore"):  # rows outside the background hold NaN
+                y, jacobian = operator.simulate(x, self.rows)
+            slopes = {key: np.broadcast_to(jacobian[key], x[key].shape).reshape(shape) for key in operator.analyses}
+            y = np.asarray(y, float).reshape(len(self.rows))
+        except (DataError, MemoryError):
+            raise
+        except Exception as cause:  # it may be the user's own
+            raise DataError(
+                f"the operator for {operator.name} failed ({type(cause).__name__}: {cause}).\n"
+                "Try it with daoi.check_operator."
+            ) from cause
+        is_defined = np.isfinite(y) & np.isfinite(sum(slopes.values())).all(axis=1)
+        return np.where(is_defined, y, np.nan), {key: by * self.to_si[key][0] for key, by in slopes.items()}
+
+    def retrieved(self, changed: Mapping[str, Floats], y: Floats) -> dict[str, Floats]:
+        with np.errstate(all="ignore"):
+            found = self.operator.retrieve(self._in_si(changed), y, self.rows)
+        return {key: (values[:, None] - self.to_si[key][1]) / self.to_si[key][0] for key, values in found.items()}
 
 
 class Indirect:
@@ -61,8 +82,10 @@ class Indirect:
 
     def _numbers(self, rows: pd.DataFrame) -> pd.DataFrame:
         origin = Origin(rows[PLACE].iloc[0].partition(', column "')[0] if len(rows) else "")
-        if absent := [column for column in self.operator.columns if column not in rows]:
-            raise DataError(f"{origin.name}: {self.key} needs a column called {absent[0]}.\nAdd it to the table.")
+        if absent := [column for column in self.operator.columns + self.operator.distinct if column not in rows]:
+            raise DataError(
+                f"{origin.name}: {self.key} needs a column called {absent[0]}.\n{self.operator.columns_hint}"
+            )
         return rows.assign(**{column: numbers(rows[column], origin, None) for column in self.operator.columns})
 
     def _coordinate(self, name: str, sites: Sites) -> Floats:
@@ -82,6 +105,8 @@ class Indirect:
             each = np.repeat(np.arange(len(rows)), pressures.shape[1])
             sites, times = sites[each], times[each]
             sites = replace(sites, pressure=pressures.ravel(), height=np.full(len(sites), np.nan))
+            if operator.extends and isinstance(self.principal, UpperAir):
+                sites = self.principal.within_levels(sites)
         x, to_si = {}, {}
         for key in (*operator.analyses, *operator.reads):
             to_si[key] = 1.0, 0.0
@@ -90,6 +115,11 @@ class Indirect:
                 to_si[key] = conversion_to_si(forecast)
             else:
                 x[key] = self._coordinate(key, sites) if key in COORDINATES else np.zeros(len(sites))
+        if "p" in x and not operator.is_linear and np.isnan(x["p"]).all() and np.isfinite(x[self.principal.key]).any():
+            raise DataError(
+                f"{self.field}: nothing gives the pressure there, which {self.key} needs.\n"
+                "Add a field of pressure on the background's levels, or a pressure column to the table."
+            )
         width = None if pressures is None else pressures.shape[1]
         return View(operator, rows, sites, width, {k: v.reshape(len(rows), width or 1) for k, v in x.items()}, to_si)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from daoi import units, vocabulary
-from daoi.analysis import bias, crowds
+from daoi.analysis import bias, crowds, gates
 from daoi.analysis.background import Background
 from daoi.analysis.compare import AnyForecast, Timing, compare, has_levels, is_used, mark_missing, reject
 from daoi.analysis.forecast import Constant
@@ -24,8 +24,11 @@ from daoi.covariance.profiles import level_of_pressure
 from daoi.faults import DataError, TooFew, UsageError
 from daoi.fields.layers import Level
 from daoi.grids.sphere import apart_by_epoch
-from daoi.observations.table import HOURS_OFF, Status, in_order
+from daoi.observations.beams import BEAM
+from daoi.observations.numbers import numbers
+from daoi.observations.table import HOURS_OFF, SUPEROB, Origin, Status, in_order
 from daoi.observations.tidy import PLACE
+from daoi.operators.base import Operator
 from daoi.qc import checks
 
 log = logging.getLogger("daoi")
@@ -80,7 +83,12 @@ class Innovations:
         """How many reports over the grid miss its levels, and on which side."""
         outside = self.rows[self.rows["status"] == Status.OUTSIDE]
         forecast = self.forecast.principal if isinstance(self.forecast, Indirect) else self.forecast
-        return forecast.why_outside(sites_of(outside)) if isinstance(forecast, UpperAir) and len(outside) else ""
+        is_column = isinstance(self.forecast, Indirect) and self.forecast.operator.distinct
+        return (
+            forecast.why_outside(sites_of(outside))
+            if isinstance(forecast, UpperAir) and len(outside) and not is_column
+            else ""
+        )
 
     def times_of(self, rows: pd.DataFrame) -> np.ndarray:
         """With the analysis time for a row that has none."""
@@ -162,8 +170,17 @@ def warn_of_rejections(found: Innovations, used: Mask) -> None:
         )
 
 
-def _given_errors(forecast: AnyForecast, settings: Settings) -> VariableErrors:
-    errors = settings.errors_of(forecast.key, forecast.name, forecast.units)
+def _given_errors(forecast: AnyForecast, background: Background) -> VariableErrors:
+    settings, instruments = (
+        background.settings,
+        [k for k, op in background.operators.items() if forecast.key in op.analyses],
+    )
+    errors = settings.errors_of(forecast.key, forecast.name, forecast.units, instruments)
+    if isinstance(forecast, Indirect) and forecast.key in settings.error_flags[0].values:
+        raise UsageError(
+            f"--sigma-b {forecast.key}=…: {forecast.key} is computed from the background's fields, and has no σb of its "
+            f"own.\nGive theirs, as in --sigma-b {forecast.principal.key}=X, or leave it out to have it fitted."
+        )
     if not has_levels(forecast):
         hpa = forecast.level and forecast.level.pressure_hpa
         errors = errors.at_level(float(level_of_pressure(hpa or 1000)))
@@ -179,6 +196,29 @@ def _given_errors(forecast: AnyForecast, settings: Settings) -> VariableErrors:
     )
 
 
+def _average_gates(found: Innovations, table_rows: int) -> None:
+    """Gates of a table that share a cell become `thinned`, and their mean a new row."""
+    rows, background = found.rows, found.surroundings.background
+    if not (placed := is_used(rows) & rows["height"].notna().to_numpy()).any():
+        return
+    cells, own = gates.Cells(background, found.forecast.key), rows[placed]
+    own = own.assign(value=own["value"] - own["bias"], **{c: numbers(own[c], Origin(), None) for c in BEAM if c in own})
+    number = cells.numbers(own)
+    if not (crowded := pd.Series(number).duplicated(keep=False).to_numpy() & (number >= 0)).any():
+        return
+    own, number = own[crowded], number[crowded]
+    made = cells.means(own, number).assign(sigma_o=own["sigma_o"].groupby(number).mean().to_numpy())
+    like = own.iloc[0][["variable", "units", "status", PLACE]]
+    made = made.assign(**like, station="", type=SUPEROB, elevation=np.nan, pressure=np.nan, bias=0.0)
+    compare(made, found.surroundings, background.settings)
+    reject(rows, rows.index.isin(own.index), Status.THINNED)
+    made = made.assign(omb=made["value"] - made["background"]).set_axis(
+        made.index + table_rows * (2 + gates.RADAR.index(like["variable"]))
+    )
+    found.rows = pd.concat([rows, made])
+    found.timing = Timing(found.rows, found.forecast, background.settings)
+
+
 def compared(key: str, table: pd.DataFrame, background: Background, mean: PerVariable | None = None) -> Innovations:
     """With O−B, and the statuses that need no error model."""
     settings, rows = background.settings, table[table["variable"] == key].copy()
@@ -188,7 +228,7 @@ def compared(key: str, table: pd.DataFrame, background: Background, mean: PerVar
         forecast = Indirect(background, background.operators[key])
     else:
         forecast = forecast_of(background, key) if background.layers else _constant(key, rows, settings, given_mean)
-    surroundings, errors = Surroundings(background, forecast, sites_of(rows)), _given_errors(forecast, settings)
+    surroundings, errors = Surroundings(background, forecast, sites_of(rows)), _given_errors(forecast, background)
     rates = (settings.lapse_rate, errors.lapse_rate, surroundings.lapse_rate)
     surroundings.lapse_rate = float(next(rate for rate in rates if rate not in (None, "fit")))
     timing = compare(rows, surroundings, settings)
@@ -212,6 +252,12 @@ def compared(key: str, table: pd.DataFrame, background: Background, mean: PerVar
     )
     rows["omb"] = rows["value"] - rows["bias"] - rows["background"]
 
+    if isinstance(forecast, Indirect):
+        if forecast.operator.remark:
+            log.info(f"{key}: {forecast.operator.remark}")
+        if key in gates.RADAR:
+            _average_gates(found, int(table.index.max()) + 1 if len(table) else 0)
+            rows = found.rows
     plausible = is_used(rows).copy()
     plausible[plausible] = ~checks.far_from_the_rest(rows["omb"].to_numpy()[plausible])
     found.centre(plausible, settings)
@@ -221,11 +267,13 @@ def compared(key: str, table: pd.DataFrame, background: Background, mean: PerVar
 def settle(found: Innovations, settings: Settings, table_rows: int) -> None:
     """What follows the checks."""
     rows, timing = found.rows, found.timing
+    operator = found.forecast.operator if isinstance(found.forecast, Indirect) else Operator()
+    apart = operator.distinct if found.has_levels else None
     found.centre(is_used(rows), settings)
     if settings.thin_km and is_used(rows).any():
-        crowds.thin(rows, timing, settings.thin_km, found.has_levels)
+        crowds.thin(rows, timing, settings.thin_km, apart)
     if settings.superob_km and is_used(rows).any():
-        made = crowds.superobs(rows, timing, settings.superob_km, found.sigma_o, found.has_levels)
+        made = crowds.superobs(rows, timing, settings.superob_km, found.sigma_o, apart, operator.columns)
         found.rows = pd.concat([rows, made.set_axis(made.index + table_rows)])
 
 

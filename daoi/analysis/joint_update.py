@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -56,9 +57,10 @@ class JointAnalyser:
         return np.column_stack([footprints.centres.traits.get(weight_of(key), absent) for key in self.unknown])
 
     def _estimator(self, H: Footprints, d: Floats) -> Estimator:
+        has_floor = any(observer.view.operator.floor is not None for observer in self.observers)
         arguments = (
             self.method.solver,
-            self.group.sample(self.observers, H).system(self.errors),
+            replace(self.group.sample(self.observers, H).system(self.errors), is_rough=has_floor),
             d,
             self.method.selection,
         )
@@ -71,6 +73,7 @@ class JointAnalyser:
         if raised := np.count_nonzero(system.r > sigma_o**2):
             log.info(f"{names}: σo of {raised:,} reports is raised to its floor, {SIGMA_O_FLOOR:g} σb")
         if costs := self.solution.costs:
+            log.debug(f"{names}: the cost after each loop: {', '.join(f'{cost:.6g}' for cost in costs)}")
             log.info(f"{names}: {len(costs) - 1} outer loops took the cost from {costs[0]:,.6g} to {costs[-1]:,.6g}")
         if any(found.fitted for found in self.found.values()):
             return
@@ -156,9 +159,9 @@ class JointAnalyser:
         increments = np.split(
             self._update(Footprints.joined(probes), False).increment, np.cumsum([len(p) for p in probes])[:-1]
         )
-        found = [each.linearised(each.increments(own)) for each, own in zip(observers, increments, strict=True)]
-        H = Footprints.joined([each.footprints(J) for each, (_, J) in zip(observers, found, strict=True)])
-        return np.concatenate([change for change, _ in found]), H
+        found = [(each, each.increments(own)) for each, own in zip(observers, increments, strict=True)]
+        H = Footprints.joined([each.footprints(each.to_solve(own)[1]) for each, own in found])
+        return np.concatenate([each.linearised(own)[0] for each, own in found]), H
 
     def feedback(self) -> list[pd.DataFrame]:
         there = {key: np.isfinite(found.rows["background"].to_numpy()) for key, found in self.found.items()}
@@ -192,6 +195,7 @@ class JointAnalyser:
             loo[used], of_loo[used] = self.solution.d - without.increment, without.variance
             if estimator.weights is not None and not R:  # HPaHᵀ = R − R A⁻¹R, which needs no more factorisations
                 variance[used], asked = np.maximum(noise[used] * (1 - noise[used] / without.variance), 0), ~used
+        loo = np.where(np.concatenate([observer.is_clear for observer in observers]), np.minimum(loo, 0), loo)
         variance[asked] = self._update(H[asked], True).variance if asked.any() else 0
         noise += R.diagonal(H.centres) if R else 0
         of_loo[~used] = (variance + noise)[~used]

@@ -7,17 +7,19 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from daoi.analysis import phases
 from daoi.analysis.indirect import Indirect, View
 from daoi.analysis.innovations import Innovations
 from daoi.analysis.places import Sites, sites_of
 from daoi.analysis.upper_air import UpperAir
-from daoi.arrays import Floats
+from daoi.arrays import Floats, Mask
 from daoi.covariance.joint_model import JointErrors, observed
 from daoi.covariance.points import HOURS, KIND, LEVEL, Points, weight_of
 from daoi.operators.base import Operator, State
 from daoi.operators.footprints import Footprints, Terms
 
 Increments = Mapping[str, Floats]  # of each variable's control, as rows × sites
+NEAR, ABOVE_FLOOR = 6.0, 5.0  # dB: within the first the tangent holds; below the second it is too steep to follow
 
 
 class _Itself(Operator):
@@ -42,7 +44,10 @@ class JointState:
         return list(self.found).index(key)
 
     def points(self, sites: Sites, level: Floats | None, weights: Mapping[str, Floats], kind: int) -> Points:
-        traits = {weight_of(key): weight for key, weight in weights.items()} | {KIND: np.full(len(sites), float(kind))}
+        background = self.found[next(iter(self.found))].surroundings.background
+        traits = {weight_of(key): w * phases.allowed(background, key, sites) for key, w in weights.items()} | {
+            KIND: np.full(len(sites), float(kind))
+        }
         traits |= {} if level is None else {LEVEL: level}
         roles, wanted = self.errors.roles, self.errors.B.traits
         for key in [roles.mass] * bool(roles.mass and set(weights) & set(roles.keys)) + list(weights) if wanted else ():
@@ -89,6 +94,42 @@ class Observer:
         """H(x) − H(xb), and the Jacobian by each control."""
         y, jacobian = self._simulated(increments)
         return y - self.at_background[0], jacobian
+
+    @cached_property
+    def is_clear(self) -> Mask:
+        """Which reports are at the operator's floor."""
+        floor = self.view.operator.floor
+        return np.zeros(len(self.rows), bool) if floor is None else self.rows["value"].to_numpy() <= floor + 1e-9
+
+    def to_solve(self, increments: Increments, near: float = NEAR) -> tuple[Floats, Increments]:
+        """The misfit and the Jacobian to take a step with: y − H(x) and its tangent, for most operators.
+
+        One with a floor has no slope in clear air, and a misleading one far from the report. There it is linearised
+        about a state that would give the report. Clear air that is clear already asks only to stay as it is.
+        """
+        change, jacobian = self.linearised(increments)
+        misfit, floor = self.rows["omb"].to_numpy() - change, self.view.operator.floor
+        if floor is None:
+            return misfit, jacobian
+        y, xb = self.at_background[0] + change, self.view.background
+        now = {key: t.moved(xb[key], increments[key]) for key, t in self.transforms.items() if t}
+
+        def giving(value: Floats) -> Increments:
+            found = self.view.retrieved(now, value)
+            return {key: t.control(found[key]) - t.control(xb[key]) for key, t in self.transforms.items() if t}
+
+        goal = giving(np.maximum(y + misfit, floor))
+        slopes = self._simulated(giving(np.maximum(y + misfit, floor + ABOVE_FLOOR)))[1]
+        guided = sum((slopes[key] * (goal[key] - increments[key])).sum(axis=1) for key in self.fields)
+        is_far = (np.abs(misfit) > near) | (y <= floor + 1e-9) | self.is_clear
+        guided = np.where(self.is_clear, np.minimum(guided, 0), guided)
+        return np.where(is_far, guided, misfit), {
+            k: np.where(is_far[:, None], slopes[k], jacobian[k]) for k in self.fields
+        }
+
+    @cached_property
+    def first_step(self) -> tuple[Floats, Increments]:
+        return self.to_solve({field: np.zeros(self.shape) for field in self.fields}, near=0)
 
     def footprints(self, jacobian: Increments) -> Footprints:
         """One row for each of the table's."""

@@ -20,6 +20,9 @@ from daoi.fields.catalogue import layers_of
 from daoi.fields.layers import Layer
 from daoi.observations.dates import Conventions
 from daoi.observations.tidy import Reading
+from daoi.operators.base import Operator
+from daoi.operators.reflectivity import FLOOR_DBZ, SCHEMES
+from daoi.operators.registry import Instruments
 
 Gridded = xr.Dataset | xr.DataArray | Sequence[xr.Dataset | xr.DataArray | Layer]
 EVERY = ""  # the key of a value that is given for every variable
@@ -63,6 +66,13 @@ class Options(ErrorOptions, total=False):
     bias: Literal["none", "mean"] | pd.DataFrame
     background_bias: Literal["none", "mean"]
     threads: int
+    reflectivity: Literal["tong-xue", "simple"]
+    reflectivity_constant: Mapping[str, float]
+    dbz_floor: float
+    snow_in_rain: bool
+    site: str | Sequence[float]  # latitude, longitude and height in m
+    channels: pd.DataFrame
+    operators: Sequence[Operator]
 
 
 def as_layers(given: Gridded | None, source: str) -> list[Layer]:
@@ -91,11 +101,20 @@ def _sigma(value: Any, flag: str) -> float:
     return sigma
 
 
-def _within(value: Any, name: str) -> Any:
-    (low, high), number = RANGES[name], float(pd.to_numeric(value, errors="coerce"))
-    if not low <= number <= high:
-        raise UsageError(f"--{name.replace('_', '-')} {value}: give a number from {low:g} to {high:g}.")
+def _number(value: Any, flag: str, low: float, high: float) -> Any:
+    if not low <= (number := float(pd.to_numeric(value, errors="coerce"))) <= high:
+        raise UsageError(f"{flag} {value}: give a number from {low:g} to {high:g}.")
     return number
+
+
+def _site(value: str | Sequence[float]) -> tuple[float, float, float]:
+    parts = value.removesuffix("m").split(",") if isinstance(value, str) else list(value)
+    lat, lon, height = pd.to_numeric(parts, errors="coerce") if len(parts) == 3 else [math.nan] * 3
+    if not (abs(lat) <= 90 and abs(lon) <= 360 and -500 < height < 10_000):
+        raise UsageError(
+            f"--site {value}: give LAT,LON,HEIGHT in degrees and m above sea level, as in 30.337,-89.825,42."
+        )
+    return float(lat), float(lon), float(height)
 
 
 def _names(value: str | Sequence[str]) -> tuple[str, ...]:
@@ -152,7 +171,13 @@ class Settings:
             per_variable("correlation", lambda value, _: correlation_named(value)),
             per_variable("time_scale", quantities.hours),
         )
-        self.balance = Balance(**{name: _within(given[name], name) for name in RANGES if name in given})
+        self.balance = Balance(
+            **{
+                name: _number(given[name], "--" + name.replace("_", "-"), *RANGES[name])
+                for name in RANGES
+                if name in given
+            }
+        )
         self.balance_flags = ["--" + name.replace("_", "-") for name in RANGES if name in given]
         kind = one_of(given["balance"], BALANCES, "--balance") if "balance" in given else None
         if kind == "none" and self.balance_flags:
@@ -180,6 +205,20 @@ class Settings:
         self.background_bias = (
             one_of(given.get("background_bias", "none"), ("none", "mean"), "--background-bias") == "mean"
         )
+        self.instruments = Instruments(
+            one_of(given.get("reflectivity", SCHEMES[0]), SCHEMES, "--reflectivity"),
+            {
+                name: _number(value, f"--reflectivity-constant {name}", 1e-6, 1e12)
+                for name, value in given.get("reflectivity_constant", {}).items()
+            },
+            _number(given.get("dbz_floor", FLOOR_DBZ), "--dbz-floor", -50, 40),
+            given.get("channels"),
+            given.get("operators", ()),
+        )
+        self.snow_in_rain, self.site = (
+            bool(given.get("snow_in_rain")),
+            _site(given["site"]) if "site" in given else None,
+        )
         self.threads: int | None = given.get("threads")
         if self.mean_bias and self.background_bias:
             raise UsageError(
@@ -198,14 +237,17 @@ class Settings:
                     f"{flag} {given}: that is not one of the variables in this run ({listing(variables)})."
                 )
 
-    def errors_of(self, key: str, name: str, unit: str) -> VariableErrors:
-        """A flag may name gh for z, or the reverse: its sigmas are then in that variable's own unit."""
+    def errors_of(self, key: str, name: str, unit: str, instruments: Sequence[str] = ()) -> VariableErrors:
+        """A flag may name gh for z, or the reverse: its sigmas are then in that variable's own unit. A scale may name
+        one of the `instruments` that read this field."""
         values = [flag.of(key, name) for flag in self.error_flags]
         twin = vocabulary.SAME_BUT_FOR_GRAVITY.get(key)
         for number, flag in enumerate(self.error_flags):
             if twin in flag.values and not any(means(given, key, name) for given in flag.values):
                 scale = (units.conversion(vocabulary.units_of(twin), unit or vocabulary.units_of(key)) or (1, 0))[0]
                 values[number] = flag.values[twin] * scale if flag.flag.startswith("--sigma") else flag.values[twin]
+            elif not flag.flag.startswith("--sigma") and not any(means(given, key, name) for given in flag.values):
+                values[number] = next((flag.values[own] for own in instruments if own in flag.values), values[number])
         return self.errors.of(key, name, unit).overridden(*values)
 
     def is_assimilated(self, key: str, name: str) -> bool:

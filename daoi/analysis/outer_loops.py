@@ -47,11 +47,14 @@ class _Problem:
         probes = [observer.probes() for observer in observers]
         self.probes, self.ends = Footprints.joined(probes), np.cumsum([len(each) for each in probes])[:-1]
 
-    def linearised(self, increment: Floats) -> tuple[Floats, list[Increments]]:
-        """y − H(x), and the Jacobians."""
+    def _each(self, increment: Floats) -> list[tuple[Observer, Increments]]:
         parts = zip(self.observers, np.split(increment, self.ends), strict=True)
-        changes, jacobians = zip(*(each.linearised(each.increments(own)) for each, own in parts), strict=True)
-        return self.omb - np.concatenate(changes), list(jacobians)
+        return [(observer, observer.increments(own)) for observer, own in parts]
+
+    def to_solve(self, increment: Floats) -> tuple[Floats, list[Increments]]:
+        steps = (each.to_solve(own) if increment.any() else each.first_step for each, own in self._each(increment))
+        misfits, jacobians = zip(*steps, strict=True)
+        return np.concatenate(misfits), list(jacobians)
 
     def tangent(self, jacobians: list[Increments], increment: Floats) -> Floats:
         parts = zip(self.observers, jacobians, np.split(increment, self.ends), strict=True)
@@ -66,7 +69,9 @@ class _Problem:
         )
 
     def cost(self, x: _Iterate, r: Floats) -> float:
-        misfit = self.linearised(x.increment)[0] - x.correlated
+        misfit = (
+            self.omb - x.correlated - np.concatenate([each.linearised(own)[0] for each, own in self._each(x.increment)])
+        )
         return (
             float(np.nan_to_num(x.forcing @ x.increment + x.w @ x.correlated + misfit @ (misfit / r), nan=np.inf)) / 2
         )
@@ -86,7 +91,7 @@ def solve(
     problem, costs = _Problem(observers, omb), []
     x = _Iterate(*np.zeros((2, len(problem.probes))), *np.zeros((2, len(omb))))
     for loop in range(MOST_LOOPS):
-        misfit, jacobians = problem.linearised(x.increment)
+        misfit, jacobians = problem.to_solve(x.increment)
         d = misfit + problem.tangent(jacobians, x.increment)
         found = estimator(jacobians, d)
         increment, w, system = found.update(problem.probes, False).increment, found.weights, found.system

@@ -1,6 +1,7 @@
 """xb for a variable that has levels."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -48,9 +49,15 @@ class UpperAir:
     def by_height(self) -> bool:
         return self.atmosphere.by_height(self.volume, self.time)
 
-    def position(self, sites: Sites, time: Time, stencil: Stencil | None = None) -> Position:
+    def position(self, sites: Sites, time: Time) -> Position:
         """By pressure where the site and the background both have one, else by height."""
-        stencil = stencil or self.field.grid.stencil(sites.lat, sites.lon)
+        last, frame = self.atmosphere.last_position, (self.field.first.grid_key, self.volume.levels, time)
+        if last is None or last[0] is not sites or last[1] != frame:
+            last = self.atmosphere.last_position = sites, frame, self._position(sites, time)
+        return last[2]
+
+    def _position(self, sites: Sites, time: Time) -> Position:
+        stencil = self.field.grid.stencil(sites.lat, sites.lon)
         assert sites.pressure is not None and sites.height is not None
         found = Bracket(np.zeros((len(sites), 2), np.intp), np.zeros((len(sites), 2)))
         heights, placed = sites.height, np.zeros(len(sites), bool)
@@ -67,10 +74,10 @@ class UpperAir:
         return Position(stencil, found)
 
     def _interpolated(self, sites: Sites, times: np.ndarray, of: Callable[[Position, Time], Floats]) -> Floats:
-        stencil, total = self.field.grid.stencil(sites.lat, sites.lon), np.zeros(len(sites))
+        total = np.zeros(len(sites))
         for number, share in self.field.time_weights(times):
             time = self.times[number] if self.times else None
-            total += np.where(share > 0, share * of(self.position(sites, time, stencil), time), 0)
+            total += np.where(share > 0, share * of(self.position(sites, time), time), 0)
         return total
 
     def _along(self, direction: Floats, sites: Sites, times: np.ndarray) -> Floats:
@@ -107,6 +114,16 @@ class UpperAir:
         if name == "level" and np.isnan(found).any():  # in reach at the report's own time, but not at the analysis's
             found = np.where(np.isnan(found), sites.nominal_level, found)
         return 1e5 * np.exp(-found) if name == "p" else found
+
+    def within_levels(self, sites: Sites) -> Sites:
+        """With each pressure that is above or below the model moved to its nearest level."""
+        levels = self.atmosphere.log_pressure(self.volume, self.time)
+        if levels is None or sites.pressure is None:
+            return sites
+        ends = vertical.along_levels(
+            self.field.grid.stencil(sites.lat, sites.lon), np.array([levels.max(0), levels.min(0)])
+        )
+        return replace(sites, pressure=sites.pressure.clip(*(1000 * np.exp(-ends))))
 
     def why_outside(self, sites: Sites) -> str:
         """How many sites that are over the grid miss its levels, and on which side."""

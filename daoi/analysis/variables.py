@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from daoi.analysis import roles
+from daoi.analysis import gates, roles
 from daoi.analysis.background import Background
 from daoi.arrays import Mask
 from daoi.covariance.balance import Roles
@@ -102,6 +102,7 @@ def _in_balance_with(key: str, background: Background) -> list[str]:
 def plan(frames: Sequence[pd.DataFrame], background: Background, balance_by_default: bool) -> Plan:
     settings = background.settings
     check_columns(list(frames), settings.reading.columns)
+    frames = [gates.prepared(frame, background) for frame in frames]
     tables, offered = _tidied(frames, background)
     table, matcher = pd.concat(tables, ignore_index=True), background.matcher()
     observed = [key for key in table["variable"].unique() if key and (matcher.keys is None or key in matcher.keys)]

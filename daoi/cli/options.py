@@ -76,7 +76,7 @@ shared = together(
         multiple=True,
         type=FILE,
         metavar="FILE",
-        help="CSV, BUFR, Parquet, geopoints or netCDF; - is stdin. Repeatable.",
+        help="CSV, BUFR, Parquet, geopoints, netCDF or radar; - is stdin. Repeatable.",
     ),
     click.option(
         "--var", multiple=True, metavar="NAME[=COLUMN]", help="Repeatable.  [default: all that both inputs have]"
@@ -110,6 +110,14 @@ shared = together(
     click.option(
         "--background-bias", type=click.Choice(["none", "mean"]), help="Add the mean innovation to the background."
     ),
+    click.option("--reflectivity", type=click.Choice(["tong-xue", "simple"]), help="[default: tong-xue]"),
+    click.option(
+        "--reflectivity-constant", multiple=True, metavar="NAME=X", callback=_pairs(False), help="Nr, Ns, Nh, rho_r, …"
+    ),
+    click.option("--dbz-floor", metavar="0", help="At or below this, the air is clear."),
+    click.option("--snow-in-rain", is_flag=True, default=None, help="The model's qr is snow below 0 °C."),
+    click.option("--site", metavar="LAT,LON,HEIGHT", help="Of a radar whose file does not say."),
+    click.option("--channels", type=FILE, metavar="FILE", help="The weighting functions of brightness temperatures."),
     click.option("--threads", type=click.IntRange(1, 1024), metavar="N", help="[default: all cores]"),
 )
 
@@ -127,6 +135,7 @@ def input_files(flags: dict[str, Any]) -> list[str | None]:
         *flags.get("obs", ()),
         flags.get("errors"),
         flags.get("blacklist"),
+        flags.get("channels"),
         _bias_file(flags),
         *fields,
     ]
@@ -161,6 +170,8 @@ def as_arguments(flags: dict[str, Any]) -> dict[str, Any]:
         from daoi.io.formats import read_named_layers
 
         given[name] = read_named_layers(given[name])
+    if "channels" in given:
+        given["channels"] = read_tables([given["channels"]], {"column": {"channel": "channel"}})[0]
     if "blacklist" in given:
         from daoi.io.lists import read_blacklist
 

@@ -87,8 +87,8 @@ class VariableErrors:
 
         return replace(
             self,
-            transform=self.transform and replace(self.transform, floor=self.transform.floor * scale),
-            background=scaled(self.background, scale ** (self.transform.power if self.transform else 1)),
+            transform=self.transform and self.transform.in_other_units(scale),
+            background=scaled(self.background, 1 if self.transform and not self.transform.power else scale),
             observation=scaled(self.observation, scale),
             sigma_o=self.sigma_o * scale,
             sigma_o_by_type={name: sigma * scale for name, sigma in self.sigma_o_by_type.items()},

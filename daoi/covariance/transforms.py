@@ -13,20 +13,30 @@ _NODES, _WEIGHTS = hermegauss(16)
 
 @dataclass(frozen=True)
 class Transform:
-    """c = x^p, or ln x where p is 0. A value below the floor is transformed as the floor is."""
+    """c = (x₀/p)(x/x₀)^p, or ln x where p is 0. A value below the floor is transformed as the floor is.
+
+    At the reference x₀ the slope is 1, so an error of c is in the unit of x, and is the error of x there.
+    """
 
     power: float
     floor: float = 1e-9
+    reference: float = 1.0
 
     def __str__(self) -> str:
         return f"power:{self.power:g}" if self.power else "log"
 
     def control(self, x: Floats) -> Floats:
         x = np.maximum(x, self.floor)
-        return x**self.power if self.power else np.log(x)
+        return (x / self.reference) ** self.power * self.reference / self.power if self.power else np.log(x)
+
+    def _relative(self, c: Floats) -> Floats:
+        return np.maximum(c, 0) * (self.power / self.reference)
+
+    def in_other_units(self, scale: float) -> "Transform":
+        return Transform(self.power, self.floor * scale, self.reference * scale)
 
     def _inverse(self, c: Floats) -> Floats:
-        return np.maximum(c, 0) ** (1 / self.power) if self.power else np.exp(np.minimum(c, 50))
+        return self.reference * self._relative(c) ** (1 / self.power) if self.power else np.exp(np.minimum(c, 50))
 
     def moved(self, x: Floats, increment: Floats) -> Floats:
         """x after an increment of its control; x itself where there is none."""
@@ -36,7 +46,7 @@ class Transform:
     def slope(self, x: Floats, increment: Floats) -> Floats:
         """Of `moved`, by the increment."""
         c = self.control(x) + increment
-        return np.maximum(c, 0) ** (1 / self.power - 1) / self.power if self.power else self._inverse(c)
+        return self._relative(c) ** (1 / self.power - 1) if self.power else self._inverse(c)
 
     def variance(self, x: Floats, increment: Floats, of_control: Floats) -> Floats:
         """Of x, where its control is Gaussian about the analysis: by Gauss–Hermite quadrature."""
@@ -48,13 +58,11 @@ class Transform:
         return np.maximum(moments[1] - moments[0] ** 2, 0)
 
 
-def transform_named(text: str, floor: float | None = None) -> Transform | None:
-    """`none`, `log` or `power:P`."""
+def transform_named(text: str, floor: float, reference: float) -> Transform:
+    """`log` or `power:P`."""
     name, _, power = text.strip().lower().partition(":")
-    if name == "none" and not power:
-        return None
     if (name, power) != ("log", "") and not (
         name == "power" and power.replace(".", "", 1).isdecimal() and 0.05 <= float(power) <= 1
     ):
-        raise UsageError(f"there is no transform {text!r}.\nChoose none, log, or power:P with P from 0.05 to 1.")
-    return Transform(float(power or 0), floor or Transform.floor)
+        raise UsageError(f"there is no transform {text!r}.\nChoose log, or power:P with P from 0.05 to 1.")
+    return Transform(float(power or 0), floor, reference)

@@ -54,8 +54,14 @@ def _rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(np.square(values)))) if len(values) else 0.0
 
 
-def _profile(values: Floats, levels: Floats, by_height: bool) -> Profile | None:
-    spreads = [(float(np.median(levels[band])), _rms(values[band])) for band in bands(levels)]
+def _profile(values: Floats, levels: Floats, noise: Floats, by_height: bool) -> Profile | None:
+    """Of the spread that is left of the values when their `noise`, where that is known, is taken out."""
+
+    def spread(band: Indices) -> float:
+        whole = _rms(values[band]) ** 2
+        return float(np.sqrt(max(whole - _rms(np.nan_to_num(noise[band])) ** 2, whole / 10)))
+
+    spreads = [(float(np.median(levels[band])), spread(band)) for band in bands(levels)]
     largest = max(spread for _, spread in spreads)
     spreads = [(level, max(spread, 1e-4 * largest)) for level, spread in spreads]
     return Profile.of(spreads, by_height)[1] if largest > UNEVEN * min(s for _, s in spreads) else None
@@ -100,24 +106,24 @@ class _Fitter:
                 left = np.setdiff1d(left, part)
                 yield part[np.argsort(sample.H.centres.traits[KIND][part], kind="stable")]
 
-    def _about(self, key: str) -> tuple[Floats, Floats]:
-        """The innovations that tell mainly of this variable, in its own units, and their levels."""
+    def _about(self, key: str, errors: JointErrors) -> tuple[Floats, Floats, Floats]:
+        """The innovations that tell mainly of this variable, in its own units, their levels, and any σo."""
         sample, family = self.sample, next((family for family in SIBLINGS if key in family), (key,))
         own = sample.of(*(name for name, k in zip(sample.names, sample.principals, strict=True) if k in family))
         own &= np.count_nonzero(sample.H.spelt_out.weight, axis=1) == 1
         weight = np.sqrt(sum(sample.H.centres.traits.get(weight_of(k), 0) ** 2 for k in family) + np.zeros(len(sample)))
         own &= weight > 0
-        return sample.d[own] / weight[own], sample.levels[own]
+        return sample.d[own] / weight[own], sample.levels[own], sample.sigma_o(errors)[own] / weight[own]
 
     def with_profiles(self, template: Template) -> Template:
         """What is to be fitted varies with level as the spread of the innovations does."""
         errors = template.errors
         for key, group, *rest in (path for path in template.free if path[0] != BALANCE):
             own, model = self.sample.of(key), errors.variables[key]
-            if group == "sigma_o":
-                profile = _profile(self.sample.d[own], self.sample.levels[own], self.by_height)
+            if group == "sigma_o" and key != "dbz":  # whose spread is that of its Jacobian
+                profile = _profile(self.sample.d[own], self.sample.levels[own], np.zeros(own.sum()), self.by_height)
                 errors = errors.changed(key, sigma_o_profile=profile)
-            elif group == "background" and rest[1] == "sigma" and len((about := self._about(key))[0]):
+            elif group == "background" and rest[1] == "sigma" and len((about := self._about(key, errors))[0]):
                 components = list(model.background)
                 components[rest[0]] = replace(components[rest[0]], sigma_profile=_profile(*about, self.by_height))
                 errors = errors.changed(key, background=tuple(components))
@@ -136,7 +142,10 @@ class _Fitter:
         if name == "land_scale":
             return 0.2, 1.0, 20.0
         if path[1] == "background":
-            (values, levels), profile = self._about(key), errors.variables[key].background[path[2]].sigma_profile
+            (values, levels, _), profile = (
+                self._about(key, errors),
+                errors.variables[key].background[path[2]].sigma_profile,
+            )
         else:
             own = self.sample.of(key)
             values, levels, profile = self.sample.d[own], self.sample.levels[own], errors.variables[key].sigma_o_profile

@@ -20,7 +20,7 @@ from daoi.qc import buddy
 from daoi.solvers.system import System
 
 STEP = 1e-5  # in the logarithm of a parameter
-SETTLED = 0.5  # in the log likelihood: about a standard error of one parameter
+SETTLED = 0.2  # in the log likelihood: a standard error of one parameter is worth 0.5
 ITERATIONS = 20
 
 
@@ -123,7 +123,7 @@ def maximise(
         while gain <= 0 and damping < 1e3:
             step = np.zeros(len(logs))
             step[free] = np.linalg.solve(F + np.diag(damping * F.diagonal() + 0.5 + 10 * damping), downhill[free])
-            trial = (logs + step / max(np.abs(step).max(), 1)).clip(low, high)
+            trial = (logs + step.clip(-1, 1)).clip(low, high)
             gain = cost - districts.cost(model(np.exp(trial)))
             damping *= 8 if gain <= 0 else 0.3
         if gain > 0:

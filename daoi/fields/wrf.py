@@ -9,6 +9,7 @@ import numpy as np
 from daoi.arrays import Floats
 
 BASE_THETA = 300.0  # K: T is the potential temperature less this
+WSM3 = 3  # the MP_PHYSICS whose QRAIN is snow below 0 °C
 KAPPA = 2 / 7
 WRF_GRAVITY = 9.81  # m s⁻², by which its geopotential gives its heights
 VAPOUR_RATIO = 461.6 / 287.0

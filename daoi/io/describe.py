@@ -12,8 +12,10 @@ from daoi.fields.field import Field
 from daoi.fields.layers import Layer
 from daoi.io import formats
 from daoi.io.source import Source
+from daoi.observations.beams import SITE
 from daoi.observations.headings import Layout, understand
 from daoi.observations.matching import Matcher
+from daoi.observations.table import origin_of
 from daoi.observations.tidy import Reading, prepared, tidy
 
 
@@ -21,8 +23,24 @@ def describe(source: Source, reading: Reading) -> Iterator[str]:
     yield f"{source.name}: {source.format}"
     if source.format in ("GRIB", "Zarr") or (source.format == "netCDF" and not _holds_stations(source)):
         yield from _fields(formats.read_layers(source))
+    elif origin_of(frame := formats.read_table(source, list(reading.columns.values()))).is_volume:
+        yield from _volume(frame)
     else:
-        yield from _table(formats.read_table(source, list(reading.columns.values())), reading)
+        yield from _table(frame, reading)
+
+
+def _volume(gates: pd.DataFrame) -> Iterator[str]:
+    known = SITE[0] in gates and len(gates)
+    yield "site: " + (
+        "{:.5g}, {:.6g}, {:.5g} m".format(*gates[list(SITE)].iloc[0]) if known else "not stated; pass --site"
+    )
+    for variable, own in gates.groupby("variable", observed=True):
+        echoes, tilts = own["value"][np.isfinite(own["value"])], own["elevation_angle"]
+        yield (
+            f"{variable} [{origin_of(gates).units[variable]}]: {len(echoes):,} values, from {echoes.min():.4g} to "
+            f"{echoes.max():.4g}; {len(own) - len(echoes):,} with no echo; {tilts.min():.1f}° to {tilts.max():.1f}°, out "
+            f"to {own['range'].max() / 1000:.0f} km, from {choose.show(own['time'].min().floor('s'))}"
+        )
 
 
 def _holds_stations(source: Source) -> bool:

@@ -17,6 +17,7 @@ TABLE_READERS = {
     "Parquet": "parquet.read_parquet",
     "geopoints": "geopoints.read_geopoints",
     "netCDF": "netcdf_stations.read_stations",
+    **dict.fromkeys(("CfRadial", "ODIM", "NEXRAD"), "radar.read_radar"),
 }
 FIELD_READERS = {
     "GRIB": "grib_reader.read_grib",

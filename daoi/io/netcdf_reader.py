@@ -1,6 +1,5 @@
 """Open netCDF and Zarr, lazily, and refuse files that are cut short."""
 
-import re
 import warnings
 
 import xarray as xr
@@ -43,10 +42,6 @@ def open_dataset(source: Source) -> xr.Dataset:
             raise damaged from None
         if engine == "netcdf4" and not _is_whole(source, dataset):
             raise damaged
-    if re.search("radial|odim", str(dataset.attrs.get("Conventions", "")), re.I):
-        raise DataError(
-            f"{source.name} is a radar volume, which daoi does not read.\nGive a gridded field or station reports."
-        )
     return dataset
 
 

@@ -28,8 +28,8 @@ _SIGNATURES = {
     b"\xfd7zXZ": "xz",
     b"%PDF": "PDF",
     b"\x89PNG": "PNG",
-    b"AR2V": "NEXRAD radar",
-    b"ARCHIVE2": "NEXRAD radar",
+    b"AR2V": "NEXRAD",
+    b"ARCHIVE2": "NEXRAD",
 }
 # GRIB and BUFR may follow a bulletin's header or padding. The edition byte tells them from the words in a text.
 _MESSAGE = re.compile(rb"(GRIB)[\s\S]{3}[\x01\x02]|(BUFR)[\s\S]{3}[\x02-\x04]")
@@ -92,7 +92,21 @@ def open_source(given: str | os.PathLike[str], may_be_empty: bool = False) -> So
         raise DataError(f"{name}: {cause.strerror}.\n{fix}") from None
     if not head.strip() and not may_be_empty:
         raise DataError(f"{name} is empty.\nCheck the command that made it.")
-    return Source(name, path, _format(head))
+    kind = _format(head)
+    return Source(name, path, _kind_of_netcdf(path) if kind == "netCDF" else kind)
+
+
+def _kind_of_netcdf(path: Path) -> str:
+    """Radar volumes are HDF5 or netCDF files too. One that cannot be opened is left for the reader to refuse."""
+    import netCDF4
+
+    try:
+        with netCDF4.Dataset(path) as file:
+            conventions = str(getattr(file, "Conventions", "")).lower()
+            has_sweeps = "sweep" in file.dimensions or any(name.startswith("sweep") for name in file.groups)
+    except (OSError, RuntimeError, UnicodeError):
+        return "netCDF"
+    return "ODIM" if "odim_h5" in conventions else "CfRadial" if "radial" in conventions and has_sweeps else "netCDF"
 
 
 def is_zarr(path: Path) -> bool:

@@ -40,6 +40,7 @@ class Origin:
     row_word: str = "row"  # what the frame's index counts
     units: Mapping[str, str] = field(default_factory=dict)  # by heading
     decoded: bool = False  # from a format with its own missing marks, which holds many variables unasked
+    is_volume: bool = False  # a radar's gates, still to be averaged; `units` is then by variable
 
     def place(self, heading: str, row: Any = None) -> str:
         if self.decoded and heading == "value":  # the reader's own name for it would mean nothing to the user

@@ -9,6 +9,7 @@ import pandas as pd
 from daoi import vocabulary
 from daoi.arrays import Floats
 from daoi.operators.base import Operator, State
+from daoi.units import GAS_CONSTANT
 
 EPSILON = 0.622  # the molar mass of water over that of dry air
 FREEZING = 273.15
@@ -22,8 +23,19 @@ def saturation(kelvin: Floats) -> tuple[Floats, Floats]:
     return E0 * np.exp(A * celsius / (celsius + B)), A * B / (celsius + B) ** 2
 
 
-def vapour_pressure(q: Floats, p: Floats) -> Floats:
-    return q * p / (EPSILON + (1 - EPSILON) * q)
+def vapour_pressure(q: Floats, p: Floats) -> tuple[Floats, Floats]:
+    """In the unit of p, and its slope by q."""
+    share = EPSILON + (1 - EPSILON) * q
+    return q * p / share, EPSILON * p / share**2
+
+
+def virtual(q: Floats) -> Floats:
+    """The virtual temperature over the temperature."""
+    return 1 + (1 / EPSILON - 1) * q
+
+
+def density(x: State) -> Floats:
+    return x["p"] / (GAS_CONSTANT * x["t"] * virtual(x["q"]))
 
 
 def specific_humidity(e: Floats, p: Floats) -> Floats:
@@ -45,7 +57,7 @@ class Humidity(Operator):
         """e, and its slopes by the model's humidity and temperature."""
         value = x[self.analyses[0]]
         if self.held == "q":
-            return vapour_pressure(value, x[self.p]), EPSILON * x[self.p] / (EPSILON + (1 - EPSILON) * value) ** 2, 0.0
+            return *vapour_pressure(value, x[self.p]), 0.0
         full, slope = saturation(value if self.held == "dpt" else x[self.t])
         if self.held == "dpt":
             return full, full * slope, 0.0

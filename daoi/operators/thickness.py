@@ -6,7 +6,7 @@ from numpy.polynomial.legendre import leggauss
 
 from daoi.arrays import Floats
 from daoi.operators.base import Operator, State
-from daoi.operators.humidity import EPSILON
+from daoi.operators.humidity import virtual
 from daoi.units import GAS_CONSTANT, GRAVITY
 
 NODES, WEIGHTS = leggauss(12)  # in ln p: within a metre through a tropopause
@@ -19,6 +19,7 @@ def _ends(rows: pd.DataFrame) -> Floats:
 
 class FromHeights(Operator):
     name, units, columns = "thickness", "m", ("pressure_top",)
+    distinct = columns
     is_linear = needs_levels = True
 
     def __init__(self, field: str, metres: float) -> None:
@@ -36,6 +37,7 @@ class FromTemperatures(Operator):
     """The hypsometric equation: (R/g) ∫ Tv d ln p."""
 
     name, units, columns = "thickness", "m", ("pressure_top",)
+    distinct = columns
     is_linear = needs_levels = True
     analyses, reads, optional = ("t",), ("q",), ("q",)
 
@@ -45,7 +47,7 @@ class FromTemperatures(Operator):
 
     def simulate(self, x: State, rows: pd.DataFrame) -> tuple[Floats, State]:
         bottom, top = _ends(rows).T[:, :, None]
-        by_t = GAS_CONSTANT / GRAVITY * np.log(bottom / top) * WEIGHTS / 2 * (1 + (1 / EPSILON - 1) * x["q"])
+        by_t = GAS_CONSTANT / GRAVITY * np.log(bottom / top) * WEIGHTS / 2 * virtual(x["q"])
         return (by_t * x["t"]).sum(axis=1), {"t": by_t}
 
 

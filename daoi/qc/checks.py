@@ -1,5 +1,7 @@
 """Checks on each report by itself."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -35,8 +37,11 @@ def far_from_the_rest(d: Floats) -> Mask:
     return far_from_background(departure, np.array(spread**2)) & (spread > 0)
 
 
-def repeated(rows: pd.DataFrame, variable: str, epoch: Indices, seconds_off: Floats) -> Mask:
-    """The duplicate check: of one station's reports at one level, all but the nearest in time."""
+def repeated(rows: pd.DataFrame, variable: str, epoch: Indices, seconds_off: Floats, also: Sequence[str] = ()) -> Mask:
+    """The duplicate check: of one station's reports at one level, all but the nearest in time.
+
+    Reports that differ in one of the columns `also` are not the same.
+    """
     named = (rows["station"] != "").to_numpy()
     if rows["station"][named].is_unique:
         return np.zeros(len(rows), bool)
@@ -50,7 +55,7 @@ def repeated(rows: pd.DataFrame, variable: str, epoch: Indices, seconds_off: Flo
     identity |= (
         {"height": rows["height"]} if is_surface(variable) else {"pressure": rows["pressure"], "height": rows["height"]}
     )
-    identity |= {"top": rows["pressure_top"]} if "pressure_top" in rows else {}
+    identity |= {column: rows[column] for column in also}
     # Ties are broken by content, so that the order of the rows does not matter.
     order = np.lexsort(
         (rows["lon"] % 360, rows["lat"], rows["value"], rows["time"], np.nan_to_num(seconds_off, nan=np.inf))

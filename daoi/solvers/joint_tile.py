@@ -46,7 +46,7 @@ class TileTask:
         prior = variance.copy()
         for storey in _storeys(slabs_of(self.B, targets, prior)) if with_variance else ():
             try:
-                removed = self._removed(storey, targets, prior, self.system.noise_ratio >= FLOAT32_NOISE)
+                removed = self._removed(storey, targets, prior, self.system.is_noisier_than(FLOAT32_NOISE))
             except np.linalg.LinAlgError:
                 removed = self._removed(storey, targets, prior, in_float32=False)
             variance[np.concatenate([slab.index for slab in storey])] -= np.maximum(removed, 0)

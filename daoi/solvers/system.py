@@ -20,6 +20,7 @@ class System:
     B: Kernel
     r: Floats  # the uncorrelated part of R
     R_correlated: Kernel | None = None
+    is_rough: bool = False  # a linearisation so crude that the last digits of its solution mean nothing
 
     def __len__(self) -> int:
         return len(self.r)
@@ -47,6 +48,10 @@ class System:
     def noise_ratio(self) -> float:
         """The least σo/σb, up to 1. Errors in A are amplified by about its inverse."""
         return float(np.sqrt((self.r / np.maximum(self.background_variance, self.r)).min()))
+
+    def is_noisier_than(self, ratio: float) -> bool:
+        """Whether a shortcut that needs this much noise may be taken."""
+        return self.is_rough or self.noise_ratio >= ratio
 
     @cached_property
     def extent_km(self) -> float:

@@ -28,6 +28,7 @@ STORED_BYTES = 512 * 2**20  # of A; blocks past this are computed again in each 
 # An error e in w moves the analysis by at most σb·‖e‖_A anywhere (Cauchy–Schwarz). The budget is 10⁻³ σb;
 # the margin is for the preconditioner, which only estimates that norm.
 TOLERANCE = 2e-4
+ROUGH_TOLERANCE = 0.01  # for each observation, in RMS
 
 
 class TruncatedMatrix:
@@ -71,9 +72,9 @@ class Inverse:
 
     def __init__(self, system: System) -> None:
         self.system = system
-        most = PRECISE_DENSE_OBSERVATIONS if system.noise_ratio < 0.02 else DENSE_OBSERVATIONS
+        most = PRECISE_DENSE_OBSERVATIONS if not system.is_noisier_than(0.02) else DENSE_OBSERVATIONS
         self.dense = Cholesky(system.matrix(np.arange(len(system)))) if len(system) <= most else None
-        self.may_be_coarse = not self.dense and system.noise_ratio >= LATTICE_NOISE
+        self.may_be_coarse = not self.dense and system.is_noisier_than(LATTICE_NOISE)
 
     @cached_property
     def U(self) -> csr_array:
@@ -85,7 +86,7 @@ class Inverse:
     def separable(self) -> Separable | None:
         """A fast B Hᵀ. It may be coarse only where the weights are solved for with the very same one."""
         system = self.system
-        if not isinstance(system.B, JointCovariance) or system.noise_ratio < LEAST_NOISE:
+        if not isinstance(system.B, JointCovariance) or not system.is_noisier_than(LEAST_NOISE):
             return None
         return Separable(system.B, system.H, self.may_be_coarse)
 
@@ -95,9 +96,9 @@ class Inverse:
         return lambda x: sum((part(x) for part in parts), system.r[:, None] * x)
 
     def _iterated(self, A: Operator, d: Floats, start: Floats) -> Floats:
-        U = self.U
+        U, tolerance = self.U, ROUGH_TOLERANCE * len(d) ** 0.5 if self.system.is_rough else TOLERANCE
         try:
-            return conjugate_gradients(A, lambda r: U @ (U.T @ r), d, start, TOLERANCE, ITERATIONS)
+            return conjugate_gradients(A, lambda r: U @ (U.T @ r), d, start, tolerance, ITERATIONS)
         except NotConverged as failure:
             raise DataError(
                 f"the global solve for {len(self.system):,} observations failed: {failure} "

@@ -249,7 +249,9 @@ def test_a_wind_error_too_small_for_the_balance_is_reported(caplog):
     with caplog.at_level(logging.WARNING):
         daoi.analyse(atmosphere(), scattered_rows(10), **ERRORS | {"sigma_b": {"gh": 30, "t": 3, "u": 2, "v": 2}})
     geostrophic = 30 * G / (coriolis(45) * 400e3)
-    assert float(re.search(r"σb of u is only (\d+)% of what", caplog.text)[1]) == pytest.approx(200 / geostrophic, rel=0.12)
+    assert float(re.search(r"σb of u is only (\d+)% of what", caplog.text)[1]) == pytest.approx(
+        200 / geostrophic, rel=0.12
+    )
 
 
 def test_real_winds_lower_the_error_of_withheld_pressures():

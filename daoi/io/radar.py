@@ -1,0 +1,108 @@
+"""CfRadial, ODIM and NEXRAD volumes, through xradar, as one row for each gate that has data.
+
+A reflectivity of −∞ is "no echo": the radar looked and saw nothing. A gate with no data has no row.
+"""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from daoi import limits
+from daoi.faults import DataError, listing
+from daoi.io.source import Source
+from daoi.observations.beams import SITE
+from daoi.observations.table import Origin
+
+log = logging.getLogger("daoi")
+
+OPENERS = {"NEXRAD": "open_nexradlevel2_datatree", "ODIM": "open_odim_datatree", "CfRadial": "open_cfradial1_datatree"}
+MOMENTS = {  # corrected ones first
+    "dbz": ("dBZ", "corrected_reflectivity DBZHC DBZH DBZ reflectivity reflectivity_horizontal REF DBZV TH DBTH"),
+    "vr": ("m s-1", "corrected_velocity VRADDH VRADH VRAD VEL velocity mean_doppler_velocity VR"),
+    "zdr": ("dB", "corrected_differential_reflectivity ZDR differential_reflectivity"),
+}
+
+
+def _opened(source: Source) -> Any:
+    try:
+        import xradar
+    except ImportError:
+        raise DataError(
+            f"{source.name} is a {source.format} radar volume, which takes the xradar package to read.\n"
+            'Install the extra: pip install ".[radar]" in daoi\'s folder.'
+        ) from None
+    if source.format == "CfRadial":
+        import netCDF4
+        import xarray as xr
+
+        with netCDF4.Dataset(source.path) as file:
+            if file.groups:  # version 2 is laid out as xradar lays out the others
+                return xr.open_datatree(source.path, engine="netcdf4", mask_and_scale=False)
+    return getattr(xradar.io, OPENERS[source.format])(str(source.path), mask_and_scale=False)
+
+
+def _decoded(moment: Any, is_nexrad: bool, name: str) -> np.ndarray:
+    raw, attrs = moment.values, moment.attrs
+    values = raw * float(attrs.get("scale_factor", 1)) + float(attrs.get("add_offset", 0))
+    # NEXRAD's 0 is below the threshold, and its 1 is folded in range.
+    no_echo, no_data = (
+        (0, [1]) if is_nexrad else (attrs.get("_Undetect"), [attrs.get(k) for k in ("_FillValue", "missing_value")])
+    )
+    values = np.where(raw == no_echo, -np.inf if name == "dbz" else np.nan, values)
+    return np.where(np.isin(raw, [mark for mark in no_data if mark is not None]), np.nan, values)
+
+
+def _sweeps(tree: Any, source: Source) -> Iterator[tuple[pd.DataFrame, int]]:
+    """The gates of each moment of each sweep, and how many have no data."""
+    total, is_nexrad = 0, source.format == "NEXRAD"
+    for sweep in (node.to_dataset() for name, node in tree.children.items() if name.startswith("sweep")):
+        ranges = sweep["range"].values.astype(float)
+        if is_nexrad and ranges[0] >= 2**15:  # the old format's first gate is at −375 m, which xradar reads as unsigned
+            ranges = ranges - 2**16
+        for name, (_, known) in MOMENTS.items():
+            if (own := next((own for own in known.split() if own in sweep.data_vars), None)) is None:
+                continue
+            limits.check(total := total + sweep[own].size, limits.GATES, "gates", source.name, "Split it by sweep.")
+            values = _decoded(sweep[own].transpose(..., "range"), is_nexrad, name)
+            ray, gate = np.nonzero(~np.isnan(values) & (ranges > 0))
+            along = {"time": "time", "azimuth": "azimuth", "elevation_angle": "elevation"}
+            columns = {role: sweep[heading].values[ray] for role, heading in along.items()}
+            variable = pd.Categorical.from_codes(np.full(len(ray), list(MOMENTS).index(name)), list(MOMENTS))
+            yield (
+                pd.DataFrame(columns | {"range": ranges[gate], "variable": variable, "value": values[ray, gate]}),
+                values.size - len(ray),
+            )
+
+
+def read_radar(source: Source) -> pd.DataFrame:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            tree = _opened(source)
+            sweeps, root = list(_sweeps(tree, source)), tree.to_dataset()
+            site = [
+                np.ravel(root[name]).astype(float) if name in root.variables else [np.nan]
+                for name in ("latitude", "longitude", "altitude")
+            ]
+    except (DataError, MemoryError):
+        raise
+    except Exception as cause:  # xradar's readers raise whatever their parsing runs into
+        raise DataError(
+            f"{source.name}: the {source.format} volume is cut short or damaged ({cause}).\nFetch it again."
+        ) from None
+    if not sweeps:
+        raise DataError(
+            f"{source.name} has none of the moments that daoi reads ({listing(MOMENTS)}).\nGive another volume."
+        )
+    if max(np.ptp(site[0]), np.ptp(site[1])) > 0.01:
+        raise DataError(f"{source.name} is from a radar that moves.\nGive its gates as a table of lat, lon and height.")
+    table, place = pd.concat([gates for gates, _ in sweeps], ignore_index=True), [float(np.mean(own)) for own in site]
+    if np.isfinite(place).all() and any(place[:2]):  # xradar puts a radar with no position at 0°N 0°E
+        table = table.assign(**dict(zip(SITE, place, strict=True)))
+    log.info(f"{source.name}: {len(table):,} gates have data, and {sum(count for _, count in sweeps):,} have none")
+    units = {name: unit for name, (unit, _) in MOMENTS.items()} | {"range": "m"}
+    return Origin(source.name, "gate", units, decoded=True, is_volume=True).attach(table)
