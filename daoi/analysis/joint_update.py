@@ -24,7 +24,7 @@ from daoi.solvers.estimator import AboutUnknownMean, Estimator
 
 log = logging.getLogger("daoi")
 
-AT_A_TIME = 1_400_000  # values of the state that are made into points at once: bounds the memory
+AT_A_TIME = 2_800_000  # values of the state that are made into points at once: bounds the memory
 Place = tuple[Indices, Indices]  # levels and columns
 
 

@@ -16,7 +16,7 @@ from daoi.solvers.estimator import Estimator
 from daoi.solvers.joint import Forced
 
 MOST_LOOPS, LOCAL_LOOPS = 12, 4  # a local solver has no cost to watch, only the fit to the observations
-SETTLED = 0.005  # of the cost, gained by a loop
+SETTLED = 0.01  # of the cost, gained by a loop
 STEPS = (1.0, 0.7, 0.5, 0.3, 0.15, 0.07, 0.02)
 
 

@@ -56,18 +56,35 @@ def _decoded(moment: Any, is_nexrad: bool, name: str) -> np.ndarray:
     return np.where(np.isin(raw, [mark for mark in no_data if mark is not None]), np.nan, values)
 
 
+def _nexrad_ranges(source: Source) -> dict[tuple[str, str], np.ndarray]:
+    """By sweep and variable. xradar gives every moment of a sweep the first one's ranges and pads it as if with no
+    echo, though old volumes have 1 km gates for reflectivity and 250 m ones for velocity. It also reads a first gate
+    at −375 m as unsigned."""
+    from xradar.io.backends.nexrad_level2 import NEXRADLevel2File
+
+    with NEXRADLevel2File(str(source.path), loaddata=False) as file:
+        blocks = [header["msg_31_data_header"] for header in file.msg_31_data_header]
+    return {
+        (f"sweep_{number}", name): (own["first_gate"] + 2**15) % 2**16
+        - 2**15
+        + own["gate_spacing"] * np.arange(float(own["ngates"]))
+        for number, block in enumerate(blocks)
+        for name, word in (("dbz", "REF"), ("vr", "VEL"), ("zdr", "ZDR"))
+        if (own := block.get(word))
+    }
+
+
 def _sweeps(tree: Any, source: Source) -> Iterator[tuple[pd.DataFrame, int]]:
     """The gates of each moment of each sweep, and how many have no data."""
     total, is_nexrad = 0, source.format == "NEXRAD"
-    for sweep in (node.to_dataset() for name, node in tree.children.items() if name.startswith("sweep")):
-        ranges = sweep["range"].values.astype(float)
-        if is_nexrad and ranges[0] >= 2**15:  # the old format's first gate is at −375 m, which xradar reads as unsigned
-            ranges = ranges - 2**16
+    own_ranges = _nexrad_ranges(source) if is_nexrad else {}
+    for title, sweep in ((name, node.to_dataset()) for name, node in tree.children.items() if name.startswith("sweep")):
         for name, (_, known) in MOMENTS.items():
             if (own := next((own for own in known.split() if own in sweep.data_vars), None)) is None:
                 continue
             limits.check(total := total + sweep[own].size, limits.GATES, "gates", source.name, "Split it by sweep.")
-            values = _decoded(sweep[own].transpose(..., "range"), is_nexrad, name)
+            ranges = own_ranges.get((title, name), sweep["range"].values.astype(float))[: sweep.sizes["range"]]
+            values = _decoded(sweep[own].transpose(..., "range"), is_nexrad, name)[:, : len(ranges)]
             ray, gate = np.nonzero(~np.isnan(values) & (ranges > 0))
             along = {"time": "time", "azimuth": "azimuth", "elevation_angle": "elevation"}
             columns = {role: sweep[heading].values[ray] for role, heading in along.items()}

@@ -20,9 +20,9 @@ from daoi.solvers.system import System
 
 PROBES = 10  # of each kind
 FAINTEST = 1e-3  # of a probe's variance: an observation that by itself could remove no more is no candidate
-SETTLED = 0.005  # of a probe's variance, removed by the last shell; all later ones then remove about as much again
+SETTLED = 0.007  # of a probe's variance, removed by the last shell; all later ones then remove about as much again
 FIRST, GROWTH = 200, 0.4
-MOST = 6000
+MOST, MOST_IF_ROUGH = 6000, 1200  # observations: they bound the cost, and the variance may then be overstated more
 
 
 def _columns(system: System, rows: Indices, columns: Indices, dtype: Any) -> Floats:
@@ -56,11 +56,12 @@ def grown(system: System, targets: Footprints, prior: Floats, dtype: Any) -> tup
     alone = b * b / total[:, None].astype(dtype)
     free, whitened = alone.max(axis=1) > FAINTEST, np.empty((0, len(probes)), dtype)
     urgency, last = np.ones(len(probes), dtype), np.ones(len(probes))
-    count = max(FIRST, np.count_nonzero(alone.max(axis=1) > 0.04))
-    while free.any() and last.max() > SETTLED and len(chosen) < MOST:
+    count = max(FIRST, np.count_nonzero(alone.max(axis=1) > 0.06))
+    most = MOST_IF_ROUGH if system.is_rough else MOST
+    while free.any() and last.max() > SETTLED and len(chosen) < most:
         rest = np.flatnonzero(free)
         worth = (alone[rest] * urgency).max(axis=1)
-        shell = np.sort(rest[np.argsort(-worth, kind="stable")[: min(count, MOST - len(chosen))]])
+        shell = np.sort(rest[np.argsort(-worth, kind="stable")[: min(count, most - len(chosen))]])
         new, free[shell] = pool[shell], False
         columns = _columns(system, np.append(chosen, new), new, dtype)
         columns[len(chosen) + np.arange(len(new)), np.arange(len(new))] += system.r[new]

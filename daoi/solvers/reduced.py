@@ -20,7 +20,7 @@ from daoi.operators.footprints import Footprints
 from daoi.solvers.blue import variance_removed
 from daoi.solvers.system import System
 
-UNEXPLAINED = 7e-4  # of a target's variance, by the pivots
+UNEXPLAINED = 9e-4  # of a target's variance, by the pivots
 THICKNESS = 0.3  # vertical scales: targets of one kind that are this close make a slab
 FEWEST, MOST_PIVOTS = 100, 600  # a smaller slab is quicker solved point by point
 

@@ -196,7 +196,7 @@ def twin():
     """Soundings whose innovations are drawn from a known model, with a few gross errors."""
     rng, truth = np.random.default_rng(3), {"gh": 12.0, "t": 1.6, "u": 4.0, "v": 4.0}
     parts = {name: (Component(size, Gaussian(), 350.0, 3000.0),) for name, size in truth.items()}
-    model = JointCovariance(parts, True, Roles("gh", "u", "v", "t", G), Balance(0.7, 0.3, 0))
+    model = JointCovariance(parts, True, Roles("gh", "u", "v", "t", G), Balance(0.5, 0.3, 0))
     site, p, name = (x.ravel() for x in np.meshgrid(np.arange(90), [850.0, 700, 500, 300], list(truth), indexing="ij"))
     lat, lon = rng.uniform(35, 55, 90)[site], rng.uniform(0, 20, 90)[site]
     at, noise = points(name, lat, lon, np.log(1000 / p)), np.array([ERRORS["sigma_o"][n] for n in name])
@@ -208,7 +208,7 @@ def twin():
 
 def assert_recovers_the_twins_errors(errors):
     found = tomllib.loads(errors.to_toml())
-    assert found["balance"]["coupling"] == pytest.approx(0.7, abs=0.12)
+    assert found["balance"]["coupling"] == pytest.approx(0.5, abs=0.15)  # its standard error is about 0.06
     assert found["balance"]["divergent_share"] == pytest.approx(0.3, abs=0.12)
     for name, sigma_b in {"gh": 12.0, "t": 1.6, "u": 4.0}.items():
         own, (part,) = errors.variables[name], errors.variables[name].background
