@@ -3,7 +3,7 @@
 # make lint     ruff and mypy
 # make cycle    24 hourly analyses, each the background of the next
 # make figures  the figures in docs/
-# make bench    speed, beside peers;  make skill: cross-validation and quality control, beside peers
+# make bench    speed, beside peers, and radar;  make skill: cross-validation and quality control, beside peers
 # Each target makes the environment that it needs, in .venv.
 
 PYTHON ?= python3
@@ -68,6 +68,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.bufr
 	$(BIN)/python -m benchmarks.levels
+	$(BIN)/python -m benchmarks.radar
 
 skill: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.skill

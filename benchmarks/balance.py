@@ -106,9 +106,8 @@ def twin() -> None:
     )
 
     def rms(error: xr.DataArray) -> np.ndarray:
-        return np.sqrt(
-            (error**2).weighted(np.cos(np.radians(truth["latitude"]))).mean(["latitude", "longitude"])
-        ).values
+        area = xr.DataArray(np.cos(np.radians(truth["latitude"].values)), dims="latitude")
+        return (error**2).weighted(area).mean(["latitude", "longitude"]).values ** 0.5
 
     rows = []
     for name, values in truth.items():

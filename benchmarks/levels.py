@@ -1,5 +1,6 @@
 """A state of 10⁷ values and 10⁵ observations in balance, with variance: the whole command, and its errors."""
 
+import logging
 import sys
 import tempfile
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ SIGMA_B = {"gh": 10.0, "t": 1.3, "u": 2.8, "v": 2.8}
 SIGMA_O = {"gh": 8.0, "t": 0.9, "u": 2.0, "v": 2.0}
 UNITS = {"gh": "m", "t": "K", "u": "m s-1", "v": "m s-1"}
 MEAN = {"gh": 0.0, "t": 250.0, "u": 0.0, "v": 0.0}
-CHECKED, NEAREST = 3, 9000  # columns at which the variance is checked, each against so many observations
+CHECKED, NEAREST = 3, 8000  # columns at which the variance is checked, each against so many observations
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def reports(case: Case) -> pd.DataFrame:
     rng = np.random.default_rng(0)
 
     def scattered(count: int) -> pd.DataFrame:
-        sines = rng.uniform(*np.sin(np.radians(case.lat)), count)
+        sines = rng.uniform(np.sin(np.radians(case.lat[0])), np.sin(np.radians(case.lat[1])), count)
         return pd.DataFrame({"lat": np.degrees(np.arcsin(sines)), "lon": rng.uniform(*case.lon, count)})
 
     def crossed(table: pd.DataFrame, **column: object) -> pd.DataFrame:
@@ -126,4 +127,5 @@ def main(numbers: list[int]) -> None:
 
 
 if __name__ == "__main__":
+    logging.getLogger("daoi").setLevel(logging.ERROR)
     main([int(number) for number in sys.argv[1:]] or list(range(len(CASES))))

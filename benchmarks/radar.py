@@ -22,6 +22,10 @@ VOLUMES = {  # the site, and a flag if the file lacks it
 }
 
 
+def _rms(values: pd.Series | np.ndarray) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
 def katrina(truth: int, background: int) -> tuple[xr.Dataset, xr.Dataset]:
     """Two times of the run. The nest follows the storm, so the background's fields are put on the truth's grid."""
     run = xr.load_dataset(shared("data/radar/wrfout_katrina.nc"), decode_times=False)
@@ -30,7 +34,7 @@ def katrina(truth: int, background: int) -> tuple[xr.Dataset, xr.Dataset]:
 
 
 def simulated_radar(truth: xr.Dataset, azimuths: int = 180, step_km: float = 4) -> pd.DataFrame:
-    """Noisy gates of a radar in the middle of the rain, out to 230 km. There is a velocity only where there is an echo."""
+    """Noisy gates of a radar in the middle of the rain, out to 230 km. Only an echo has a velocity."""
     rng, axes = (
         np.random.default_rng(0),
         (np.arange(azimuths) * 360 / azimuths, SWEEPS, np.arange(4, 230, step_km) * 1000.0),
@@ -48,11 +52,12 @@ def simulated_radar(truth: xr.Dataset, azimuths: int = 180, step_km: float = 4) 
     return seen[["lat", "lon", "height", "variable", "value", "truth", "azimuth", "beam_east", "beam_north", "beam_up"]]
 
 
-def twin_errors(truth: xr.Dataset, background: xr.Dataset, gates: pd.DataFrame) -> dict[str, tuple[float, float]]:
-    """RMS errors of the background and the analysis. A fifth of the rays is withheld, and scored on the written grid."""
+def twin_errors(truth: xr.Dataset, background: xr.Dataset, gates: pd.DataFrame) -> dict[str, list[float]]:
+    """RMS errors of the background and the analysis. A fifth of the rays is withheld, and scored from the grid."""
     withheld = gates["azimuth"].rank(method="dense") % 5 == 0
     analysis = daoi.analyse(background, gates[~withheld], variance=False, feedback=False).dataset
-    scored, found = gates[withheld].assign(status="passive"), {}
+    scored = gates[withheld].assign(status="passive")
+    found: dict[str, list[float]] = {}
     for state in (background, analysis):
         table = daoi.innovations(state, scored, qc="none")
         errors = {
@@ -64,8 +69,8 @@ def twin_errors(truth: xr.Dataset, background: xr.Dataset, gates: pd.DataFrame) 
             "u and v on the grid (m/s)": wind,
         }
         for name, error in errors.items():
-            found[name] = (*found.get(name, ()), float(np.sqrt(np.mean(error**2))))
-    return found  # type: ignore[return-value]
+            found.setdefault(name, []).append(_rms(error))
+    return found
 
 
 def twin() -> None:
@@ -87,7 +92,7 @@ def dry_background(lat: float, lon: float, columns: int = 97, spacing_km: float 
     )
     t = 300 - 0.45 * abs(lat) * (abs(lat) > 35) - 0.0065 * z
     profiles = {"t": (t, "K"), "pres": (101_325 * (t / (t[0] + 1.3)) ** 5.256, "Pa")}
-    profiles |= {name: (0 * z, "kg kg-1") for name in ("qr", "qs")} | {name: (0 * z, "m s-1") for name in "uv"}
+    profiles |= dict.fromkeys(("qr", "qs"), (0 * z, "kg kg-1")) | dict.fromkeys("uv", (0 * z, "m s-1"))
     axes = {
         "altitude": ("altitude", z.ravel(), {"units": "m"}),
         "lat": lat + offsets,
@@ -113,7 +118,7 @@ def volumes() -> None:
             after = daoi.innovations(xr.load_dataset(folder / "an.nc"), table, qc="none")
             used = (table["status"] == "used").to_numpy()
             fits = [
-                f"{variable} {np.sqrt((own['omb'] ** 2).mean()):.3g} → {np.sqrt((after['omb'][own.index] ** 2).mean()):.2g}"
+                f"{variable} {_rms(own['omb']):.3g} → {_rms(after['omb'][own.index]):.2g}"
                 for variable, own in table[used].groupby("variable")
             ]
             rows.append(

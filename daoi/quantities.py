@@ -9,12 +9,13 @@ import pandas as pd
 
 from daoi.faults import UsageError
 
+_NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)"
 _METRES = {"m": 1.0, "km": 1000.0}
 _SECONDS = {"s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "hr": 3600.0, "d": 86400.0}
 
 
 def _in_base_units(text: str, units: dict[str, float], flag: str, example: str) -> float:
-    match = re.fullmatch(r"\s*(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)\s*([a-z]+)\s*", text.lower())
+    match = re.fullmatch(rf"\s*{_NUMBER}\s*([a-z]+)\s*", text.lower())
     if not match or match[2] not in units:
         raise UsageError(f"{flag} {text}: give a number and its unit ({', '.join(units)}), as in {flag} {example}.")
     return float(match[1]) * units[match[2]]
@@ -35,11 +36,9 @@ class LogPressure(float):
 
 def vertical_scale(value: str | float, flag: str) -> float:
     """In m, or a `LogPressure` for text that ends in lnp or is a small bare number."""
-    if isinstance(value, str) and (
-        match := re.fullmatch(r"\s*(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)\s*(ln ?p)?\s*", value.lower())
-    ):
-        if float(match[1]) < (1000 if match[2] else 10):
-            return LogPressure(length(float(match[1]), "m", flag))
+    match = re.fullmatch(rf"\s*{_NUMBER}\s*(ln ?p)?\s*", value.lower()) if isinstance(value, str) else None
+    if match and float(match[1]) < (1000 if match[2] else 10):
+        return LogPressure(length(float(match[1]), "m", flag))
     return length(value, "m", flag)
 
 

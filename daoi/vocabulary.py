@@ -51,7 +51,7 @@ WINDS = (("u10", "v10"), ("u", "v"))
 # WRF's names mean what its Registry says, whatever they mean elsewhere: its T is perturbation potential temperature.
 WRF = {"T2": "t2m", "U10": "u10", "V10": "v10", "PSFC": "sp", "HGT": "orog", "LANDMASK": "lsm", "U": "u", "V": "v"}
 
-# Fields that operators read. These names count only for a field that has levels, so that "w" or "p" may be anything else.
+# Fields that operators read. These names count only for one with levels: elsewhere "w" or "p" may be anything.
 ON_LEVELS = {
     "p": ("Pa", "pres pressure air_pressure"),
     "height": ("m", "altitude z_mc geometric_height"),

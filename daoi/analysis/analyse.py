@@ -81,7 +81,8 @@ def _report(found: Innovations) -> None:
         log.info(one_line(found.rows, found.label, forecast.units))
     if is_used(found.rows).any() or (found.errors.sigma_b > 0 and not len(found.rows)):
         log.info(
-            f"{found.label}: {'fitted' if found.fitted else 'given'} errors: {found.errors.describe(forecast.units, bool(len(found.rows)))}"
+            f"{found.label}: {'fitted' if found.fitted else 'given'} errors: "
+            + found.errors.describe(forecast.units, is_observed=bool(len(found.rows)))
         )
 
 

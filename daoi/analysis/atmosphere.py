@@ -1,7 +1,7 @@
 """The background's fields that have levels, and the pressure and height of each of their points."""
 
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from daoi.operators.vertical import Position
 if TYPE_CHECKING:
     from daoi.analysis.background import Background
 
-Time = pd.Timestamp | None
+Time: TypeAlias = pd.Timestamp | None
 NEAR_GROUND = 0.97  # of the surface pressure: heights are integrated upward only if the lowest level is this low
 
 
@@ -30,7 +30,11 @@ class Atmosphere:
     def __init__(self, background: "Background") -> None:
         self.background = background
         self.last_position: tuple[object, object, Position] | None = None  # fields on one grid share it
-        self.values, self.log_pressure, self.height = map(cache, (self._values, self._log_pressure, self._height))
+        self.values, self.log_pressure, self.height = (
+            cache(self._values),
+            cache(self._log_pressure),
+            cache(self._height),
+        )
 
     def _named(self, *names: str | None) -> str | None:
         keys = {layer.name: layer.key for layer in self.background.layers} | {k: k for k in self.background.by_key}
@@ -88,7 +92,7 @@ class Atmosphere:
 
     def _surface_pressure(self, volume: Volume, time: Time) -> Floats:
         formula = volume.levels[0].formula
-        if self._on_grid_of(volume, key := self._named(formula and formula.surface, "sp", "aps")):
+        if self._on_grid_of(volume, key := self._named(formula.surface if formula else None, "sp", "aps")):
             return self.in_units(key or "", time, "Pa")
         if self._on_grid_of(volume, key := self._named("lnsp", "lsp")):
             return np.exp(self.background.field(key or "").at_time(time))[None]

@@ -7,15 +7,19 @@ import numpy as np
 import pandas as pd
 
 from daoi.analysis.background import INSTRUMENT_NEEDS, Background
+from daoi.analysis.compare import compare, is_used, reject
+from daoi.analysis.sites import Surroundings
 from daoi.analysis.upper_air import UpperAir
 from daoi.arrays import Floats, Indices
 from daoi.faults import DataError
 from daoi.grids.base import Stencil
+from daoi.grids.sphere import to_lat_lon, to_xyz
 from daoi.linalg.parallel import chunks, each
 from daoi.observations.beams import BEAM, located
 from daoi.observations.headings import role_of, split_unit
-from daoi.observations.numbers import as_text
-from daoi.observations.table import origin_of
+from daoi.observations.numbers import as_text, numbers
+from daoi.observations.table import SUPEROB, Origin, Status, origin_of
+from daoi.observations.tidy import PLACE
 from daoi.operators import vertical
 from daoi.vocabulary import folded
 
@@ -58,7 +62,7 @@ class Cells:
         return cell
 
     def means(self, gates: pd.DataFrame, number: Indices) -> pd.DataFrame:
-        """One row for each cell, at its grid point, with the count of its `gates`. A folded one has no value."""
+        """One row for each cell, with the count of its `gates`. A folded one has no value."""
         cells, cell, count = np.unique(number, return_inverse=True, return_counts=True)
 
         def mean(values: Floats) -> Floats:
@@ -79,7 +83,10 @@ class Cells:
             Z = mean(np.where(values > self.floor, 10 ** (values / 10), 0))
             return made.assign(value=10 * np.log10(np.maximum(Z, 10 ** (self.floor / 10))), gates=count)
         made["value"] = mean(values)
-        if self.key == "vr":
+        if self.key == "vr":  # in shear, moving it to the grid point would pass for a wind across the beam
+            xyz = to_xyz(gates["lat"].to_numpy(), gates["lon"].to_numpy())
+            made["lat"], made["lon"] = to_lat_lon(np.column_stack([mean(axis) for axis in xyz.T]))
+            made["height"] = mean(gates["height"].to_numpy())
             is_folded = mean(values**2) - mean(values) ** 2 > FOLDED**2
             if is_folded.any():
                 log.warning(
@@ -112,10 +119,33 @@ def _averaged(volume: pd.DataFrame, background: Background) -> pd.DataFrame:
         if key in wanted:
             own.insert(0, cells.means(gates[number >= 0], number[number >= 0]))
             log.info(
-                f"{key}: {(number >= 0).sum():,} gates are averaged into {len(own[0]):,} cells; {len(outside):,} are outside the model"
+                f"{key}: {(number >= 0).sum():,} gates are averaged into {len(own[0]):,} cells; "
+                f"{len(outside):,} are outside the model"
             )
         parts += [part.assign(variable=key, units=origin.units[key], type="radar") for part in own]
     return replace(origin, row_word="cell", units={}, is_volume=False).attach(pd.concat(parts, ignore_index=True))
+
+
+def with_cell_means(rows: pd.DataFrame, surroundings: Surroundings, table_rows: int) -> pd.DataFrame:
+    """Gates of a table that share a cell become `thinned`, and their mean a new row."""
+    background, key = surroundings.background, surroundings.forecast.key
+    if not (placed := is_used(rows) & rows["height"].notna().to_numpy()).any():
+        return rows
+    cells, own = Cells(background, key), rows[placed]
+    own = own.assign(value=own["value"] - own["bias"], **{c: numbers(own[c], Origin(), None) for c in BEAM if c in own})
+    number = cells.numbers(own)
+    if not (crowded := pd.Series(number).duplicated(keep=False).to_numpy() & (number >= 0)).any():
+        return rows
+    own, number = own[crowded], number[crowded]
+    made = cells.means(own, number).assign(sigma_o=own["sigma_o"].groupby(number).mean().to_numpy())
+    like = own.iloc[0][["variable", "units", "status", PLACE]]
+    made = made.assign(**like, station="", type=SUPEROB, elevation=np.nan, pressure=np.nan, bias=0.0)
+    compare(made, surroundings, background.settings)
+    reject(rows, rows.index.isin(own.index), Status.THINNED)
+    made = made.assign(omb=made["value"] - made["background"]).set_axis(
+        made.index + table_rows * (2 + RADAR.index(key))
+    )
+    return pd.concat([rows, made])
 
 
 def _is_from_radar(frame: pd.DataFrame, background: Background) -> bool:

@@ -52,7 +52,7 @@ class Group:
         layered = [f.forecast for key, f in self.found.items() if key in keys and isinstance(f.forecast, UpperAir)]
         if layered and len(layered) < len(keys):
             raise DataError(
-                f"{listing(keys)} are analysed together, but only {listing(f.key for f in layered)} on several levels.\n"
+                f"{listing(keys)} go together, but only {listing(f.key for f in layered)} on levels.\n"
                 "Give them all on levels, or pick one level with --select."
             )
         self.is_complete = False

@@ -24,9 +24,7 @@ from daoi.covariance.profiles import level_of_pressure
 from daoi.faults import DataError, TooFew, UsageError
 from daoi.fields.layers import Level
 from daoi.grids.sphere import apart_by_epoch
-from daoi.observations.beams import BEAM
-from daoi.observations.numbers import numbers
-from daoi.observations.table import HOURS_OFF, SUPEROB, Origin, Status, in_order
+from daoi.observations.table import HOURS_OFF, Status, in_order
 from daoi.observations.tidy import PLACE
 from daoi.operators.base import Operator
 from daoi.qc import checks
@@ -178,7 +176,7 @@ def _given_errors(forecast: AnyForecast, background: Background) -> VariableErro
     errors = settings.errors_of(forecast.key, forecast.name, forecast.units, instruments)
     if isinstance(forecast, Indirect) and forecast.key in settings.error_flags[0].values:
         raise UsageError(
-            f"--sigma-b {forecast.key}=…: {forecast.key} is computed from the background's fields, and has no σb of its "
+            f"--sigma-b {forecast.key}=…: {forecast.key} is computed from other fields, and has no σb of its "
             f"own.\nGive theirs, as in --sigma-b {forecast.principal.key}=X, or leave it out to have it fitted."
         )
     if not has_levels(forecast):
@@ -194,29 +192,6 @@ def _given_errors(forecast: AnyForecast, background: Background) -> VariableErro
     return (
         replace(errors, background=(), total_sigma_b=None, transform=None) if isinstance(forecast, Indirect) else errors
     )
-
-
-def _average_gates(found: Innovations, table_rows: int) -> None:
-    """Gates of a table that share a cell become `thinned`, and their mean a new row."""
-    rows, background = found.rows, found.surroundings.background
-    if not (placed := is_used(rows) & rows["height"].notna().to_numpy()).any():
-        return
-    cells, own = gates.Cells(background, found.forecast.key), rows[placed]
-    own = own.assign(value=own["value"] - own["bias"], **{c: numbers(own[c], Origin(), None) for c in BEAM if c in own})
-    number = cells.numbers(own)
-    if not (crowded := pd.Series(number).duplicated(keep=False).to_numpy() & (number >= 0)).any():
-        return
-    own, number = own[crowded], number[crowded]
-    made = cells.means(own, number).assign(sigma_o=own["sigma_o"].groupby(number).mean().to_numpy())
-    like = own.iloc[0][["variable", "units", "status", PLACE]]
-    made = made.assign(**like, station="", type=SUPEROB, elevation=np.nan, pressure=np.nan, bias=0.0)
-    compare(made, found.surroundings, background.settings)
-    reject(rows, rows.index.isin(own.index), Status.THINNED)
-    made = made.assign(omb=made["value"] - made["background"]).set_axis(
-        made.index + table_rows * (2 + gates.RADAR.index(like["variable"]))
-    )
-    found.rows = pd.concat([rows, made])
-    found.timing = Timing(found.rows, found.forecast, background.settings)
 
 
 def compared(key: str, table: pd.DataFrame, background: Background, mean: PerVariable | None = None) -> Innovations:
@@ -256,8 +231,8 @@ def compared(key: str, table: pd.DataFrame, background: Background, mean: PerVar
         if forecast.operator.remark:
             log.info(f"{key}: {forecast.operator.remark}")
         if key in gates.RADAR:
-            _average_gates(found, int(table.index.max()) + 1 if len(table) else 0)
-            rows = found.rows
+            rows = found.rows = gates.with_cell_means(rows, surroundings, len(table))
+            found.timing = Timing(rows, forecast, settings)
     plausible = is_used(rows).copy()
     plausible[plausible] = ~checks.far_from_the_rest(rows["omb"].to_numpy()[plausible])
     found.centre(plausible, settings)

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from daoi.analysis import phases
+from daoi.analysis.compare import AnyForecast
 from daoi.analysis.indirect import Indirect, View
 from daoi.analysis.innovations import Innovations
 from daoi.analysis.places import Sites, sites_of
 from daoi.analysis.upper_air import UpperAir
 from daoi.arrays import Floats, Mask
 from daoi.covariance.joint_model import JointErrors, observed
-from daoi.covariance.points import HOURS, KIND, LEVEL, Points, weight_of
+from daoi.covariance.points import ELEVATION, HOURS, KIND, LAND, LEVEL, Points, weight_of
 from daoi.operators.base import Operator, State
 from daoi.operators.footprints import Footprints, Terms
 
@@ -43,16 +44,25 @@ class JointState:
     def kind(self, key: str) -> int:
         return list(self.found).index(key)
 
+    def _traits(self, key: str) -> set[str]:
+        """Those of the components, and of flags that wait for components to be fitted."""
+        model = self.errors.variables[key]
+        traits = model.B.traits | {
+            name for name, given in ((HOURS, model.time_scale_h), (ELEVATION, model.vertical_scale_m)) if given
+        }
+        return traits - ({ELEVATION, LAND} if self.errors.on_levels else set())
+
     def points(self, sites: Sites, level: Floats | None, weights: Mapping[str, Floats], kind: int) -> Points:
         background = self.found[next(iter(self.found))].surroundings.background
         traits = {weight_of(key): w * phases.allowed(background, key, sites) for key, w in weights.items()} | {
             KIND: np.full(len(sites), float(kind))
         }
         traits |= {} if level is None else {LEVEL: level}
-        roles, wanted = self.errors.roles, self.errors.B.traits
+        roles, wanted = self.errors.roles, {name for key in self.errors.state for name in self._traits(key)}
         for key in [roles.mass] * bool(roles.mass and set(weights) & set(roles.keys)) + list(weights) if wanted else ():
-            own = self.errors.variables[key or ""].B.traits & wanted
-            traits |= self.found[key or ""].surroundings.points(sites, own | (wanted & {HOURS})).traits
+            traits |= (
+                self.found[key or ""].surroundings.points(sites, self._traits(key or "") | (wanted & {HOURS})).traits
+            )
         return Points(sites.xyz, {name: np.zeros(len(sites)) for name in wanted} | traits)
 
 
@@ -62,6 +72,7 @@ class Observer:
     def __init__(self, state: JointState, key: str, rows: pd.DataFrame) -> None:
         self.state, self.key, self.rows = state, key, rows
         forecast = state.found[key].forecast
+        self.principal: AnyForecast
         if isinstance(forecast, Indirect):
             self.view, self.principal = forecast.view(rows, state.found[key].times_of(rows)), forecast.principal
         else:

@@ -241,7 +241,7 @@ class Settings:
         """A flag may name gh for z, or the reverse: its sigmas are then in that variable's own unit. A scale may name
         one of the `instruments` that read this field."""
         values = [flag.of(key, name) for flag in self.error_flags]
-        twin = vocabulary.SAME_BUT_FOR_GRAVITY.get(key)
+        twin = vocabulary.SAME_BUT_FOR_GRAVITY.get(key, key)
         for number, flag in enumerate(self.error_flags):
             if twin in flag.values and not any(means(given, key, name) for given in flag.values):
                 scale = (units.conversion(vocabulary.units_of(twin), unit or vocabulary.units_of(key)) or (1, 0))[0]

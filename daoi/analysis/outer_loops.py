@@ -88,7 +88,8 @@ def solve(
     if all(observer.is_linear for observer in observers):
         return Solution(estimator([observer.at_background[1] for observer in observers], omb), omb)
 
-    problem, costs = _Problem(observers, omb), []
+    problem = _Problem(observers, omb)
+    costs: list[float] = []
     x = _Iterate(*np.zeros((2, len(problem.probes))), *np.zeros((2, len(omb))))
     for loop in range(MOST_LOOPS):
         misfit, jacobians = problem.to_solve(x.increment)

@@ -14,7 +14,8 @@ from daoi.covariance.profiles import SCALE_HEIGHT_M
 from daoi.faults import UsageError
 from daoi.observations.table import Origin
 
-LENGTH_KM, DEPTH = 500.0, quantities.LogPressure(0.4)
+LENGTH_KM = 500.0
+DEPTH: float = quantities.LogPressure(0.4)
 _NUMBER = r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*"
 _FORM = re.compile(rf"([^=]+)={_NUMBER}([^@]*)@{_NUMBER},{_NUMBER}(?:,(.+))?")
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -106,7 +107,7 @@ class UpperAir:
     def coordinate_at(self, name: str, sites: Sites) -> Floats:
         """`level`, or `p` in Pa, or `height` in m; NaN where it is not known."""
         atmosphere = self.atmosphere
-        of = {"level": atmosphere.level, "p": atmosphere.log_pressure, "height": atmosphere.height}[name]
+        of: Any = {"level": atmosphere.level, "p": atmosphere.log_pressure, "height": atmosphere.height}[name]
         coordinate = of(self.volume, self.time)
         found = np.full(len(sites), np.nan)
         if coordinate is not None:

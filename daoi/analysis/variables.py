@@ -52,14 +52,17 @@ def repeats(rows: pd.DataFrame, others: pd.DataFrame) -> Mask:
 
 
 def _needless(table: pd.DataFrame, background: Background) -> list[str]:
-    """Indirect variables that nobody asked for, and that mostly restate others: a speed beside its u and v."""
+    """Indirect variables that nobody asked for, and that mostly restate others: a speed beside its u and v.
+    On one level, one is taken unasked only where the run could not do without it."""
     table, needless = table.dropna(subset="value"), []
     heard: dict[str, list[str]] = {}
+    direct = set(table["variable"].unique()) & set(background.by_key)
     for key, operator in background.operators.items():
-        others = heard.setdefault(operator.analyses[0], [operator.analyses[0]])
-        own = table[table["variable"] == key]
+        field, own = operator.analyses[0], table[table["variable"] == key]
+        others = heard.setdefault(field, [field])
+        is_wanted = background.has_levels(field) or not direct or (field in background.asked and field not in direct)
         restates = len(own) and operator.restates and repeats(own, table[table["variable"].isin(others)]).mean() > 0.5
-        if key in background.named or (len(own) and not restates):
+        if key in background.named or (len(own) and not restates and (is_wanted or not operator.restates)):
             others.append(key)
         else:
             needless.append(key)

@@ -40,7 +40,7 @@ class Wanted:
 
 
 def _coordinates(forecast: UpperAir) -> list[Floats]:
-    """Level, pressure and height, on the field's own grid. The height is only for fields of σ, and if there is no other."""
+    """Level, pressure and height, on the field's own grid. The height is left out if there is a pressure."""
     atmosphere, where = forecast.atmosphere, (forecast.volume, forecast.time)
     log_pressure, unknown = atmosphere.log_pressure(*where), np.full((len(forecast.volume), 1), np.nan)
     if log_pressure is not None:

@@ -93,13 +93,13 @@ class JointCovariance:
     def block(self, a: Points, b: Points, dtype: Any = np.float64) -> Floats:
         at_a, at_b, size = self.loadings(a), self.loadings(b), (*a.xyz.shape[:-1], len(b))
         total, live_a, live_b = None, is_live(at_a), is_live(at_b)
-        shared = live_a.any(axis=-2) & live_b.any(axis=-2)
+        shared = np.asarray(live_a.any(axis=-2) & live_b.any(axis=-2))
         for shape, numbers in self._by_shape.items():
             if not (numbers := [k for k in numbers if shared[..., k].any()]):
                 continue
             place: Any
             if a.xyz.ndim == 2:
-                place = i, j = [span(live[:, numbers].any(axis=-1)) for live in (live_a, live_b)]
+                place = i, j = [span(np.asarray(live[:, numbers].any(axis=-1))) for live in (live_a, live_b)]
             else:  # a stack of small blocks: those in which these fields take part
                 place = i = j = np.nonzero(shared[..., numbers].any(axis=-1))  # type: ignore[assignment]
             fields = slice(None) if len(numbers) == len(self.latents) else numbers

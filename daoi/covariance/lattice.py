@@ -83,7 +83,7 @@ class Sphere:
         return np.sort(self.starts[ring] + along % self.counts[ring])
 
     def features(self, nodes: Indices, xyz: Floats, column: Indices, direction: Floats) -> Floats:
-        """One row for each `column` of xyz: of the slope per km along its direction, or of the value if that is zero."""
+        """One row for each `column` of xyz: the slope per km along its direction, or the value if that is zero."""
         ring = np.searchsorted(self.starts, nodes, side="right") - 1
         theta, lam = self.theta[ring], (nodes - self.starts[ring]) * (2 * np.pi / self.counts[ring])
         u = np.array([np.sin(theta) * np.cos(lam), np.sin(theta) * np.sin(lam), np.cos(theta)])

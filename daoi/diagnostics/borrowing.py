@@ -84,6 +84,10 @@ def _started(model: VariableErrors, on_levels: bool, by_height: bool) -> Variabl
     return replace(model, background=components, total_sigma_b=model.total_sigma_b if model.background else None)
 
 
+def _is_given(model: VariableErrors) -> bool:
+    return bool(model.background or model.total_sigma_b)
+
+
 def _unknown(model: VariableErrors) -> list[Path]:
     return [path for path in free(model, needs_sigma_o=False) if path[0] == "background"]
 
@@ -104,7 +108,7 @@ def template_of(given: JointErrors, sample: JointSample, by_height: bool) -> Tem
     """A variable with too few reports of its own takes its scales from another and, in balance, its size too.
     One that can do neither, and that no report is mainly about, is left out of the state."""
     roles, derived = given.roles, [key for key in given.balance.derived if key in given.roles.keys and given.roles.mass]
-    derived = [key for key in derived if not (given.variables[key].background or given.variables[key].total_sigma_b)]
+    derived = [key for key in derived if not _is_given(given.variables[key])]
     models = {
         key: _started(given.variables[key], given.on_levels, by_height) for key in given.state if key not in derived
     }
@@ -112,8 +116,10 @@ def template_of(given: JointErrors, sample: JointSample, by_height: bool) -> Tem
     loans: dict[str, tuple[str, tuple[str, ...]]] = {}
     for family in ([key for key in family if key in models] for family in SIBLINGS):
         for key in family:
-            leader = min(family, key=lambda other: len(_unknown(models[other])))
-            if key != leader and not (given.variables[key].background or given.variables[key].total_sigma_b):
+            leader = min(
+                family, key=lambda other: (not _is_given(given.variables[other]), len(_unknown(models[other])))
+            )
+            if key != leader and not _is_given(given.variables[key]):
                 copies[key] = leader
             elif key != leader:
                 loans[key] = leader, ("sigma", *_SCALES)

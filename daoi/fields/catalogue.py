@@ -109,7 +109,7 @@ def _slices(dataset: xr.Dataset, name: Hashable, geometry: Geometry, source: str
     when = valid.to_base_variable().set_dims(outer).values if valid is not None else None
 
     bounds = [own[c].attrs.get("bounds") for c in own if set(own[c].dims) & set(geometry.dims)]
-    terms = hybrid.term_names(dataset, coordinates[vertical]).values() if vertical else ()
+    terms = list(hybrid.term_names(dataset, coordinates[vertical]).values()) if vertical else []
     terms = [term for term in terms if term in dataset.variables and not set(dataset[term].dims) & set(geometry.dims)]
     companions = [other for other in (*bounds, holder, *terms) if other in dataset.variables]
     whole = dataset[[name, *companions]]

@@ -23,10 +23,10 @@ def mapping(attrs: Mapping[str, Any]) -> dict[str, Any]:
         return {}
     first, meridian = float(attrs["TRUELAT1"]), float(attrs["STAND_LON"])
     second = float(attrs.get("TRUELAT2", first))
-    own = {
+    mappings: dict[int, dict[str, Any]] = {
         1: {
             "grid_mapping_name": "lambert_conformal_conic",
-            "standard_parallel": [first, second] if 0.1 < abs(first - second) and abs(second) < 90 else first,
+            "standard_parallel": [first, second] if abs(first - second) > 0.1 and abs(second) < 90 else first,
             "longitude_of_central_meridian": meridian,
             "latitude_of_projection_origin": first,
         },
@@ -37,7 +37,8 @@ def mapping(attrs: Mapping[str, Any]) -> dict[str, Any]:
             "standard_parallel": first,
         },
         3: {"grid_mapping_name": "mercator", "standard_parallel": first, "longitude_of_projection_origin": meridian},
-    }.get(int(attrs["MAP_PROJ"]))
+    }
+    own = mappings.get(int(attrs["MAP_PROJ"]))
     return own | {"earth_radius": 6_370_000.0} if own else {}
 
 

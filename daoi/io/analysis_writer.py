@@ -54,7 +54,7 @@ def points_frame(dataset: xr.Dataset) -> pd.DataFrame:
 
 
 def write_covariance(outputs: Outputs, name: str, dataset: xr.Dataset) -> None:
-    """As netCDF or Zarr, one matrix for each variable and each related pair; as CSV or .npy, one matrix of those blocks."""
+    """As netCDF or Zarr, a matrix for each variable and each related pair; as CSV or .npy, one of those blocks."""
     from scipy.linalg import block_diag
 
     names = [str(name) for name, array in dataset.items() if "other_point" in array.dims]

@@ -38,8 +38,8 @@ def _volume(gates: pd.DataFrame) -> Iterator[str]:
         echoes, tilts = own["value"][np.isfinite(own["value"])], own["elevation_angle"]
         yield (
             f"{variable} [{origin_of(gates).units[variable]}]: {len(echoes):,} values, from {echoes.min():.4g} to "
-            f"{echoes.max():.4g}; {len(own) - len(echoes):,} with no echo; {tilts.min():.1f}° to {tilts.max():.1f}°, out "
-            f"to {own['range'].max() / 1000:.0f} km, from {choose.show(own['time'].min().floor('s'))}"
+            f"{echoes.max():.4g}; {len(own) - len(echoes):,} with no echo; {tilts.min():.1f}° to {tilts.max():.1f}°, "
+            f"out to {own['range'].max() / 1000:.0f} km, from {choose.show(own['time'].min().floor('s'))}"
         )
 
 

@@ -42,8 +42,13 @@ class Place:
     offset: int | tuple[int, int]
 
     def message(self) -> cfgrib.messages.Message:
+        """That field alone. Without this mode, the first field of a message would come with all the others."""
+        offset, number = self.offset if isinstance(self.offset, tuple) else (self.offset, 0)
         with self.source.path.open("rb") as file:
-            return cfgrib.messages.Message.from_file(file, self.offset)
+            if number:
+                return cfgrib.messages.Message.from_file(file, self.offset)
+            with cfgrib.messages.multi_enabled(file):
+                return cfgrib.messages.Message.from_file(file, offset)
 
 
 def scan_order(message: cfgrib.messages.Message) -> Indices | None:

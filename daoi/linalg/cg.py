@@ -15,12 +15,14 @@ class NotConverged(ArithmeticError):
         self.error = error
 
 
-def conjugate_gradients(A: Operator, M: Operator, b: Floats, x: Floats, tolerance: float, most: int) -> Floats:
+def conjugate_gradients(
+    A: Operator, M: Operator, b: Floats, x: Floats, tolerance: float, most: int, quick: Operator | None = None
+) -> Floats:
     """Solve A x = b for each column of b, starting from x.
 
     M approximates A⁻¹, so rᵀM r approximates the squared error of x in the norm of A. That is what must
     fall below `tolerance`², for the true residual r: the recursive one drifts when A is ill-conditioned,
-    and so is taken further.
+    and so is taken further. The steps between may use a `quick` A, which is rounded more.
     """
     x, iterations = x.copy(), 0
     while True:
@@ -30,7 +32,7 @@ def conjugate_gradients(A: Operator, M: Operator, b: Floats, x: Floats, toleranc
         if (rho <= tolerance**2).all():
             return x
         while (active := ~(rho <= (tolerance / 3) ** 2)).any():
-            Ap = A(p)
+            Ap = (quick or A)(p)
             curvature = (p * Ap).sum(axis=0)
             if iterations >= most or not (curvature[active] > 0).all():
                 raise NotConverged(iterations, float(np.sqrt(rho.max())))

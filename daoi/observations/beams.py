@@ -1,4 +1,4 @@
-"""Where a radar's gates are, and which way its beam points there, on an earth of 4/3 its radius (Doviak and Zrnić 1993)."""
+"""Where a radar's gates are, and which way its beam points, on an earth of 4/3 its radius (Doviak and Zrnić 1993)."""
 
 import numpy as np
 import pandas as pd

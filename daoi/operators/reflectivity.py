@@ -96,8 +96,9 @@ class Reflectivity(Operator):
 
     def simulate(self, x: State, rows: pd.DataFrame) -> tuple[Floats, State]:
         (terms, amounts, parts), least = self._parts(x), 10 ** (self.floor / 10)
-        Z, jacobian = np.sum(parts, axis=0), {}
-        per_z = np.where(Z > least, 10 / math.log(10) / np.maximum(Z, least), 0)
+        Z = np.sum(parts, axis=0)
+        jacobian: dict[str, Floats] = {}
+        per_z = np.where(least < Z, 10 / math.log(10) / np.maximum(Z, least), 0)
         for term, q, part in zip(terms, amounts, parts, strict=True):
             jacobian |= dict.fromkeys(term.species, per_z * term.b * part / np.maximum(q, 1e-300))
         return 10 * np.log10(np.maximum(Z, least)), jacobian

@@ -130,9 +130,9 @@ def atoms_of(B: JointCovariance, footprints: Footprints) -> list[Atoms | None]:
             continue
         level, first = levels.get(shape) or levels.setdefault(shape, _distinct(at[:, ETA], at[:, WHEN]))
         (across, h), (along, v) = _compact(across), _compact(2 * level[term] + is_slope)
-        kind, k = np.divmod(h // len(columns), len(stretches))
-        stretch = np.array([own for own, _, _ in stretches])[k]
-        horizontals = Horizontals(shape.horizontal, columns, h % len(columns), kind, stretch)
+        kinds, which = np.divmod(h // len(columns), len(stretches))
+        stretch = np.array([own for own, _, _ in stretches])[which]
+        horizontals = Horizontals(shape.horizontal, columns, h % len(columns), kinds, stretch)
         verticals = Verticals(at[first[v // 2], ETA], at[first[v // 2], WHEN], v % 2 == 1)
         found.append(Atoms(row[term], size, across, along, horizontals, verticals))
     return found

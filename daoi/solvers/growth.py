@@ -8,7 +8,7 @@ overstate a variance, and growth stops when a shell has hardly changed any.
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
 from daoi.covariance.points import KIND
@@ -18,9 +18,9 @@ from daoi.linalg.tiles import bounding_ball, spread_out, within
 from daoi.operators.footprints import BLOCK, Footprints
 from daoi.solvers.system import System
 
-PROBES = 10  # of each kind
+PROBES = 8  # of each kind
 FAINTEST = 1e-3  # of a probe's variance: an observation that by itself could remove no more is no candidate
-SETTLED = 0.007  # of a probe's variance, removed by the last shell; all later ones then remove about as much again
+SETTLED = 0.008  # of a probe's variance, removed by the last shell; all later ones then remove about as much again
 FIRST, GROWTH = 200, 0.4
 MOST, MOST_IF_ROUGH = 6000, 1200  # observations: they bound the cost, and the variance may then be overstated more
 
@@ -42,25 +42,33 @@ def _probes(system: System, targets: Footprints, prior: Floats) -> Indices:
     return np.concatenate([own[spread_out(coordinates[own], PROBES)] for own in of_kind])
 
 
-def grown(system: System, targets: Footprints, prior: Floats, dtype: Any) -> tuple[Indices, GrowingCholesky]:
+def grown(
+    system: System, targets: Footprints, prior: Floats, length_km: float, dtype: Any
+) -> tuple[Indices, GrowingCholesky]:
     """The chosen observations and their factorisation."""
     factor, chosen = GrowingCholesky(dtype), np.empty(0, np.intp)
     places, reach = system.B.places(targets.centres), system.reach_km(FAINTEST**0.5) + targets.extent_km
     (centre, radius), probes = bounding_ball(places), _probes(system, targets, prior)
     pool = within(system.tree, centre, radius + reach)
-    if not len(pool := pool[cdist(system.places[pool], places[probes], "sqeuclidean").min(axis=1) < reach**2]):
+    if not len(pool):
         return chosen, factor
-    pool = pool[np.argsort(system.H.centres.traits[KIND][pool], kind="stable")]
+    # The probes are few, and speak for the targets between them: an observation as near to one of those counts as much.
+    gap = cKDTree(places).query(system.places[pool], distance_upper_bound=reach)[0] / length_km
+    pool, gap = pool[np.isfinite(gap)], gap[np.isfinite(gap)]
+    if not len(pool):
+        return chosen, factor
     b = system.with_targets(pool, targets[probes], dtype) / np.sqrt(prior[probes]).astype(dtype)
     total = (system.background_variance + system.observation_variance)[pool]
     alone = b * b / total[:, None].astype(dtype)
-    free, whitened = alone.max(axis=1) > FAINTEST, np.empty((0, len(probes)), dtype)
+    nearness = np.exp(-gap * gap) * system.background_variance[pool] / total
+    most_alone = np.maximum(alone.max(axis=1), nearness)
+    free, whitened = most_alone > FAINTEST, np.empty((0, len(probes)), dtype)
     urgency, last = np.ones(len(probes), dtype), np.ones(len(probes))
-    count = max(FIRST, np.count_nonzero(alone.max(axis=1) > 0.06))
+    count = max(FIRST, np.count_nonzero(most_alone > 0.1))
     most = MOST_IF_ROUGH if system.is_rough else MOST
     while free.any() and last.max() > SETTLED and len(chosen) < most:
         rest = np.flatnonzero(free)
-        worth = (alone[rest] * urgency).max(axis=1)
+        worth = np.maximum((alone[rest] * urgency).max(axis=1), nearness[rest] * urgency.max())
         shell = np.sort(rest[np.argsort(-worth, kind="stable")[: min(count, most - len(chosen))]])
         new, free[shell] = pool[shell], False
         columns = _columns(system, np.append(chosen, new), new, dtype)

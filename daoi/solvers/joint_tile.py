@@ -14,7 +14,7 @@ from daoi.solvers.reduced import Slab, removed_from, slabs_of
 from daoi.solvers.separable import Separable
 from daoi.solvers.system import System
 
-STOREY = 2.2  # vertical scales
+STOREY = 2.6  # vertical scales
 FLOAT32_NOISE = 0.1  # σo/σb, down to which a neighbourhood can be factorised in float32
 
 
@@ -55,5 +55,5 @@ class TileTask:
     def _removed(self, storey: list[Slab], targets: Footprints, prior: Floats, in_float32: bool) -> Floats:
         dtype = np.float32 if in_float32 else np.float64
         sample = np.concatenate([slab.index[slab.basis.pivots] if slab.basis else slab.index for slab in storey])
-        S, factor = grown(self.system, targets[sample], prior[sample], dtype)
+        S, factor = grown(self.system, targets[sample], prior[sample], self.B.scales[0], dtype)
         return removed_from(storey, targets, prior, self.system, S, factor, dtype)

@@ -55,7 +55,7 @@ class _Across(ABC):
         return self.stored[number] if number < len(self.stored) else self.block(self.own[self.tiles[number]])
 
     def at_own(self, state: Floats) -> Floats:
-        values = np.empty((len(self.own), state.shape[1]))
+        values = np.empty((len(self.own), state.shape[1]), state.dtype)
         for number, tile in enumerate(self.tiles):
             index, matrix = self._own_block(number)
             values[tile] = matrix @ state[index]
@@ -65,7 +65,7 @@ class _Across(ABC):
         values = np.empty((len(others), state.shape[1]))
         for tile in partition(others.points.xyz, 8 * TILE):
             index, matrix = self.block(others[tile])
-            values[tile] = matrix @ state[index]
+            values[tile] = matrix @ state[index].astype(matrix.dtype)
         return values
 
 
@@ -96,10 +96,10 @@ class _OnLattice(_Across):
         index = index[self.nodes[index] == near]
         columns, column = np.unique(tile.column, return_inverse=True)
         F = self.sphere.features(self.nodes[index], tile.columns.xyz[columns], column, tile.direction)
-        return index, F.astype(float)
+        return index, F
 
     def state(self, W: Floats) -> Floats:
-        state = np.zeros((len(self.nodes), W.shape[1]))
+        state = np.zeros((len(self.nodes), W.shape[1]), W.dtype)
         for number, tile in enumerate(self.tiles):
             index, matrix = self._own_block(number)
             state[index] += matrix.T @ W[tile]
@@ -136,10 +136,11 @@ class _Field:
         both = self.levels.features(v.eta, v.is_slope)[:, :, None] * self.times.features(times, never)[which, None, :]
         return both.reshape(len(v), -1)
 
-    def state(self, w: Floats) -> Floats:
+    def state(self, w: Floats, quick: bool = False) -> Floats:
         own, shape = self.own, (len(self.own.horizontals), len(self.features))
         spread = csr_array(((own.weight * w[own.row])[self.order], own.along[self.order], self.starts), shape=shape)
-        return self.across.state(spread @ self.features)
+        in_float32 = quick and isinstance(self.across, _OnLattice)  # whose matrices are held in it
+        return self.across.state((spread @ self.features).astype(np.float32 if in_float32 else np.float64, copy=False))
 
     def at(self, atoms: Atoms, state: Floats, rows: int) -> Floats:
         is_own = atoms is self.own
@@ -162,11 +163,11 @@ class Separable:
         fields = each(lambda pair: _Field(pair[1], may_be_coarse), numbered)
         self.fields = {number: field for (number, _), field in zip(numbered, fields, strict=True)}
 
-    def __call__(self, w: Floats) -> Floats:
-        """H B Hᵀw."""
+    def __call__(self, w: Floats, quick: bool = False) -> Floats:
+        """H B Hᵀw; if `quick`, to float32's rounding where that saves time."""
 
         def product(field: _Field) -> Floats:
-            return np.column_stack([field.at(field.own, field.state(column), self.rows) for column in w.T])
+            return np.column_stack([field.at(field.own, field.state(column, quick), self.rows) for column in w.T])
 
         for field in self.fields.values():
             _ = field.across.stored  # made once, on all cores

@@ -1,6 +1,6 @@
 """The weights w = (HBHᵀ + R)⁻¹d for all observations at once."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -90,15 +90,19 @@ class Inverse:
             return None
         return Separable(system.B, system.H, self.may_be_coarse)
 
-    def _separably(self, B: Separable) -> Operator:
+    def _separably(self, B: Separable) -> tuple[Operator, Operator]:
         system, R = self.system, self.system.R_correlated
         parts = [B, Separable(R, Footprints(system.H.centres), False)] if isinstance(R, JointCovariance) else [B]
-        return lambda x: sum((part(x) for part in parts), system.r[:, None] * x)
 
-    def _iterated(self, A: Operator, d: Floats, start: Floats) -> Floats:
+        def A(x: Floats, quick: bool = False) -> Floats:
+            return sum((part(x, quick) for part in parts), system.r[:, None] * x)
+
+        return A, partial(A, quick=True)
+
+    def _iterated(self, A: Operator, d: Floats, start: Floats, quick: Operator | None = None) -> Floats:
         U, tolerance = self.U, ROUGH_TOLERANCE * len(d) ** 0.5 if self.system.is_rough else TOLERANCE
         try:
-            return conjugate_gradients(A, lambda r: U @ (U.T @ r), d, start, tolerance, ITERATIONS)
+            return conjugate_gradients(A, lambda r: U @ (U.T @ r), d, start, tolerance, ITERATIONS, quick)
         except NotConverged as failure:
             raise DataError(
                 f"the global solve for {len(self.system):,} observations failed: {failure} "
@@ -111,7 +115,8 @@ class Inverse:
             return self.dense.solve(d)
         system, w = self.system, np.zeros_like(d)
         if self.separable:
-            return self._iterated(self._separably(self.separable), d, w)
+            A, quick = self._separably(self.separable)
+            return self._iterated(A, d, w, quick)
         sigma_b = np.sqrt(system.background_variance)[:, None]
         # Dropped entries E act like an error E w in the innovations, of norm at most ‖E w‖/σo in A⁻¹.
         # The first cut expects weights of the size that the statistics imply; larger ones tighten it.

@@ -228,6 +228,21 @@ def test_diagnose_fits_the_same_from_a_table(twin):
     assert_recovers_the_twins_errors(daoi.diagnose(twin[1].feedback).fit())
 
 
+def test_the_components_that_are_given_for_one_wind_serve_both(twin):
+    errors = {"v": {"background": [{"length_scale": "100km", "sigma": 1}, {}]}}
+    options = {
+        "var": ["u", "v"],
+        "balance": "geostrophic",
+        "vertical_scale": "0.4lnp",
+        "qc": "none",
+        "errors": errors,
+        "feedback": False,
+    }
+    found = daoi.analyse(atmosphere(), twin[0], at=twin[0][["lat", "lon", "pressure"]][:1], **options).errors.variables
+    assert found["u"].background == found["v"].background
+    assert found["u"].background[0].sigma == 1 < found["u"].background[1].sigma
+
+
 def test_saved_errors_give_the_same_analysis(twin):
     table, found = twin
     again = daoi.analyse(

@@ -238,6 +238,13 @@ def test_a_wind_speed_gives_the_minimum_of_the_nonlinear_cost():
     np.testing.assert_allclose([found["u"], found["v"]], best, atol=0.02)
 
 
+def test_on_one_level_an_indirect_variable_joins_a_run_only_if_asked_for_or_needed():
+    background, table = xr.merge([field(), field(275.0, name="d2m")]), rows(["t2m", "r2"], [281, 90.0], lat=50, lon=6)
+    assert "d2m_increment" not in daoi.analyse(background, table, **GIVEN).dataset
+    for asked in ("d2m", "r2"):
+        assert daoi.analyse(background, table, var=asked, **GIVEN).dataset["d2m_increment"].max() > 1
+
+
 def test_a_speed_beside_its_components_is_not_counted_twice():
     table = rows(["u", "v", "ws"], [6, 8, 10.0], 500)
     assert list(daoi.innovations(atmosphere(["u", "v"]), table)["status"]) == ["used", "used", "outside"]

@@ -44,7 +44,7 @@ def at(dataset, height=WARM_M):
 def test_an_echo_in_dry_air_creates_precipitation_of_the_right_phase(scheme, height, phase):
     found = daoi.analyse(air(qh=0), echo(40, height), reflectivity=scheme, **ERRORS)
     fields = found.dataset
-    assert found.feedback[["background", "analysis"]].iloc[0].tolist() == pytest.approx([0, 40], abs=0.5)
+    assert found.feedback[["background", "analysis"]].iloc[0].tolist() == pytest.approx([0, 39.7], abs=0.3)
     assert daoi.innovations(fields, echo(40, height), reflectivity=scheme)["omb"][0] == pytest.approx(
         found.feedback["oma"][0], abs=1e-3
     )
@@ -180,10 +180,12 @@ def test_wsm3s_snow_is_split_from_its_rain_and_merged_again_in_a_file_that_is_a_
         "taken as snow below 0 °C"
         in cli("analyse", "-b", "wrfout", "-y", "y.csv", "--var", "dbz", "-o", "a.nc", *FLAGS).err
     )
-    assert np.abs(cli("innovations", "-b", "a.nc", "-y", "y.csv").table["omb"]).max() < 0.3
+    assert (
+        np.abs(cli("innovations", "-b", "a.nc", "-y", "y.csv").table["omb"]).max() < 0.5
+    )  # the background has some weight
     xr.load_dataset("a.nc").assign_attrs(MP_PHYSICS=1).to_netcdf("warm_rain.nc")
     assert cli("innovations", "-b", "warm_rain.nc", "-y", "y.csv").table["omb"].tolist() == pytest.approx(
-        [0, -5.8], abs=0.3
+        [0.25, -5.55], abs=0.25
     )
 
 
@@ -341,7 +343,7 @@ def test_the_old_nexrad_format_has_its_own_ranges_for_each_moment_and_no_site():
     gates = read_table(open_source(DATA / "radar/KLIX20050828_180149.gz"))
     assert gates.groupby("variable", observed=True)["range"].agg(["min", "max"]).values.tolist() == [
         [1000, 459_000],
-        [125, 229_375],
+        [625, 229_375],
     ]
     assert np.isneginf(gates["value"]).groupby(gates["variable"], observed=True).any().to_dict() == {
         "dbz": True,

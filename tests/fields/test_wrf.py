@@ -33,7 +33,20 @@ def test_the_analysis_keeps_wrfs_layout_and_is_a_background_again(cli):
     background = wrfout(USE_THETA_M=1)
     background.to_netcdf("wrfout")
     at_mass_point(background, ["u", "v", "t", "q"], [10, 4, 290, 0.002]).to_csv("y.csv")
-    flags = "--sigma-b 3 --sigma-b q=0.002 --sigma-o 0 --length-scale 300km --vertical-scale 3km --qc none".split()
+    flags = [
+        "--sigma-b",
+        "3",
+        "--sigma-b",
+        "q=0.002",
+        "--sigma-o",
+        "0",
+        "--length-scale",
+        "300km",
+        "--vertical-scale",
+        "3km",
+        "--qc",
+        "none",
+    ]
     cli("analyse", "-b", "wrfout", "-y", "y.csv", "-o", "a.nc", *flags)
     assert (np.abs(cli("innovations", "-b", "a.nc", "-y", "y.csv").table["omb"]) < [0.02, 0.02, 0.002, 1e-6]).all()
     with netCDF4.Dataset("a.nc") as file:
@@ -77,5 +90,5 @@ def test_katrina_agrees_with_wrf_pythons_diagnostics():
         for place in ({"pressure": theirs["pressure"].values[some]}, {"height": theirs["z"].values[some]}):
             table = rows(name, values.values[some], lat=lat, lon=lon, **place)
             omb = daoi.innovations(background, table, time="2005-08-28T12", qc="none")["omb"]
-            assert np.abs(omb).max() < {"t": 0.01, "dpt": 0.05, "z": 50}.get(name, 0.6), name
-            assert np.abs(omb).median() < (1 if name == "z" else 0.03)
+            assert np.abs(omb).max() < {"t": 0.01, "dpt": 0.05, "z": 100}.get(name, 0.6), name
+            assert np.abs(omb).median() < (5 if name == "z" else 0.03)

@@ -221,3 +221,16 @@ def test_real_rotated_winds_are_those_of_the_unrotated_file(cli):
     unturned, known = np.column_stack([u["values"], v["values"]]), np.isfinite(plain[:, 0])
     np.testing.assert_allclose(np.hypot(*turned.T), np.hypot(*unturned.T), atol=1e-3)
     assert np.mean((turned - plain)[known] ** 2) < 0.8 * np.mean((unturned - plain)[known] ** 2)
+
+
+@needs_data
+def test_winds_that_share_one_message_are_written_once_each(cli):
+    path = DATA / "grids/nam.t00z.awp21100.tm00.grib2"
+    reports(40, -100, 9.0, "u10", v10=9.0).to_csv("obs.csv")
+    cli("analyse", "-b", path, "-y", "obs.csv", "-o", "an.grib", *FLAGS)
+    before, after = (
+        sorted((x.name, str(x.level)) for x in read_layers(open_source(name))) for name in (path, "an.grib")
+    )
+    assert after == before
+    first, second = (cli("innovations", "-b", name, "-y", "obs.csv").table["omb"].abs() for name in (path, "an.grib"))
+    assert (second < first / 2).all()
