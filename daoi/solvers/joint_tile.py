@@ -9,7 +9,6 @@ from daoi.covariance.joint import JointCovariance
 from daoi.operators.footprints import Footprints, apply, variances
 from daoi.solvers.atoms import atoms_of
 from daoi.solvers.base import Update
-from daoi.solvers.growth import grown
 from daoi.solvers.reduced import Slab, removed_from, slabs_of
 from daoi.solvers.separable import Separable
 from daoi.solvers.system import System
@@ -46,14 +45,9 @@ class TileTask:
         prior = variance.copy()
         for storey in _storeys(slabs_of(self.B, targets, prior)) if with_variance else ():
             try:
-                removed = self._removed(storey, targets, prior, self.system.is_noisier_than(FLOAT32_NOISE))
+                dtype = np.float32 if self.system.is_noisier_than(FLOAT32_NOISE) else np.float64
+                removed = removed_from(storey, targets, prior, self.system, dtype)
             except np.linalg.LinAlgError:
-                removed = self._removed(storey, targets, prior, in_float32=False)
+                removed = removed_from(storey, targets, prior, self.system, np.float64)
             variance[np.concatenate([slab.index for slab in storey])] -= np.maximum(removed, 0)
         return Update(increment, np.maximum(variance, 0))
-
-    def _removed(self, storey: list[Slab], targets: Footprints, prior: Floats, in_float32: bool) -> Floats:
-        dtype = np.float32 if in_float32 else np.float64
-        sample = np.concatenate([slab.index[slab.basis.pivots] if slab.basis else slab.index for slab in storey])
-        S, factor = grown(self.system, targets[sample], prior[sample], self.B.scales[0], dtype)
-        return removed_from(storey, targets, prior, self.system, S, factor, dtype)

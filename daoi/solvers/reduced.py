@@ -14,14 +14,15 @@ from daoi.arrays import Floats, Indices
 from daoi.covariance.joint import JointCovariance
 from daoi.covariance.latent import ETA, UP
 from daoi.covariance.points import KIND, Points
-from daoi.linalg.cholesky import GrowingCholesky
 from daoi.linalg.pivoted import Basis, basis
 from daoi.operators.footprints import Footprints
 from daoi.solvers.blue import variance_removed
+from daoi.solvers.growth import grown
 from daoi.solvers.system import System
 
-UNEXPLAINED = 9e-4  # of a target's variance, by the pivots
+UNEXPLAINED = 8e-4  # of a target's variance, by the pivots
 THICKNESS = 0.3  # vertical scales: targets of one kind that are this close make a slab
+WATCHED = 1500  # of the targets that have no pivots, as many stand for all while the neighbourhood grows
 FEWEST, MOST_PIVOTS = 100, 600  # a smaller slab is quicker solved point by point
 
 
@@ -69,25 +70,18 @@ def slabs_of(B: JointCovariance, targets: Footprints, prior: Floats) -> list[Sla
     return slabs
 
 
-def removed_from(
-    slabs: list[Slab],
-    targets: Footprints,
-    prior: Floats,
-    system: System,
-    S: Indices,
-    factor: GrowingCholesky,
-    dtype: Any,
-) -> Floats:
-    """For the slabs' targets, one slab after another, by the observations S."""
+def removed_from(slabs: list[Slab], targets: Footprints, prior: Floats, system: System, dtype: Any) -> Floats:
+    """For the slabs' targets, one slab after another, from one neighbourhood."""
     reduced = [(slab, slab.basis) for slab in slabs if slab.basis]
-    removed = np.zeros(len(targets))
-    if plain := [slab.index for slab in slabs if not slab.basis]:
-        removed[np.concatenate(plain)] = variance_removed(system, S, factor, targets[np.concatenate(plain)], dtype)
-    if reduced and len(S):
-        pivots = np.concatenate([slab.index[own.pivots] for slab, own in reduced])
-        G = factor.whiten(system.with_targets(S, targets[pivots], dtype)) / np.sqrt(prior[pivots]).astype(dtype)
-        parts = np.split(G, np.cumsum([len(own.pivots) for _, own in reduced])[:-1], axis=1)
-        for (slab, own), at_pivots in zip(reduced, parts, strict=True):
-            units, t = at_pivots @ own.from_pivots.astype(dtype), own.coordinates
-            removed[slab.index] = prior[slab.index] * np.einsum("ij,ij->i", t @ (units.T @ units), t)
+    plain = np.concatenate([np.empty(0, np.intp), *(slab.index for slab in slabs if not slab.basis)])
+    watched = np.concatenate([*(slab.index[own.pivots] for slab, own in reduced), plain[:: len(plain) // WATCHED + 1]])
+    near, removed = grown(system, targets[watched], prior[watched], dtype), np.zeros(len(targets))
+    parts = np.split(near.G, np.cumsum([len(own.pivots) for _, own in reduced], dtype=int), axis=1)
+    for (slab, own), at_pivots in zip(reduced, parts, strict=False):
+        units, t = at_pivots @ own.from_pivots.astype(dtype), own.coordinates
+        removed[slab.index] = prior[slab.index] * np.einsum("ij,ij->i", t @ (units.T @ units), t)
+    if len(plain) < WATCHED:
+        removed[plain] = prior[plain] * np.square(parts[-1]).sum(axis=0)
+    else:
+        removed[plain] = variance_removed(system, near.S, near.factor, targets[plain], dtype)
     return removed[np.concatenate([slab.index for slab in slabs])]
