@@ -9,10 +9,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-NAMES = {"gh": "z", "u": "u", "v": "v"}
+NAMES = ("z", "u", "v")
 
 if __name__ == "__main__":
     tests = dict(zip(NAMES, map(xr.load_dataset, sys.argv[1:4]), strict=True))
+    tests["z"] = tests["z"].rename({f"gh_{part}": f"z_{part}" for part in ("increment", "variance")})
     figure = Figure((7.6, 6.8), dpi=100, layout="constrained")
     panels = figure.subplots(3, 3, sharex=True, sharey=True)
     for row, (observed, test) in zip(panels, tests.items(), strict=True):
@@ -24,7 +25,7 @@ if __name__ == "__main__":
             rho = increment * sigma_observed / np.sqrt(variance + (increment * sigma_observed) ** 2)
             filled = axes.contourf(rho["longitude"], rho["latitude"], rho, np.arange(-1.1, 1.2, 0.2), cmap="RdBu_r")
             axes.plot(at_report["longitude"], at_report["latitude"], "k+")
-            axes.set(title=f"{NAMES[name]} with {NAMES[observed]} at +", aspect=2**0.5)
+            axes.set(title=f"{name} with {observed} at +", aspect=2**0.5)
     figure.supxlabel("longitude")
     figure.supylabel("latitude")
     figure.colorbar(filled, ax=panels, label="correlation", shrink=0.7, ticks=np.arange(-1, 1.1, 0.5))

@@ -28,6 +28,7 @@ DISTRICT, DISTRICTS = 300, 16  # rows, and how many of them: they bound the cost
 OUT_OF_FIT = 5.0  # standard deviations from the neighbours' analysis
 BAND, PER_BAND = 0.14, 40  # the least depth of a band of levels, and the fewest reports in it
 UNEVEN = 1.4  # the ratio between the spreads of two bands that calls for a profile
+LONGEST_ON_LEVELS = 1500  # km; a longer fit stands for a bias, and ties every report on Earth to every other
 DEPTH = 0.35  # a first guess of the vertical scale, as a difference of level
 
 
@@ -136,7 +137,7 @@ class _Fitter:
         if name == "length_scale_km":
             shape = getattr(errors.variables[key], path[1])[path[2]].correlation
             least = max(self.closest / 2, self.length / 30, Bessel.LEAST_KM * 1.01 * isinstance(shape, Bessel))
-            return least, self.length, max(min(2 * self.span, 6000), least)
+            return least, self.length, max(min(2 * self.span, LONGEST_ON_LEVELS if errors.on_levels else 6000), least)
         if name == "vertical_scale_m":
             return (200.0, DEPTH * SCALE_HEIGHT_M, 40_000.0) if errors.on_levels else (50.0, 1500.0, 100_000.0)
         if name == "land_scale":
