@@ -2,6 +2,7 @@
 # make test     the test suite
 # make lint     ruff and mypy
 # make cycle    24 hourly analyses, each the background of the next
+# make radar    a generated storm: its background, observations and analysis, side by side
 # make figures  the figures in docs/
 # make bench    speed, beside peers, and radar;  make skill: cross-validation and quality control, beside peers
 # Each target makes the environment that it needs, in .venv.
@@ -13,7 +14,7 @@ DAOI := $(BIN)/daoi
 REPORTS := sample_data/surface1995
 GRID := -126/-66/24/52/0.25
 
-.PHONY: demo test lint cycle figures bench skill clean
+.PHONY: demo test lint cycle radar figures bench skill clean
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.daoi
@@ -54,6 +55,19 @@ build/cycle/%.nc: $(REPORTS)/%.csv.gz
 
 # Each hour needs the one before it: 01.nc: 00.nc, and so on.
 $(foreach rule,$(join $(LATER:%=build/cycle/%.nc:),$(patsubst %,build/cycle/%.nc,$(filter-out 23,$(HOURS)))),$(eval $(rule)))
+
+STORM := sample_data/storm/background.nc sample_data/storm/radar.csv.gz
+SITE := 35,-97,370
+
+radar: build/radar/storm.png
+	@echo "Open $<"
+
+build/radar/storm.png: $(STORM) build/radar/analysis.nc tools/draw_storm.py
+	$(BIN)/python tools/draw_storm.py $(STORM) build/radar/analysis.nc $(SITE) $@
+
+build/radar/analysis.nc: $(STORM) $(VENV)/.daoi
+	mkdir -p $(@D)
+	$(DAOI) analyse -b $< -y $(word 2,$^) --site $(SITE) -o $@
 
 figures: docs/correlations.png
 

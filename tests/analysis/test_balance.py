@@ -213,7 +213,8 @@ def assert_recovers_the_twins_errors(errors):
     for name, sigma_b in {"gh": 12.0, "t": 1.6, "u": 4.0}.items():
         own, (part,) = errors.variables[name], errors.variables[name].background
         assert (own.sigma_b, own.sigma_o) == pytest.approx((sigma_b, ERRORS["sigma_o"][name]), rel=0.25)
-        assert (part.length_scale_km, part.vertical_scale_m) == pytest.approx((350, 3000), rel=0.3)
+        slack = 0.4 if name == "t" else 0.3  # t's own scales show only in what the balance leaves of it
+        assert (part.length_scale_km, part.vertical_scale_m) == pytest.approx((350, 3000), rel=slack)
 
 
 def test_the_balance_is_fitted_like_the_rest_and_gross_errors_are_caught(twin):

@@ -16,7 +16,7 @@ from daoi.io.formats import read_table
 from daoi.io.source import open_source
 from daoi.operators import registry
 from tests.fields.wrf_files import MASS_M, wrfout
-from tests.support import DATA, GIVEN, needs_data
+from tests.support import DATA, GIVEN, ROOT, needs_data
 from tests.upper_air import atmosphere, column, rows
 
 ERRORS = {"sigma_b": 1e-3, "sigma_o": 1.0, "length_scale": "8km", "vertical_scale": "1500m"}
@@ -373,3 +373,16 @@ def test_a_volume_that_cannot_be_read_says_why(cli, monkeypatch):
     assert "cut short or damaged" in cli("inspect", "cut", status=1).err
     monkeypatch.setitem(sys.modules, "xradar", None)
     assert ".[radar]" in cli("inspect", path, status=1).err
+
+
+def test_the_sample_storm_is_moved_a_missed_shower_made_and_an_invented_one_removed():
+    background = xr.load_dataset(ROOT / "sample_data/storm/background.nc")
+    gates = pd.read_csv(ROOT / "sample_data/storm/radar.csv.gz").query("variable == 'dbz' and elevation_angle < 4")
+    analysis = daoi.analyse(background, gates, site=(35, -97, 370), variance=False, feedback=False, **ERRORS).dataset
+
+    def rain(east_km, north_km):
+        place = {"lat": 35 + north_km / 111.2, "lon": -97 + east_km / 91.1}
+        return analysis["qr"].sel(altitude=1400).sel(place, method="nearest").item()
+
+    assert (rain(22, 20), rain(-25, 28)) == pytest.approx((4e-3, 1e-3), rel=0.3)
+    assert rain(-30, -25) < 1e-5

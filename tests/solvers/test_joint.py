@@ -93,7 +93,7 @@ def test_worker_processes_give_the_same_answer(iterative, monkeypatch):
         solver = Estimator("global", system, d, Selection())
         found = solver.update(targets)
     assert "_task_in_processes" in vars(solver.solver)
-    np.testing.assert_allclose(found.increment, alone.increment, atol=1e-6)
+    np.testing.assert_allclose(found.increment, alone.increment, atol=1e-5 * SIZES["z"])  # sums in float32
     np.testing.assert_allclose(found.variance, alone.variance, rtol=1e-3)
 
 
