@@ -8,6 +8,7 @@ from daoi.faults import DataError, UsageError
 if TYPE_CHECKING:
     from daoi.analysis.analyse import Analysis
     from daoi.analysis.error_model import ErrorModel
+    from daoi.analysis.regions import Region
     from daoi.api.assimilate import analyse, innovations
     from daoi.api.diagnosis import Diagnosis, diagnose
     from daoi.operators.base import Operator
@@ -20,6 +21,7 @@ __all__ = [
     "Diagnosis",
     "ErrorModel",
     "Operator",
+    "Region",
     "UsageError",
     "analyse",
     "check_operator",
@@ -28,6 +30,7 @@ __all__ = [
 ]
 _HOMES = {
     "Analysis": "analysis.analyse",
+    "Region": "analysis.regions",
     "ErrorModel": "analysis.error_model",
     "analyse": "api.assimilate",
     "innovations": "api.assimilate",

@@ -12,6 +12,8 @@ from daoi.faults import UsageError
 _NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)"
 _METRES = {"m": 1.0, "km": 1000.0}
 _SECONDS = {"s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "hr": 3600.0, "d": 86400.0}
+_BYTES = {"mb": 1e6, "gb": 1e9, "tb": 1e12, "mib": 2.0**20, "gib": 2.0**30, "tib": 2.0**40}
+_BYTES |= {"m": _BYTES["mib"], "g": _BYTES["gib"], "t": _BYTES["tib"]}  # as SLURM means them
 
 
 def _in_base_units(text: str, units: dict[str, float], flag: str, example: str) -> float:
@@ -28,6 +30,17 @@ def length(value: str | float, unit: str, flag: str) -> float:
     if not 1e-6 <= size < math.inf:
         raise UsageError(f"{flag} {value}: it must be greater than zero, as in {flag} {example}.")
     return size
+
+
+def size(value: str | float, flag: str) -> float:
+    """In bytes, which is also what a bare Python number is taken to be in."""
+    if not (count := _in_base_units(value, _BYTES, flag, "4GB") if isinstance(value, str) else float(value)) > 0:
+        raise UsageError(f"{flag} {value}: it must be greater than zero, as in {flag} 4GB.")
+    return count
+
+
+def show_size(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 2e9 else f"{count / 1e6:,.0f} MB"
 
 
 class LogPressure(float):

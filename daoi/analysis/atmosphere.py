@@ -87,7 +87,7 @@ class Atmosphere:
         return self.in_units(key, time, unit)[[theirs.index(level.value) for level in volume.levels]]
 
     def _ground(self, volume: Volume) -> Floats | None:
-        ground = self.background.orography(*volume.field.grid.lat_lon)
+        ground = self.background.ground.orography(*volume.field.grid.lat_lon)
         return None if ground is None else ground[None]
 
     def _surface_pressure(self, volume: Volume, time: Time) -> Floats:
@@ -158,7 +158,9 @@ class Atmosphere:
         return (ground + units.GAS_CONSTANT / units.GRAVITY * (mean * steps).cumsum(axis=0))[np.argsort(upward)]
 
     def is_over_unknown_ground(self, volume: Volume) -> bool:
-        return volume.family == "height" and volume.levels[0].is_above_ground and not self.background.has_orography
+        return (
+            volume.family == "height" and volume.levels[0].is_above_ground and not self.background.ground.has_orography
+        )
 
     def by_height(self, volume: Volume, time: Time) -> bool:
         """Whether errors are correlated in height: if there is no pressure, or there are both and it is asked for."""

@@ -3,23 +3,22 @@
 import logging
 from collections.abc import Hashable, Sequence
 from copy import copy
-from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
-from daoi import units, vocabulary
+from daoi import vocabulary
 from daoi.analysis.atmosphere import Atmosphere
+from daoi.analysis.ground import Ground, is_first_model_level
 from daoi.analysis.options import Settings
 from daoi.analysis.roles import ON_LEVELS
-from daoi.arrays import Floats
 from daoi.faults import DataError, listing
 from daoi.fields import choose, wrf
 from daoi.fields.field import Field
 from daoi.fields.layers import Layer
 from daoi.fields.volume import Volume, on_levels
+from daoi.grids.part import Window
 from daoi.observations.matching import Matcher
-from daoi.operators import interpolation, registry
+from daoi.operators import registry
 from daoi.operators.base import Operator
 
 log = logging.getLogger("daoi")
@@ -34,28 +33,12 @@ INSTRUMENT_NEEDS = {
 _NOT_OBSERVED = ("orog", "lsm")
 
 
-def fixed_field(layers: Sequence[Layer], settings: Settings) -> Field:
-    """A field that is taken not to change: the layer nearest to the analysis time."""
-    layers = choose.selected(layers, settings.select, strict=False) or layers
-    time = layers[0].valid_time
-    if settings.time and time:
-        time = min((x.valid_time for x in layers if x.valid_time), key=lambda t: abs(t - settings.time))
-    return Field(choose.single_series([layer for layer in layers if layer.valid_time == time], time))
-
-
-def _is_first_model_level(layer: Layer) -> bool:
-    return bool(layer.level and layer.level.kind.startswith("hybrid") and layer.level.value == 1)
-
-
-def sampled(field: Field, lat: Floats, lon: Floats) -> Floats:
-    return interpolation.scalar(field.grid.stencil(lat, lon), field.values())
-
-
 class Background:
     def __init__(self, layers: Sequence[Layer], settings: Settings) -> None:
         self.layers, self.settings = list(layers), settings
         self.source = listing(layer.source for layer in layers)
         self._fields: dict[str, Field] = {}
+        self.window: Window | None = None
         if layers:
             choose.check_selection(layers, settings.select)
         self.by_key: dict[str, list[Layer]] = {}
@@ -72,6 +55,7 @@ class Background:
             if self._allows(operator):
                 self.operators.setdefault(operator.name, operator)
         self.asked = {self._resolve(name, column): column for name, column in settings.variables.items()}
+        self.ground = Ground(self.by_key, settings, "z" in self.asked)
         self.named = set(self.asked) | {key for name in settings.observed if (key := self._known_as(name))}
         for key, operator in list(self.operators.items()):
             if self.asked and key not in self.named and not self._serves(operator):
@@ -110,17 +94,22 @@ class Background:
 
     def _known_as(self, name: str) -> str | None:
         known = vocabulary.name_for(name) or name
-        for key in (name, known, vocabulary.at_surface(known)):
+        candidates = name, known, vocabulary.at_surface(known)
+        for key in candidates:
             if key in self.by_key:
                 return self._aliases.get(key, key)
-        indirect = (key for key in (name, known, vocabulary.at_surface(known)) if key in self.operators)
-        return self.field_for(known) or next(indirect, None)
+        return self.field_for(known) or next((key for key in candidates if key in self.operators), None)
+
+    def within(self, window: Window | None) -> "Background":
+        """A copy that reads only those points of its fields."""
+        other = copy(self)
+        other.window, other._volumes, other._fields, other.atmosphere = window, {}, {}, Atmosphere(other)
+        return other
 
     def with_field(self, layers: Sequence[Layer]) -> "Background | None":
         """A copy that has this field too, as SIGMA; None unless it has levels."""
-        other = copy(self)
-        other.by_key, other._volumes, other._fields = self.by_key | {SIGMA: list(layers)}, dict(self._volumes), {}
-        other.atmosphere = Atmosphere(other)
+        other = self.within(self.window)
+        other.by_key, other._volumes = self.by_key | {SIGMA: list(layers)}, dict(self._volumes)
         return other if other.has_levels(SIGMA) else None
 
     def name_of(self, key: str) -> str:
@@ -168,7 +157,7 @@ class Background:
         return Matcher(tuple(dict.fromkeys([*keys, *self.operators])), own | names, columns, frozenset(aloft))
 
     def _is_observable(self, key: str) -> bool:
-        is_ground = key == "z" and all(map(_is_first_model_level, self.by_key[key]))
+        is_ground = key == "z" and all(map(is_first_model_level, self.by_key[key]))
         return (
             key not in (*_NOT_OBSERVED, *self._aliases)
             and not is_ground
@@ -196,79 +185,15 @@ class Background:
         """None for a field on one level."""
         if key not in self._volumes:
             levels = on_levels(self._selected(key))
-            self._volumes[key] = Volume([self._series(layers) for layers in levels]) if levels else None
+            self._volumes[key] = Volume([self._series(layers) for layers in levels], self.window) if levels else None
         return self._volumes[key]
 
     def field(self, key: str) -> Field:
         """Of a volume, its first level."""
         if key not in self._fields:
             volume = self.volume(key)
-            self._fields[key] = volume.field if volume else Field(self._series(self._selected(key)))
+            self._fields[key] = volume.field if volume else Field(self._series(self._selected(key)), self.window)
         return self._fields[key]
-
-    def _only(self, layers: list[Layer], keys: tuple[str, ...], flag: str) -> list[Layer]:
-        for key in keys:
-            if found := [layer for layer in layers if layer.key == key]:
-                return [layer for layer in found if layer.name == found[0].name]
-        if len(names := {layer.name for layer in layers}) > 1:
-            raise DataError(
-                f"{flag} {layers[0].source}: none of its variables ({listing(sorted(names))}) is called {keys[0]}.\n"
-                f"Say which it is, as in {flag} {layers[0].source}:{layers[0].name}."
-            )
-        return layers
-
-    @cached_property
-    def _orography(self) -> tuple[Field, float] | None:
-        """The field, and the metres in one of its units."""
-        layers = self._only(self.settings.orography, ("orog", "z", "gh"), "--orography") or self._own_orography()
-        if not layers:
-            return None
-        field = fixed_field(layers, self.settings)
-        conversion = units.conversion(field.units or ("m2 s-2" if field.key == "z" else "m"), "m")
-        if conversion is None:
-            raise DataError(f"{field}: an orography cannot be in {field.units}.\nGive a height or a geopotential.")
-        return field, conversion[0]
-
-    @staticmethod
-    def _one_per_time(layers: list[Layer]) -> list[Layer]:
-        """Members and steps repeat the same orography."""
-        return list({layer.valid_time: layer for layer in reversed(layers)}.values())
-
-    def _own_orography(self) -> list[Layer]:
-        if "orog" in self.by_key:
-            return self._one_per_time(self.by_key["orog"])
-        # ERA5's netCDF calls the surface geopotential z, with no level; on model levels it is stored on the first.
-        alone = [x for x in self.by_key.get("z", []) if x.level is None or _is_first_model_level(x)]
-        if alone and len(alone) == len(self.by_key["z"]) and "z" not in self.asked:
-            values = Field(alone[:1]).values() / units.GRAVITY
-            if np.nanmin(values, initial=np.inf) < 1000 and (
-                alone[0].level or np.nanmin(values) < np.nanmax(values) / 2
-            ):
-                return alone[:1]
-        return []
-
-    @property
-    def has_orography(self) -> bool:
-        return self._orography is not None
-
-    def orography(self, lat: Floats, lon: Floats) -> Floats | None:
-        """In metres. A sea floor, as in a relief map, counts as sea level."""
-        if self._orography is None:
-            return None
-        field, metres = self._orography
-        heights = field.values() * metres
-        return interpolation.scalar(field.grid.stencil(lat, lon), np.where(heights < -450, 0, heights))
-
-    @cached_property
-    def _land(self) -> Field | None:
-        layers = self._only(self.settings.land_fraction, ("lsm",), "--land-fraction")
-        return fixed_field(layers, self.settings) if layers else None
-
-    def land_fraction(self, lat: Floats, lon: Floats) -> Floats | None:
-        if self._land is None:
-            return None
-        fraction = sampled(self._land, lat, lon) / (100 if np.nanmax(self._land.values()) > 1.5 else 1)
-        return np.nan_to_num(fraction, nan=0.5)
 
     def analysis_time(self, keys: Sequence[str]) -> pd.Timestamp | None:
         times = sorted({time for key in keys if key in self.by_key for time in self.field(key).times})

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from daoi.analysis import outer_loops
 from daoi.analysis.group import Group
 from daoi.analysis.indirect import Indirect
+from daoi.analysis.innovations import Innovations
 from daoi.analysis.observers import JointState, Observer
 from daoi.analysis.update import Method, take_mean, with_feedback
 from daoi.analysis.wanted import Wanted
@@ -17,6 +19,7 @@ from daoi.arrays import Floats, Indices
 from daoi.covariance.model import SIGMA_O_FLOOR
 from daoi.covariance.points import ELEVATION, Points, weight_of
 from daoi.faults import UsageError
+from daoi.linalg import memory
 from daoi.linalg.tiles import halves
 from daoi.operators.footprints import Footprints, covariance, variances
 from daoi.solvers.base import Update
@@ -25,6 +28,7 @@ from daoi.solvers.estimator import AboutUnknownMean, Estimator
 log = logging.getLogger("daoi")
 
 AT_A_TIME = 2_800_000  # values of the state that are made into points at once: bounds the memory
+PER_POINT = 300  # bytes
 Place = tuple[Indices, Indices]  # levels and columns
 
 
@@ -51,6 +55,13 @@ class JointAnalyser:
             for key, mean, error in zip(self.unknown, self.means, estimator.mean_error, strict=True):
                 take_mean(self.found[key], mean, error)
         self._report(estimator)
+
+    def within(self, found: Mapping[str, Innovations]) -> "JointAnalyser":
+        """The same solution, with its variables in other surroundings."""
+        other = copy(self)
+        other.found = {key: found[key] for key in self.found}
+        other.state = replace(self.state, found=other.found)
+        return other
 
     def _design(self, footprints: Footprints) -> Floats:
         absent = np.zeros(len(footprints))
@@ -114,7 +125,8 @@ class JointAnalyser:
         xyz = np.concatenate([np.empty((0, 3)), *(np.nan_to_num(wanted.columns.xyz) for wanted in mine.values())])
         starts = np.cumsum([0, *(len(wanted.columns) for wanted in mine.values())])
         per_column = max((len(wanted.xb) for wanted in mine.values()), default=1)
-        for chunk in map(np.sort, halves(xyz, AT_A_TIME // per_column)):
+        at_a_time = max(memory.share(0.4, AT_A_TIME * PER_POINT) // PER_POINT, AT_A_TIME // 50)
+        for chunk in map(np.sort, halves(xyz, at_a_time // per_column)):
             places = {}
             for (key, wanted), start, end in zip(mine.items(), starts, starts[1:], strict=False):
                 columns = chunk[(start <= chunk) & (chunk < end)] - start

@@ -66,6 +66,7 @@ class Options(ErrorOptions, total=False):
     bias: Literal["none", "mean"] | pd.DataFrame
     background_bias: Literal["none", "mean"]
     threads: int
+    max_memory: str | float
     reflectivity: Literal["tong-xue", "simple"]
     reflectivity_constant: Mapping[str, float]
     dbz_floor: float
@@ -220,6 +221,7 @@ class Settings:
             _site(given["site"]) if "site" in given else None,
         )
         self.threads: int | None = given.get("threads")
+        self.max_memory = quantities.size(given["max_memory"], "--max-memory") if "max_memory" in given else None
         if self.mean_bias and self.background_bias:
             raise UsageError(
                 "--bias mean and --background-bias mean would both remove the mean innovation.\nChoose whose it is."

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from daoi import units, vocabulary
-from daoi.analysis.background import SIGMA, Background, fixed_field, sampled
+from daoi.analysis.background import SIGMA, Background
 from daoi.analysis.forecast import Constant, Forecast, height_correction
+from daoi.analysis.ground import fixed_field, sampled
 from daoi.analysis.places import Sites
 from daoi.analysis.upper_air import UpperAir
 from daoi.arrays import Floats
@@ -42,7 +43,7 @@ class Surroundings:
         return Terrain(self.stations.xyz, self.stations.elevation)
 
     def orography(self, sites: Sites) -> Floats | None:
-        return self.background.orography(sites.lat, sites.lon) if self.on_ground else None
+        return self.background.ground.orography(sites.lat, sites.lon) if self.on_ground else None
 
     def xb(self, sites: Sites, times: np.ndarray) -> Floats:
         """H(xb), at each site's own height where both that and the model's are known."""
@@ -75,7 +76,7 @@ class Surroundings:
         if wanted & HEIGHT_TRAITS:
             traits = self.terrain.traits(sites.xyz, sites.elevation, self.orography(sites), wanted)
         if LAND in wanted:
-            fraction = self.background.land_fraction(sites.lat, sites.lon)
+            fraction = self.background.ground.land_fraction(sites.lat, sites.lon)
             if fraction is None:
                 raise DataError(
                     f"the error model of {self.forecast.name} has a land_scale.\nPass --land-fraction FILE."

@@ -1,6 +1,8 @@
 """xa = xb + K d and its variance, for one variable, wherever they are wanted."""
 
 import logging
+from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -92,6 +94,12 @@ class Analyser:
             self.mean = float(self.estimator.mean[0])
             take_mean(found, self.mean, self.estimator.mean_error[0])
 
+    def within(self, found: Mapping[str, Innovations]) -> "Analyser":
+        """The same solution, with its variable in other surroundings."""
+        other = copy(self)
+        other.found = found[self.found.forecast.key]
+        return other
+
     def _footprints(self, sites: Sites) -> Footprints:
         on_grid = self.method.grid_footprint and sites.elevation is not None
         return self.found.surroundings.footprints(sites, self.found.errors.traits, on_grid)
@@ -112,6 +120,8 @@ class Analyser:
         offset = self.found.background_bias
 
         def spread(values: Floats) -> Floats:
+            if len(values) == len(xb):
+                return values
             whole = np.full(len(xb), np.nan)
             whole[there] = values
             return whole

@@ -2,8 +2,9 @@
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
-from typing import Literal, TypeAlias, Unpack
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from typing import Any, Literal, TypeAlias, Unpack
 
 import pandas as pd
 
@@ -11,17 +12,20 @@ from daoi import limits, quantities
 from daoi.analysis import analyse as steps
 from daoi.analysis import single_obs as single
 from daoi.analysis.background import Background
+from daoi.analysis.budget import budget, threads_within
 from daoi.analysis.compare import is_used
 from daoi.analysis.innovations import whole_table
 from daoi.analysis.options import EVERY, Gridded, Options, PerVariable, Settings, as_layers, one_of
+from daoi.analysis.regions import Region, allows_windows, round_reports
 from daoi.analysis.screened import screened
 from daoi.analysis.targets import other_grid, points_table
 from daoi.analysis.unused import why_unused
 from daoi.analysis.update import Method
 from daoi.analysis.variables import plan
+from daoi.covariance.balance import RANGES
 from daoi.diagnostics.summary import one_line
 from daoi.faults import UsageError
-from daoi.linalg.parallel import threads
+from daoi.linalg.parallel import cores, threads
 from daoi.solvers.base import Selection
 from daoi.solvers.estimator import SOLVERS
 
@@ -35,6 +39,10 @@ def _frames(tables: Tables) -> list[pd.DataFrame]:
     return [tables] if isinstance(tables, pd.DataFrame) else list(tables)
 
 
+def _threads(settings: Settings) -> AbstractContextManager[None]:
+    return threads(min(settings.threads or cores(), threads_within(settings.max_memory or math.inf)))
+
+
 def innovations(background: Gridded, observations: Tables, **options: Unpack[Options]) -> pd.DataFrame:
     """The observation table, with `background`, `bias`, `omb` and `status` for every row.
 
@@ -42,9 +50,10 @@ def innovations(background: Gridded, observations: Tables, **options: Unpack[Opt
     """
     settings = Settings(options)
     fields = Background(as_layers(background, "the background"), settings)
-    with threads(settings.threads):
+    with _threads(settings):
         chosen = plan(_frames(observations), fields, balance_by_default=False)
-        variables = screened(chosen, fields, thorough=False).in_order(chosen.keys)
+        budget(chosen, fields, 0, windowed=allows_windows(chosen, fields), by_region=False, on_cluster=False)
+        variables = screened(chosen, round_reports(chosen, fields), thorough=False).in_order(chosen.keys)
     for found in variables:
         if len(found.rows) or not len(chosen.table):
             log.info(one_line(found.rows, found.label, found.forecast.units))
@@ -90,13 +99,20 @@ def analyse(
     grid: str | Gridded | None = None,
     mean: float | Mapping[str, float] | None = None,
     allow_empty: bool = False,
+    scheduler: Any = None,
+    each_region: Callable[[Region], object] | None = None,
     **options: Unpack[Options],
 ) -> steps.Analysis:
     """The best linear unbiased estimate and its variance, on the background's grid, on `grid`, or `at` points.
 
     With no background, it is made about `mean`, or about a mean that is estimated with it. Error statistics
     that the options leave open are fitted. Raises `DataError` and `UsageError` as `innovations` does.
+
+    `scheduler` is an address, "local", or a `distributed.Client`. With `each_region`, the fields are not returned but
+    handed to it, in as many regions as `max_memory` asks for.
     """
+    if solver == "cressman" and not set(options) & set(RANGES):  # it has no balance, so none is the default
+        options.setdefault("balance", "none")
     settings, method = Settings(options), _method(solver, max_obs, radius, footprint, variance)
     frames = _frames(observations)
     if bool(frames) == bool(single_obs):
@@ -120,8 +136,7 @@ def analyse(
     points = None if at is None else points_table(at, settings)
     if covariance and points is not None:
         limits.check(len(points), limits.COVARIANCE_POINTS, "points", "--covariance", "Ask for fewer points.")
-    request = steps.Request(
-        None if grid is None else other_grid(grid), points, _means(mean), covariance, feedback, allow_empty
-    )
-    with threads(settings.threads):
+    field = None if grid is None else other_grid(grid)
+    request = steps.Request(field, points, _means(mean), covariance, feedback, allow_empty, scheduler, each_region)
+    with _threads(settings):
         return steps.analyse(Background(as_layers(background, "the background"), settings), frames, method, request)

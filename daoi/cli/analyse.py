@@ -49,6 +49,7 @@ from daoi.faults import UsageError
     help="In place of -y, one innovation: 'gh=+10@45,10,500hPa'.",
 )
 @click.option("--allow-empty", is_flag=True, help="With no usable observation, write the background.")
+@click.option("--scheduler", metavar="ADDRESS|local", help="Share the work out on a dask.distributed cluster.")
 @click.pass_obj
 def analyse(
     command_line: list[str],
@@ -103,22 +104,24 @@ def analyse(
             f"-o {output}: GRIB is cloned from a GRIB background, on its own grid.\nWrite .nc or .zarr instead."
         )
     nowhere = pd.DataFrame({"lat": [], "lon": []}) if not output and not grid else None
-    analysis = daoi.analyse(
-        background or None,
-        options.read_tables(flags["obs"], flags),
-        variance=not no_variance,
-        feedback=bool(feedback),
-        at=options.read_tables([at], flags)[0] if at else nowhere,
-        covariance=bool(covariance),
-        grid=formats.read_grid(grid_file) if grid_file else grid,
-        **arguments,
-    )
+    attrs = {"history": shlex.join(["daoi", *command_line]).encode(errors="replace").decode()}
     with Outputs() as outputs:
+        if output and formats.suffix(output) == ".zarr" and not at:
+            arguments["each_region"] = partial(analysis_writer.write_region, outputs, output, attrs)
+        analysis = daoi.analyse(
+            background or None,
+            options.read_tables(flags["obs"], flags),
+            variance=not no_variance,
+            feedback=bool(feedback),
+            at=options.read_tables([at], flags)[0] if at else nowhere,
+            covariance=bool(covariance),
+            grid=formats.read_grid(grid_file) if grid_file else grid,
+            **arguments,
+        )
         if output and write_table:
             outputs.write(output, partial(write_table, analysis_writer.points_frame(analysis.dataset)))
-        elif output:
-            history = shlex.join(["daoi", *command_line]).encode(errors="replace").decode()
-            analysis_writer.write_gridded(outputs, output, analysis, {"history": history})
+        elif output and "each_region" not in arguments:
+            analysis_writer.write_gridded(outputs, output, analysis, attrs)
         if covariance:
             analysis_writer.write_covariance(outputs, covariance, analysis.dataset)
         if feedback and write_feedback:

@@ -8,11 +8,12 @@ from typing import NoReturn
 
 import click
 
-from daoi import __version__
+from daoi import __version__, progress
 from daoi.cli.analyse import analyse
 from daoi.cli.diagnose import diagnose
 from daoi.cli.innovations import innovations
 from daoi.cli.inspect import inspect
+from daoi.cli.progress import Display
 from daoi.cli.terminal import StderrHandler, say
 from daoi.faults import DataError, UsageError
 from daoi.io import scratch
@@ -68,12 +69,12 @@ def run(arguments: list[str] | None = None) -> None:
         warnings.simplefilter("ignore")
         logging.getLogger().addHandler(logging.NullHandler())
     try:
-        with scratch.on_interrupt(_interrupted):
+        with scratch.on_interrupt(_interrupted), progress.shown_by(Display()):
             main(arguments, "daoi", obj=sys.argv[1:] if arguments is None else arguments)
     except (DataError, UsageError) as fault:
         _stop(str(fault), 1 if isinstance(fault, DataError) else 2)
     except MemoryError:
-        _stop("out of memory.\nAnalyse a smaller area, or fewer observations with --thin.", 1)
+        _stop("out of memory.\nPass --max-memory with what is free, or analyse a smaller area.", 1)
     except Exception as fault:
         if debug:
             raise

@@ -119,6 +119,7 @@ shared = together(
     click.option("--site", metavar="LAT,LON,HEIGHT", help="Of a radar whose file does not say."),
     click.option("--channels", type=FILE, metavar="FILE", help="The weighting functions of brightness temperatures."),
     click.option("--threads", type=click.IntRange(1, 1024), metavar="N", help="[default: all cores]"),
+    click.option("--max-memory", metavar="4GB", help="Stay within this, or refuse at once.  [default: the machine's]"),
 )
 
 

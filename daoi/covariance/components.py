@@ -1,11 +1,13 @@
 """A covariance as a sum of components, each D^½ C D^½."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
 from daoi.arrays import Floats
+from daoi.covariance import native
 from daoi.covariance.correlations import Correlation, decay
 from daoi.covariance.points import ELEVATION, HOURS, LAND, Points, Separation
 from daoi.covariance.profiles import Profile
@@ -95,7 +97,13 @@ class Kernel(Protocol):
 class Covariance:
     components: tuple[Component, ...] = ()
 
+    @cached_property
+    def compiled(self) -> native.Compiled | None:
+        return native.compiled(self.components)
+
     def block(self, a: Points, b: Points, dtype: Any = np.float64) -> Floats:
+        if (fast := self.compiled) and a.xyz.shape[:-2] == b.xyz.shape[:-2]:
+            return fast.block(fast.rows(a), fast.rows(b), dtype)
         pairs = Separation(a, b, dtype)
         first, *others = self.components
         total = first.between(pairs)
@@ -136,6 +144,8 @@ class Covariance:
         The constant 20 is for the long sums that the block then enters.
         """
         epsilon = float(np.finfo(np.float32).eps)
+        if self.compiled:  # it subtracts positions before it squares them
+            return epsilon * (3 + max(radius_km / c.length_scale_km for c in self.components))
         sizes = [(2 * radius_km / c.length_scale_km, c.correlation.smooth) for c in self.components]
         return 20 * epsilon + max(epsilon * s * s if smooth else epsilon**0.5 * s for s, smooth in sizes)
 

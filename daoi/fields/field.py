@@ -1,5 +1,6 @@
 """One variable on one grid, at one or more valid times."""
 
+import math
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 
@@ -7,19 +8,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from daoi.arrays import Floats, Mask
+from daoi.arrays import Floats, Indices, Mask
 from daoi.faults import DataError
 from daoi.fields.geometry import Geometry
 from daoi.fields.layers import Layer
 from daoi.grids.axes import Axis
 from daoi.grids.base import Grid, Stencil
+from daoi.grids.part import Part, Window
 
 FILL = 1e19  # no field is this large: it is netCDF's default fill value, or a model's, left undeclared
+AT_A_TIME = 2**21  # values that are read for a window
 
 
 class Field:
-    def __init__(self, layers: Sequence[Layer]) -> None:
-        self.layers = list(layers)
+    def __init__(self, layers: Sequence[Layer], window: Window | None = None) -> None:
+        """With a window, the field has only those points of its grid."""
+        self.layers, self.window = list(layers), window
         self.first = layers[0]
         self.name, self.key, self.units = self.first.name, self.first.key, self.first.units
         self.times = [layer.valid_time for layer in layers if layer.valid_time]
@@ -44,8 +48,20 @@ class Field:
     def dims(self) -> tuple[Hashable, ...]:
         return self._geometry.dims
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.template.sizes[dim] for dim in self.dims)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
     @cached_property
     def grid(self) -> Grid:
+        return self.window.of(self.whole_grid, self.first.grid_key, self.size) if self.window else self.whole_grid
+
+    @cached_property
+    def whole_grid(self) -> Grid:
         try:
             return self._geometry.grid()
         except DataError:
@@ -56,21 +72,28 @@ class Field:
     def values(self, number: int = 0) -> Floats:
         """One layer, flattened in the grid's order; NaN where it is masked."""
         if number not in self._values:
-            dataset = self.layers[number].read() if number else self.template
-            variable = dataset.variables[self.name]
-            try:
-                values = np.array(variable.transpose(..., *Geometry(dataset, self.name).dims), dtype=float).ravel()
-            except (OSError, RuntimeError) as cause:
-                raise DataError(
-                    f"{self}: its values cannot be read ({cause}).\nThe file is damaged: fetch it again."
-                ) from None
-            low, high = variable.attrs.get("valid_min", -FILL), variable.attrs.get("valid_max", FILL)
-            low, high = variable.attrs.get("valid_range", (low, high))
-            if "scale_factor" in variable.encoding:  # files disagree on whether the range is packed too
-                low, high = -FILL, FILL
-            values[~((low <= values) & (values <= high))] = np.nan
-            self._values[number] = values
+            self._values[number] = self.read(self.layers[number])
         return self._values[number]
+
+    def read(self, layer: Layer) -> Floats:
+        """The same, of any layer of this variable on this grid."""
+        dataset = self.template if layer is self.first else layer.read()
+        variable, dims = dataset.variables[self.name], Geometry(dataset, self.name).dims
+        try:
+            if self.window and isinstance(self.grid, Part):
+                values = _picked(variable, dims, self.grid.points)
+            else:
+                values = np.array(variable.transpose(..., *dims), dtype=float).ravel()
+        except (OSError, RuntimeError) as cause:
+            raise DataError(
+                f"{self}: its values cannot be read ({cause}).\nThe file is damaged: fetch it again."
+            ) from None
+        low, high = variable.attrs.get("valid_min", -FILL), variable.attrs.get("valid_max", FILL)
+        low, high = variable.attrs.get("valid_range", (low, high))
+        if "scale_factor" in variable.encoding:  # files disagree on whether the range is packed too
+            low, high = -FILL, FILL
+        values[~((low <= values) & (values <= high))] = np.nan
+        return values
 
     def time_weights(self, times: np.ndarray) -> list[tuple[int, Floats]]:
         """Each layer's share in the field at these times: linear between valid times, constant beyond them."""
@@ -96,6 +119,18 @@ class Field:
 
     def stencil(self, lat: Floats, lon: Floats) -> Stencil:
         return self.grid.stencil(lat, lon).avoiding(self.masked())
+
+
+def _picked(variable: xr.Variable, dims: Sequence[Hashable], points: Indices) -> Floats:
+    """Some points, in order, of a variable that is still on disk: from the box round those in each band of rows."""
+    shape = [variable.sizes[dim] for dim in dims]
+    band = max(AT_A_TIME // math.prod(shape[1:]), 1) * math.prod(shape[1:])
+    parts = []
+    for own in np.split(points, np.flatnonzero(np.diff(points // band)) + 1):
+        index = np.unravel_index(own, shape)
+        box = variable.isel({dim: slice(k.min(), k.max() + 1) for dim, k in zip(dims, index, strict=True)}).load()
+        parts.append(box.transpose(..., *dims).values[(..., *(k - k.min() for k in index))].ravel())
+    return np.concatenate(parts, dtype=float)
 
 
 def laid_out(values: Floats, like: xr.Variable, horizontal: Sequence[Hashable]) -> xr.Variable:

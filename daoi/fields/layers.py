@@ -1,7 +1,7 @@
 """A background as a catalogue of horizontal slices, none of which is read until it is needed."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -76,6 +76,19 @@ class Layer:
         if "standard_name" in self.attrs and self.attrs["standard_name"].startswith(("x_wind", "y_wind", "grid_")):
             return True
         return bool(self.attrs.get("GRIB_uvRelativeToGrid")) or "stagger" in self.attrs  # all of WRF's winds are
+
+
+def cut(layers: Sequence[Layer], block: Mapping[Hashable, slice]) -> list[Layer]:
+    """A block of each layer. Those of one array still share it."""
+    wholes = {id(x.origin.whole): x.origin.whole for x in layers if isinstance(x.origin, Slice)}
+    wholes = {key: whole.isel(block, missing_dims="ignore") for key, whole in wholes.items()}
+
+    def of(layer: Layer) -> Layer:
+        origin = layer.origin
+        origin = replace(origin, whole=wholes[id(origin.whole)]) if isinstance(origin, Slice) else origin
+        return replace(layer, origin=origin, read=lambda: layer.read().isel(block, missing_dims="ignore"))
+
+    return [of(layer) for layer in layers]
 
 
 def in_one_array(layers: Sequence[Layer]) -> bool:

@@ -12,6 +12,7 @@ from daoi.faults import DataError
 from daoi.fields import choose
 from daoi.fields.field import Field
 from daoi.fields.layers import Layer, Level, in_one_array
+from daoi.grids.part import Window
 
 Family = Literal["pressure", "hybrid", "height", "model"]
 _MODEL_LEVELS = ("bottom_top", "hybrid", "generalVertical", "model_level")
@@ -48,9 +49,9 @@ def on_levels(layers: Sequence[Layer]) -> list[list[Layer]] | None:
 
 
 class Volume:
-    def __init__(self, series: Sequence[Sequence[Layer]]) -> None:
+    def __init__(self, series: Sequence[Sequence[Layer]], window: Window | None = None) -> None:
         """`series` holds each level's layers, in order of time."""
-        self.series, self.field = series, Field(series[0])
+        self.series, self.field = series, Field(series[0], window)
         self.name, self.units, self.times = self.field.name, self.field.units, self.field.times
         self.levels = [own[0].level for own in series if own[0].level]
         self.kind, self.family = self.levels[0].kind, family(self.levels[0])
@@ -78,9 +79,13 @@ class Volume:
         if number not in self._values:
             size = len(self) * len(self.field.values(number))
             limits.check(
-                size, limits.GRID_POINTS, "values", str(self.field), "Cut out the area or levels that you need."
+                size,
+                limits.GRID_POINTS,
+                "values",
+                str(self.field),
+                "Write .zarr, or cut out the area or levels that you need.",
             )
-            self._values[number] = np.array([Field([own[number]]).values() for own in self.series])
+            self._values[number] = np.array([self.field.read(own[number]) for own in self.series])
         return self._values[number]
 
     def at_time(self, time: pd.Timestamp | None) -> Floats:

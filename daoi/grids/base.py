@@ -63,6 +63,10 @@ class Grid(ABC):
     def xyz(self) -> Floats:
         return to_xyz(*self.lat_lon)
 
+    def lat_lon_of(self, points: Indices) -> tuple[Floats, Floats]:
+        lat, lon = self.lat_lon
+        return lat[points], lon[points]
+
     def y_axis(self) -> Floats | None:
         """The unit vector along which a grid-relative v blows at each point; None where that is north."""
         return None

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from daoi.arrays import Floats
+from daoi.arrays import Floats, Indices
 from daoi.grids.axes import Axis
 from daoi.grids.base import Grid, Stencil
 from daoi.grids.sphere import EARTH_RADIUS_KM, to_xyz
@@ -54,6 +54,10 @@ class Projected(Grid):
     def lat_lon(self) -> tuple[Floats, Floats]:
         lat, lon = self.projection.inverse(self.y[:, None], self.x)
         return lat.ravel(), lon.ravel()
+
+    def lat_lon_of(self, points: Indices) -> tuple[Floats, Floats]:
+        row, column = np.divmod(points, len(self.x))
+        return self.projection.inverse(self.y[row], self.x[column])
 
     def _locate(self, lat: Floats, lon: Floats) -> Stencil:
         y, x = self.projection.forward(lat, lon)

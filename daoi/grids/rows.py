@@ -57,6 +57,10 @@ class LatLon(Rows):
     def lat_lon(self) -> tuple[Floats, Floats]:
         return np.repeat(self.latitudes, len(self.longitudes)), np.tile(self.longitudes, len(self.latitudes))
 
+    def lat_lon_of(self, points: Indices) -> tuple[Floats, Floats]:
+        row, column = np.divmod(points, len(self.longitudes))
+        return self.latitudes[row], self.longitudes[column]
+
     @cached_property
     def xyz(self) -> Floats:
         return to_xyz(self.latitudes[:, None], self.longitudes).reshape(-1, 3)

@@ -17,8 +17,11 @@ def to_xyz(lat: Floats, lon: Floats) -> Floats:
     """Earth-centred coordinates in km. Longitudes are rounded to 10 µm, so that 350° and −10° give the same bits."""
     phi, lam = np.radians(lat), np.radians(wrapped(lon).round(10))
     from_axis = EARTH_RADIUS_KM * np.cos(phi)
-    parts = from_axis * np.cos(lam), from_axis * np.sin(lam), EARTH_RADIUS_KM * np.sin(phi)
-    return np.stack(np.broadcast_arrays(*parts), axis=-1)
+    xyz = np.empty((*np.broadcast_shapes(phi.shape, lam.shape), 3), np.result_type(phi, lam))
+    np.multiply(from_axis, np.cos(lam), out=xyz[..., 0])
+    np.multiply(from_axis, np.sin(lam), out=xyz[..., 1])
+    xyz[..., 2] = EARTH_RADIUS_KM * np.sin(phi)
+    return xyz
 
 
 def apart_by_epoch(xyz: Floats, epoch: Indices) -> Floats:

@@ -1,5 +1,6 @@
 """An analysis as the files that were asked for."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from daoi.analysis.analyse import Analysis
+from daoi.analysis.regions import Region
 from daoi.arrays import Floats
 from daoi.fields.layers import Slice
 from daoi.io import formats
@@ -19,11 +21,19 @@ def variance_file(name: str) -> str:
     return str(Path(name).with_stem(Path(name).stem + "_variance"))
 
 
+def write_region(outputs: Outputs, name: str, attrs: dict[str, str], region: Region) -> None:
+    from daoi.io import zarr_writer
+
+    outputs.write(name, partial(zarr_writer.write_region, replace(region, dataset=_fields(region.dataset, attrs))))
+
+
+def _fields(dataset: xr.Dataset, attrs: dict[str, str]) -> xr.Dataset:
+    return dataset.drop_vars([name for name, own in dataset.items() if "other_point" in own.dims]).assign_attrs(attrs)
+
+
 def write_gridded(outputs: Outputs, name: str, analysis: Analysis, attrs: dict[str, str]) -> None:
     if formats.suffix(name) not in formats.GRIB_EDITIONS:
-        dataset = analysis.dataset.assign_attrs(attrs)
-        dataset = dataset.drop_vars([name for name, array in dataset.items() if "other_point" in array.dims])
-        return outputs.write(name, partial(formats.dataset_writer(name), dataset))
+        return outputs.write(name, partial(formats.dataset_writer(name), _fields(analysis.dataset, attrs)))
     from daoi.io.grib_writer import write_grib
 
     assert analysis.time is not None  # GRIB messages have one

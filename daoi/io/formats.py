@@ -28,7 +28,7 @@ TABLE_WRITERS = {".parquet": "table_writer.write_parquet", "": "table_writer.wri
 DATASET_WRITERS = {
     ".nc": "netcdf_writer.write_netcdf",
     ".nc4": "netcdf_writer.write_netcdf",
-    ".zarr": "netcdf_writer.write_zarr",
+    ".zarr": "zarr_writer.write_zarr",
 }
 GRIB_EDITIONS = {".grib": None, ".grb": None, ".grib2": 2, ".grb2": 2}  # None keeps the background's
 

@@ -1,8 +1,7 @@
-"""A dataset as CF netCDF or Zarr."""
+"""A dataset as CF netCDF."""
 
 import os
 import re
-import warnings
 from collections.abc import Hashable
 from pathlib import Path
 
@@ -108,9 +107,3 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
         dataset.to_netcdf(path, engine="netcdf4")
     except RuntimeError as cause:
         raise OSError(f"{cause}, as happens when the disk is full") from None
-
-
-def write_zarr(dataset: xr.Dataset, path: Path) -> None:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # that consolidated metadata is xarray's convention and not Zarr's
-        conforming(dataset).to_zarr(path, mode="w")

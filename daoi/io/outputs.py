@@ -59,11 +59,12 @@ class Outputs:
         return self
 
     def write(self, name: str, writer: Callable[[Path], object]) -> None:
+        """A second writer for one name finds what the first wrote."""
         try:
-            folder = None if _is_stream(name) else Path(name).resolve().parent
-            staged = scratch.new_folder(folder) / f"new{Path(name).suffix}"
-            self._staged.append((name, staged))
-            writer(staged)
+            if name not in dict(self._staged):
+                folder = None if _is_stream(name) else Path(name).resolve().parent
+                self._staged.append((name, scratch.new_folder(folder) / f"new{Path(name).suffix}"))
+            writer(dict(self._staged)[name])
         except OSError as cause:
             raise _unwritable(name, cause) from None
 

@@ -3,10 +3,22 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from daoi.arrays import Floats
 
 Operator = Callable[[Floats], Floats]
+FELT = 2000  # entries
+
+
+def whole_norm(x: Floats) -> Floats:
+    return np.linalg.norm(x, axis=0)
+
+
+def local_norm(x: Floats) -> Floats:
+    """Of each column's largest entries. An estimate at one place feels no more of them, however wide the network."""
+    squares = np.square(x)
+    return np.sqrt((np.partition(squares, -FELT, axis=0)[-FELT:] if len(x) > FELT else squares).sum(axis=0))
 
 
 class NotConverged(ArithmeticError):
@@ -16,30 +28,41 @@ class NotConverged(ArithmeticError):
 
 
 def conjugate_gradients(
-    A: Operator, M: Operator, b: Floats, x: Floats, tolerance: float, most: int, quick: Operator | None = None
+    A: Operator,
+    Ut: csr_array,
+    b: Floats,
+    x: Floats,
+    tolerance: float,
+    most: int,
+    quick: Operator | None = None,
+    norm: Operator = whole_norm,
+    report: Callable[[float], None] = lambda _: None,
 ) -> Floats:
     """Solve A x = b for each column of b, starting from x.
 
-    M approximates A⁻¹, so rᵀM r approximates the squared error of x in the norm of A. That is what must
-    fall below `tolerance`², for the true residual r: the recursive one drifts when A is ill-conditioned,
-    and so is taken further. The steps between may use a `quick` A, which is rounded more.
+    U Uᵀ approximates A⁻¹, so ‖Uᵀr‖ approximates the error of x in the norm of A. That is what must
+    fall below `tolerance`, for the true residual r: the recursive one drifts when A is ill-conditioned,
+    and so is taken further. The steps between may use a `quick` A, which is rounded more. `report` is told what
+    share of the digits has been gained.
     """
-    x, iterations = x.copy(), 0
+    x, iterations, U, first = x.copy(), 0, Ut.T, 0.0
     while True:
         r = b - A(x) if x.any() else b.copy()
-        p = M(r)
-        rho = (r * p).sum(axis=0)
-        if (rho <= tolerance**2).all():
+        error = norm(z := Ut @ r)
+        if (error <= tolerance).all():
             return x
-        while (active := ~(rho <= (tolerance / 3) ** 2)).any():
+        first = first or float(error.max())
+        p, rho = U @ z, (z * z).sum(axis=0)
+        while (active := ~(error <= tolerance / 2)).any():
             Ap = (quick or A)(p)
             curvature = (p * Ap).sum(axis=0)
             if iterations >= most or not (curvature[active] > 0).all():
-                raise NotConverged(iterations, float(np.sqrt(rho.max())))
+                raise NotConverged(iterations, float(error.max()))
             alpha = np.divide(rho, curvature, out=np.zeros_like(rho), where=active)
             x += alpha * p
             r -= alpha * Ap
-            z = M(r)
-            rho, previous = (r * z).sum(axis=0), rho
-            p = z + np.divide(rho, previous, out=np.zeros_like(rho), where=active) * p
+            error = norm(z := Ut @ r)
+            rho, previous = (z * z).sum(axis=0), rho
+            p = U @ z + np.divide(rho, previous, out=np.zeros_like(rho), where=active) * p
             iterations += 1
+            report(float(np.interp(np.log(error.max() + 1e-300), np.log([tolerance / 2, first]), [1, 0])))

@@ -54,8 +54,10 @@ def _substituted(L: Floats, b: Floats, transposed: bool, dtype: Any) -> Floats:
 class Cholesky:
     """A = L Lᵀ for a symmetric positive definite A."""
 
-    def __init__(self, A: Floats) -> None:
-        self._L = _in_place("dpotrf", A)  # only the lower triangle means anything
+    def __init__(self, A: Floats, dtype: Any = np.float64) -> None:
+        self._L = _in_place(
+            "spotrf" if dtype == np.float32 else "dpotrf", A, dtype
+        )  # only the lower triangle means anything
 
     @property
     def log_determinant(self) -> float:
@@ -67,7 +69,7 @@ class Cholesky:
 
     def solve(self, b: Floats) -> Floats:
         """A⁻¹b."""
-        return _substituted(self._L, _substituted(self._L, b, False, np.float64), True, np.float64)
+        return _substituted(self._L, _substituted(self._L, b, False, self._L.dtype), True, self._L.dtype)
 
     def inverse(self) -> Floats:
         """A⁻¹, for the leave-one-out formulas, which need its entries."""

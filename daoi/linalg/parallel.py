@@ -1,30 +1,40 @@
-"""Run pure tasks on all cores."""
+"""Run pure tasks on all cores, or on a cluster."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
+
+from daoi.linalg.cluster import Cluster, connected
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+AHEAD = 8  # tasks for each thread: enough that one slow task does not stall the others
 
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 _owner: ContextVar[ExitStack] = ContextVar("owner")
+_cluster: ContextVar[Cluster | None] = ContextVar("cluster", default=None)
+
+
+def cores() -> int:
+    """That this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
 def threads(count: int | None = None) -> Iterator[None]:
-    """Let `each` use `count` threads (default: every core that this process may use).
+    """Let `each` use `count` threads (default: all cores).
 
     BLAS is held to one thread, so a task gives the same bits however many run beside it.
     """
     import scipy.linalg  # noqa: F401  (its own copy of BLAS must be loaded before it can be limited)
     from threadpoolctl import threadpool_limits
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ThreadPoolExecutor(count or cores)
+    pool = ThreadPoolExecutor(count or cores())
     with ExitStack() as owner:
         owner.callback(_pool.reset, _pool.set(pool))
         owner.callback(_owner.reset, _owner.set(owner))
@@ -48,7 +58,38 @@ def thread_count() -> int:
 def each(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """`map`, in order, on the threads of the enclosing `threads` block. Inside a task it runs serially."""
     pool = _pool.get()
-    return pool.map(task, items) if pool else map(task, items)
+    return _in_order(pool, task, items) if pool else map(task, items)
+
+
+def _in_order(pool: ThreadPoolExecutor, task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Unlike `pool.map`, it takes the items only a little ahead of their turn."""
+    waiting: deque[Future[Result]] = deque()
+    for item in items:
+        waiting.append(pool.submit(task, item))
+        if len(waiting) > AHEAD * pool._max_workers:
+            yield waiting.popleft().result()
+    while waiting:
+        yield waiting.popleft().result()
+
+
+def use_cluster(scheduler: Any) -> None:
+    """Let `spread` use it, to the end of the enclosing `threads` block."""
+    _owner.get().callback(_cluster.reset, _cluster.set(while_threads_last(connected(scheduler, thread_count()))))
+
+
+def cluster_threads() -> int:
+    cluster = _cluster.get()
+    return cluster.threads if cluster else 0
+
+
+def spread(task: Callable[..., Result], items: Iterable[Any], *shared: Any, batch: int = 1) -> Iterator[Result]:
+    """`task(*shared, item)` for each, in order: on the cluster, a `batch` to a message, or else on the threads.
+
+    All of it must be picklable, and `shared` must not change once it has been used.
+    """
+    if cluster := _cluster.get():
+        return cluster.map(task, items, shared, batch)
+    return each(partial(task, *shared), items)
 
 
 def chunks(length: int, size: int) -> list[slice]:

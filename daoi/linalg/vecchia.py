@@ -1,6 +1,8 @@
 """Vecchia's (1988) approximation: each variable is conditioned on a few earlier neighbours, not on all."""
 
+import threading
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -8,6 +10,8 @@ from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
 from daoi.linalg.parallel import chunks, each
+
+_scratch = threading.local()  # a table as long as A, which it would take too long to make for each tile
 
 
 def conditioning_sets(points: Floats, neighbours: int, most: int | None = None) -> Indices:
@@ -22,20 +26,29 @@ def conditioning_sets(points: Floats, neighbours: int, most: int | None = None) 
         early = most // 3
         ranks = np.append(ranks[:early], np.linspace(early, len(points) - 1, most - early).astype(int))
 
-    def earlier(rank: Indices) -> Indices:
-        end = rank[-1] + 1
-        tree, sets = cKDTree(points[:end]), np.full((len(rank), neighbours), -1)
-        todo, asked = np.arange(len(rank)), 2 * neighbours
-        while len(todo):
-            found = tree.query(points[rank[todo]], np.arange(1, min(asked, end) + 1))[1]
-            usable = found < rank[todo, None]
-            first = np.argsort(~usable, axis=1, kind="stable")[:, :neighbours]
-            sets[todo, : first.shape[1]] = np.take_along_axis(np.where(usable, order[found], -1), first, axis=1)
-            todo, asked = todo[usable.sum(axis=1) < np.minimum(neighbours, rank[todo])], 2 * asked
-        return sets
+    sets = np.full((len(ranks), neighbours + 1), -1, np.int32)
+    sets[:, -1] = order[ranks]
 
-    generations = np.split(ranks, np.flatnonzero(np.diff((np.log(ranks + 64) / np.log(1.5)).astype(int))) + 1)
-    return np.column_stack([np.concatenate(list(each(earlier, generations))), order[ranks]])
+    def fill(generation: Indices) -> None:
+        """From a tree of the points up to its last. Those are asked together that were given together."""
+        end = ranks[generation[-1]] + 1
+        members = np.argsort(order[:end])
+        tree = cKDTree(points[members], balanced_tree=False, compact_nodes=False)
+        generation = generation[np.argsort(sets[generation, -1])]
+        for part in chunks(len(generation), 8192):
+            todo, asked = generation[part], neighbours * 4 // 3 + 2
+            while len(todo):
+                rank = ranks[todo]
+                found = members.take(tree.query(points[rank], np.arange(1, min(asked, end) + 1))[1])
+                usable = found < rank[:, None]
+                count = usable.cumsum(axis=1, dtype=np.int32)
+                row, column = np.nonzero(usable & (count <= neighbours))
+                sets[todo[row], count[row, column] - 1] = order[found[row, column]]
+                todo, asked = todo[count[:, -1] < np.minimum(neighbours, rank)], 2 * asked
+
+    steps = np.flatnonzero(np.diff((np.log(ranks + 256) / np.log(1.3)).astype(int))) + 1
+    list(each(fill, np.split(np.arange(len(ranks)), steps)[::-1]))
+    return sets
 
 
 def padded(A: Floats, sets: Indices) -> Floats:
@@ -46,15 +59,41 @@ def padded(A: Floats, sets: Indices) -> Floats:
     return A
 
 
-def inverse_factor(points: Floats, matrices: Callable[[Indices], Floats], neighbours: int) -> csr_array:
-    """A sparse U with U Uᵀ ≈ A⁻¹, where `matrices(sets)` stacks the submatrices of A for those index sets."""
-    sets = conditioning_sets(points, neighbours)
-    last = np.eye(neighbours + 1)[:, -1:]
+def regressions(A: Floats, sets: Indices) -> tuple[Floats, Floats]:
+    """For a stack of matrices: the weights that best predict the last variable from the others, and what is left."""
+    u = np.linalg.solve(padded(A, sets), np.eye(sets.shape[1])[:, -1:])[..., 0]
+    return -u[:, :-1] / u[:, -1:], 1 / u[:, -1]
 
-    def columns(part: slice) -> Floats:
-        u = np.linalg.solve(padded(matrices(sets[part]), sets[part]), last)[..., 0]
-        return u / np.sqrt(u[:, -1:])
 
-    values, present = np.concatenate(list(each(columns, chunks(len(sets), 128)))), sets >= 0
-    starts = np.append(0, present.sum(axis=1).cumsum())
-    return csr_array((values[present], sets[present], starts), shape=(len(points),) * 2).T.tocsr()
+class InverseFactor:
+    """A sparse U with U Uᵀ ≈ A⁻¹. Column j has `values[j]` in the rows `sets[j]`, and zero where those are −1."""
+
+    def __init__(self, sets: Indices, regressed: Callable[[Indices], tuple[Floats, Floats]]) -> None:
+        """`regressed` gives the `regressions` of A for some of the conditioning sets."""
+        self.sets, self.values = sets[np.argsort(sets[:, -1])], np.empty(sets.shape)
+
+        def fill(part: slice) -> None:
+            gain, left = regressed(self.sets[part])
+            self.values[part] = np.column_stack([-gain, np.ones(len(left))]) / np.sqrt(left)[:, None]
+
+        list(each(fill, chunks(len(sets), 1024)))
+        self.precision = np.bincount(self.sets.ravel() + 1, np.square(self.values).ravel())[1:]  # the diagonal of U Uᵀ
+
+    def transposed(self) -> csr_array:
+        return _by_rows(self.values, np.maximum(self.sets, 0), len(self.sets))
+
+    def part(self, columns: Indices, rows: Indices, dtype: Any) -> csr_array:
+        """The transpose of those columns and rows."""
+        if len(getattr(_scratch, "place", ())) != len(self.sets) + 1:
+            _scratch.place = np.full(len(self.sets) + 1, -1, np.int32)
+        try:
+            _scratch.place[rows] = np.arange(len(rows))
+            place = _scratch.place.take(self.sets.take(columns, 0))
+        finally:
+            _scratch.place[rows] = -1
+        return _by_rows(self.values.take(columns, 0).astype(dtype) * (place >= 0), np.maximum(place, 0), len(rows))
+
+
+def _by_rows(values: Floats, index: Indices, width: int) -> csr_array:
+    starts = np.arange(0, values.size + 1, values.shape[1], dtype=np.int32 if values.size < 2**31 else np.int64)
+    return csr_array((values.ravel(), index.ravel(), starts), shape=(len(values), width))

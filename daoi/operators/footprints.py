@@ -59,6 +59,13 @@ class Footprints:
         terms = self.terms and Terms(self.terms.weight[index], self.terms.index[index], self.terms.points)
         return Footprints(self.centres[index], terms)
 
+    def compact(self) -> "Footprints":
+        """Without the points of other rows, which a selection keeps."""
+        if not self.terms:
+            return self
+        used, index = np.unique(self.terms.index, return_inverse=True)
+        return replace(self, terms=Terms(self.terms.weight, index, self.terms.points[used]))
+
     def with_points(self, changed: Callable[[Points], Points]) -> "Footprints":
         if self.terms:
             return replace(self, terms=replace(self.terms, points=changed(self.terms.points)))

@@ -1,15 +1,23 @@
 """The OI check (Lorenc 1981): each report against the analysis made without it."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from daoi import progress
 from daoi.arrays import Floats, Indices, Mask
 from daoi.linalg.cholesky import Cholesky
-from daoi.linalg.parallel import each
+from daoi.linalg.parallel import chunks, each, thread_count
+from daoi.covariance.components import Component, Covariance
+from daoi.covariance.correlations import Gaussian
 from daoi.solvers.blue import local_groups
 from daoi.solvers.system import System
 
 LIMIT = 4.0  # standard deviations: 6 in 100,000 good Gaussian reports lie beyond it
 ALL_AT_ONCE = 2000  # observations: more are checked in overlapping groups
+SIFTED_FROM = 50_000  # observations: of more, only those are checked that a few neighbours make suspect
+BESIDE, SUSPECT = 4, 0.6  # neighbours on each side along the curve; and the share of the limit that they may see
+BUDDIES = 100  # of a suspect
 
 
 def worst_first(A: Floats, d: Floats, limit: float) -> Mask:
@@ -34,17 +42,55 @@ def worst_first(A: Floats, d: Floats, limit: float) -> Mask:
     return rejected
 
 
+class _Sifting:
+    """For a system in the order of the curve, whose covariance is compiled."""
+
+    def __init__(self, system: System, d: Floats, any_mean: float) -> None:
+        everywhere = (Component(any_mean**0.5, Gaussian(), 1e9),) if any_mean else ()
+        R = system.R_correlated.components if isinstance(system.R_correlated, Covariance) else ()
+        self.system, self.d = replace(system, R_correlated=Covariance(R + everywhere)), d
+
+    def surprise(self, own: Indices, others: Indices) -> Floats:
+        """In standard deviations, against the analysis of each one's others."""
+
+        def task(part: slice) -> Floats:
+            gain, left = self.system.regressions(np.column_stack([others[part], own[part]]))
+            return np.abs(self.d[own[part]] - (gain * self.d[others[part]]).sum(axis=1)) / np.sqrt(left)
+
+        return np.concatenate([np.empty(0), *each(task, chunks(len(own), 2**16 // others.shape[1]))])
+
+    def rejected(self, limit: float) -> Mask:
+        """In rounds: a report goes if it is past the limit and none of its buddies is worse."""
+        count = len(self.d)
+        beside = np.arange(count, dtype=np.int32)[:, None] + np.delete(np.arange(-BESIDE, BESIDE + 1, dtype=np.int32), BESIDE)
+        suspects = np.flatnonzero(self.surprise(np.arange(count), beside % count) > SUSPECT * limit)
+        buddies = self.system.tree.query(self.system.places[suspects], BUDDIES + 1, workers=thread_count())[1]
+        buddies[buddies == suspects[:, None]] = -1
+        surprise, rejected = np.zeros(count + 1), np.zeros(count + 1, bool)  # the last stands for no one
+        changed = np.ones(len(suspects), bool)
+        while changed.any():
+            surprise[suspects[changed]] = self.surprise(suspects[changed], buddies[changed])
+            worst = surprise[suspects] >= np.maximum(surprise[buddies].max(axis=1), limit)
+            rejected[suspects[worst]], surprise[suspects[worst]] = True, 0
+            suspects, buddies = suspects[~worst], buddies[~worst]
+            changed = rejected[buddies].any(axis=1)
+            buddies[rejected[buddies]] = -1
+        return rejected[:-1]
+
+
 def contradicted(system: System, d: Floats, unknown_mean: bool = False, limit: float = LIMIT) -> Mask:
     order = system.canonical_order(d)
     system, d = system[order], d[order]
     any_mean = 100 * float(system.background_variance.mean()) if unknown_mean else 0.0
-    everything = np.arange(len(d))
+    everything, rejected = np.arange(len(d)), np.zeros(len(d), bool)
+    if len(d) > SIFTED_FROM and system.rows is not None:
+        rejected[order] = _Sifting(system, d, any_mean).rejected(limit)
+        return rejected
     groups = [(everything, everything)] if len(d) <= ALL_AT_ONCE else local_groups(system)
 
     def check(group: tuple[Indices, Indices]) -> Indices:
         core, wider = group
         return core[worst_first(system.matrix(wider) + any_mean, d[wider], limit)[: len(core)]]
 
-    rejected = np.zeros(len(d), bool)
-    rejected[order[np.concatenate(list(each(check, groups)))]] = True
+    rejected[order[np.concatenate(list(progress.counted("checking", each(check, groups), len(groups))))]] = True
     return rejected

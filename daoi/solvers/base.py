@@ -3,14 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
+from daoi import progress
 from daoi.arrays import Floats, Indices
-from daoi.linalg.parallel import each
+from daoi.linalg.parallel import cluster_threads, spread
 from daoi.linalg.tiles import partition
 from daoi.operators.footprints import Footprints
 from daoi.solvers.system import System
+
+TARGETS_PER_MESSAGE = 100_000  # to a worker: some tenths of a second of work, against milliseconds to schedule it
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,10 @@ class Selection:
 
     max_obs: int | None = None
     radius_km: float | None = None
+
+
+class TileTask(Protocol):
+    def tile(self, targets: Footprints, with_variance: bool) -> Update: ...
 
 
 class Solver(ABC):
@@ -49,11 +57,19 @@ class Solver(ABC):
         return partition(targets.xyz, self.tile_points)
 
     def update(self, targets: Footprints, with_variance: bool = True) -> Update:
-        def task(index: Indices) -> tuple[Indices, Update]:
-            index = index[np.lexsort(targets.xyz[index].T)]  # the same answer in any scanning order
-            return index, self.tile(targets[index], with_variance)
+        tiles = [index[np.lexsort(targets.xyz[index].T)] for index in self.tiles(targets)]  # in any scanning order
+        return over_tiles(self, targets, tiles, with_variance, self.d.shape[1])
 
-        return gather(each(task, self.tiles(targets)), len(targets), self.d.shape[1])
+
+def _tile(task: TileTask, work: tuple[Footprints, bool]) -> Update:
+    return task.tile(*work)
+
+
+def over_tiles(task: TileTask, targets: Footprints, tiles: list[Indices], with_variance: bool, columns: int) -> Update:
+    """On the threads or on the cluster."""
+    batch = min(len(tiles) // (8 * max(cluster_threads(), 1)), TARGETS_PER_MESSAGE * len(tiles) // max(len(targets), 1))
+    updates = spread(_tile, ((targets[index].compact(), with_variance) for index in tiles), task, batch=max(batch, 1))
+    return gather(progress.counted("analysing", zip(tiles, updates, strict=True), len(tiles)), len(targets), columns)
 
 
 def gather(parts: Iterable[tuple[Indices, Update]], size: int, columns: int) -> Update:

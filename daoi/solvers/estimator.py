@@ -8,10 +8,11 @@ from daoi.arrays import Floats
 from daoi.covariance.joint import JointCovariance
 from daoi.operators.footprints import Footprints
 from daoi.solvers.base import Selection, Solver, Update
-from daoi.solvers.blue import Blue, Global
+from daoi.solvers.blue import Blue
 from daoi.solvers.box import Box
 from daoi.solvers.cressman import Cressman
 from daoi.solvers.joint import Forced, JointGlobal
+from daoi.solvers.large import Global
 from daoi.solvers.point import Point
 from daoi.solvers.system import System
 

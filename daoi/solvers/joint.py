@@ -1,21 +1,22 @@
 """The `global` solver for several levels or variables: one solve for all, and one factorisation for each tile."""
 
-from collections.abc import Callable
 from functools import cached_property
+from types import SimpleNamespace
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
 from daoi.covariance.joint import JointCovariance
-from daoi.linalg.parallel import each, thread_count, while_threads_last
+from daoi.linalg import memory
+from daoi.linalg.parallel import cluster_threads, each, thread_count, while_threads_last
 from daoi.linalg.processes import in_processes
 from daoi.linalg.tiles import partition
 from daoi.operators.footprints import Footprints, apply
 from daoi.solvers.atoms import atoms_of
-from daoi.solvers.base import Selection, Update, gather
+from daoi.solvers.base import Selection, TileTask, Update, over_tiles
 from daoi.solvers.blue import Blue
-from daoi.solvers.joint_tile import STOREY, TileTask
+from daoi.solvers.joint_tile import STOREY, JointTile
 from daoi.solvers.separable import Separable
 from daoi.solvers.system import System
 
@@ -23,6 +24,7 @@ TILE_TARGETS = 100_000
 TILE_OBSERVATIONS = 400  # in a storey: a tile that holds more is halved, as a variance costs their number cubed
 NARROWEST, WIDEST = 1.5, 9.0  # in L: a narrower tile needs no fewer observations, and a wider one too many pivots
 TILES_PER_PROCESS = 12  # with fewer, starting the processes would cost more than they save
+PER_PROCESS, PER_PROCESS_ROW = 300_000_000, 1000  # bytes
 PLAIN_PAIRS = 10**6
 
 
@@ -58,21 +60,22 @@ class JointGlobal(Blue):
         return Forced(self.B, sources, forcing, self.inverse.may_be_coarse if self.inverse.separable else None)
 
     @cached_property
-    def _task(self) -> TileTask:
+    def _task(self) -> JointTile:
         separable = self.inverse.separable
-        return TileTask(self.B, self.system, self.w, separable, separable.states(self.w) if separable else {})
+        return JointTile(self.B, self.system, self.w, separable, separable.states(self.w) if separable else {})
 
     @cached_property
-    def _task_in_processes(self) -> Callable[[Footprints, bool], Update]:
-        return while_threads_last(in_processes(self._task, thread_count()))
+    def _task_in_processes(self) -> TileTask:
+        return SimpleNamespace(tile=while_threads_last(in_processes(self._task.tile, thread_count())))
 
     def _approximately(self, targets: Footprints, with_variance: bool) -> Update:
         everything = np.arange(len(targets))
         tiles = self._halved(targets.xyz, everything) if with_variance else partition(targets.xyz, TILE_TARGETS)
         is_long = with_variance and len(tiles) >= TILES_PER_PROCESS * thread_count() > TILES_PER_PROCESS
-        task = self._task_in_processes if is_long else self._task
-        parts = each(lambda index: (index, task(targets[index], with_variance)), tiles)
-        return gather(parts, len(targets), self.d.shape[1])
+        needed = thread_count() * (PER_PROCESS + PER_PROCESS_ROW * len(self.system))
+        has_room = memory.share(0.3, needed) >= needed
+        task = self._task_in_processes if is_long and has_room and not cluster_threads() else self._task
+        return over_tiles(task, targets, tiles, with_variance, self.d.shape[1])
 
     @cached_property
     def _columns(self) -> tuple[cKDTree, float]:
@@ -99,4 +102,4 @@ class JointGlobal(Blue):
         return [index]
 
     def tile(self, targets: Footprints, with_variance: bool) -> Update:
-        return self._task(targets, with_variance)
+        return self._task.tile(targets, with_variance)

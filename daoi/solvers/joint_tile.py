@@ -28,14 +28,14 @@ def _storeys(slabs: list[Slab]) -> list[list[Slab]]:
 
 
 @dataclass(frozen=True)
-class TileTask:
+class JointTile:
     B: JointCovariance
     system: System
     w: Floats
     separable: Separable | None
     states: dict[int, list[Floats]]
 
-    def __call__(self, targets: Footprints, with_variance: bool) -> Update:
+    def tile(self, targets: Footprints, with_variance: bool) -> Update:
         targets = targets.with_points(self.B.prepared)
         variance, increment = variances(self.B, targets), np.zeros((len(targets), self.w.shape[1]))
         if self.separable:

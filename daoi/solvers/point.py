@@ -3,6 +3,7 @@
 import numpy as np
 
 from daoi.arrays import Floats, Indices
+from daoi.covariance import native
 from daoi.linalg.parallel import chunks, each
 from daoi.linalg.vecchia import padded
 from daoi.operators.footprints import Footprints, covariance, variances
@@ -30,6 +31,19 @@ class Point(Solver):
         return Update(np.einsum("ijv,ijk->ivk", gain, self.d[sets]), np.maximum(prior - (gain * b).sum(axis=1), 0))
 
     def tile(self, targets: Footprints, with_variance: bool) -> Update:
+        if (compiled := self._compiled) is None or targets.terms:
+            return self._by_place(targets)
+        system, sets = self.system, self._nearest(targets.xyz)
+        gain, removed = compiled.gains(system.rows, system.r, sets, compiled.rows(targets.centres))  # type: ignore[arg-type]
+        increment = np.einsum("ij,ijk->ik", gain, self.d.take(sets, 0))
+        return Update(increment, np.maximum(variances(system.B, targets) - removed, 0))
+
+    @property
+    def _compiled(self) -> native.Compiled | None:
+        system, is_few = self.system, (self.selection.max_obs or MAX_OBS) <= native.MOST_SELECTED
+        return system.compiled if is_few and system.rows is not None and not system.R_correlated else None
+
+    def _by_place(self, targets: Footprints) -> Update:
         """The variables at one place share its selection and its solve."""
         system, places = self.system, self.system.B.places(targets.centres)
         places, place, counts = np.unique(places, axis=0, return_inverse=True, return_counts=True)

@@ -14,6 +14,7 @@ from scipy.spatial import cKDTree
 from daoi.arrays import Floats, Indices
 from daoi.covariance import lattice
 from daoi.covariance.joint import JointCovariance
+from daoi.linalg import memory
 from daoi.linalg.parallel import chunks, each
 from daoi.linalg.tiles import bounding_ball, partition, within
 from daoi.operators.footprints import BLOCK, Footprints
@@ -32,6 +33,7 @@ class _Across(ABC):
 
     def __init__(self, own: Horizontals) -> None:
         self.own, self.tiles = own, partition(own.points.xyz, TILE)
+        self.room = STORED_BYTES
 
     @abstractmethod
     def block(self, tile: Horizontals) -> tuple[Indices, Floats]:
@@ -47,7 +49,7 @@ class _Across(ABC):
     def stored(self) -> list[tuple[Indices, Floats]]:
         blocks: list[tuple[Indices, Floats]] = []
         for part in chunks(len(self.tiles), 32):
-            if sum(matrix.nbytes for _, matrix in blocks) < STORED_BYTES:
+            if sum(matrix.nbytes for _, matrix in blocks) < self.room:
                 blocks += each(lambda tile: self.block(self.own[tile]), self.tiles[part])
         return blocks
 
@@ -162,6 +164,8 @@ class Separable:
         numbered = [(number, atoms) for number, atoms in enumerate(atoms_of(B, H)) if atoms]
         fields = each(lambda pair: _Field(pair[1], may_be_coarse), numbered)
         self.fields = {number: field for (number, _), field in zip(numbered, fields, strict=True)}
+        for field in self.fields.values():
+            field.across.room = memory.share(0.3 / len(self.fields), STORED_BYTES)
 
     def __call__(self, w: Floats, quick: bool = False) -> Floats:
         """H B Hᵀw; if `quick`, to float32's rounding where that saves time."""

@@ -8,8 +8,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
-from daoi.covariance.components import Kernel
+from daoi.covariance.components import Covariance, Kernel
+from daoi.covariance.native import Compiled
 from daoi.covariance.points import KIND
+from daoi.linalg import curve, vecchia
 from daoi.linalg.parallel import chunks
 from daoi.operators.footprints import BLOCK, Footprints, apply, covariance, variances
 
@@ -34,7 +36,7 @@ class System:
 
     @cached_property
     def tree(self) -> cKDTree:
-        return cKDTree(self.places)
+        return cKDTree(self.places, balanced_tree=False, compact_nodes=False)
 
     @cached_property
     def background_variance(self) -> Floats:
@@ -48,6 +50,19 @@ class System:
     def noise_ratio(self) -> float:
         """The least σo/σb, up to 1. Errors in A are amplified by about its inverse."""
         return float(np.sqrt((self.r / np.maximum(self.background_variance, self.r)).min()))
+
+    @cached_property
+    def compiled(self) -> Compiled | None:
+        """The compiled form of B plus the correlated part of R, if both have one."""
+        B, R = self.B, self.R_correlated or Covariance()
+        if isinstance(B, Covariance) and isinstance(R, Covariance):
+            return Covariance(B.components + R.components).compiled
+        return None
+
+    @cached_property
+    def rows(self) -> Floats | None:
+        """The observations as `compiled` takes them, if each is one point."""
+        return self.compiled.rows(self.H.centres) if self.compiled and not self.H.terms else None
 
     def is_noisier_than(self, ratio: float) -> bool:
         """Whether a shortcut that needs this much noise may be taken."""
@@ -63,6 +78,8 @@ class System:
 
     def between(self, rows: Indices | slice, columns: Indices | slice, dtype: Any = np.float64) -> Floats:
         """A block of A without r."""
+        if self.compiled and self.rows is not None:
+            return self.compiled.block(self.rows[rows], self.rows[columns], dtype)
         a, b = self.H[rows], self.H[columns]
         block = covariance(self.B, a, b, dtype)
         if self.R_correlated:
@@ -79,22 +96,42 @@ class System:
 
     def times(self, rows: Indices, columns: Indices, w: Floats, dtype: Any) -> Floats:
         """`between(rows, columns) @ w`, without holding the block."""
+        if self.rows is not None and len(rows) * len(columns) <= 4 * BLOCK:
+            return self.between(rows, columns, dtype) @ w.astype(dtype, copy=False)
         a, b = self.H[rows], self.H[columns]
         product = apply(self.B, a, b, w, dtype)
         if self.R_correlated:
             product += apply(self.R_correlated, Footprints(a.centres), Footprints(b.centres), w)
         return product
 
-    def matrix(self, index: Indices) -> Floats:
+    def matrix(self, index: Indices, dtype: Any = np.float64) -> Floats:
         """A for these observations; a stack of matrices for a stack of index sets."""
         size = index.shape[-1]
-        A = np.empty((*index.shape, size))
-        for part in chunks(size, BLOCK // max(size, 1)):
-            A[..., part, :] = self.between(index[..., part], index)
+        if self.rows is not None:
+            A = self.between(index, index, dtype)
+        else:
+            A = np.empty((*index.shape, size), dtype)
+            for part in chunks(size, BLOCK // max(size, 1)):
+                A[..., part, :] = self.between(index[..., part], index)
         A[..., np.arange(size), np.arange(size)] += self.r[index]
         return A
 
+    def regressions(self, sets: Indices) -> tuple[Floats, Floats]:
+        """The last observation of each set on the others, of which those numbered −1 are absent."""
+        if self.compiled and self.rows is not None:
+            own = sets[:, -1]
+            gain, removed = self.compiled.gains(self.rows, self.r, sets[:, :-1], self.rows[own])
+            return gain, self.background_variance[own] + self.observation_variance[own] - removed
+        parts = (vecchia.regressions(self.matrix(sets[part]), sets[part]) for part in chunks(len(sets), 128))
+        gain, left = map(np.concatenate, zip(*parts, strict=True))
+        return gain, left
+
     def canonical_order(self, d: Floats) -> Indices:
-        """An order of the observations that does not depend on the order they came in."""
-        traits = (values for values in self.H.centres.traits.values() if values.ndim == 1)
-        return np.lexsort((d, self.r, *traits, *self.H.xyz.T))
+        """An order of the observations that does not depend on the order they came in, and has neighbours together."""
+        order = np.argsort(keys := curve.keys_of(self.H.xyz))
+        tied = np.flatnonzero(np.diff(keys[order]) == 0)
+        tied = np.union1d(tied, tied + 1)
+        own = order[tied]
+        traits = (values[own] for values in self.H.centres.traits.values() if values.ndim == 1)
+        order[tied] = own[np.lexsort((d[own], self.r[own], *traits, *self.H.xyz[own].T, keys[own]))]
+        return order

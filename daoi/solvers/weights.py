@@ -3,68 +3,32 @@
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.spatial import cKDTree
 
-from daoi.arrays import Floats, Indices
+from daoi import progress
+from daoi.arrays import Floats
 from daoi.covariance.joint import JointCovariance
 from daoi.faults import DataError
-from daoi.linalg.cg import NotConverged, Operator, conjugate_gradients
+from daoi.linalg import memory
+from daoi.linalg.cg import NotConverged, Operator, conjugate_gradients, local_norm, whole_norm
 from daoi.linalg.cholesky import Cholesky
-from daoi.linalg.parallel import chunks, each
-from daoi.linalg.tiles import bounding_ball, partition, within
-from daoi.linalg.vecchia import inverse_factor
-from daoi.operators.footprints import BLOCK, Footprints
+from daoi.linalg.vecchia import InverseFactor, conditioning_sets
+from daoi.operators.footprints import Footprints
+from daoi.solvers.products import TreeProduct, TruncatedMatrix
 from daoi.solvers.separable import LATTICE_NOISE, LEAST_NOISE, Separable
 from daoi.solvers.system import System
 
 DENSE_OBSERVATIONS = 3000  # up to here one Cholesky factorisation takes under half a second
 PRECISE_DENSE_OBSERVATIONS = 6000  # the same for near-exact reports, where iterating is slow
+DENSE_BYTES = 32  # for each entry: the matrix, its factor, and its inverse twice
 VECCHIA_NEIGHBOURS = 30
 JOINT_NEIGHBOURS = 20  # a joint covariance costs more for each pair, and less for each iteration
 ITERATIONS = 2000
-STORED_BYTES = 512 * 2**20  # of A; blocks past this are computed again in each iteration
+QUICK_NOISE = 0.05  # σo/σb, down to which the steps of the iteration may be rounded to float32
 
 # An error e in w moves the analysis by at most σb·‖e‖_A anywhere (Cauchy–Schwarz). The budget is 10⁻³ σb;
 # the margin is for the preconditioner, which only estimates that norm.
-TOLERANCE = 2e-4
+TOLERANCE = 4e-4
 ROUGH_TOLERANCE = 0.01  # for each observation, in RMS
-
-
-class TruncatedMatrix:
-    """A in dense blocks, one triangle only, without the pairs whose correlation is below `negligible`."""
-
-    def __init__(self, system: System, negligible: float) -> None:
-        self.system = system
-        tiles, reach, tree = partition(system.H.xyz, 128), system.reach_km(negligible), cKDTree(system.H.xyz)
-        number = np.empty(len(system), np.intp)
-        for k, tile in enumerate(tiles):
-            number[tile] = k
-
-        def columns(k: int) -> Indices:
-            centre, radius = bounding_ball(system.H.xyz[tiles[k]])
-            near = within(tree, centre, radius + reach)
-            return np.concatenate([tiles[k], near[number[near] > k]]).astype(np.int32)
-
-        self.strips = list(zip(tiles, each(columns, range(len(tiles))), strict=True))
-        sizes = np.cumsum([8 * len(rows) * len(columns) for rows, columns in self.strips])
-        self.stored = list(each(self._strip, range(np.searchsorted(sizes, STORED_BYTES))))
-
-    def _strip(self, k: int) -> Floats:
-        rows, columns = self.strips[k]
-        return np.concatenate([self.system.between(columns[p], rows) for p in chunks(len(columns), BLOCK // len(rows))])
-
-    def __call__(self, x: Floats) -> Floats:
-        def products(part: slice) -> Floats:
-            y = np.zeros_like(x)
-            for k in range(part.start, part.stop):
-                rows, columns = self.strips[k]
-                strip = self.stored[k] if k < len(self.stored) else self._strip(k)
-                y[rows] += strip.T @ x[columns]
-                y[columns[len(rows) :]] += strip[len(rows) :] @ x[rows]
-            return y
-
-        return sum(each(products, chunks(len(self.strips), len(self.strips) // 32 + 8)), self.system.r[:, None] * x)
 
 
 class Inverse:
@@ -73,14 +37,16 @@ class Inverse:
     def __init__(self, system: System) -> None:
         self.system = system
         most = PRECISE_DENSE_OBSERVATIONS if not system.is_noisier_than(0.02) else DENSE_OBSERVATIONS
+        most = min(most, max(int((memory.share(1, 1e12) / DENSE_BYTES) ** 0.5), most // 3))
         self.dense = Cholesky(system.matrix(np.arange(len(system)))) if len(system) <= most else None
         self.may_be_coarse = not self.dense and system.is_noisier_than(LATTICE_NOISE)
 
     @cached_property
-    def U(self) -> csr_array:
+    def U(self) -> InverseFactor:
         """A sparse factor with U Uᵀ ≈ A⁻¹."""
         neighbours = JOINT_NEIGHBOURS if isinstance(self.system.B, JointCovariance) else VECCHIA_NEIGHBOURS
-        return inverse_factor(self.system.B.coordinates(self.system.H.centres), self.system.matrix, neighbours)
+        sets = conditioning_sets(self.system.B.coordinates(self.system.H.centres), neighbours)
+        return InverseFactor(sets, self.system.regressions)
 
     @cached_property
     def separable(self) -> Separable | None:
@@ -100,9 +66,11 @@ class Inverse:
         return A, partial(A, quick=True)
 
     def _iterated(self, A: Operator, d: Floats, start: Floats, quick: Operator | None = None) -> Floats:
-        U, tolerance = self.U, ROUGH_TOLERANCE * len(d) ** 0.5 if self.system.is_rough else TOLERANCE
+        Ut, tolerance = self.U.transposed(), ROUGH_TOLERANCE * len(d) ** 0.5 if self.system.is_rough else TOLERANCE
+        norm = whole_norm if isinstance(self.system.B, JointCovariance) else local_norm
         try:
-            return conjugate_gradients(A, lambda r: U @ (U.T @ r), d, start, tolerance, ITERATIONS, quick)
+            with progress.stage("solving") as report:
+                return conjugate_gradients(A, Ut, d, start, tolerance, ITERATIONS, quick, norm, report)
         except NotConverged as failure:
             raise DataError(
                 f"the global solve for {len(self.system):,} observations failed: {failure} "
@@ -122,8 +90,13 @@ class Inverse:
         # The first cut expects weights of the size that the statistics imply; larger ones tighten it.
         negligible = 1e-7 * system.noise_ratio**2
         while True:
-            w = self._iterated(TruncatedMatrix(system, negligible), d, w)
-            allowed = TOLERANCE / 4 * system.noise_ratio / max(np.linalg.norm(sigma_b * w, axis=0).max(), 1e-300)
+            if system.compiled:
+                product = TreeProduct(system, negligible)
+                rounded = partial(product, dtype=np.float32) if system.noise_ratio >= QUICK_NOISE else None
+                w = self._iterated(product, d, w, rounded)
+            else:
+                w = self._iterated(TruncatedMatrix(system, negligible), d, w)
+            allowed = TOLERANCE / 4 * system.noise_ratio / max(local_norm(sigma_b * w).max(), 1e-300)
             if negligible <= allowed:
                 return w
             negligible = allowed / 10

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.sparse import eye_array
 from scipy.spatial.distance import cdist
 
 from daoi.grids.sphere import to_xyz
@@ -10,7 +11,7 @@ from daoi.linalg.chebyshev import Patch
 from daoi.linalg.cholesky import Cholesky
 from daoi.linalg.nearest import Nearest
 from daoi.linalg.tiles import partition
-from daoi.linalg.vecchia import conditioning_sets, inverse_factor
+from daoi.linalg.vecchia import InverseFactor, conditioning_sets, regressions
 
 seeds = st.integers(0, 10_000)
 
@@ -39,17 +40,21 @@ def test_conjugate_gradients_solve_each_column_or_say_that_they_could_not():
     rng = np.random.default_rng(0)
     A, b = positive_definite(rng, 50), rng.standard_normal((50, 3)) * [1, 0, 100]
     np.testing.assert_allclose(
-        conjugate_gradients(A.dot, np.copy, b, 0 * b, 1e-9, 500), np.linalg.solve(A, b), atol=1e-8
+        conjugate_gradients(A.dot, eye_array(50), b, 0 * b, 1e-9, 500), np.linalg.solve(A, b), atol=1e-8
     )
     with pytest.raises(NotConverged):
-        conjugate_gradients(A.dot, np.copy, b, 0 * b, 1e-9, 3)
+        conjugate_gradients(A.dot, eye_array(50), b, 0 * b, 1e-9, 3)
 
 
 def test_vecchia_with_every_neighbour_is_the_inverse():
     rng = np.random.default_rng(0)
     A = positive_definite(rng, 20)
-    U = inverse_factor(rng.random((20, 3)), lambda sets: A[sets[:, :, None], sets[:, None, :]], 19).toarray()
-    np.testing.assert_allclose(U @ U.T, np.linalg.inv(A), atol=1e-10)
+    sets = conditioning_sets(rng.random((20, 3)), 19)
+    factor = InverseFactor(sets, lambda sets: regressions(A[sets[:, :, None], sets[:, None, :]], sets))
+    Ut, some = factor.transposed().toarray(), np.array([2, 3, 11, 17])
+    np.testing.assert_allclose(Ut.T @ Ut, np.linalg.inv(A), atol=1e-10)
+    np.testing.assert_allclose(factor.precision, np.linalg.inv(A).diagonal(), atol=1e-10)
+    np.testing.assert_allclose(factor.part(some[1:], some, float).toarray(), Ut[np.ix_(some[1:], some)], atol=1e-14)
 
 
 def test_each_point_is_conditioned_on_its_nearest_earlier_ones():
@@ -76,8 +81,8 @@ def test_outright_search_finds_the_nearest():
 def test_a_mesh_stands_in_for_a_smooth_function_but_not_for_a_cusp():
     xyz = to_xyz(*np.random.default_rng(0).uniform(0, 1, (2, 3000)) + 50)
     patch = Patch(xyz, 0.1, 12)
-    r, r_nodes = (cdist(x, xyz[:1]) for x in (xyz, patch.nodes()))
+    r, r_nodes = (cdist(x, xyz[:1]) for x in (xyz, patch.nodes))
     np.testing.assert_allclose(
-        patch.interpolated(np.exp(-((r_nodes / 40) ** 2)), 1e-4), np.exp(-((r / 40) ** 2)), atol=1e-4
+        patch.evaluated(patch.series(np.exp(-((r_nodes / 40) ** 2)), 1e-4)), np.exp(-((r / 40) ** 2)), atol=1e-4
     )
-    assert patch.interpolated(np.exp(-r_nodes / 40), 1e-4) is None
+    assert patch.series(np.exp(-r_nodes / 40), 1e-4) is None

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 import daoi
-from daoi.solvers import blue as module
-from daoi.solvers import weights
+from daoi.linalg.chebyshev import Patch
+from daoi.solvers import products, weights
 from tests.support import (
     GIVEN,
     B,
@@ -111,8 +111,8 @@ def test_iterative_path_is_within_its_budget_everywhere(iterative, shape, length
 
 
 def test_tiles_through_a_mesh_are_within_the_budget_too(iterative, monkeypatch):
-    meshed, interpolated = [], module.Patch.interpolated
-    monkeypatch.setattr(module.Patch, "interpolated", lambda *a: meshed.append(result := interpolated(*a)) or result)
+    meshed, interpolated = [], Patch.series
+    monkeypatch.setattr(Patch, "series", lambda *a: meshed.append(result := interpolated(*a)) or result)
     background, table = (
         field(lat=np.linspace(49, 51, 220), lon=np.linspace(4, 7, 220)),
         twin_reports(0, 300, lat=(49, 51), lon=(4, 6), length=25),
@@ -141,7 +141,7 @@ def test_fast_path_equals_the_plain_one_with_two_scales_terrain_and_correlated_e
     )
     plain = daoi.analyse(background, table, **options)
     monkeypatch.setattr(weights, "DENSE_OBSERVATIONS", 0)
-    monkeypatch.setattr(weights, "STORED_BYTES", 200_000)
+    monkeypatch.setattr(products, "STORED_BYTES", 200_000)
     fast = daoi.analyse(background, table, **options)
     assert 0 < np.abs(flat(fast)[0] - flat(plain)[0]).max() < 1e-3 * 1.36
     prior = flat(daoi.analyse(background, table.assign(status="passive"), allow_empty=True, **options))[1]

@@ -1,0 +1,229 @@
+/* Covariances without temporary arrays and without the interpreter lock. `native.py` lays out the arguments, and the
+   NumPy code in `components.py` is the plain version of all that is here. */
+
+#include <Python.h>
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+enum { CHUNK = 256, LANES = 8, TRAITS = 8, COLUMNS = 4, GROUP = 32, GAUSSIAN = 0, MOST_SELECTED = 127 };
+
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
+#define CLONED __attribute__((target_clones("arch=x86-64-v3", "default"))) /* AVX2 where the processor has it */
+#elif defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define CLONED __attribute__((target_clones("avx2", "default")))
+#else
+#define CLONED
+#endif
+#define INLINE static inline __attribute__((always_inline))
+#define EACH(j) _Pragma("omp simd") for (int j = 0; j < count; j++)
+
+/* Both are rows of float64 arrays. A point is a row too: x, y, z in km, then its traits. */
+typedef struct {
+    double shape, linear, square, variance, per_km2, amplitude, per_trait2[TRAITS];
+} Component;
+typedef struct {
+    double low[3], high[3], points[2], next, proxies[2], proxies_from;
+} Node;
+
+typedef struct {
+    const Component *components;
+    int count, width;
+} Model;
+typedef struct {
+    double centre[3], radius;
+} Ball;
+typedef struct {
+    Model model;
+    const Node *tree;
+    Py_ssize_t nodes;
+    const double *sources, *w, *targets;
+    double *out, reach;
+    int columns;
+} Sum;
+
+/* exp(−x) as 2ⁿ exp(r), with |r| ≤ ½ ln 2 and a Taylor series. Adding 1.5 × 2^(mantissa bits) rounds to n, and leaves
+   it in the low bits. As in `correlations.decay`, it stops short of the subnormal numbers. */
+INLINE float decay_single(float x) {
+    x = x < 30 ? x : 30;
+    union { float real; uint32_t bits; } n = {12582912.0f - x * 1.44269504f}, result;
+    float r = (12582912.0f - n.real) * 0.693147181f - x, r2 = r * r;
+    result.real = (1 + r) + r2 * ((1 / 2.f + r * (1 / 6.f)) + r2 * ((1 / 24.f + r * (1 / 119.6f)) + r2 * (1 / 717.8f)));
+    result.bits += n.bits << 23;
+    return result.real;
+}
+
+INLINE double decay_double(double x) {
+    x = x < 100 ? x : 100;
+    union { double real; uint64_t bits; } n = {6755399441055744.0 - x * 1.4426950408889634}, result;
+    double r = (6755399441055744.0 - n.real) * 0.6931471805599453 - x, r2 = r * r, r4 = r2 * r2;
+    double low = (1 + r) + r2 * (1 / 2. + r * (1 / 6.));
+    double middle = (1 / 24. + r * (1 / 120.)) + r2 * (1 / 720. + r * (1 / 5040.));
+    double high = (1 / 40320. + r * (1 / 362880.)) + r2 * (1 / 3628800. + r * (1 / 39916800.));
+    result.real = low + r4 * (middle + r4 * high);
+    result.bits += n.bits << 52;
+    return result.real;
+}
+
+INLINE double squared_distance(const double *a, const double *b) {
+    return (a[0] - b[0]) * (a[0] - b[0]) + (a[1] - b[1]) * (a[1] - b[1]) + (a[2] - b[2]) * (a[2] - b[2]);
+}
+
+INLINE double distance_to_box(const double *point, const Node *node) {
+    double nearest[3];
+    for (int k = 0; k < 3; k++)
+        nearest[k] = point[k] < node->low[k] ? node->low[k] : point[k] > node->high[k] ? node->high[k] : point[k];
+    return sqrt(squared_distance(point, nearest));
+}
+
+static Ball ball_of(const double *points, Py_ssize_t count, int width) {
+    Ball ball = {{0, 0, 0}, 0};
+    for (Py_ssize_t i = 0; i < count; i++)
+        for (int k = 0; k < 3; k++) ball.centre[k] += points[i * width + k];
+    for (int k = 0; k < 3; k++) ball.centre[k] /= count;
+    for (Py_ssize_t i = 0; i < count; i++) {
+        double squared = squared_distance(points + i * width, ball.centre);
+        ball.radius = squared > ball.radius ? squared : ball.radius;
+    }
+    ball.radius = sqrt(ball.radius);
+    return ball;
+}
+
+#define REAL float
+#define SQRT sqrtf
+#define NAMED(name) name##_single
+#include "_native_loops.h"
+#undef REAL
+#undef SQRT
+#undef NAMED
+#define REAL double
+#define SQRT sqrt
+#define NAMED(name) name##_double
+#include "_native_loops.h"
+
+/* The gain A⁻¹b of a few sources for one target, by A = UᵀU with b as a last column; and bᵀA⁻¹b.
+   A source numbered −1 is absent. Returns NaN if A is not positive definite. */
+CLONED static double gain_of(const Model *model, const double *sources, const double *r, const int64_t *set, int size,
+                             const double *target, double *gain, double *U) {
+    Chunk_double chunk;
+    int place[MOST_SELECTED], n = 0;
+    start_double(&chunk, target);
+    for (int j = 0; j < size; j++) {
+        gain[j] = 0;
+        if (set[j] >= 0) append_double(&chunk, sources + set[j] * model->width, model->width), place[n++] = j;
+    }
+    append_double(&chunk, target, model->width);
+    const int end = padded_double(&chunk, model->width);
+    double removed = 0;
+    for (int k = 0; k < n; k++) {
+        double *row = U + k * end;
+        row_double(model, sources + set[place[k]] * model->width, &chunk, k & -LANES, end, row);
+        row[k] += r[set[place[k]]];
+        const int first = k & -LANES, count = end - first;
+        int i = 0;
+        for (; i + 4 <= k; i += 4) { /* four earlier rows at a time, to spare loads and stores */
+            const double *a = U + i * end, *b = a + end, *c = b + end, *d = c + end;
+            const double p = a[k], q = b[k], s = c[k], t = d[k];
+            EACH(j) row[first + j] -= (p * a[first + j] + q * b[first + j]) + (s * c[first + j] + t * d[first + j]);
+        }
+        for (; i < k; i++) {
+            const double *a = U + i * end, p = a[k];
+            EACH(j) row[first + j] -= p * a[first + j];
+        }
+        if (!(row[k] > 0)) return NAN;
+        const double scale = 1 / sqrt(row[k]);
+        EACH(j) row[first + j] *= first + j < k ? 0 : scale;
+        removed += row[n] * row[n];
+    }
+    for (int k = n - 1; k >= 0; k--) {
+        double rest = U[k * end + n];
+        for (int j = n - 1; j > k; j--) rest -= U[k * end + j] * gain[place[j]];
+        gain[place[k]] = rest / U[k * end + k];
+    }
+    return removed;
+}
+
+#define COUNT(buffer, type, per) ((buffer).len / (Py_ssize_t)sizeof(type) / (per))
+
+static Model model_of(const Py_buffer *components, int width) {
+    return (Model){components->buf, (int)COUNT(*components, Component, 1), width};
+}
+
+static PyObject *released(Py_buffer *buffers, int count, int fits) {
+    for (int k = 0; k < count; k++) PyBuffer_Release(buffers + k);
+    if (!fits) return PyErr_Format(PyExc_ValueError, "the arrays' sizes do not match");
+    Py_RETURN_NONE;
+}
+
+/* block(components, width, a, b, out, stack, single) */
+static PyObject *block(PyObject *self, PyObject *arguments) {
+    Py_buffer v[4];
+    Py_ssize_t stack;
+    int width, single;
+    if (!PyArg_ParseTuple(arguments, "y*iy*y*w*np", v, &width, v + 1, v + 2, v + 3, &stack, &single)) return NULL;
+    const Model model = model_of(v, width);
+    const Py_ssize_t rows = COUNT(v[1], double, width * stack), columns = COUNT(v[2], double, width * stack);
+    if (v[3].len != stack * rows * columns * (single ? 4 : 8)) return released(v, 4, 0);
+    Py_BEGIN_ALLOW_THREADS
+    for (Py_ssize_t k = 0; k < stack; k++) {
+        const double *a = (double *)v[1].buf + k * rows * width, *b = (double *)v[2].buf + k * columns * width;
+        if (single) block_single(&model, a, rows, b, columns, (float *)v[3].buf + k * rows * columns);
+        else block_double(&model, a, rows, b, columns, (double *)v[3].buf + k * rows * columns);
+    }
+    Py_END_ALLOW_THREADS
+    return released(v, 4, 1);
+}
+
+/* sums(components, width, tree, sources, w, targets, out, columns, reach, single) */
+static PyObject *sums(PyObject *self, PyObject *arguments) {
+    Py_buffer v[6];
+    double reach;
+    int width, columns, single;
+    if (!PyArg_ParseTuple(arguments, "y*iy*y*y*y*w*idp", v, &width, v + 1, v + 2, v + 3, v + 4, v + 5, &columns,
+                          &reach, &single))
+        return NULL;
+    const Py_ssize_t count = COUNT(v[4], double, width);
+    if (columns < 1 || columns > COLUMNS || COUNT(v[3], double, columns) != COUNT(v[2], double, width) ||
+        COUNT(v[5], double, columns) != count)
+        return released(v, 6, 0);
+    const Sum sum = {model_of(v, width), v[1].buf, COUNT(v[1], Node, 1), v[2].buf, v[3].buf, v[4].buf, v[5].buf,
+                     reach, columns};
+    Py_BEGIN_ALLOW_THREADS
+    for (Py_ssize_t first = 0, last; first < count; first = last) {
+        /* A group grows while that hardly widens the ball that its sources must come from. */
+        const double *start = sum.targets + first * width, most = reach * reach;
+        for (last = first + 1; last < count && last < first + 8 * GROUP; last++)
+            if (squared_distance(start, sum.targets + last * width) > (last < first + GROUP ? most : most / 25)) break;
+        (single ? sums_single : sums_double)(&sum, first, last);
+    }
+    Py_END_ALLOW_THREADS
+    return released(v, 6, 1);
+}
+
+/* gains(components, width, sources, r, sets, targets, gain, removed, size) */
+static PyObject *gains(PyObject *self, PyObject *arguments) {
+    Py_buffer v[7];
+    int width, size;
+    if (!PyArg_ParseTuple(arguments, "y*iy*y*y*y*w*w*i", v, &width, v + 1, v + 2, v + 3, v + 4, v + 5, v + 6, &size))
+        return NULL;
+    const Model model = model_of(v, width);
+    const Py_ssize_t count = COUNT(v[4], double, width);
+    if (size < 1 || size > MOST_SELECTED || COUNT(v[3], int64_t, size) != count || v[5].len != v[3].len ||
+        COUNT(v[6], double, 1) != count || COUNT(v[2], double, 1) != COUNT(v[1], double, width))
+        return released(v, 7, 0);
+    double *U = PyMem_Malloc(sizeof(double) * size * (size + LANES));
+    if (!U) return released(v, 7, 1), PyErr_NoMemory();
+    Py_BEGIN_ALLOW_THREADS
+    for (Py_ssize_t i = 0; i < count; i++)
+        ((double *)v[6].buf)[i] = gain_of(&model, v[1].buf, v[2].buf, (int64_t *)v[3].buf + i * size, size,
+                                          (double *)v[4].buf + i * width, (double *)v[5].buf + i * size, U);
+    Py_END_ALLOW_THREADS
+    PyMem_Free(U);
+    return released(v, 7, 1);
+}
+
+static PyMethodDef functions[] = {
+    {"block", block, METH_VARARGS}, {"sums", sums, METH_VARARGS}, {"gains", gains, METH_VARARGS}, {NULL}};
+static PyModuleDef module = {PyModuleDef_HEAD_INIT, "_native", NULL, 0, functions};
+
+PyMODINIT_FUNC PyInit__native(void) { return PyModuleDef_Init(&module); }

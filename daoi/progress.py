@@ -1,0 +1,33 @@
+"""How far long work has come. It is shown only inside `shown_by`."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Report = Callable[[float], None]  # takes the share that is done, from 0 to 1
+Display = Callable[[str], AbstractContextManager[Report]]
+
+_display: ContextVar[Display | None] = ContextVar("display", default=None)
+
+
+@contextmanager
+def shown_by(display: Display) -> Iterator[None]:
+    token = _display.set(display)
+    try:
+        yield
+    finally:
+        _display.reset(token)
+
+
+def stage(name: str) -> AbstractContextManager[Report]:
+    display = _display.get()
+    return display(name) if display else nullcontext(lambda _: None)
+
+
+def counted(name: str, items: Iterable[Item], total: int) -> Iterator[Item]:
+    with stage(name) as report:
+        for number, item in enumerate(items, 1):
+            yield item
+            report(number / total)

@@ -1,0 +1,14 @@
+"""The one compiled module. Where it cannot be built, daoi installs all the same and uses NumPy, more slowly."""
+
+from setuptools import Extension, setup
+
+native = Extension(
+    "daoi.covariance._native",
+    ["daoi/covariance/_native.c"],
+    depends=["daoi/covariance/_native_loops.h"],
+    define_macros=[("Py_LIMITED_API", "0x030B0000")],
+    extra_compile_args=["-O3", "-g0", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math", "-funroll-loops"],
+    py_limited_api=True,
+    optional=True,
+)
+setup(ext_modules=[native], options={"bdist_wheel": {"py_limited_api": "cp311"}})
