@@ -4,7 +4,6 @@ import os
 import shlex
 import subprocess
 import sys
-import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,27 +15,51 @@ import xarray as xr
 import daoi
 from daoi.io.formats import read_layers, read_table
 from daoi.io.source import open_source
+from daoi.quantities import show_size
 
 ROOT = Path(__file__).parent.parent
 SHARED = Path(os.environ.get("DAOI_SHARED", ROOT.parent / "shared"))
 DAOI = shlex.join([sys.executable, "-m", "daoi"])
 
 
-def timed(command: str, folder: Path, repeats: int = 5) -> list[str]:
-    """The median time, its range, and the largest process's peak memory."""
-    seconds, peak = [], 0
+# A process starts with its parent's peak memory as its own, so each command is started by a small one.
+_LAUNCHER = """
+import os, subprocess, sys, time
+start = time.perf_counter()
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[1], shell=True, stdout=subprocess.DEVNULL).pid, 0)
+print(time.perf_counter() - start, usage.ru_maxrss * 1024)
+sys.exit(status != 0)
+"""
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: list[float]
+    peak: float  # bytes, of the largest process
+
+    @property
+    def median(self) -> float:
+        return float(np.median(self.seconds))
+
+    @property
+    def time(self) -> str:
+        digits = 2 if self.median < 10 else 1 if self.median < 100 else 0
+        spread = f" ({min(self.seconds):.{digits}f}–{max(self.seconds):.{digits}f})"
+        return f"{self.median:.{digits}f} s" + spread * (len(self.seconds) > 1)
+
+    @property
+    def memory(self) -> str:
+        return show_size(self.peak)
+
+
+def measured(command: str, folder: Path, repeats: int = 5) -> Cost:
+    runs = []
     for _ in range(repeats):
-        start = time.perf_counter()
-        process = subprocess.Popen(
-            command, shell=True, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise SystemExit(f"failed: {command}")
-        seconds.append(time.perf_counter() - start)
-        peak = max(peak, usage.ru_maxrss)
-    spread = f" ({min(seconds):.2f}–{max(seconds):.2f})" if repeats > 1 else ""
-    return [f"{np.median(seconds):.2f} s{spread}", f"{peak / 1024:.0f} MB"]
+        done = subprocess.run([sys.executable, "-c", _LAUNCHER, command], cwd=folder, capture_output=True, text=True)
+        if done.returncode:
+            raise SystemExit(f"failed: {command}\n{done.stderr}")
+        runs.append([float(word) for word in done.stdout.split()])
+    return Cost([seconds for seconds, _ in runs], max(peak for _, peak in runs))
 
 
 def shared(name: str) -> Path:

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 import daoi
-from benchmarks.common import DAOI, print_table, timed
+from benchmarks.common import DAOI, measured, print_table
 
 OBSERVATIONS = 100_000
 SIGMA_B = {"gh": 10.0, "t": 1.3, "u": 2.8, "v": 2.8}
@@ -111,18 +111,14 @@ def write(case: Case, folder: Path) -> pd.DataFrame:
 
 
 def main(numbers: list[int]) -> None:
-    """Every command is timed before any check, whose memory a later command would be charged with."""
-    with tempfile.TemporaryDirectory() as name:
-        folder, runs = Path(name), []
-        for number in numbers:
-            title, case = list(CASES.items())[number]
-            table = write(case, folder)
-            runs.append((title, case, table, timed(f"{DAOI} analyse {flags(case)} -o {number}.nc", folder, repeats=1)))
-        rows = []
-        for number, (title, case, table, cost) in zip(numbers, runs, strict=True):
-            analysis = xr.load_dataset(folder / f"{number}.nc")
-            error = worst_variance_error(case, table, analysis)
-            rows.append([title, f"{len(UNITS) * analysis['t'].size:,}", *cost, f"{error:.2g} σb²"])
+    rows = []
+    for title, case in (list(CASES.items())[number] for number in numbers):
+        with tempfile.TemporaryDirectory() as name:
+            table = write(case, folder := Path(name))
+            cost = measured(f"{DAOI} analyse {flags(case)} -o an.nc", folder, repeats=1)
+            analysis = xr.load_dataset(folder / "an.nc")
+        error = worst_variance_error(case, table, analysis)
+        rows.append([title, f"{len(UNITS) * analysis['t'].size:,}", cost.time, cost.memory, f"{error:.2g} σb²"])
     print_table(["gh, t, u and v", "values", "time", "memory", "worst variance error"], rows)
 
 

@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 
 import daoi
-from benchmarks.common import DAOI, print_table, shared, timed
+from benchmarks.common import DAOI, measured, print_table, shared
+from daoi.diagnostics.summary import rms
 
 SWEEPS = (0.5, 1.0, 1.5, 2.4, 3.4, 4.5, 6.0, 9.0, 14.0)
 NOISE = {"dbz": 2.0, "vr": 1.0}
@@ -20,10 +21,6 @@ VOLUMES = {  # the site, and a flag if the file lacks it
     "Z__C_RJTD_*PRref*": (26.15, 127.77, ""),
     "Z__C_RJTD_*PRvel*": (26.15, 127.77, ""),
 }
-
-
-def _rms(values: pd.Series | np.ndarray) -> float:
-    return float(np.sqrt(np.mean(values**2)))
 
 
 def katrina(truth: int, background: int) -> tuple[xr.Dataset, xr.Dataset]:
@@ -69,7 +66,7 @@ def twin_errors(truth: xr.Dataset, background: xr.Dataset, gates: pd.DataFrame) 
             "u and v on the grid (m/s)": wind,
         }
         for name, error in errors.items():
-            found.setdefault(name, []).append(_rms(error))
+            found.setdefault(name, []).append(rms(error))
     return found
 
 
@@ -112,18 +109,17 @@ def volumes() -> None:
             dry_background(lat, lon).to_netcdf(folder / "dry.nc")
             given = f"-b dry.nc -y {shlex.quote(str(next(shared('data/radar').resolve().glob(pattern))))} {flag}"
             compared, analysed = (
-                timed(f"{DAOI} {c} {given}", folder, 1) for c in ("innovations -o omb.csv", "analyse -o an.nc")
+                measured(f"{DAOI} {c} {given}", folder, 1) for c in ("innovations -o omb.csv", "analyse -o an.nc")
             )
             table = pd.read_csv(folder / "omb.csv")
             after = daoi.innovations(xr.load_dataset(folder / "an.nc"), table, qc="none")
             used = (table["status"] == "used").to_numpy()
             fits = [
-                f"{variable} {_rms(own['omb']):.3g} → {_rms(after['omb'][own.index]):.2g}"
+                f"{variable} {rms(own['omb']):.3g} → {rms(after['omb'][own.index]):.2g}"
                 for variable, own in table[used].groupby("variable")
             ]
-            rows.append(
-                [pattern, f"{table['gates'].sum():,}", f"{used.sum():,}", compared[0], *analysed, ", ".join(fits)]
-            )
+            costs = compared.time, analysed.time, analysed.memory
+            rows.append([pattern, f"{table['gates'].sum():,}", f"{used.sum():,}", *costs, ", ".join(fits)])
     print_table(["volume", "gates", "cells", "innovations", "analyse", "memory", "RMS O−B → O−A"], rows)
 
 

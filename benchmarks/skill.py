@@ -15,6 +15,7 @@ import numpy as np
 import daoi
 from benchmarks import peers
 from benchmarks.common import Case, ecmwf, print_table, surface1995
+from daoi.diagnostics.summary import rms
 
 FOLDS = 10
 Z90 = 1.6449
@@ -29,10 +30,6 @@ CASES: dict[str, Callable[[], Case]] = {
 def folds(case: Case) -> list[np.ndarray]:
     number = np.random.default_rng(0).permutation(len(case.rows)) % FOLDS
     return [number == fold for fold in range(FOLDS)]
-
-
-def rms(errors: np.ndarray) -> float:
-    return float(np.sqrt(np.mean(errors**2)))
 
 
 def score_daoi(case: Case) -> tuple[np.ndarray, float]:

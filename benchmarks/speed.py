@@ -1,101 +1,103 @@
-"""Whole commands, from start-up to the written file; the `dense` workload beside gridpp and the exact BLUE."""
+"""daoi beside gridpp on the same cores: time, peak memory, and the distance from the exact BLUE.
 
-import os
+python -m benchmarks.speed [CASE...]
+"""
+
 import shlex
-import subprocess
 import sys
 import tempfile
-import time
+from dataclasses import dataclass
 from pathlib import Path
 
-import gridpp
 import numpy as np
-import pandas as pd
-import xarray as xr
-from scipy.linalg import cho_factor, cho_solve
-from scipy.spatial.distance import cdist
 
-from benchmarks.common import DAOI, print_table, shared, timed
-from daoi.grids.sphere import to_xyz
+import daoi
+from benchmarks import cases
+from benchmarks.common import DAOI, ROOT, Cost, measured, print_table
+from daoi.arrays import Floats
 
-SAMPLED = 20_000  # grid points at which gridpp is run, and both are checked
-SIGMA_B, SIGMA_O, LENGTH_KM = 1.0, 0.5, 25.0
+# gridpp is timed on one part in so many of the grid; 0 is for a case that is only compared with `dense`.
+SHARES = {"dense": 1, "longrange": 20, "crowd": 20, "globe": 50}
+SHARES |= dict.fromkeys(("projected", "reduced", "terrain", "two-scales", "precise"), 10)
+SHARES |= dict.fromkeys(("finer", "crowded", "wider"), 0)
+MOST_OFF = np.array([1e-3, 0.01])  # σb, σb²
 
 
-def beside_gridpp(folder: Path, ours: list[str]) -> None:
-    table, analysis = (
-        pd.read_csv(folder / "omb.csv"),
-        xr.load_dataset(folder / "dense.nc").stack(point=["latitude", "longitude"]),
-    )
-    sample = analysis.isel(point=np.random.default_rng(0).choice(analysis.sizes["point"], SAMPLED, replace=False))
-    lat, lon, d, n = sample["latitude"].to_numpy(), sample["longitude"].to_numpy(), table["omb"].to_numpy(), len(table)
+@dataclass(frozen=True)
+class Run:
+    cost: Cost
+    answer: Floats
 
-    start = time.perf_counter()
-    theirs = gridpp.optimal_interpolation_full(
-        gridpp.Points(lat, lon), np.zeros(SAMPLED), np.full(SAMPLED, SIGMA_B**2),
-        gridpp.Points(table["lat"].to_numpy(), table["lon"].to_numpy()), d, np.full(n, SIGMA_O**2),
-        np.zeros(n), np.full(n, SIGMA_B**2), gridpp.BarnesStructure(LENGTH_KM * 1000), 50,
-    )  # fmt: skip
-    scaled_up = (time.perf_counter() - start) * analysis.sizes["point"] / SAMPLED
 
-    def B(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return SIGMA_B**2 * np.exp(-cdist(a, b, "sqeuclidean") / (2 * LENGTH_KM**2))
+def prepared(name: str, folder: Path) -> Floats:
+    """The exact answer. The workload, its innovations and the sampled points are left in the folder."""
+    background, reports, errors = cases.make(name, folder).read()
+    rows = daoi.innovations(background, reports, errors=errors, qc="none").query("status == 'used'")
+    rows[["lat", "lon", "elevation", "omb"]].to_parquet(folder / "omb.parquet")
+    sample, answer = cases.exact(errors["t2m"], rows, cases.grid_points(background))
+    np.savez(folder / "exact.npz", sample=sample, answer=answer)
+    return answer
 
-    stations = to_xyz(table["lat"].to_numpy(), table["lon"].to_numpy())
-    factor, exact = cho_factor(B(stations, stations) + SIGMA_O**2 * np.eye(n)), []
-    for part in np.array_split(to_xyz(lat, lon), 10):
-        gain = cho_solve(factor, b := B(stations, part))
-        exact.append([d @ gain, SIGMA_B**2 - (gain * b).sum(axis=0)])
-    increment, variance = np.concatenate(exact, axis=1)
 
-    def off(found: tuple[np.ndarray, np.ndarray]) -> list[str]:
-        return [
-            f"{np.abs(found[0] - increment).max() / SIGMA_B:.2g} σb",
-            f"{np.abs(found[1] - variance).max() / SIGMA_B**2:.2g} σb²",
-        ]
+def run(tool: str, folder: Path, share: int = 1) -> Run:
+    process = measured(shlex.join([sys.executable, "-m", "benchmarks.one_run", tool, str(folder), str(share)]), ROOT, 1)
+    saved = np.load(folder / f"{tool}.npz")
+    return Run(Cost(list(saved["seconds"]), process.peak), saved["answer"])
 
+
+def off(found: Run, exact: Floats) -> Floats:
+    return np.abs(found.answer - exact).max(axis=1)
+
+
+def shown(errors: Floats) -> str:
+    return "{:.1g}, {:.1g}".format(*errors)
+
+
+def like_for_like(folder: Path) -> None:
+    ours, theirs = run("daoi-point", folder), run("gridpp-like", folder, 10)
+    apart = np.abs(ours.answer - theirs.answer)[0]
     print_table(
-        ["dense", "time", "memory", "worst analysis error", "worst variance error"],
+        ["`dense`, 50 neighbours", "daoi `--solver point`", "gridpp", "Ratio", "Most apart", "Points over 10⁻³ σb"],
         [
             [
-                "daoi, whole command",
-                *ours,
-                *off((sample["t2m_increment"].to_numpy(), sample["t2m_variance"].to_numpy())),
-            ],
-            [f"gridpp, 50 neighbours, scaled up from {SAMPLED:,} points", f"{scaled_up:.0f} s", "", *off(theirs)],
+                "",
+                ours.cost.time,
+                theirs.cost.time,
+                f"{theirs.cost.median / ours.cost.median:.0f}×",
+                f"{apart.max():.1g} σb",
+                f"{(apart > 1e-3).sum()} of {len(apart):,}",
+            ]
         ],
     )
 
 
-def main() -> None:
-    gridpp.set_omp_threads(len(os.sched_getaffinity(0)))
-    grib, bufr = (
-        shlex.quote(str(shared(f"data/cases/{name}").resolve())) for name in ("t2m_grib.grib", "obs_3day.bufr")
-    )
-    commands = {
-        "`innovations`, ECMWF + SYNOP": f"{DAOI} innovations -b {grib} -y {bufr} --var t2m > synop.csv",
-        "`innovations` piped to `analyse --feedback`, errors fitted": (
-            f"{DAOI} innovations -b {grib} -y {bufr} --var t2m | {DAOI} analyse -b {grib} -y - -o an.nc "
-            "--feedback fb.csv"
-        ),
-        "`diagnose` on those innovations": f"{DAOI} diagnose synop.csv",
-    }
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        subprocess.run([sys.executable, shared("bench/workload.py"), "dense", folder], check=True)
-        given = (
-            f"-b background.nc -y obs.csv --sigma-b {SIGMA_B} --sigma-o {SIGMA_O} --length-scale {LENGTH_KM}km "
-            "--qc none"
-        )
-        subprocess.run(
-            f"{DAOI} innovations {given} -o omb.csv", shell=True, cwd=folder, check=True, capture_output=True
-        )
-        commands["`diagnose --fit` on the 10,000 innovations of `dense`"] = f"{DAOI} diagnose omb.csv --fit errors.toml"
-        print_table(
-            ["command", "time", "memory"], [[what, *timed(command, folder)] for what, command in commands.items()]
-        )
-        beside_gridpp(folder, timed(f"{DAOI} analyse {given} -o dense.nc", folder))
+def main(names: list[str]) -> None:
+    beside, scaled, dense, wrong = [], [], None, []
+    for name in names:
+        with tempfile.TemporaryDirectory() as scratch:
+            exact, share = prepared(name, folder := Path(scratch)), SHARES[name]
+            ours = run("daoi", folder)
+            wrong += [name] * bool((off(ours, exact) > MOST_OFF).any())
+            row = [f"`{name}`", ours.cost.time, ours.cost.memory, shown(off(ours, exact))]
+            if not share:
+                ratios = (ours.cost.median / dense.median, ours.cost.peak / dense.peak) if dense else (np.nan, np.nan)
+                scaled.append(row + [f"{ratio:.1f}×" for ratio in ratios])
+                continue
+            command = f"{DAOI} analyse -b background.nc -y obs.csv --errors errors.toml --qc none -o an.nc"
+            whole, theirs = measured(command, folder, 3 if ours.cost.median < 10 else 1), run("gridpp", folder, share)
+            row += [whole.time, whole.memory, theirs.cost.time + f" (1/{share})" * (share > 1), theirs.cost.memory]
+            ratios_shown = ", ".join(f"{theirs.cost.median / cost.median:.0f}×" for cost in (ours.cost, whole))
+            beside.append([*row, shown(off(theirs, exact)), ratios_shown])
+            print(*beside[-1], sep=" | ", file=sys.stderr)
+            if name == "dense":
+                dense = ours.cost
+                like_for_like(folder)
+    headings = ["Case", "daoi", "Memory", "Off by"]
+    print_table([*headings, "Whole command", "Memory", "gridpp", "Memory", "Off by", "Ratios"], beside)
+    print_table([*headings, "Time over `dense`", "Memory over `dense`"], scaled)
+    if wrong:
+        raise SystemExit(f"daoi is farther from the exact answer than it may be, in: {', '.join(wrong)}")
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:] or list(SHARES))

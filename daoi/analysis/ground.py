@@ -34,7 +34,7 @@ def sampled(field: Field, lat: Floats, lon: Floats, values: Floats | None = None
     own, grid = field.values() if values is None else values, field.grid
     if len(lat) == len(own) and all(map(np.array_equal, (lat, lon), grid.lat_lon)) and not np.isnan(own).any():
         return own.copy()
-    parts = each(lambda part: interpolation.scalar(grid.stencil(lat[part], lon[part]), own), chunks(len(lat), 2**17))
+    parts = each(lambda part: interpolation.scalar(grid.stencil(lat[part], lon[part]), own), chunks(len(lat), 2**18))
     return np.concatenate([np.empty(0), *parts])
 
 

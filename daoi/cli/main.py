@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 import warnings
+from contextlib import nullcontext
 from typing import NoReturn
 
 import click
@@ -14,6 +15,7 @@ from daoi.cli.diagnose import diagnose
 from daoi.cli.innovations import innovations
 from daoi.cli.inspect import inspect
 from daoi.cli.progress import Display
+from daoi.cli.start import own_process
 from daoi.cli.terminal import StderrHandler, say
 from daoi.faults import DataError, UsageError
 from daoi.io import scratch
@@ -69,7 +71,11 @@ def run(arguments: list[str] | None = None) -> None:
         warnings.simplefilter("ignore")
         logging.getLogger().addHandler(logging.NullHandler())
     try:
-        with scratch.on_interrupt(_interrupted), progress.shown_by(Display()):
+        with (
+            own_process() if arguments is None else nullcontext(),
+            scratch.on_interrupt(_interrupted),
+            progress.shown_by(Display()),
+        ):
             main(arguments, "daoi", obj=sys.argv[1:] if arguments is None else arguments)
     except (DataError, UsageError) as fault:
         _stop(str(fault), 1 if isinstance(fault, DataError) else 2)

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from daoi.cli.start import load_xarray
 from daoi.faults import UsageError
 
 Decorator = Callable[[Any], Any]
@@ -153,6 +154,7 @@ def read_backgrounds(names: Iterable[str]) -> list[Any]:
     from daoi.io.formats import read_layers
     from daoi.io.source import open_source
 
+    load_xarray()
     return [layer for name in dict.fromkeys(names) for layer in read_layers(open_source(name))]
 
 

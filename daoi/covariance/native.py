@@ -24,6 +24,10 @@ _SHAPES = {"gaussian": (0, 0, 0), "exponential": (1, 0, 0), "soar": (1, 1, 0), "
 _SHAPES |= {"matern:0.5": _SHAPES["exponential"], "matern:1.5": _SHAPES["soar"]}
 
 
+def is_built() -> bool:
+    return _native is not None
+
+
 @dataclass(frozen=True)
 class Compiled:
     """Points are passed as `rows`: a position, then the traits in this order."""

@@ -20,6 +20,7 @@ from daoi.diagnostics.borrowing import BALANCE, SIBLINGS, Template, template_of
 from daoi.diagnostics.fit import FOR_STRUCTURE
 from daoi.diagnostics.parameters import Path
 from daoi.diagnostics.scoring import Districts, JointSample, maximise
+from daoi.diagnostics.summary import rms
 from daoi.grids.sphere import apart_by_epoch
 from daoi.linalg.tiles import halves
 from daoi.qc import checks
@@ -51,16 +52,12 @@ def far_from_their_band(d: Floats, levels: Floats) -> Mask:
     return far
 
 
-def _rms(values: Floats) -> float:
-    return float(np.sqrt(np.mean(np.square(values)))) if len(values) else 0.0
-
-
 def _profile(values: Floats, levels: Floats, noise: Floats, by_height: bool) -> Profile | None:
     """Of the spread that is left of the values when their `noise`, where that is known, is taken out."""
 
     def spread(band: Indices) -> float:
-        whole = _rms(values[band]) ** 2
-        return float(np.sqrt(max(whole - _rms(np.nan_to_num(noise[band])) ** 2, whole / 10)))
+        whole = rms(values[band]) ** 2
+        return float(np.sqrt(max(whole - rms(np.nan_to_num(noise[band])) ** 2, whole / 10)))
 
     spreads = [(float(np.median(levels[band])), spread(band)) for band in bands(levels)]
     largest = max(spread for _, spread in spreads)
@@ -150,7 +147,7 @@ class _Fitter:
         else:
             own = self.sample.of(key)
             values, levels, profile = self.sample.d[own], self.sample.levels[own], errors.variables[key].sigma_o_profile
-        size = _rms(values / (profile(levels) if profile else 1)) or 1.0
+        size = rms(values / (profile(levels) if profile else 1)) or 1.0
         return (size / 1000, size * 0.8, size * 30) if path[1] == "background" else (size / 300, size * 0.45, size * 3)
 
     def fit(self, template: Template, starts: dict[Path, float]) -> _Fit:

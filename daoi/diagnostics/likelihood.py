@@ -16,6 +16,7 @@ from daoi.covariance.model import SIGMA_O_FLOOR, VariableErrors
 from daoi.covariance.points import Points, Separation
 from daoi.grids.sphere import apart_by_epoch
 from daoi.linalg.parallel import chunks, each
+from daoi.linalg.sorting import lexical_order
 from daoi.linalg.tiles import partition
 from daoi.linalg.vecchia import conditioning_sets
 
@@ -42,7 +43,8 @@ class Sample:
         return replace(self, **parts)
 
     def in_canonical_order(self) -> "Sample":
-        return self[np.lexsort((self.d, *self.points.xyz.T, self.epoch))]
+        order = lexical_order((self.d, *self.points.xyz.T))
+        return self[order[np.argsort(self.epoch[order], kind="stable")]]
 
     def enough(self) -> "Sample":
         """All, or of a large sample some whole districts, for the short scales, and a scattering for the long."""

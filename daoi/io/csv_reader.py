@@ -6,11 +6,13 @@ import logging
 import re
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
+from functools import reduce
 from itertools import islice
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from daoi import limits
 from daoi.faults import DataError, listing
@@ -23,6 +25,8 @@ log = logging.getLogger("daoi")
 
 SEPARATORS = ",;\t| "
 PREAMBLE_LINES = 500  # how far down the header may be
+PLAIN_FROM = 20_000  # lines: fewer are not worth loading Arrow's reader for
+Cells = tuple[Any, list[pa.ChunkedArray]]  # line numbers, and columns of text
 _NUMBER = re.compile(r"\s*[+\-−]?[.,]?\d")
 _MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 
@@ -152,6 +156,50 @@ def _body(source: Source, header: Header) -> Iterator[tuple[list[int], list[list
         log.info(f"{source.name}: skipped as comments: line {listing(notes, 6)}")
 
 
+def _cells(source: Source, header: Header) -> Cells:
+    index: list[int] = []
+    batches: list[list[pa.Array]] = [[] for _ in header.headings]
+    for numbers, rows in _body(source, header):
+        index += numbers
+        for column, cells in zip(batches, zip(*rows, strict=True), strict=True):
+            column.append(pa.array(cells, pa.large_string()))
+    return index, [pa.chunked_array(own, pa.large_string()) for own in batches]
+
+
+def _plain_cells(source: Source, header: Header) -> Cells | None:
+    """The same by Arrow, many times faster, if every line is one whole row and every quotation mark is in its place."""
+    from pyarrow import csv as arrow_csv
+
+    if header.separator == " " or _encoding(source) != "utf-8-sig":
+        return None
+    names = [str(number) for number in range(len(header.headings))]
+    try:
+        with pa.OSFile(str(source.path)) as file:  # by name, Arrow would go by the file's ending
+            columns = arrow_csv.read_csv(
+                file,
+                arrow_csv.ReadOptions(skip_rows=header.line, column_names=names),
+                arrow_csv.ParseOptions(delimiter=header.separator, quote_char=False, ignore_empty_lines=False),
+                arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+            ).columns
+    except pa.ArrowException:
+        return None
+    if sum(pc.max(pc.binary_length(own)).as_py() or 0 for own in columns) + len(names) > limits.LINE_CHARACTERS:
+        return None
+    columns = [pc.ascii_ltrim(own, " ") for own in columns]
+    for number, own in enumerate(columns):
+        if pc.any(quoted := pc.starts_with(own, '"')).as_py():
+            if not pc.all(pc.match_substring_regex(own.filter(quoted), '^"[^"]*"$')).as_py():
+                return None
+            columns[number] = pc.if_else(quoted, pc.utf8_slice_codeunits(own, 1, -1), own)
+    odd = [pc.equal(columns[0], header.headings[0] or "#"), *(pc.starts_with(columns[0], mark) for mark in "#\ufeff")]
+    if pc.any(pc.equal(columns[0], "")).as_py():
+        odd.append(reduce(pc.and_, (pc.equal(pc.ascii_trim(own, " \t\x1a"), "") for own in columns)))
+        odd += [pc.equal(own, name) for own, name in zip(columns, header.headings, strict=True) if name]
+    if len(names) < 2 or any(pc.any(each).as_py() for each in odd):
+        return None
+    return pd.RangeIndex(header.line + 1, header.line + 1 + len(columns[0])), columns
+
+
 def _distinct(headings: list[str], source: Source) -> list[str]:
     names: list[str] = []
     for number, heading in enumerate(headings, 1):
@@ -170,20 +218,11 @@ def read_csv(source: Source, expected: Collection[str] = ()) -> pd.DataFrame:
     """`expected` are headings that the user has named, which help to find the header."""
     header = _find_header(source, expected)
     limits.check(len(header.headings), limits.COLUMNS, "columns", source.name, "Keep only the columns that you need.")
-    limits.check(
-        _count_lines(source) - header.line, limits.ROWS, "rows", source.name, "Split the file by time or area."
-    )
+    lines = _count_lines(source) - header.line
+    limits.check(lines, limits.ROWS, "rows", source.name, "Split the file by time or area.")
     names = _distinct(header.headings, source)
-    index: list[int] = []
-    batches: list[list[pa.Array]] = [[] for _ in names]
-    for numbers, rows in _body(source, header):
-        index += numbers
-        for column, cells in zip(batches, zip(*rows, strict=True), strict=True):
-            column.append(pa.array(cells, pa.large_string()))
-    columns = {
-        name: pd.array(pa.chunked_array(b, pa.large_string()), "str") for name, b in zip(names, batches, strict=True)
-    }
-    frame = pd.DataFrame(columns, index)
+    index, cells = (lines >= PLAIN_FROM and _plain_cells(source, header)) or _cells(source, header)
+    frame = pd.DataFrame({name: pd.array(own, "str") for name, own in zip(names, cells, strict=True)}, index)
     frame = frame.drop(
         columns=[n for n, h in zip(names, header.headings, strict=True) if not h and (frame[n] == "").all()]
     )

@@ -4,17 +4,28 @@ A cell that starts with = + - or @ and is not a number gets an apostrophe before
 daoi reads its own table again.
 """
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-_FORMULA = r"[\s]*[=+\-@]|[\t\r]"
+from daoi.arrays import Mask
+
+_FORMULA = r"[\s\p{Z}\x0b\x1c-\x1f\x85]*[=+\-@]|[\t\r]"
 _NUMBER = r"\s*[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?\s*"
 
 
+def matching(text: pd.Series, pattern: str) -> Mask:
+    """By Arrow's own engine: pandas takes many patterns through Python's, cell by cell."""
+    return np.asarray(pc.match_substring_regex(pa.array(text, pa.large_string()), pattern).fill_null(False))
+
+
 def escaped(text: pd.Series) -> pd.Series:
-    risky = text.str.match(f"'*(?:{_FORMULA})") & ~text.str.fullmatch(_NUMBER)
-    return text.mask(risky, "'" + text) if risky.any() else text
+    risky = matching(text, f"^'*(?:{_FORMULA})")
+    return text.mask(risky & ~matching(text, f"^{_NUMBER}$"), "'" + text) if risky.any() else text
 
 
 def unescaped(text: pd.Series) -> pd.Series:
-    marked = text.str.match(f"'+(?:{_FORMULA})")
-    return text.mask(marked, text.str[1:]) if marked.any() else text
+    if not text.str.startswith("'").any():
+        return text
+    return text.mask(matching(text, f"^'+(?:{_FORMULA})"), text.str[1:])

@@ -1,5 +1,6 @@
 """A table as CSV or Parquet."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -7,22 +8,25 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from daoi.io.spreadsheet import escaped
-from daoi.linalg.parallel import chunks
+from daoi.io.spreadsheet import escaped, matching
+from daoi.linalg.parallel import chunks, cores
 
+MOST_THREADS = 4  # more would only wait for the interpreter lock
 DIGITS = 12  # significant: hides the last bits of a unit conversion, and loses nothing that was measured
 
 
 def _quoted(text: pd.Series) -> pd.Series:
     text = escaped(text.astype("str").fillna(""))
     # Semicolons and tabs too: a spreadsheet may split on them, and so start a cell with a formula.
-    special = text.str.contains('[",;\t\r\n]|^[ #]')
+    special = matching(text, '[",;\t\r\n]|^[ #]')
     return text.mask(special, '"' + text.str.replace('"', '""') + '"') if special.any() else text
 
 
 def _cells(column: pd.Series) -> pa.Array:
     if column.dtype.kind == "f":
         values = column.to_numpy(na_value=np.nan)
+        if np.isnan(values).all():
+            return pa.repeat(pa.scalar("", pa.large_string()), len(values))
         if values.dtype == np.float64 and column.name not in ("lat", "lon"):
             with np.errstate(all="ignore"):
                 scale = 10.0 ** (DIGITS - np.ceil(np.log10(np.abs(values))))
@@ -32,17 +36,23 @@ def _cells(column: pd.Series) -> pa.Array:
         codes, times = pd.factorize(column)
         cells = pa.array(np.append(times.strftime("%Y-%m-%dT%H:%M:%SZ"), "")[codes], pa.large_string())
     else:
-        cells = pa.array(_quoted(column), pa.large_string())
+        codes, texts = pd.factorize(column.astype("str"), use_na_sentinel=False)
+        cells = pa.array(_quoted(texts.to_series()), pa.large_string()).take(codes)
     return cells.fill_null("")
 
 
+def _lines(table: pd.DataFrame) -> pa.Buffer:
+    comma, newline = (pa.scalar(mark, pa.large_string()) for mark in ",\n")
+    cells = pa.table({str(number): _cells(column) for number, (_, column) in enumerate(table.items())}).columns
+    lines = pc.binary_join_element_wise(*cells, comma).combine_chunks()
+    return pc.binary_join(pa.LargeListArray.from_arrays([0, len(lines)], lines), newline)[0].as_buffer()
+
+
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(_quoted(table.columns.to_series())) + "\n")
-        for part in chunks(len(table), 100_000):
-            cells = [_cells(column) for _, column in table.iloc[part].items()]
-            lines = pc.binary_join_element_wise(*cells, pa.scalar(",", pa.large_string()))
-            file.write("\n".join(lines.to_pylist()) + "\n")
+    with path.open("wb") as file, ThreadPoolExecutor(min(cores(), MOST_THREADS)) as pool:
+        file.write((",".join(_quoted(table.columns.to_series())) + "\n").encode())
+        for text in pool.map(_lines, (table.iloc[part] for part in chunks(len(table), 100_000))):
+            file.writelines([text, b"\n"])
 
 
 def write_parquet(table: pd.DataFrame, path: Path) -> None:

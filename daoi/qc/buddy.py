@@ -6,10 +6,10 @@ import numpy as np
 
 from daoi import progress
 from daoi.arrays import Floats, Indices, Mask
-from daoi.linalg.cholesky import Cholesky
-from daoi.linalg.parallel import chunks, each, thread_count
 from daoi.covariance.components import Component, Covariance
 from daoi.covariance.correlations import Gaussian
+from daoi.linalg.cholesky import Cholesky
+from daoi.linalg.parallel import chunks, each, thread_count
 from daoi.solvers.blue import local_groups
 from daoi.solvers.system import System
 
@@ -62,7 +62,9 @@ class _Sifting:
     def rejected(self, limit: float) -> Mask:
         """In rounds: a report goes if it is past the limit and none of its buddies is worse."""
         count = len(self.d)
-        beside = np.arange(count, dtype=np.int32)[:, None] + np.delete(np.arange(-BESIDE, BESIDE + 1, dtype=np.int32), BESIDE)
+        beside = np.arange(count, dtype=np.int32)[:, None] + np.delete(
+            np.arange(-BESIDE, BESIDE + 1, dtype=np.int32), BESIDE
+        )
         suspects = np.flatnonzero(self.surprise(np.arange(count), beside % count) > SUSPECT * limit)
         buddies = self.system.tree.query(self.system.places[suspects], BUDDIES + 1, workers=thread_count())[1]
         buddies[buddies == suspects[:, None]] = -1

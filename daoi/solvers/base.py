@@ -10,6 +10,7 @@ import numpy as np
 from daoi import progress
 from daoi.arrays import Floats, Indices
 from daoi.linalg.parallel import cluster_threads, spread
+from daoi.linalg.sorting import lexical_order
 from daoi.linalg.tiles import partition
 from daoi.operators.footprints import Footprints
 from daoi.solvers.system import System
@@ -57,7 +58,9 @@ class Solver(ABC):
         return partition(targets.xyz, self.tile_points)
 
     def update(self, targets: Footprints, with_variance: bool = True) -> Update:
-        tiles = [index[np.lexsort(targets.xyz[index].T)] for index in self.tiles(targets)]  # in any scanning order
+        tiles = [
+            index[lexical_order(list(targets.xyz[index].T))] for index in self.tiles(targets)
+        ]  # in any scanning order
         return over_tiles(self, targets, tiles, with_variance, self.d.shape[1])
 
 

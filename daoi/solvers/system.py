@@ -13,6 +13,7 @@ from daoi.covariance.native import Compiled
 from daoi.covariance.points import KIND
 from daoi.linalg import curve, vecchia
 from daoi.linalg.parallel import chunks
+from daoi.linalg.sorting import lexical_order
 from daoi.operators.footprints import BLOCK, Footprints, apply, covariance, variances
 
 
@@ -128,10 +129,5 @@ class System:
 
     def canonical_order(self, d: Floats) -> Indices:
         """An order of the observations that does not depend on the order they came in, and has neighbours together."""
-        order = np.argsort(keys := curve.keys_of(self.H.xyz))
-        tied = np.flatnonzero(np.diff(keys[order]) == 0)
-        tied = np.union1d(tied, tied + 1)
-        own = order[tied]
-        traits = (values[own] for values in self.H.centres.traits.values() if values.ndim == 1)
-        order[tied] = own[np.lexsort((d[own], self.r[own], *traits, *self.H.xyz[own].T, keys[own]))]
-        return order
+        traits = (values for values in self.H.centres.traits.values() if values.ndim == 1)
+        return lexical_order((d, self.r, *traits, *self.H.xyz.T, curve.keys_of(self.H.xyz)))

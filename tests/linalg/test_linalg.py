@@ -6,10 +6,12 @@ from scipy.sparse import eye_array
 from scipy.spatial.distance import cdist
 
 from daoi.grids.sphere import to_xyz
+from daoi.linalg import curve
 from daoi.linalg.cg import NotConverged, conjugate_gradients
 from daoi.linalg.chebyshev import Patch
 from daoi.linalg.cholesky import Cholesky
 from daoi.linalg.nearest import Nearest
+from daoi.linalg.sorting import lexical_order
 from daoi.linalg.tiles import partition
 from daoi.linalg.vecchia import InverseFactor, conditioning_sets, regressions
 
@@ -86,3 +88,16 @@ def test_a_mesh_stands_in_for_a_smooth_function_but_not_for_a_cusp():
         patch.evaluated(patch.series(np.exp(-((r_nodes / 40) ** 2)), 1e-4)), np.exp(-((r / 40) ** 2)), atol=1e-4
     )
     assert patch.series(np.exp(-r_nodes / 40), 1e-4) is None
+
+
+def test_neighbours_on_the_curve_are_neighbours_on_the_face():
+    u = (np.arange(64) - 31.5) / 32
+    xyz = curve.off_face(u[:, None], u, 3, 6371.0)
+    steps = np.diff(curve.onto_face(xyz[np.argsort(curve.keys_of(xyz))], 3), axis=1)
+    np.testing.assert_allclose(np.abs(steps).sum(axis=0), 1 / 32)
+
+
+@given(seeds, st.integers(0, 200))
+def test_the_quick_lexical_order_is_numpys(seed, n):
+    keys = list(np.random.default_rng(seed).integers([[3], [3], [150]], size=(3, n)))
+    np.testing.assert_array_equal(lexical_order(keys), np.lexsort(keys))

@@ -1,0 +1,34 @@
+"""What makes a process of daoi's own start and end sooner. None of it is for a program that imports daoi."""
+
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_is_own_process = False
+
+
+@contextmanager
+def own_process() -> Iterator[None]:
+    """Imports make many objects and no garbage, and at the end none need be looked for."""
+    global _is_own_process
+    _is_own_process = True
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.freeze()
+
+
+def load_xarray() -> None:
+    """If pint or dask is installed, xarray imports it to learn its array type, which takes up to a second and is then
+    remembered. daoi makes no such arrays, so xarray is let learn that there are none."""
+    hidden = [name for name in ("pint", "dask.array") if name not in sys.modules and _is_own_process]
+    import xarray as xr
+
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        xr.Variable("x", [0]).to_numpy()
+    finally:
+        for name in hidden:
+            del sys.modules[name]

@@ -1,0 +1,17 @@
+"""A sort by several keys that is quick where the first seldom ties."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from daoi.arrays import Floats, Indices
+
+
+def lexical_order(keys: Sequence[Floats]) -> Indices:
+    """As `np.lexsort`, in which the last key is the first to decide."""
+    order = np.argsort(keys[-1])
+    is_tie = np.diff(keys[-1][order]) == 0
+    tied = np.flatnonzero(np.append(is_tie, False) | np.append(False, is_tie))[: len(order)]
+    own = np.sort(order[tied])
+    order[tied] = own[np.lexsort([key[own] for key in keys])]
+    return order

@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+
+from daoi.covariance import native
+from daoi.covariance.components import Component
+from daoi.covariance.correlations import correlation_named
+from daoi.covariance.points import Points
+from daoi.grids.sphere import to_xyz
+from daoi.operators.footprints import Footprints
+from daoi.solvers.tree_sum import TreeSum
+from tests.support import B, scattered
+
+pytestmark = pytest.mark.skipif(not native.is_built(), reason="daoi was installed without its compiled loops")
+
+
+@pytest.mark.parametrize(
+    ("shape", "length", "area"),
+    [
+        ("gaussian", 25, ((45, 55), (0, 12))),
+        ("gaussian", 400, ((45, 55), (0, 12))),
+        ("soar", 150, ((30, 42), (38, 52))),  # a corner of the cube
+        ("exponential", 2000, ((60, 90), (0, 360))),
+    ],
+)
+def test_no_correlation_is_off_by_more_than_the_negligible(shape, length, area):
+    rng = np.random.default_rng(0)
+    sources, targets = scattered(rng, 5000, *area), scattered(rng, 400, *area)
+    sources[0][:400], sources[1][:400] = sources[0][0], sources[1][0]  # more at one place than a leaf holds
+    at_sources, at_targets = (Footprints(Points(to_xyz(*where))) for where in (sources, targets))
+    tree = TreeSum(Component(1, correlation_named(shape), length), at_sources, 1e-7)
+    w = np.eye(5000, 12, -395)  # each column picks out one source
+    expected = B(targets, sources, 1, length, shape) @ w
+    assert tree.meshes
+    for k in range(0, 400, 40):  # a group of targets so wide would never be far from a branch
+        found = tree.at(at_targets[k : k + 1], tree.weights(w), np.float64)
+        np.testing.assert_allclose(found, expected[k : k + 1], rtol=0, atol=3e-7)
+    np.testing.assert_allclose(tree.at(at_targets, tree.weights(w), np.float32), expected, rtol=0, atol=3e-6)
