@@ -33,7 +33,8 @@ def daoi_run(workload: Workload, is_local: bool) -> tuple[list[float], Floats]:
         length_km = float(errors["t2m"]["background"][0]["length_scale"].removesuffix("km"))
         options |= {"solver": "point", "max_obs": NEIGHBOURS, "radius": RADIUS_SCALES * length_km}
     analyse(background, reports[:30], at=reports[["lat", "lon"]][:1], **options)  # which imports what it needs
-    seconds, sample = [], np.load(workload.folder / "exact.npz")["sample"]
+    sample = np.load(workload.folder / "exact.npz")["sample"]
+    seconds: list[float] = []
     while len(seconds) < 3 and sum(seconds) < 20:
         start = time.perf_counter()
         found = analyse(background, reports, **options).dataset
@@ -52,10 +53,8 @@ def gridpp_run(workload: Workload, share: int, is_like: bool) -> tuple[list[floa
     background, _, errors = workload.read()
     grid, rows, model = grid_points(background), pd.read_parquet(workload.folder / "omb.parquet"), errors["t2m"]
     first = model["background"][0]  # it has one scale
-    h, v = (
-        float(first["length_scale"].removesuffix("km")) * GRIDPP_METRES,
-        float(first.get("vertical_scale", "0m")[:-1]),
-    )
+    h = float(first["length_scale"].removesuffix("km")) * GRIDPP_METRES
+    v = float(first.get("vertical_scale", "0m").removesuffix("m"))
     shape = gridpp.SoarStructure if first["correlation"] == "soar" else gridpp.BarnesStructure
     structure = shape(h, v, 0, RADIUS_SCALES * h) if is_like else shape(h, v)
 

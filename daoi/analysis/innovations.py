@@ -135,7 +135,8 @@ def screen_alone(found: Innovations, settings: Settings, thorough: bool) -> None
     from daoi.qc.screening import screen
 
     rows, used = found.rows, is_used(found.rows)
-    wanted = found.errors.traits | (set() if found.errors.background else found.surroundings.available_traits())
+    available = set() if found.errors.background else found.surroundings.available_traits()
+    wanted = found.errors.traits | (available if thorough else available & {ELEVATION})
     wanted |= {ELEVATION} if found.errors.vertical_scale_m else set()
     sample = Sample(
         found.surroundings.points(sites_of(rows)[used], wanted),

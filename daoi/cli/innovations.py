@@ -38,8 +38,7 @@ def innovations(output: str, **flags: Any) -> None:
     write = table_writer(output, "-o")
     check_outputs([output], options.input_files(flags))
     arguments = options.as_arguments(flags)
-    table = daoi.innovations(
-        options.read_backgrounds(flags["background"]), options.read_tables(flags["obs"], flags), **arguments
-    )
+    background, tables = options.read_backgrounds(flags["background"]), options.read_tables(flags["obs"], flags)
+    table = daoi.innovations(background, tables, **arguments)
     with Outputs() as outputs:
         outputs.write(output, partial(write, table))

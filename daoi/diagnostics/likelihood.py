@@ -15,11 +15,12 @@ from daoi.covariance.components import Component
 from daoi.covariance.model import SIGMA_O_FLOOR, VariableErrors
 from daoi.covariance.points import Points, Separation
 from daoi.grids.sphere import apart_by_epoch
+from daoi.linalg import curve
 from daoi.linalg.parallel import chunks, each
 from daoi.linalg.sorting import lexical_order
-from daoi.linalg.tiles import partition
 from daoi.linalg.vecchia import conditioning_sets
 
+DISTRICT = 700  # observations
 STUDENT_DEGREES = 4  # of the robust loss
 ENOUGH = 12_000  # observations: more would slow the checks that precede a fit, and hardly change it
 
@@ -50,11 +51,11 @@ class Sample:
         """All, or of a large sample some whole districts, for the short scales, and a scattering for the long."""
         if len(self) <= ENOUGH:
             return self
-        ordered = self.in_canonical_order()
-        districts = partition(apart_by_epoch(ordered.points.xyz, ordered.epoch), 1000)
-        rng = np.random.default_rng(0)
+        order = lexical_order((self.d, curve.keys_of(self.points.xyz)))
+        order, rng = order[np.argsort(self.epoch[order], kind="stable")], np.random.default_rng(0)
+        districts = np.array_split(np.arange(len(self)), len(self) // DISTRICT)
         shuffled = np.concatenate([districts[k] for k in rng.permutation(len(districts))])
-        return ordered[np.union1d(shuffled[: ENOUGH - ENOUGH // 6], rng.choice(len(self), ENOUGH // 6))]
+        return self[order[np.union1d(shuffled[: ENOUGH - ENOUGH // 6], rng.choice(len(self), ENOUGH // 6))]]
 
 
 class Likelihood:

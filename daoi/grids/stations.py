@@ -3,8 +3,10 @@
 import numpy as np
 
 from daoi.arrays import Floats
+from daoi.linalg import curve
 from daoi.linalg.nearest import Nearest
 from daoi.linalg.parallel import chunks, each
+from daoi.linalg.sorting import lexical_order
 
 NEIGHBOURS = 20  # with fewer, the surface depends too much on which stations happen to report
 SOFTENING_KM = 10.0  # within this, a station counts for little more than one this far off
@@ -15,9 +17,9 @@ class StationSurface:
     """A smooth, inverse-distance mean of the nearest stations' heights, and their spread about it."""
 
     def __init__(self, xyz: Floats, height_m: Floats) -> None:
-        order = np.lexsort((height_m, *xyz.T))
-        places, first = np.unique(xyz[order], axis=0, return_index=True)
-        self.nearest, self.height = Nearest(places), np.append(height_m[order][first], 0)
+        order = lexical_order((height_m, *xyz.T, curve.keys_of(xyz)))
+        first = order[np.diff(xyz[order], axis=0, prepend=np.inf).any(axis=1)]
+        self.nearest, self.height = Nearest(xyz[first]), np.append(height_m[first], 0)
 
     def at(self, xyz: Floats, others_only: bool) -> tuple[Floats, Floats]:
         """Mean and standard deviation in metres. `others_only` leaves out a station at the point itself,

@@ -18,7 +18,7 @@ class Nearest:
     def _tree(self) -> Any:
         from scipy.spatial import cKDTree
 
-        return cKDTree(self.points)
+        return cKDTree(self.points, balanced_tree=False, compact_nodes=False)
 
     def query(self, targets: Floats, count: int) -> tuple[Floats, Indices]:
         """Distances and indices, nearest first; infinity and one past the end where there are too few."""

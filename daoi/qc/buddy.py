@@ -17,7 +17,7 @@ LIMIT = 4.0  # standard deviations: 6 in 100,000 good Gaussian reports lie beyon
 ALL_AT_ONCE = 2000  # observations: more are checked in overlapping groups
 SIFTED_FROM = 50_000  # observations: of more, only those are checked that a few neighbours make suspect
 BESIDE, SUSPECT = 4, 0.6  # neighbours on each side along the curve; and the share of the limit that they may see
-BUDDIES = 100  # of a suspect
+BUDDIES = 60  # of a suspect
 
 
 def worst_first(A: Floats, d: Floats, limit: float) -> Mask:
@@ -62,9 +62,8 @@ class _Sifting:
     def rejected(self, limit: float) -> Mask:
         """In rounds: a report goes if it is past the limit and none of its buddies is worse."""
         count = len(self.d)
-        beside = np.arange(count, dtype=np.int32)[:, None] + np.delete(
-            np.arange(-BESIDE, BESIDE + 1, dtype=np.int32), BESIDE
-        )
+        steps = np.delete(np.arange(-BESIDE, BESIDE + 1, dtype=np.int32), BESIDE)
+        beside = np.arange(count, dtype=np.int32)[:, None] + steps
         suspects = np.flatnonzero(self.surprise(np.arange(count), beside % count) > SUSPECT * limit)
         buddies = self.system.tree.query(self.system.places[suspects], BUDDIES + 1, workers=thread_count())[1]
         buddies[buddies == suspects[:, None]] = -1
