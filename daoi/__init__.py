@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 from daoi.faults import DataError, UsageError
 
 if TYPE_CHECKING:
-    from daoi.analysis.analyse import Analysis
     from daoi.analysis.error_model import ErrorModel
     from daoi.analysis.regions import Region
+    from daoi.analysis.result import Analysis
     from daoi.api.assimilate import analyse, innovations
     from daoi.api.diagnosis import Diagnosis, diagnose
     from daoi.operators.base import Operator
@@ -29,7 +29,7 @@ __all__ = [
     "innovations",
 ]
 _HOMES = {
-    "Analysis": "analysis.analyse",
+    "Analysis": "analysis.result",
     "Region": "analysis.regions",
     "ErrorModel": "analysis.error_model",
     "analyse": "api.assimilate",

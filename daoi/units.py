@@ -84,6 +84,11 @@ def conversion(source: str, target: str) -> tuple[float, float] | None:
     return None
 
 
+def factor(source: str, target: str, otherwise: float = 1.0) -> float:
+    """What multiplies a difference of values."""
+    return (conversion(source, target) or (otherwise,))[0]
+
+
 def converted(values: Floats, source: str, target: str) -> Floats | None:
     found = conversion(source, target)
     return None if found is None else values * found[0] + found[1]

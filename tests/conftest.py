@@ -8,7 +8,9 @@ import pytest
 from hypothesis import settings
 
 from daoi.cli.main import run
+from daoi.linalg import blas
 
+blas.one_thread()  # the tests run side by side
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 

@@ -9,10 +9,13 @@ import pytest
 import xarray as xr
 from scipy.interpolate import RegularGridInterpolator
 
+from daoi.covariance.loops import LOOPS
+
 ROOT = Path(__file__).parent.parent
 TWIN = ROOT / "sample_data/twin"
 DATA = Path(os.environ.get("DAOI_SHARED", ROOT.parent / "shared")) / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real files of other projects are not here (DAOI_SHARED)")
+needs_loops = pytest.mark.skipif(not LOOPS, reason="daoi was installed without its compiled loops")
 
 GIVEN = {"sigma_b": 1.5, "sigma_o": 0.5, "length_scale": "100km", "qc": "none"}
 FLAGS = ["--sigma-b", "1.5", "--sigma-o", "0.5", "--length-scale", "100km", "--qc", "none"]

@@ -3,15 +3,13 @@
 import gc
 import logging
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any
 
 import pandas as pd
-import xarray as xr
 
-from daoi import __version__, progress
+from daoi import progress
 from daoi.analysis import product, regions
 from daoi.analysis.background import Background
 from daoi.analysis.budget import budget, values_of
@@ -23,17 +21,16 @@ from daoi.analysis.joint_update import JointAnalyser
 from daoi.analysis.options import PerVariable
 from daoi.analysis.places import Sites, sites_of
 from daoi.analysis.regions import Region
+from daoi.analysis.result import Analysis, Fields
 from daoi.analysis.roles import with_balances
 from daoi.analysis.screened import screened
 from daoi.analysis.unused import why_unused
 from daoi.analysis.update import Analyser, Method
 from daoi.analysis.variables import Plan, plan
-from daoi.analysis.wrf_layout import in_wrf_layout
 from daoi.diagnostics.summary import one_line
-from daoi.faults import DataError, UsageError
-from daoi.fields.assemble import merged
+from daoi.faults import DataError
 from daoi.fields.field import Field
-from daoi.fields.layers import Layer, cut
+from daoi.fields.layers import cut
 from daoi.grids.part import Window
 from daoi.linalg import memory
 from daoi.linalg.parallel import use_cluster
@@ -53,38 +50,6 @@ class Request:
     allow_empty: bool
     scheduler: Any
     each_region: Callable[[Region], object] | None
-
-
-@dataclass(frozen=True)
-class Analysis:
-    """What `daoi.analyse` returns: `dataset`, `feedback`, `errors` and `time`."""
-
-    errors: ErrorModel  # as used: given, fitted, or both
-    time: pd.Timestamp | None
-    feedback: pd.DataFrame | None
-    _parts: Sequence[xr.Dataset] = field(default=(), repr=False)
-    _analysed: Sequence[Sequence[Layer]] = field(default=(), repr=False)  # the levels of each part
-    _carried: Sequence[Layer] = field(default=(), repr=False)
-
-    @cached_property
-    def dataset(self) -> xr.Dataset:
-        """X, X_variance and X_increment for each analysed X, and the background's other fields."""
-        if not self._parts:
-            raise UsageError("the fields of this analysis went to each_region.\nLeave that out to have them here.")
-        at_points = "point" in self._parts[0].dims and not self._analysed
-        parts = [*self._parts, *product.carried_datasets(self._carried, [own[0] for own in self._analysed])]
-        dataset = merged(parts, None if at_points and "time" in parts[0].coords else self.time)
-        kept = self._parts[0].attrs if "MAP_PROJ" in self._parts[0].attrs else {}  # WRF's say what its names mean
-        if self._analysed and self._analysed[0][0].is_wrf:
-            dataset = in_wrf_layout(dataset, self._analysed[0][0], self.time)
-        dataset.attrs = kept | {
-            "Conventions": "CF-1.8",
-            "title": "Optimal interpolation analysis",
-            "history": "daoi.analyse",
-            "daoi_version": __version__,
-            "daoi_error_model": self.errors.to_toml(),
-        }
-        return dataset
 
 
 def _report(found: Innovations) -> None:
@@ -130,9 +95,8 @@ class _Solved:
         estimates = Estimates(written, self.alone, self.joint, where, self.time)
         of = estimates.as_stored if where is None else estimates.of.__getitem__
         is_own = where is None
-        return [
-            product.Product(own.forecast, of(key), self.with_variance, is_own) for key, own in written.items()
-        ], estimates
+        products = [product.Product(own.forecast, of(key), self.with_variance, is_own) for key, own in written.items()]
+        return products, estimates
 
     def on_own_grid(self, empty: Analysis, block: Mapping[Hashable, slice]) -> Analysis:
         products = self.products(None)[0]
@@ -141,7 +105,7 @@ class _Solved:
         if block:
             layers, carried = [cut(own, block) for own in layers], cut(carried, block)
         parts = [each.on_own_grid(own) for each, own in zip(products, layers, strict=True)]
-        return replace(empty, _parts=parts, _analysed=layers, _carried=carried)
+        return replace(empty, fields=Fields(parts, layers, carried))
 
     def regions(self, empty: Analysis, values: int) -> Iterator[Region]:
         field = self.background.field(self.written[0])
@@ -182,18 +146,18 @@ def _solve(chosen: Plan, background: Background, method: Method, request: Reques
         feedback = whole_table(
             chosen.table, [each.feedback() for each in alone] + [f for each in joint for f in each.feedback()]
         )
-    return _Solved(background, found, written, alone, joint, time, method.with_variance), Analysis(
-        errors, time, feedback
-    )
+    solved = _Solved(background, found, written, alone, joint, time, method.with_variance)
+    return solved, Analysis(errors, time, feedback)
 
 
 def _whole(solved: _Solved, empty: Analysis, request: Request) -> Analysis:
     if request.points is not None:
         products, estimates = solved.products(sites_of(request.points))
         covariances = estimates.covariances() if request.covariance else {}
-        return replace(empty, _parts=[product.at_points(products, request.points, covariances)])
+        return replace(empty, fields=Fields([product.at_points(products, request.points, covariances)]))
     if request.grid:
-        return replace(empty, _parts=[each.on_other_grid(request.grid) for each in solved.products(request.grid)[0]])
+        products = solved.products(request.grid)[0]
+        return replace(empty, fields=Fields([each.on_other_grid(request.grid) for each in products]))
     return solved.on_own_grid(empty, {})
 
 

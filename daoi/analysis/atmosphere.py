@@ -30,11 +30,9 @@ class Atmosphere:
     def __init__(self, background: "Background") -> None:
         self.background = background
         self.last_position: tuple[object, object, Position] | None = None  # fields on one grid share it
-        self.values, self.log_pressure, self.height = (
-            cache(self._values),
-            cache(self._log_pressure),
-            cache(self._height),
-        )
+        self.values = cache(self._values)
+        self.log_pressure = cache(self._log_pressure)
+        self.height = cache(self._height)
 
     def _named(self, *names: str | None) -> str | None:
         keys = {layer.name: layer.key for layer in self.background.layers} | {k: k for k in self.background.by_key}
@@ -146,10 +144,8 @@ class Atmosphere:
         ground, level = self._ground(volume), self.log_pressure(volume, time)
         if t is None or ground is None or level is None:
             return None
-        upward, surface = (
-            np.argsort(np.nanmean(level, axis=1)),
-            level_of_pressure(self._surface_pressure(volume, time) / 100),
-        )
+        upward = np.argsort(np.nanmean(level, axis=1))
+        surface = level_of_pressure(self._surface_pressure(volume, time) / 100)
         steps = np.diff(level[upward], axis=0, prepend=surface)
         if np.nanmean(steps[0]) > -np.log(NEAR_GROUND):
             return None

@@ -8,7 +8,7 @@ import pandas as pd
 
 from daoi import vocabulary
 from daoi.analysis.atmosphere import Atmosphere
-from daoi.analysis.ground import Ground, is_first_model_level
+from daoi.analysis.ground import Ground
 from daoi.analysis.options import Settings
 from daoi.analysis.roles import ON_LEVELS
 from daoi.faults import DataError, listing
@@ -17,7 +17,6 @@ from daoi.fields.field import Field
 from daoi.fields.layers import Layer
 from daoi.fields.volume import Volume, on_levels
 from daoi.grids.part import Window
-from daoi.observations.matching import Matcher
 from daoi.operators import registry
 from daoi.operators.base import Operator
 
@@ -30,7 +29,6 @@ INSTRUMENT_NEEDS = {
     "zdr": "t and qr on levels",
     "tb": "t on levels, and --channels FILE",
 }
-_NOT_OBSERVED = ("orog", "lsm")
 
 
 class Background:
@@ -46,7 +44,7 @@ class Background:
             self.by_key.setdefault(layer.key, []).append(layer)
         self._volumes: dict[str, Volume | None] = {}
         self.stored: dict[str, wrf.Stored] = {}
-        self._aliases = self._name_fields_on_levels()
+        self.aliases = self._name_fields_on_levels()
         self.atmosphere = Atmosphere(self)
         self.operators: dict[str, Operator] = {}
         first = self.by_key["qr"][0] if "qr" in self.stored else None
@@ -97,7 +95,7 @@ class Background:
         candidates = name, known, vocabulary.at_surface(known)
         for key in candidates:
             if key in self.by_key:
-                return self._aliases.get(key, key)
+                return self.aliases.get(key, key)
         return self.field_for(known) or next((key for key in candidates if key in self.operators), None)
 
     def within(self, window: Window | None) -> "Background":
@@ -131,38 +129,12 @@ class Background:
         if own := [layer for layer in self.layers if layer.name == name]:
             key = name if any(layer.key == name for layer in own) else own[0].key
             self.by_key[key] = [layer for layer in own if layer.key == key]
-            return key if column and own[0].is_wrf else self._aliases.get(key, key)
+            return key if column and own[0].is_wrf else self.aliases.get(key, key)
         if found := self._known_as(name):
             return found
         if needs := INSTRUMENT_NEEDS.get(name):
             raise DataError(f"{self.source} has no {name}, nor what it is computed from.\nIt needs {needs}.")
         raise DataError(f"{self.source} has no variable {name}.\nIt has: {listing((x.name for x in self.layers), 30)}.")
-
-    def matcher(self) -> Matcher:
-        columns = {key: column for key, column in self.asked.items() if column}
-        if not self.layers:
-            return Matcher(tuple(self.asked) or None, {key: key for key in self.asked}, columns)
-        keys = tuple(self.asked) or tuple(key for key in self.by_key if self._is_observable(key))
-        keys += tuple(sorted(self.named - set(keys)))
-        keys += tuple(other for key in keys if (other := self.partner(key)) and other not in keys)
-        fields = [key for key in keys if key in self.by_key]
-        names = {
-            self.by_key[key][0].name: key for key in fields if not key.startswith("WRF ") and key not in self.stored
-        }
-        aloft = [key for key in fields if any(x.level and not x.level.near_ground for x in self.by_key[key])]
-        aloft = [key for key in aloft if key not in self.asked] + [
-            key for key in self.operators if key in vocabulary.ALOFT
-        ]
-        own = {name: key for key, operator in self.operators.items() for name in (key, *operator.aliases)}
-        return Matcher(tuple(dict.fromkeys([*keys, *self.operators])), own | names, columns, frozenset(aloft))
-
-    def _is_observable(self, key: str) -> bool:
-        is_ground = key == "z" and all(map(is_first_model_level, self.by_key[key]))
-        return (
-            key not in (*_NOT_OBSERVED, *self._aliases)
-            and not is_ground
-            and not (key in ("p", "height") and self.has_levels(key))
-        )
 
     def partner(self, key: str) -> str | None:
         """The other component of a wind that is relative to the grid."""

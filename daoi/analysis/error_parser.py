@@ -140,13 +140,9 @@ class Parser:
             "time_scale_h": quantities.hours(str(table["time_scale"]), "time_scale") if "time_scale" in table else None,
         }
         if "transform" in table:
-            usual = (
-                (units.conversion("g kg-1", str(table.get("units", "1"))) or (1.0, 0.0))[0] if name in _WATER else 1.0
-            )
-            floor, reference = (
-                self.number(table, "floor", 1e-6 * usual, True),
-                self.number(table, "reference", usual, True),
-            )
+            usual = units.factor("g kg-1", str(table.get("units", "1"))) if name in _WATER else 1.0
+            floor = self.number(table, "floor", 1e-6 * usual, True)
+            reference = self.number(table, "reference", usual, True)
             others["transform"] = transform_named(str(table["transform"]), floor, reference)
         groups = {}
         for group in ("background", "observation"):
@@ -198,10 +194,8 @@ class Parser:
         layers: Sequence[Layer]
         if isinstance(given, xr.DataArray):
             name = str(given.name or "sigma")
-            reference, layers = (
-                f"array{len(self.fields) + 1}:{name}",
-                layers_of(given.to_dataset(name=name), self.source),
-            )
+            reference = f"array{len(self.fields) + 1}:{name}"
+            layers = layers_of(given.to_dataset(name=name), self.source)
         elif self.load is None or ":" not in given:
             self.refuse(
                 f"{given!r} is not a number or a field.\nName a field as FILE:VARIABLE, or in Python give a DataArray."

@@ -21,12 +21,10 @@ class Forecast:
 
     def __init__(self, background: Background, key: str) -> None:
         self.background, self.key, self.field = background, key, background.field(key)
-        self.name, self.units, self.times, self.level = (
-            self.field.name,
-            self.field.units,
-            self.field.times,
-            self.field.first.level,
-        )
+        self.name = self.field.name
+        self.units = self.field.units
+        self.times = self.field.times
+        self.level = self.field.first.level
         self.pair: tuple[Field, Field] | None = None
         y_axis = self.field.grid.y_axis() if self.field.first.grid_relative else None
         if y_axis is not None or ("stagger" in self.field.first.attrs and self.field.first.attrs["stagger"].strip()):
@@ -77,8 +75,7 @@ def height_correction(
 ) -> Floats:
     """What to add to a surface forecast for a station `rise_m` above the model's ground."""
     if forecast.key == "t2m":
-        per_kelvin = units.conversion("K", forecast.units or "K")
-        return -lapse_rate * rise_m / 1000 * (per_kelvin[0] if per_kelvin else 1)
+        return -lapse_rate * rise_m / 1000 * units.factor("K", forecast.units or "K")
     if forecast.key == "sp":
         return xb * (height.pressure_ratio(temperature_k(), rise_m, lapse_rate) - 1)
     return np.zeros(len(xb))

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from daoi import units
+from daoi.analysis.checking import warn_of_rejections
 from daoi.analysis.compare import is_used, reject
 from daoi.analysis.indirect import Indirect
-from daoi.analysis.innovations import Innovations, warn_of_rejections
+from daoi.analysis.innovations import Innovations
 from daoi.analysis.observers import JointState, Observer
 from daoi.analysis.options import Settings
 from daoi.analysis.roles import with_units
@@ -25,11 +26,11 @@ from daoi.covariance.points import KIND, Points
 from daoi.covariance.transforms import Transform
 from daoi.diagnostics.joint_fit import far_from_their_band, fit_jointly
 from daoi.diagnostics.scoring import JointSample
+from daoi.diagnostics.screening import judged
 from daoi.faults import DataError, TooFew, UsageError, listing
 from daoi.observations.table import Status
 from daoi.operators.footprints import Footprints
 from daoi.operators.reflectivity import SPECIES
-from daoi.qc.screening import judged
 
 log = logging.getLogger("daoi")
 
@@ -76,7 +77,7 @@ class Group:
         """Precipitation always has one. Errors of q that must be fitted through other variables are relative ones."""
         errors, key = found.errors, found.forecast.key
         size = errors.total_sigma_b or errors.sigma_b
-        per_si = (units.conversion("kg kg-1", found.forecast.units or "1") or (1.0, 0.0))[0]
+        per_si = units.factor("kg kg-1", found.forecast.units or "1")
         if key in keys and key in SPECIES:
             transform = errors.transform or Transform(RAIN_POWER, floor=TRACE * per_si, reference=HEAVY * per_si)
             if transform.power and size > 50 * HEAVY * per_si:

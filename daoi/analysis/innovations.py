@@ -1,4 +1,4 @@
-"""One variable's rows: compared with the background, screened if it is analysed alone, and thinned."""
+"""One variable's rows, compared with the background."""
 
 import logging
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from daoi import units, vocabulary
-from daoi.analysis import bias, crowds, gates
+from daoi.analysis import bias, gates
 from daoi.analysis.background import Background
 from daoi.analysis.compare import AnyForecast, Timing, compare, has_levels, is_used, mark_missing, reject
 from daoi.analysis.forecast import Constant
@@ -19,14 +19,12 @@ from daoi.analysis.sites import Surroundings
 from daoi.analysis.upper_air import UpperAir
 from daoi.arrays import Floats, Indices, Mask
 from daoi.covariance.model import VariableErrors
-from daoi.covariance.points import ELEVATION
 from daoi.covariance.profiles import level_of_pressure
-from daoi.faults import DataError, TooFew, UsageError
+from daoi.faults import DataError, UsageError
 from daoi.fields.layers import Level
 from daoi.grids.sphere import apart_by_epoch
 from daoi.observations.table import HOURS_OFF, Status, in_order
 from daoi.observations.tidy import PLACE
-from daoi.operators.base import Operator
 from daoi.qc import checks
 
 log = logging.getLogger("daoi")
@@ -117,7 +115,7 @@ def _fit_lapse_rate(found: Innovations, timing: Timing) -> None:
     rows, surroundings, sites = found.rows, found.surroundings, sites_of(found.rows)
     relief = (sites.elevation - rows["model_elevation"].to_numpy()) / 1000
     usable = is_used(rows) & np.isfinite(relief)
-    kelvin = (units.conversion(found.forecast.units, "K") or (1.0, 0.0))[0]
+    kelvin = units.factor(found.forecast.units, "K")
     xyz = apart_by_epoch(sites.xyz, timing.epoch)
     residual = lapse_rate(xyz[usable], relief[usable], kelvin * (rows["value"] - rows["background"]).to_numpy()[usable])
     if residual is None:
@@ -130,50 +128,9 @@ def _fit_lapse_rate(found: Innovations, timing: Timing) -> None:
     rows["background"] = np.where(rows["background"].isna(), np.nan, surroundings.xb(sites, timing.times))
 
 
-def screen_alone(found: Innovations, settings: Settings, thorough: bool) -> None:
-    from daoi.diagnostics.likelihood import Sample
-    from daoi.qc.screening import screen
-
-    rows, used = found.rows, is_used(found.rows)
-    available = set() if found.errors.background else found.surroundings.available_traits()
-    wanted = found.errors.traits | (available if thorough else available & {ELEVATION})
-    wanted |= {ELEVATION} if found.errors.vertical_scale_m else set()
-    sample = Sample(
-        found.surroundings.points(sites_of(rows)[used], wanted),
-        rows["omb"].to_numpy()[used],
-        rows["sigma_o"].to_numpy()[used],
-        rows["type"].to_numpy().astype(str)[used],
-        found.timing.epoch[used],
-        found.unknown_mean,
-    )
-    failing = {status: np.zeros(len(rows), bool) for status in (Status.BACKGROUND, Status.BUDDY)}
-    try:
-        screened = screen(found.errors, sample, found.forecast.name, settings.qc == "full", thorough)
-        found.errors, found.fitted = screened.errors, screened.errors is not found.errors
-        failing[Status.BACKGROUND][used], failing[Status.BUDDY][used] = screened.background, screened.buddy
-    except TooFew:
-        if thorough:
-            raise
-        failing[Status.BACKGROUND][used] = checks.far_from_the_rest(sample.d)
-    for status, mask in failing.items():
-        reject(rows, mask, status)
-    warn_of_rejections(found, used)
-
-
-def warn_of_rejections(found: Innovations, used: Mask) -> None:
-    """`used` is from before the checks."""
-    if (rejected := used.sum() - is_used(found.rows).sum()) > max(0.2 * used.sum(), 2):
-        log.warning(
-            f"{found.forecast.name}: {rejected:,} of {used.sum():,} reports failed the checks; σb or σo may "
-            "be too small, or there is a bias"
-        )
-
-
 def _given_errors(forecast: AnyForecast, background: Background) -> VariableErrors:
-    settings, instruments = (
-        background.settings,
-        [k for k, op in background.operators.items() if forecast.key in op.analyses],
-    )
+    settings = background.settings
+    instruments = [k for k, op in background.operators.items() if forecast.key in op.analyses]
     errors = settings.errors_of(forecast.key, forecast.name, forecast.units, instruments)
     if isinstance(forecast, Indirect) and forecast.key in settings.error_flags[0].values:
         raise UsageError(
@@ -238,19 +195,6 @@ def compared(key: str, table: pd.DataFrame, background: Background, mean: PerVar
     plausible[plausible] = ~checks.far_from_the_rest(rows["omb"].to_numpy()[plausible])
     found.centre(plausible, settings)
     return found
-
-
-def settle(found: Innovations, settings: Settings, table_rows: int) -> None:
-    """What follows the checks."""
-    rows, timing = found.rows, found.timing
-    operator = found.forecast.operator if isinstance(found.forecast, Indirect) else Operator()
-    apart = operator.distinct if found.has_levels else None
-    found.centre(is_used(rows), settings)
-    if settings.thin_km and is_used(rows).any():
-        crowds.thin(rows, timing, settings.thin_km, apart)
-    if settings.superob_km and is_used(rows).any():
-        made = crowds.superobs(rows, timing, settings.superob_km, found.sigma_o, apart, operator.columns)
-        found.rows = pd.concat([rows, made.set_axis(made.index + table_rows)])
 
 
 def whole_table(table: pd.DataFrame, parts: Sequence[pd.DataFrame]) -> pd.DataFrame:

@@ -216,10 +216,8 @@ class Settings:
             given.get("channels"),
             given.get("operators", ()),
         )
-        self.snow_in_rain, self.site = (
-            bool(given.get("snow_in_rain")),
-            _site(given["site"]) if "site" in given else None,
-        )
+        self.snow_in_rain = bool(given.get("snow_in_rain"))
+        self.site = _site(given["site"]) if "site" in given else None
         self.threads: int | None = given.get("threads")
         self.max_memory = quantities.size(given["max_memory"], "--max-memory") if "max_memory" in given else None
         if self.mean_bias and self.background_bias:
@@ -246,7 +244,7 @@ class Settings:
         twin = vocabulary.SAME_BUT_FOR_GRAVITY.get(key, key)
         for number, flag in enumerate(self.error_flags):
             if twin in flag.values and not any(means(given, key, name) for given in flag.values):
-                scale = (units.conversion(vocabulary.units_of(twin), unit or vocabulary.units_of(key)) or (1, 0))[0]
+                scale = units.factor(vocabulary.units_of(twin), unit or vocabulary.units_of(key))
                 values[number] = flag.values[twin] * scale if flag.flag.startswith("--sigma") else flag.values[twin]
             elif not flag.flag.startswith("--sigma") and not any(means(given, key, name) for given in flag.values):
                 values[number] = next((flag.values[own] for own in instruments if own in flag.values), values[number])

@@ -92,10 +92,8 @@ class Product:
     def on_other_grid(self, grid: Field) -> xr.Dataset:
         """Its file's times and levels say nothing about this analysis."""
         dataset, forecast = grid.first.read(), self.forecast
-        holder, outer = (
-            mapping_name(dataset, grid.name),
-            [dim for dim in dataset[grid.name].dims if dim not in grid.dims],
-        )
+        holder = mapping_name(dataset, grid.name)
+        outer = [dim for dim in dataset[grid.name].dims if dim not in grid.dims]
         dataset = dataset.isel(dict.fromkeys(outer, 0), drop=True)
         dataset, dims = dataset.drop_vars([c for c in dataset.coords if not dataset[c].ndim and c != holder]), grid.dims
         if isinstance(forecast, UpperAir):
@@ -103,10 +101,8 @@ class Product:
             attrs = {
                 key: value for key, value in (own.attrs if own is not None else {}).items() if key != "formula_terms"
             }
-            dataset, dims = (
-                dataset.assign_coords({kind: (kind, [x.value for x in forecast.volume.levels], attrs)}),
-                (kind, *dims),
-            )
+            dataset = dataset.assign_coords({kind: (kind, [x.value for x in forecast.volume.levels], attrs)})
+            dims = (kind, *dims)
         elif (level := forecast.level) and level.pressure_hpa:
             dataset = dataset.assign_coords(pressure=((), level.pressure_hpa, {"units": "hPa"}))
         shape = [dataset.sizes[dim] for dim in dims]

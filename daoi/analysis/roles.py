@@ -67,7 +67,7 @@ def with_units(roles: Roles, stated: Mapping[str, str], typical_mass: float) -> 
         unit = stated.get(key or "") or (
             "hPa" if key == "msl" and 500 < typical_mass < 2000 else vocabulary.units_of(key or "")
         )
-        return (units.conversion(unit, target) or (0.0, 0.0))[0] if key else 1.0
+        return units.factor(unit, target, 0.0) if key else 1.0
 
     geopotential = size(roles.mass, "Pa") / SURFACE_DENSITY if roles.at_surface else size(roles.mass, "m2 s-2")
     speed, kelvin = (size(roles.u, "m s-1"), size(roles.v, "m s-1")), size(roles.temperature, "K")

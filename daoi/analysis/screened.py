@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from daoi.analysis.background import Background
+from daoi.analysis.checking import screen_alone, settle
 from daoi.analysis.compare import is_used, reject
 from daoi.analysis.forecast import Constant, Forecast
 from daoi.analysis.group import Group
-from daoi.analysis.innovations import Innovations, compared, screen_alone, settle
+from daoi.analysis.innovations import Innovations, compared
 from daoi.analysis.options import PerVariable
 from daoi.analysis.single_obs import with_textbook_errors
 from daoi.analysis.unused import why_unused

@@ -111,10 +111,8 @@ class Surroundings:
         settings = self.background.settings
         given = settings.errors.fields[trait]
         if layered := self._layered_sigma(trait):
-            field, values = (
-                layered.field,
-                layered.at(sites, np.full(len(sites), np.datetime64(layered.time or "NaT", "s"))),
-            )
+            field = layered.field
+            values = layered.at(sites, np.full(len(sites), np.datetime64(layered.time or "NaT", "s")))
         else:
             field = fixed_field(given.layers, settings)
             values = sampled(field, sites.lat, sites.lon)
@@ -125,7 +123,7 @@ class Surroundings:
                 "A field of errors must cover the observations and the grid."
             )
         own = units.squared(self.forecast.units) if given.is_variance else self.forecast.units
-        scale = (units.conversion(field.units, own) or (1.0, 0.0))[0]
+        scale = units.factor(field.units, own)
         return np.sqrt((values * scale) ** (1 if given.is_variance else 2) + given.growth)
 
     def corners(self, sites: Sites) -> list[tuple[Floats, Sites, Floats | None]]:

@@ -15,8 +15,8 @@ from daoi.arrays import Floats
 from daoi.covariance.components import Covariance
 from daoi.covariance.model import SIGMA_O_FLOOR
 from daoi.covariance.points import ELEVATION
+from daoi.diagnostics.screening import system_for
 from daoi.operators.footprints import Footprints, covariance, variances
-from daoi.qc.screening import system_for
 from daoi.solvers.base import Selection, Update
 from daoi.solvers.estimator import AboutUnknownMean, Estimator
 
@@ -156,9 +156,7 @@ class Analyser:
         loo, sigma_loo = omb - increment, np.sqrt(sigma_a**2 + self.sigma_o**2 + correlated)
         if self.estimator:
             without = self.estimator.leave_one_out()
-            loo[self.used], sigma_loo[self.used] = (
-                omb[self.used] + self.mean - without.increment,
-                np.sqrt(without.variance),
-            )
+            loo[self.used] = omb[self.used] + self.mean - without.increment
+            sigma_loo[self.used] = np.sqrt(without.variance)
         sigma_o = np.sqrt(self.sigma_o**2 + np.nan_to_num(correlated))
         return with_feedback(rows, increment, sigma_b, sigma_a, loo, sigma_loo, sigma_o)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from daoi.analysis import gates, roles
 from daoi.analysis.background import Background
+from daoi.analysis.observable import matcher_for
 from daoi.arrays import Mask
 from daoi.covariance.balance import Roles
 from daoi.faults import DataError, listing
@@ -72,7 +73,7 @@ def _needless(table: pd.DataFrame, background: Background) -> list[str]:
 def _tidied(frames: Sequence[pd.DataFrame], background: Background) -> tuple[list[pd.DataFrame], list[list[str]]]:
     """Twice if need be, so that the columns of an indirect variable that is not used ride along as any others do."""
     while True:
-        matcher = background.matcher()
+        matcher = matcher_for(background)
         tables, offered = zip(*(tidy(frame, matcher, background.settings.reading) for frame in frames), strict=True)
         present = {key for table in tables for key in table["variable"].unique()}
         needless = _needless(pd.concat(tables), background) if present & set(background.operators) else []
@@ -107,7 +108,7 @@ def plan(frames: Sequence[pd.DataFrame], background: Background, balance_by_defa
     check_columns(list(frames), settings.reading.columns)
     frames = [gates.prepared(frame, background) for frame in frames]
     tables, offered = _tidied(frames, background)
-    table, matcher = pd.concat(tables, ignore_index=True), background.matcher()
+    table, matcher = pd.concat(tables, ignore_index=True), matcher_for(background)
     observed = [key for key in table["variable"].unique() if key and (matcher.keys is None or key in matcher.keys)]
     names = [name for each in offered for name in each]
     if not any(map(len, frames)):  # a header and no rows: a wide table still says what it would have held

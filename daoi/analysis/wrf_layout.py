@@ -28,9 +28,8 @@ def in_wrf_layout(dataset: xr.Dataset, layer: Layer, time: pd.Timestamp | None) 
         if pd.notna(start):
             minutes = np.array([(time - start) / pd.Timedelta(minutes=1)], np.float32)
             dataset["XTIME"] = "Time", minutes, {"units": f"minutes since {start}"}
-    if {"THM", "T", "QVAPOR"} <= set(dataset.variables) and dataset["THM"].dims == dataset["T"].dims == dataset[
-        "QVAPOR"
-    ].dims:
+    moist = ("THM", "T", "QVAPOR")
+    if set(moist) <= set(dataset.variables) and len({dataset[name].dims for name in moist}) == 1:
         T, ratio = dataset["T"].values, dataset["QVAPOR"].values
         if {"T_increment", "QVAPOR_increment"} & set(dataset.variables):
             dataset["THM"].values = wrf.moist_theta(T, ratio) if file.attrs.get("USE_THETA_M") else T.copy()

@@ -17,6 +17,7 @@ from daoi.analysis.compare import is_used
 from daoi.analysis.innovations import whole_table
 from daoi.analysis.options import EVERY, Gridded, Options, PerVariable, Settings, as_layers, one_of
 from daoi.analysis.regions import Region, allows_windows, round_reports
+from daoi.analysis.result import Analysis
 from daoi.analysis.screened import screened
 from daoi.analysis.targets import other_grid, points_table
 from daoi.analysis.unused import why_unused
@@ -102,7 +103,7 @@ def analyse(
     scheduler: Any = None,
     each_region: Callable[[Region], object] | None = None,
     **options: Unpack[Options],
-) -> steps.Analysis:
+) -> Analysis:
     """The best linear unbiased estimate and its variance, on the background's grid, on `grid`, or `at` points.
 
     With no background, it is made about `mean`, or about a mean that is estimated with it. Error statistics

@@ -34,12 +34,10 @@ class Diagnosis:
     """What `daoi.diagnose` returns. `totals`, `verdicts` and `worst_stations` are by variable."""
 
     def __init__(self, table: pd.DataFrame, by: Sequence[str], sources: str, errors: "ErrorOptions") -> None:
-        self.by, self._table, self._sources, self._errors = (
-            [name for name in by if name != "variable"],
-            table,
-            sources,
-            errors,
-        )
+        self.by = [name for name in by if name != "variable"]
+        self._table = table
+        self._sources = sources
+        self._errors = errors
         self.rows = {str(variable): rows for variable, rows in table.groupby("variable")}
         self.groups = summary.groups(table, self.by)
         self.totals = {variable: summary.statistics(rows) for variable, rows in self.rows.items()}

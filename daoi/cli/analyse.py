@@ -8,10 +8,15 @@ from typing import Any
 import click
 
 from daoi.cli import options
+from daoi.cli.help import Command
 from daoi.faults import UsageError
 
+EXAMPLE = """\
+daoi analyse -b forecast.grib -y synop.bufr --var t2m -o analysis.nc
+daoi analyse --grid -10/30/35/60/0.25 -y stations.csv -o map.nc"""
 
-@click.command(short_help="Make the analysis and its variance.")
+
+@click.command(cls=Command, epilog=EXAMPLE, short_help="Make the analysis and its variance.")
 @click.option(
     "-b", "--background", multiple=True, type=options.FILE, metavar="FILE", help="GRIB, netCDF or Zarr. Repeatable."
 )
@@ -40,7 +45,7 @@ from daoi.faults import UsageError
 @click.option(
     "--covariance", type=options.FILE, metavar="FILE", help="With --at: write Pa between the points (.csv, .npy, .nc)."
 )
-@click.option("--grid", metavar="W/E/S/N/STEP|FILE", help="Estimate on this grid.")
+@click.option("--grid", type=options.FILE, metavar="W/E/S/N/STEP|FILE", help="Estimate on this grid.")
 @options.per_variable("--mean", "X", "With no background: the mean.  [default: estimated]")
 @click.option(
     "--single-obs",
@@ -62,13 +67,7 @@ def analyse(
     grid: str | None,
     **flags: Any,
 ) -> None:
-    """Combine a background with observations. Error statistics that are not given are fitted and printed.
-
-    \b
-    Examples:
-      daoi analyse -b forecast.grib -y synop.bufr --var t2m -o analysis.nc
-      daoi analyse --grid -10/30/35/60/0.25 -y stations.csv -o map.nc
-    """
+    """Combine a background with observations. Error statistics that are not given are fitted and printed."""
     if not (flags["obs"] or flags["single_obs"]):
         raise click.UsageError("Missing option '-y' / '--obs'.")
     output = output or ("-" if at else None)

@@ -6,10 +6,15 @@ from typing import Any
 import click
 
 from daoi.cli import options, terminal
+from daoi.cli.help import Command
 from daoi.faults import UsageError
 
+EXAMPLE = """\
+daoi diagnose feedback.csv --report report.html --analysis analysis.nc
+daoi diagnose omb_*.csv --by hour --fit errors.toml"""
 
-@click.command(short_help="Statistics, error fitting and reports from daoi's tables.")
+
+@click.command(cls=Command, epilog=EXAMPLE, short_help="Statistics, error fitting and reports from daoi's tables.")
 @click.argument("tables", nargs=-1, type=options.FILE, metavar="TABLE...")
 @click.option("--by", multiple=True, metavar="COLUMN", help="Group by a column, level or hour. Repeatable.")
 @click.option("--var", multiple=True, metavar="NAME", help="Only these variables.")
@@ -38,13 +43,7 @@ def diagnose(
     analysis: str | None,
     **flags: Any,
 ) -> None:
-    """Judge tables from `daoi innovations` or `daoi analyse --feedback`; with no TABLE, standard input.
-
-    \b
-    Examples:
-      daoi diagnose feedback.csv --report report.html --analysis analysis.nc
-      daoi diagnose omb_*.csv --by hour --fit errors.toml
-    """
+    """Judge tables from `daoi innovations` or `daoi analyse --feedback`; with no TABLE, standard input."""
     if analysis and not (report or plot):
         raise UsageError("--analysis is mapped in a report or a plot.\nPass --report FILE.html or --plot FILE.png too.")
     if plot and not plot.lower().endswith(".png") and plot != "-":

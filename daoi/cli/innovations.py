@@ -6,9 +6,12 @@ from typing import Any
 import click
 
 from daoi.cli import options
+from daoi.cli.help import Command
+
+EXAMPLE = "daoi innovations -b forecast.grib -y synop.bufr --var t2m > omb.csv"
 
 
-@click.command(short_help="Compare observations with a background.")
+@click.command(cls=Command, epilog=EXAMPLE, short_help="Compare observations with a background.")
 @click.option(
     "-b",
     "--background",
@@ -23,12 +26,7 @@ from daoi.cli import options
 )
 @options.shared
 def innovations(output: str, **flags: Any) -> None:
-    """Write the observation table with the background at each report, O−B, and a status.
-
-    \b
-    Example:
-      daoi innovations -b forecast.grib -y synop.bufr --var t2m > omb.csv
-    """
+    """Write the observation table with the background at each report, O−B, and a status."""
     if not flags["obs"]:
         raise click.UsageError("Missing option '-y' / '--obs'.")
     import daoi

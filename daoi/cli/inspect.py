@@ -3,18 +3,16 @@
 import click
 
 from daoi.cli import options, terminal
+from daoi.cli.help import Command
+
+EXAMPLE = "daoi inspect forecast.grib stations.csv"
 
 
-@click.command(short_help="Say what daoi sees in a file.")
+@click.command(cls=Command, epilog=EXAMPLE, short_help="Say what daoi sees in a file.")
 @click.argument("files", nargs=-1, required=True, type=options.FILE, metavar="FILE...")
 @options.reading
 def inspect(files: tuple[str, ...], column: dict[str, str], date_order: str | None, time_zone: str | None) -> None:
-    """List a file's variables, units, grid, times, levels and stations, and how its columns are understood.
-
-    \b
-    Example:
-      daoi inspect forecast.grib stations.csv
-    """
+    """List a file's variables, units, grid, times, levels and stations, and how its columns are understood."""
     from daoi.io.describe import describe
     from daoi.io.source import open_source
     from daoi.observations.dates import Conventions

@@ -11,7 +11,10 @@ import click
 
 from daoi import __version__, progress
 from daoi.cli.analyse import analyse
+from daoi.cli.completion import completion
 from daoi.cli.diagnose import diagnose
+from daoi.cli.example import example
+from daoi.cli.help import WithExample
 from daoi.cli.innovations import innovations
 from daoi.cli.inspect import inspect
 from daoi.cli.progress import Display
@@ -20,8 +23,13 @@ from daoi.cli.terminal import StderrHandler, say
 from daoi.faults import DataError, UsageError
 from daoi.io import scratch
 
+EXAMPLE = """\
+daoi innovations -b forecast.grib -y synop.bufr --var t2m |
+  daoi analyse -b forecast.grib -y - -o analysis.nc --feedback feedback.csv
+daoi diagnose feedback.csv"""
 
-class Commands(click.Group):
+
+class Commands(WithExample, click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return super().get_command(ctx, "analyse" if cmd_name == "analyze" else cmd_name)
 
@@ -33,21 +41,25 @@ class Commands(click.Group):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
+def _version(ctx: click.Context, _: click.Parameter, is_asked: bool) -> None:
+    if is_asked and not ctx.resilient_parsing:
+        from daoi.covariance.loops import LOOPS
+
+        click.echo(f"daoi, version {__version__}")
+        if not LOOPS:
+            say("Its compiled loops are not in use, so large jobs are slower. Install it again with a C compiler.")
+        ctx.exit()
+
+
 @click.group(
     cls=Commands,
-    commands=[innovations, analyse, diagnose, inspect],
+    epilog=EXAMPLE,
+    commands=[innovations, analyse, diagnose, inspect, example, completion],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-@click.version_option(__version__, prog_name="daoi")
+@click.option("--version", is_flag=True, is_eager=True, expose_value=False, callback=_version, help="Show the version.")
 def main() -> None:
-    """Data assimilation by optimal interpolation: the best estimate and its variance, from a forecast and reports.
-
-    \b
-    Example:
-      daoi innovations -b forecast.grib -y synop.bufr --var t2m |
-        daoi analyse -b forecast.grib -y - -o analysis.nc --feedback feedback.csv
-      daoi diagnose feedback.csv
-    """
+    """Data assimilation by optimal interpolation: the best estimate and its variance, from a forecast and reports."""
 
 
 def _stop(message: str, status: int) -> NoReturn:

@@ -1,31 +1,21 @@
 """The compiled loops of `_native.c`, for the covariances that they know. All else is left to NumPy."""
 
-import os
 from dataclasses import dataclass
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from daoi.arrays import Floats, Indices
+from daoi.covariance.loops import LOOPS
 from daoi.covariance.points import Points
 
 if TYPE_CHECKING:
     from daoi.covariance.components import Component
 
-try:
-    _native: Any = None if os.environ.get("DAOI_NO_NATIVE") else import_module("daoi.covariance._native")
-except ImportError:  # there was no compiler
-    _native = None
-
 TRAITS, COLUMNS, MOST_SELECTED = 8, 4, 127  # as in _native.c
 # Zero for the Gaussian; else one, and the a and b of (1 + a s + b s²) exp(−s).
 _SHAPES = {"gaussian": (0, 0, 0), "exponential": (1, 0, 0), "soar": (1, 1, 0), "matern:2.5": (1, 1, 1 / 3)}
 _SHAPES |= {"matern:0.5": _SHAPES["exponential"], "matern:1.5": _SHAPES["soar"]}
-
-
-def is_built() -> bool:
-    return _native is not None
 
 
 @dataclass(frozen=True)
@@ -48,7 +38,7 @@ class Compiled:
         out = np.empty((*a.shape[:-1], b.shape[-2]), dtype)
         if out.size:
             stack = out.size // (out.shape[-1] * out.shape[-2])
-            _native.block(self.table, a.shape[-1], a, b, out, stack, dtype == np.float32)
+            LOOPS.block(self.table, a.shape[-1], a, b, out, stack, dtype == np.float32)
         return out
 
     def sums(self, tree: Floats, sources: Floats, w: Floats, targets: Floats, reach_km: float, dtype: Any) -> Floats:
@@ -58,7 +48,7 @@ class Compiled:
             own = np.ascontiguousarray(w[:, first : first + COLUMNS], float)
             parts.append(out := np.zeros((len(targets), own.shape[1])))
             single = dtype == np.float32
-            _native.sums(self.table, targets.shape[1], tree, sources, own, targets, out, own.shape[1], reach_km, single)
+            LOOPS.sums(self.table, targets.shape[1], tree, sources, own, targets, out, own.shape[1], reach_km, single)
         return np.hstack(parts)
 
     def all_sums(self, sources: Floats, w: Floats, targets: Floats, dtype: Any) -> Floats:
@@ -70,7 +60,7 @@ class Compiled:
         """A⁻¹b and bᵀA⁻¹b for each target, from its own row of `sets`, in which −1 stands for no source."""
         gain, removed, sets = np.empty(sets.shape), np.empty(len(sets)), np.ascontiguousarray(sets, np.int64)
         r = np.ascontiguousarray(r, float)
-        _native.gains(self.table, sources.shape[1], sources, r, sets, targets, gain, removed, sets.shape[1])
+        LOOPS.gains(self.table, sources.shape[1], sources, r, sets, targets, gain, removed, sets.shape[1])
         if np.isnan(removed).any():
             raise np.linalg.LinAlgError("the matrix is not positive definite")
         return gain, removed
@@ -79,7 +69,7 @@ class Compiled:
 def compiled(components: "tuple[Component, ...]") -> Compiled | None:
     traits = tuple(sorted({trait for c in components for trait in (*c.scales, c.amplitude) if trait}))
     unknown = any(c.time_scale_h or str(c.correlation) not in _SHAPES for c in components)
-    if not _native or not components or unknown or len(traits) > TRAITS:
+    if not LOOPS or not components or unknown or len(traits) > TRAITS:
         return None
     table = np.zeros((len(components), 6 + TRAITS))
     for row, c in zip(table, components, strict=True):

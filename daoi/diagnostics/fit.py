@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import cKDTree
 
+from daoi.arrays import Floats
 from daoi.covariance.components import Component
 from daoi.covariance.correlations import Correlation, Exponential, Gaussian, Soar
 from daoi.covariance.model import TERRAIN, UNKNOWN, VariableErrors
@@ -59,14 +60,19 @@ def _require_enough(given: VariableErrors, sample: Sample, name: str) -> None:
     raise TooFew(f"{name}: {cause}.\nPass {flags}.")
 
 
+def distances_km(xyz: Floats) -> tuple[float, float, float]:
+    """Between a network's close neighbours, between its usual ones, and across it."""
+    places = np.unique(xyz, axis=0)
+    gaps = cKDTree(places).query(places[:: len(places) // 2000 + 1], [2])[0] if len(places) > 1 else np.ones(1)
+    closest, usual = np.maximum(np.quantile(gaps, [0.1, 0.5]), 1e-3)
+    return closest, usual, max(float(np.linalg.norm(np.ptp(places, axis=0))), closest)
+
+
 class Fitter:
     def __init__(self, sample: Sample, effort: Effort, robust: bool = False) -> None:
         self.sample = sample
         self.likelihood = Likelihood(sample, effort.neighbours, effort.terms, robust)
-        places = np.unique(sample.points.xyz, axis=0)
-        gaps = cKDTree(places).query(places[:: len(places) // 2000 + 1], [2])[0]
-        self.closest, self.spacing = np.quantile(gaps, [0.1, 0.5])
-        self.span = float(np.linalg.norm(np.ptp(places, axis=0)))
+        self.closest, self.spacing, self.span = distances_km(sample.points.xyz)
 
     def _range(self, path: Path) -> tuple[float, float, float]:
         """Scales much below the stations' spacing are noise, and much beyond their span are a constant."""

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices, Mask
 from daoi.covariance.balance import DEFAULTS, RANGES
@@ -17,7 +16,7 @@ from daoi.covariance.model import UNKNOWN
 from daoi.covariance.points import KIND, weight_of
 from daoi.covariance.profiles import SCALE_HEIGHT_M, Profile
 from daoi.diagnostics.borrowing import BALANCE, SIBLINGS, Template, template_of
-from daoi.diagnostics.fit import FOR_STRUCTURE
+from daoi.diagnostics.fit import FOR_STRUCTURE, distances_km
 from daoi.diagnostics.parameters import Path
 from daoi.diagnostics.scoring import Districts, JointSample, maximise
 from daoi.diagnostics.summary import rms
@@ -80,10 +79,7 @@ class _Fitter:
         sample = sample[plausible]
         self.sample = sample[np.lexsort((sample.d, sample.levels, *sample.H.xyz.T, sample.epoch))]
         self.by_height = by_height
-        places = np.unique(sample.H.xyz, axis=0)
-        gaps = cKDTree(places).query(places[:: len(places) // 2000 + 1], [2])[0] if len(places) > 1 else np.ones(1)
-        self.closest, self.spacing = np.maximum(np.quantile(gaps, [0.1, 0.5]), 1e-3)
-        self.span = max(float(np.linalg.norm(np.ptp(places, axis=0))), self.closest)
+        self.closest, self.spacing, self.span = distances_km(sample.H.xyz)
         self.length = min(max(4 * self.spacing, self.span / 50), self.span / 2, 600)
         self.districts = Districts([self.sample[rows] for rows in self._districts(districts)])
 
@@ -140,10 +136,8 @@ class _Fitter:
         if name == "land_scale":
             return 0.2, 1.0, 20.0
         if path[1] == "background":
-            (values, levels, _), profile = (
-                self._about(key, errors),
-                errors.variables[key].background[path[2]].sigma_profile,
-            )
+            (values, levels, _) = self._about(key, errors)
+            profile = errors.variables[key].background[path[2]].sigma_profile
         else:
             own = self.sample.of(key)
             values, levels, profile = self.sample.d[own], self.sample.levels[own], errors.variables[key].sigma_o_profile

@@ -12,11 +12,11 @@ from daoi.covariance.points import Points
 from daoi.diagnostics.covariogram import Covariogram, covariogram, hollingsworth_lonnberg
 from daoi.diagnostics.likelihood import Sample
 from daoi.diagnostics.records import EPOCH
+from daoi.diagnostics.screening import Screened, screen
 from daoi.diagnostics.terrain import HEIGHT_TRAITS, traits_of_table
 from daoi.faults import DataError, listing
 from daoi.grids.sphere import to_xyz
 from daoi.observations.table import SUPEROB, Status
-from daoi.qc.screening import Screened, screen
 
 
 def to_fit(rows: pd.DataFrame) -> pd.DataFrame:

@@ -42,9 +42,7 @@ class Terrain:
 
 def traits_of_table(rows: pd.DataFrame, wanted: set[str]) -> dict[str, Floats]:
     """For rows that daoi wrote, which say where the model's ground was if it was known."""
-    xyz, elevation = (
-        to_xyz(rows["lat"].to_numpy(), rows["lon"].to_numpy()),
-        rows["elevation"].fillna(rows["height"]).to_numpy(),
-    )
+    xyz = to_xyz(rows["lat"].to_numpy(), rows["lon"].to_numpy())
+    elevation = rows["elevation"].fillna(rows["height"]).to_numpy()
     orography = rows["model_elevation"].to_numpy() if "model_elevation" in rows else None
     return Terrain(xyz, elevation).traits(xyz, elevation, orography, wanted)

@@ -41,7 +41,7 @@ def with_formula(level: Level, dataset: xr.Dataset, name: Hashable, coordinate: 
         if len(values) > 1:  # CDO lists them for all of the model's levels, which it numbers from 1
             own = variable.dims == coordinate.dims
             values = values[np.ravel(coordinate) == level.value] if own else values[[int(level.value) - 1]]
-        return float(values[0] * (units.conversion(str(variable.attrs.get("units", unit)), unit) or (1, 0))[0])
+        return float(values[0] * units.factor(str(variable.attrs.get("units", unit)), unit))
 
     try:
         if {"orog", "a", "b"} <= set(names):

@@ -55,15 +55,14 @@ class Stored:
     """How a variable of the vocabulary is kept in one of WRF's."""
 
     name: str
-    needs: tuple[str, ...] = ()
     value: Callable[[Floats, Reader], Floats] = lambda stored, _: stored
     slope: Callable[[Floats, Reader], Floats | float] = lambda _value, _read: 1.0  # of the stored one, by the value
 
 
 STORED = {
-    "t": Stored("T", ("P", "PB"), lambda T, read: (T + BASE_THETA) * _exner(read), lambda _, read: 1 / _exner(read)),
-    "z": Stored("PH", ("PHB",), lambda PH, read: PH + read("PHB")),
-    "q": Stored("QVAPOR", (), lambda ratio, _: ratio / (1 + ratio), lambda q, _: (1 - q) ** -2),
+    "t": Stored("T", lambda T, read: (T + BASE_THETA) * _exner(read), lambda _, read: 1 / _exner(read)),
+    "z": Stored("PH", lambda PH, read: PH + read("PHB")),
+    "q": Stored("QVAPOR", lambda ratio, _: ratio / (1 + ratio), lambda q, _: (1 - q) ** -2),
     "w": Stored("W"),
     "qr": Stored("QRAIN"),
     "qs": Stored("QSNOW"),

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from daoi.analysis.analyse import Analysis
 from daoi.analysis.regions import Region
+from daoi.analysis.result import Analysis
 from daoi.arrays import Floats
 from daoi.fields.layers import Slice
 from daoi.io import formats
@@ -36,15 +36,11 @@ def write_gridded(outputs: Outputs, name: str, analysis: Analysis, attrs: dict[s
         return outputs.write(name, partial(formats.dataset_writer(name), _fields(analysis.dataset, attrs)))
     from daoi.io.grib_writer import write_grib
 
-    assert analysis.time is not None  # GRIB messages have one
+    assert analysis.fields and analysis.time is not None  # GRIB messages have a time
     edition = formats.GRIB_EDITIONS[formats.suffix(name)]
-    pairs = [
-        (layer, part.isel({layer.level.kind: number}) if len(layers) > 1 and layer.level else part)
-        for layers, part in zip(analysis._analysed, analysis._parts, strict=True)
-        for number, layer in enumerate(layers)
-    ]
+    pairs = analysis.fields.by_layer()
     fields = [(layer, part[layer.name].values, part[f"{layer.name}_increment"].values) for layer, part in pairs]
-    carried = [layer for layer in analysis._carried if not isinstance(layer.origin, Slice)]
+    carried = [layer for layer in analysis.fields.carried if not isinstance(layer.origin, Slice)]
     outputs.write(name, partial(write_grib, fields=fields, carried=carried, time=analysis.time, edition=edition))
     variances = [
         (layer, v.values, v.values) for layer, part in pairs if (v := part.get(f"{layer.name}_variance")) is not None

@@ -1,6 +1,5 @@
 """Delimited text as people save it, into a frame of text whose index is the line number."""
 
-import codecs
 import csv
 import logging
 import re
@@ -18,6 +17,7 @@ from daoi import limits
 from daoi.faults import DataError, listing
 from daoi.io.source import Source
 from daoi.io.spreadsheet import unescaped
+from daoi.io.text import encoding_of, lines_of
 from daoi.observations.headings import recognised, role_of
 from daoi.observations.table import Origin, written_by_daoi
 
@@ -28,49 +28,6 @@ PREAMBLE_LINES = 500  # how far down the header may be
 PLAIN_FROM = 20_000  # lines: fewer are not worth loading Arrow's reader for
 Cells = tuple[Any, list[pa.ChunkedArray]]  # line numbers, and columns of text
 _NUMBER = re.compile(r"\s*[+\-−]?[.,]?\d")
-_MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
-
-
-def _encoding(source: Source) -> str:
-    with source.path.open("rb") as file:
-        head = file.read(4096)
-        for mark, encoding in _MARKS:
-            if head.startswith(mark):
-                return encoding
-        for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-            if high_bytes.count(0) > 0.4 * len(head) >= head.count(0) - high_bytes.count(0) + 0.3 * len(head):
-                return encoding
-        if b"\0" in head:
-            raise DataError(
-                f"{source.name} is neither text nor a format that daoi reads.\n"
-                "Observations may be CSV, BUFR, Parquet, geopoints or netCDF."
-            )
-        decoder = codecs.getincrementaldecoder("utf-8")()
-        try:
-            while head:
-                decoder.decode(head)
-                head = file.read(2**20)
-        except UnicodeDecodeError:
-            file.seek(0)
-            undefined = any(
-                re.search(rb"[\x81\x8d\x8f\x90\x9d]", block) for block in iter(lambda: file.read(2**20), b"")
-            )
-            return "latin-1" if undefined else "cp1252"
-    return "utf-8-sig"
-
-
-def lines_of(source: Source) -> Iterator[str]:
-    with source.path.open(encoding=_encoding(source)) as file:
-        try:
-            for number, line in enumerate(iter(lambda: file.readline(limits.LINE_CHARACTERS + 2), ""), 1):
-                if len(line) > limits.LINE_CHARACTERS + 1:
-                    raise DataError(
-                        f"{source.name}, line {number}: it is past the limit of {limits.LINE_CHARACTERS:,} characters."
-                        "\nA table has one report on each line."
-                    )
-                yield line
-        except UnicodeError:
-            raise DataError(f"{source.name}: the text is cut short or damaged.\nSave it again, as UTF-8.") from None
 
 
 def _rows(lines: Iterable[str], separator: str, strict: bool = True) -> Any:
@@ -170,7 +127,7 @@ def _plain_cells(source: Source, header: Header) -> Cells | None:
     """The same by Arrow, many times faster, if every line is one whole row and every quotation mark is in its place."""
     from pyarrow import csv as arrow_csv
 
-    if header.separator == " " or _encoding(source) != "utf-8-sig":
+    if header.separator == " " or encoding_of(source) != "utf-8-sig":
         return None
     names = [str(number) for number in range(len(header.headings))]
     try:

@@ -6,8 +6,8 @@ import pandas as pd
 
 from daoi import limits, vocabulary
 from daoi.faults import DataError, listing
-from daoi.io.csv_reader import lines_of
 from daoi.io.source import Source
+from daoi.io.text import lines_of
 from daoi.observations.table import Origin
 
 _WHERE = ("lat", "lon", "level", "date", "time")

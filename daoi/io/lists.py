@@ -5,10 +5,10 @@ import re
 import pandas as pd
 
 from daoi.faults import DataError
-from daoi.io.csv_reader import lines_of
 from daoi.io.formats import read_table
 from daoi.io.source import open_source
 from daoi.io.spreadsheet import unescaped
+from daoi.io.text import lines_of
 from daoi.observations.headings import role_of
 from daoi.observations.numbers import as_text, numbers
 from daoi.observations.table import origin_of

@@ -43,6 +43,11 @@ def _in_place(name: str, matrix: Floats, dtype: Any = np.float64) -> Floats:
     return result
 
 
+def _factorised(A: Floats, dtype: Any) -> Floats:
+    """Only its lower triangle means anything."""
+    return _in_place("spotrf" if dtype == np.float32 else "dpotrf", A, dtype)
+
+
 def _substituted(L: Floats, b: Floats, transposed: bool, dtype: Any) -> Floats:
     x, L = np.array(b, dtype=dtype, order="C"), L.astype(dtype, copy=False)
     if x.size:
@@ -55,9 +60,7 @@ class Cholesky:
     """A = L Lᵀ for a symmetric positive definite A."""
 
     def __init__(self, A: Floats, dtype: Any = np.float64) -> None:
-        self._L = _in_place(
-            "spotrf" if dtype == np.float32 else "dpotrf", A, dtype
-        )  # only the lower triangle means anything
+        self._L = _factorised(A, dtype)
 
     @property
     def log_determinant(self) -> float:
@@ -86,8 +89,7 @@ class GrowingCholesky:
 
     def extend(self, with_old: Floats, among_new: Floats) -> None:
         X = self.whiten(with_old)
-        name = "spotrf" if self.dtype == np.float32 else "dpotrf"
-        self._rows.append((X.T, _in_place(name, among_new - X.T @ X, self.dtype)))
+        self._rows.append((X.T, _factorised(among_new - X.T @ X, self.dtype)))
 
     def whiten(self, b: Floats) -> Floats:
         """L⁻¹b."""

@@ -15,6 +15,7 @@ from typing import Any
 
 from daoi import __version__
 from daoi.faults import DataError, UsageError
+from daoi.linalg import blas
 
 log = logging.getLogger("daoi")
 
@@ -23,12 +24,9 @@ KEPT = 4  # shared objects: an outer loop makes new ones, and the workers may th
 
 
 def _unpickled(data: bytes, version: str) -> Any:
-    import scipy.linalg  # noqa: F401  (its own copy of BLAS must be loaded before it can be limited)
-    from threadpoolctl import threadpool_limits
-
     if version != __version__:
         raise ImportError(f"it has daoi {__version__}, and this is {version}")
-    threadpool_limits(1)
+    blas.one_thread()
     return _Held(pickle.loads(data))
 
 
@@ -74,7 +72,7 @@ class Cluster:
         except KilledWorker:
             raise DataError(
                 "--scheduler: one task ended every worker that tried it, most likely for lack of memory.\n"
-                "Give each worker more; docs/clusters.md says how much."
+                "Give each worker at least 500 MB, and 1 kB more for each observation."
             ) from None
         except (ImportError, AttributeError) as cause:
             raise DataError(

@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from functools import partial
 from typing import Any, TypeVar
 
+from daoi.linalg import blas
 from daoi.linalg.cluster import Cluster, connected
 
 Item = TypeVar("Item")
@@ -31,14 +32,11 @@ def threads(count: int | None = None) -> Iterator[None]:
 
     BLAS is held to one thread, so a task gives the same bits however many run beside it.
     """
-    import scipy.linalg  # noqa: F401  (its own copy of BLAS must be loaded before it can be limited)
-    from threadpoolctl import threadpool_limits
-
     pool = ThreadPoolExecutor(count or cores())
     with ExitStack() as owner:
         owner.callback(_pool.reset, _pool.set(pool))
         owner.callback(_owner.reset, _owner.set(owner))
-        owner.enter_context(threadpool_limits(1))
+        owner.enter_context(blas.one_thread())
         try:
             yield
         finally:

@@ -67,10 +67,8 @@ class _Table:
         return all(role in self.headings for role in roles)
 
     def __getitem__(self, role: str) -> Floats:
-        heading, others = (
-            self.headings[role],
-            [h for r, h in self.headings.items() if r in ("lat", "site_lat", "azimuth")],
-        )
+        heading = self.headings[role]
+        others = [h for r, h in self.headings.items() if r in ("lat", "site_lat", "azimuth")]
         values = numbers(self.frame[heading], self.origin, decimal_mark(*(self.frame[h] for h in others)))
         values = values if self.origin.decoded else without_marks(values, ())
         unit = split_unit(heading)[1] or self.origin.units.get(heading, "")

@@ -27,7 +27,7 @@ def _channels(table: pd.DataFrame) -> dict[str, Floats]:
         )
     hpa, weight = (numbers(table[headings[name]], origin, None) for name in ("pressure", kind))
     unit = split_unit(str(headings["pressure"]))[1] or ("Pa" if (hpa > HIGHEST_HPA).any() else "hPa")
-    hpa = hpa * (units.conversion(unit, "hPa") or (np.nan, 0))[0]
+    hpa = hpa * units.factor(unit, "hPa", np.nan)
     if len(bad := np.flatnonzero(~((hpa > 0) & (weight >= 0)))):
         raise DataError(
             f"{origin.place(headings[kind], table.index[bad[0]])}: each row needs a pressure above zero and a weight "
@@ -56,11 +56,9 @@ class BrightnessTemperature(Operator):
 
     def __init__(self, table: pd.DataFrame) -> None:
         channels = _channels(table)
-        self.names, self.source, width = (
-            pd.Index(channels),
-            origin_of(table).name,
-            max(c.shape[1] for c in channels.values()),
-        )
+        self.names = pd.Index(channels)
+        self.source = origin_of(table).name
+        width = max(c.shape[1] for c in channels.values())
         self.levels = np.array([np.pad(hpa, (0, width - len(hpa)), "edge") for hpa, _ in channels.values()])
         self.weights = np.array([np.pad(weight, (0, width - len(weight))) for _, weight in channels.values()])
 

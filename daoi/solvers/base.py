@@ -58,9 +58,8 @@ class Solver(ABC):
         return partition(targets.xyz, self.tile_points)
 
     def update(self, targets: Footprints, with_variance: bool = True) -> Update:
-        tiles = [
-            index[lexical_order(list(targets.xyz[index].T))] for index in self.tiles(targets)
-        ]  # in any scanning order
+        # Sorted, so that the grid's scanning order does not change the answer.
+        tiles = [index[lexical_order(list(targets.xyz[index].T))] for index in self.tiles(targets)]
         return over_tiles(self, targets, tiles, with_variance, self.d.shape[1])
 
 

@@ -39,10 +39,8 @@ class Neighbourhood:
 
 def _columns(system: System, rows: Indices, columns: Indices, dtype: Any) -> Floats:
     """That block of A. It is quickest made with each kind of row together."""
-    order, block = (
-        np.argsort(system.H.centres.traits[KIND][rows], kind="stable"),
-        np.empty((len(rows), len(columns)), dtype),
-    )
+    order = np.argsort(system.H.centres.traits[KIND][rows], kind="stable")
+    block = np.empty((len(rows), len(columns)), dtype)
     for part in chunks(len(rows), max(2 * BLOCK // len(columns), 256)):
         block[order[part]] = system.between(rows[order[part]], columns, dtype)
     return block

@@ -60,12 +60,10 @@ def slabs_of(B: JointCovariance, targets: Footprints, prior: Floats) -> list[Sla
         pattern[..., ETA] -= pattern[0, :, ETA]
         is_same = np.array_equal(xyz := targets.xyz[index], last_xyz) and (np.abs(pattern - last) <= allowed).all()
         if not is_same:
-            found, last, last_xyz, allowed = (
-                _basis(B, targets.centres[index], sigma),
-                pattern,
-                xyz,
-                1e-9 * np.abs(pattern),
-            )
+            found = _basis(B, targets.centres[index], sigma)
+            last = pattern
+            last_xyz = xyz
+            allowed = 1e-9 * np.abs(pattern)
         slabs.append(Slab(index, float(level[index].mean()), found))
     return slabs
 

@@ -10,8 +10,9 @@ from daoi.covariance.components import Component, Covariance
 from daoi.covariance.correlations import correlation_named
 from daoi.covariance.points import ELEVATION, LAND, RELIEF, Points, Separation
 from daoi.grids.sphere import to_xyz
+from tests.support import needs_loops
 
-pytestmark = pytest.mark.skipif(not native.is_built(), reason="daoi was installed without its compiled loops")
+pytestmark = needs_loops
 
 components = st.builds(
     Component,

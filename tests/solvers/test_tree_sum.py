@@ -1,16 +1,15 @@
 import numpy as np
 import pytest
 
-from daoi.covariance import native
 from daoi.covariance.components import Component
 from daoi.covariance.correlations import correlation_named
 from daoi.covariance.points import Points
 from daoi.grids.sphere import to_xyz
 from daoi.operators.footprints import Footprints
 from daoi.solvers.tree_sum import TreeSum
-from tests.support import B, scattered
+from tests.support import B, needs_loops, scattered
 
-pytestmark = pytest.mark.skipif(not native.is_built(), reason="daoi was installed without its compiled loops")
+pytestmark = needs_loops
 
 
 @pytest.mark.parametrize(
