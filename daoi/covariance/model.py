@@ -163,4 +163,6 @@ class VariableErrors:
 
 
 def _size(value: float, profile: Profile | None) -> str:
-    return f"{value * min(profile.factors):.4g} to {value * max(profile.factors):.4g}" if profile else f"{value:.4g}"
+    if profile:
+        return " to ".join(_size(value * end(profile.factors), None) for end in (min, max))
+    return f"{value:,.0f}" if value >= 9999.5 else f"{value:.4g}"

@@ -13,7 +13,10 @@ from daoi.fields import times
 from daoi.io.netcdf_reader import open_dataset
 from daoi.io.source import Source
 from daoi.observations.headings import recognised, role_of
+from daoi.observations.numbers import without_marks
 from daoi.observations.table import Origin
+
+_MEASURED = ("lat", "lon", "elevation", "height", "pressure")
 
 
 def _heading(name: Hashable, variable: xr.Variable) -> str:
@@ -75,6 +78,8 @@ def read_stations(source: Source) -> pd.DataFrame:
                 )
             elif values.dtype == np.float32:  # 12.3 as it was typed, not 12.300000191; an unset value is 9.97e36
                 values = np.where(np.abs(values) < 1e19, values, np.nan).astype(str).astype(float)
+            if values.dtype.kind in "fi" and (vocabulary.name_for(heading) or role_of(heading) in _MEASURED):
+                values = without_marks(values.astype(float), ())  # many files do not declare their −9999
             columns[heading], units[heading] = values, str(variable.attrs.get("units", ""))
     frame = pd.DataFrame(columns, np.arange(1, math.prod(sizes.values()) + 1))
     return Origin(source.name, "report", units, decoded=True).attach(frame)

@@ -33,7 +33,7 @@ class JointTile:
     system: System
     w: Floats
     separable: Separable | None
-    states: dict[int, list[Floats]]
+    states: dict[int, Floats]
 
     def tile(self, targets: Footprints, with_variance: bool) -> Update:
         targets = targets.with_points(self.B.prepared)

@@ -25,6 +25,7 @@ LEAST_NOISE = 0.02  # σo/σb: below it the weights are so large that what is le
 LATTICE_NOISE = 0.1  # the same for the lattice, which is coarser
 CROWDED = 400  # neighbours within reach: with more, the lattice is the smaller matrix
 TILE = 160
+COLUMNS = 8  # of w at a time: each has a state of its own
 STORED_BYTES = 400 * 2**20  # for each latent field; blocks past this are made again in each iteration
 
 
@@ -139,23 +140,29 @@ class _Field:
         return both.reshape(len(v), -1)
 
     def state(self, w: Floats, quick: bool = False) -> Floats:
+        """The φₖ of each column of w, side by side, so that they share the horizontal correlations too."""
         own, shape = self.own, (len(self.own.horizontals), len(self.features))
-        spread = csr_array(((own.weight * w[own.row])[self.order], own.along[self.order], self.starts), shape=shape)
+        spread = (
+            csr_array(((own.weight * column[own.row])[self.order], own.along[self.order], self.starts), shape=shape)
+            for column in w.T
+        )
+        W = np.hstack([each @ self.features for each in spread])
         in_float32 = quick and isinstance(self.across, _OnLattice)  # whose matrices are held in it
-        return self.across.state((spread @ self.features).astype(np.float32 if in_float32 else np.float64, copy=False))
+        return self.across.state(W.astype(np.float32 if in_float32 else np.float64, copy=False))
 
     def at(self, atoms: Atoms, state: Floats, rows: int) -> Floats:
         is_own = atoms is self.own
         columns = self.across.at_own(state) if is_own else self.across.at(atoms.horizontals, state)
         features = self.features if is_own else self._features(atoms.verticals)
-        if len(columns) * len(features) < 8 * len(atoms.row):  # columns × levels
-            values = (columns @ features.T)[atoms.across, atoms.along]
-        else:
-            parts = chunks(len(atoms.row), 2048)
-            values = np.concatenate(
-                [np.einsum("ij,ij->i", columns[atoms.across[p]], features[atoms.along[p]]) for p in parts]
-            )
-        return np.bincount(atoms.row, atoms.weight * values, rows)
+        values = (_read_off(own, features, atoms) for own in np.hsplit(columns, state.shape[1] // features.shape[1]))
+        return np.column_stack([np.bincount(atoms.row, atoms.weight * own, rows) for own in values])
+
+
+def _read_off(columns: Floats, features: Floats, atoms: Atoms) -> Floats:
+    if len(columns) * len(features) < 8 * len(atoms.row):  # columns × levels
+        return (columns @ features.T)[atoms.across, atoms.along]
+    parts = chunks(len(atoms.row), 2048)
+    return np.concatenate([np.einsum("ij,ij->i", columns[atoms.across[p]], features[atoms.along[p]]) for p in parts])
 
 
 class Separable:
@@ -171,19 +178,19 @@ class Separable:
         """H B Hᵀw; if `quick`, to float32's rounding where that saves time."""
 
         def product(field: _Field) -> Floats:
-            return np.column_stack([field.at(field.own, field.state(column, quick), self.rows) for column in w.T])
+            parts = chunks(w.shape[1], COLUMNS)
+            return np.hstack([field.at(field.own, field.state(w[:, part], quick), self.rows) for part in parts])
 
         for field in self.fields.values():
             _ = field.across.stored  # made once, on all cores
         return sum(each(product, self.fields.values()), np.zeros_like(w))
 
-    def states(self, w: Floats) -> dict[int, list[Floats]]:
+    def states(self, w: Floats) -> dict[int, Floats]:
         """What `at` needs of the weights."""
-        return {number: [field.state(column) for column in w.T] for number, field in self.fields.items()}
+        return {number: field.state(w) for number, field in self.fields.items()}
 
-    def at(self, targets: list[Atoms | None], states: dict[int, list[Floats]], into: Floats) -> None:
+    def at(self, targets: list[Atoms | None], states: dict[int, Floats], into: Floats) -> None:
         """Add B Hᵀw at the targets."""
         for number, field in self.fields.items():
             if atoms := targets[number]:
-                for column, state in enumerate(states[number]):
-                    into[:, column] += field.at(atoms, state, len(into))
+                into += field.at(atoms, states[number], len(into))

@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 from daoi import limits
+from daoi.io import csv_reader
 from tests.support import DATA, field, needs_data
 
 HEADER = "station,time,lat,lon,t2m [degC]\n"
@@ -28,6 +29,13 @@ def run(cli):
         return cli("innovations", "-b", "fc.nc", "-y", "obs", *flags, status=status)
 
     return innovations
+
+
+@pytest.fixture(params=["short", "long"])
+def either_reader(request, monkeypatch):
+    """A long table goes through Arrow first."""
+    if request.param == "long":
+        monkeypatch.setattr(csv_reader, "PLAIN_FROM", 0)
 
 
 def dated(first, second):
@@ -78,7 +86,7 @@ SAME = {
 
 
 @pytest.mark.parametrize("content", SAME.values(), ids=SAME)
-def test_each_form_gives_the_clean_files_result(run, content):
+def test_each_form_gives_the_clean_files_result(run, content, either_reader):
     table = run(content).table
     assert table["station"].tolist() == ["00123", "Zürich", "00007"]
     assert table["time"].tolist() == ["2020-06-21T12:00:00Z", "2020-06-21T13:30:00Z", "2020-06-21T12:00:00Z"]
@@ -116,7 +124,7 @@ REFUSED = {
 
 
 @pytest.mark.parametrize(("content", "message"), REFUSED.values(), ids=REFUSED)
-def test_what_cannot_be_read_for_certain_is_refused_by_name(run, content, message):
+def test_what_cannot_be_read_for_certain_is_refused_by_name(run, content, message, either_reader):
     assert pd.Series([" ".join(run(content, status=1).err.split())]).str.contains(message).item()
 
 
@@ -226,6 +234,13 @@ def test_netcdf_time_series(run, layout):
     assert table[["station", "lat", "value", "status"]].values.tolist() == [
         ["A", 50, 274.15, "window"], ["A", 50, 275.15, "used"], ["B", 51, 276.15, "window"], ["B", 51, 277.15, "used"],
     ]  # fmt: skip
+
+
+def test_a_missing_mark_that_a_netcdf_file_does_not_declare_is_missing(run):
+    columns = {"lat": [50.0, 51], "lon": [6.0, 7], "elevation": [-9999, 120], "t2m": [281, -9999.0], "mine": [-999, 1]}
+    xr.Dataset({name: ("report", values) for name, values in columns.items()}).to_netcdf("stations.nc")
+    table = run(Path("stations.nc").read_bytes()).table
+    np.testing.assert_array_equal(table[["elevation", "value", "mine"]], [[np.nan, 281, -999], [120, np.nan, 1]])
 
 
 @needs_data
