@@ -67,6 +67,11 @@ def is_unit(text: str) -> bool:
     return _unit(text) is not None
 
 
+def is_same_kind(a: str, b: str) -> bool:
+    """A geopotential converts to a height, but is not one."""
+    return is_unit(a) and is_unit(b) and _unit(a).is_convertible(_unit(b))
+
+
 @cache
 def conversion(source: str, target: str) -> tuple[float, float] | None:
     """(scale, offset) with target = scale · source + offset, or None if they measure different things."""

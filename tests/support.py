@@ -1,6 +1,8 @@
 """Cases to test on, and the textbook's formulas written out with no help from daoi."""
 
 import os
+import subprocess
+import sysconfig
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +26,22 @@ RHO = {
     "soar": lambda s: (1 + s) * np.exp(-s),
     "exponential": lambda s: np.exp(-s),
 }
+
+
+def shell(script, folder):
+    """What it prints, with this environment's daoi first on the path. Every command must succeed."""
+    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+    done = subprocess.run(
+        ["bash", "-eo", "pipefail", "-c", script],
+        cwd=folder,
+        env=os.environ | {"PATH": path, "MAKEFLAGS": "", "MAKELEVEL": "", "COLUMNS": "120"},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+    assert done.returncode == 0, f"{script}\n{done.stdout}"
+    return done.stdout
 
 
 def chords(a, b):

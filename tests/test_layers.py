@@ -6,23 +6,36 @@ import pytest
 
 from tests.support import ROOT
 
+# Packages on one rung do not import each other. The last rung is for the modules beside the packages.
 DOWNWARD = [
-    {"cli"}, {"api"}, {"io"}, {"analysis"}, {"diagnostics", "qc"}, {"solvers"}, {"operators"},
+    {"cli"}, {"api"}, {"io"}, {"analysis"}, {"diagnostics"}, {"qc"}, {"solvers"}, {"operators"},
     {"fields", "observations"}, {"covariance"}, {"grids"}, {"linalg"},
 ]  # fmt: skip
 RANK = {package: rank for rank, packages in enumerate(DOWNWARD) for package in packages}
+MODULES = [path for path in (ROOT / "daoi").glob("*.py") if not path.stem.startswith("__")]
+
+
+def imported_by(paths):
+    names = set()
+    for node in (node for path in paths for node in ast.walk(ast.parse(path.read_text()))):
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level
+            names |= {f"{node.module}.{alias.name}" for alias in node.names}
+        elif isinstance(node, ast.Import):
+            names |= {"daoi.api" if alias.name == "daoi" else alias.name for alias in node.names}
+    return {name.split(".")[1] for name in names if name.startswith("daoi.")}
+
+
+def test_every_package_has_a_rung():
+    assert {path.parent.name for path in (ROOT / "daoi").glob("*/__init__.py")} == set(RANK)
 
 
 @pytest.mark.parametrize("package", sorted(RANK))
-def test_a_package_imports_none_above_it(package):
-    imported = set()
-    for path in (ROOT / "daoi" / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom):
-                imported |= {
-                    f"{node.module}.{alias.name}".split(".")[1]
-                    for alias in node.names
-                    if node.module.startswith("daoi")
-                }
-    assert imported
-    assert {other for other in imported if RANK.get(other, len(DOWNWARD)) < RANK[package]} == set()
+def test_a_package_imports_only_those_below_it(package):
+    others = imported_by((ROOT / "daoi" / package).rglob("*.py")) - {package}
+    assert others
+    assert {other for other in others if RANK.get(other, len(DOWNWARD)) <= RANK[package]} == set()
+
+
+def test_the_modules_that_all_share_import_no_package():
+    assert imported_by(MODULES) & set(RANK) == set()

@@ -34,6 +34,9 @@ def _constant(key: str, rows: pd.DataFrame, settings: Settings, mean: float | No
     """With no background, the observations' own unit is kept: the commonest, if they differ."""
     stated = rows["units"][rows["units"] != ""].value_counts().sort_index()
     unit = str(stated.idxmax()) if len(stated) else settings.obs_units.of(key, key) or ""
+    twin = vocabulary.SAME_BUT_FOR_GRAVITY.get(key)
+    if twin and units.is_same_kind(unit, vocabulary.VARIABLES[twin].units):
+        unit = vocabulary.VARIABLES[key].units  # a height was asked for and geopotentials are given, or the reverse
     level = pd.to_numeric(str(settings.select.get("level")).lower().removesuffix("hpa"), errors="coerce")
     on_level = np.isfinite(level) and not vocabulary.is_surface(key)
     return Constant(key, unit, mean or 0.0, Level("pressure", level, level) if on_level else None)

@@ -41,7 +41,7 @@ class Diagnosis:
         self.rows = {str(variable): rows for variable, rows in table.groupby("variable")}
         self.groups = summary.groups(table, self.by)
         self.totals = {variable: summary.statistics(rows) for variable, rows in self.rows.items()}
-        self.verdicts = {variable: verdict(found) for variable, found in self.totals.items()}
+        self.verdicts = {variable: verdict(found, self.rows[variable]) for variable, found in self.totals.items()}
         self.worst_stations = {variable: worst_stations(rows) for variable, rows in self.rows.items()}
         self._fits: dict[str, PooledFit] = {}
 

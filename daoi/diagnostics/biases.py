@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from daoi.diagnostics.records import EPOCH, unit_of
+from daoi.diagnostics.records import EPOCH, has_no_forecast, unit_of
 from daoi.faults import DataError
 from daoi.observations.table import SUPEROB, Status
 
@@ -12,7 +12,7 @@ COLUMNS = ("variable", "station", "type", "bias", "units", "n", "mean")
 
 def _shrunk(rows: pd.DataFrame, by: str) -> pd.DataFrame:
     """bias = mean · τ²/(τ² + s²/n), the best linear estimate if biases have variance τ² about zero."""
-    departure = rows["omb"] + rows["bias"]  # before any bias that was removed already
+    departure = rows["loo" if has_no_forecast(rows) else "omb"] + rows["bias"]  # before any that was removed already
     own = departure.groupby(rows[by])
     residual = (departure - own.transform("median")).abs()
     repeated = own.transform("size") > 1

@@ -76,6 +76,16 @@ def unit_of(rows: pd.DataFrame) -> str:
     return next(iter(rows["units"][rows["omb"].notna()]), "")
 
 
+def has_no_forecast(rows: pd.DataFrame) -> bool:
+    """Whether this is the feedback of analyses about an estimated mean, so that O−B is the weather and not an error.
+    The background is then one constant at each time, and the weights loo/σloo² sum to zero."""
+    used = rows[rows["status"] == Status.USED]
+    if not len(used) or not {"background", "loo", "sigma_loo"} <= set(used.columns):
+        return False
+    w = used["loo"] / used["sigma_loo"] ** 2
+    return bool((used.groupby(EPOCH)["background"].nunique() == 1).all() and abs(w.sum()) < 1e-3 * w.abs().sum())
+
+
 def judged(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows that were used, and those that a check on their value rejected."""
     return rows[rows["status"].isin([Status.USED, Status.GROSS, Status.BACKGROUND, Status.BUDDY]) & rows["omb"].notna()]

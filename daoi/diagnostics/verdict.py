@@ -4,13 +4,16 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import pandas as pd
+
+from daoi.diagnostics.records import has_no_forecast, judged
 from daoi.observations.table import Status
 
 ENOUGH = 20  # used observations
 TOLERATED = 0.2  # in ln χ² and ln of a Desroziers ratio squared, on top of three times the sampling error
 
 
-def _losses(found: Mapping[str, Any]) -> Iterator[str]:
+def _losses(found: Mapping[str, Any], rows: pd.DataFrame) -> Iterator[str]:
     counts = found["status"]
     rejected = sum(counts.get(status, 0) for status in (Status.GROSS, Status.BACKGROUND, Status.BUDDY))
     if rejected > max(0.05 * (rejected + found["used"]), 1):
@@ -21,11 +24,13 @@ def _losses(found: Mapping[str, Any]) -> Iterator[str]:
         )
     if counts.get(Status.WINDOW, 0) > found["n"] / 2:
         yield "Most reports are outside the time window: check --time and --window."
-    if counts.get(Status.OUTSIDE, 0) > found["n"] / 2 and found["used"]:
+    if len(levels := judged(rows)["pressure"].dropna().unique()) == 1:  # the rest of a sounding is no loss
+        rows = rows[rows["pressure"].isna() | (rows["pressure"] == levels[0])]
+    if (rows["status"] == Status.OUTSIDE).mean() > 0.5 and found["used"]:
         yield "Most reports are off the grid or its level: check their positions with `daoi inspect`."
 
 
-def _errors(found: Mapping[str, Any]) -> Iterator[str]:
+def _errors(found: Mapping[str, Any], first_guess: str) -> Iterator[str]:
     chi2, allowed = found["chi2"], TOLERATED + 3 * math.sqrt(2 / found["used"])
     flags = {"o": "--sigma-o", "b": "--sigma-b"}
     better = " ".join(
@@ -47,30 +52,32 @@ def _errors(found: Mapping[str, Any]) -> Iterator[str]:
         yield f"The assumed errors fit the data (χ² = {chi2:.2f}); there is nothing to change."
     if found["loo_rms"] >= found["omb_rms"]:
         yield (
-            "At withheld stations the analysis is no better than the background: shorten --length-scale, or "
+            f"At withheld stations the analysis is no better than the {first_guess}: shorten --length-scale, or "
             "leave it out to have it fitted."
         )
     else:
         yield (
             f"At withheld stations the analysis is {1 - found['loo_rms'] / found['omb_rms']:.0%} closer than the "
-            "background."
+            f"{first_guess}."
         )
 
 
-def verdict(found: Mapping[str, Any]) -> list[str]:
-    """`found` is one variable's `summary.statistics`."""
-    lines = list(_losses(found))
+def verdict(found: Mapping[str, Any], rows: pd.DataFrame) -> list[str]:
+    """`found` is the `summary.statistics` of one variable's rows."""
+    lines = list(_losses(found, rows))
     if found["used"] < ENOUGH:
         return [*lines, f"{found['used']} used observations are too few to judge the errors by."]
     mean, std = found["omb_mean"], found["omb_std"]
-    if abs(mean) > std * max(0.3, 3 / math.sqrt(found["used"])):
+    if no_forecast := has_no_forecast(rows):
+        lines.append("There was no forecast, so O−B is the weather about its mean. Judge by leave-one-out.")
+    elif abs(mean) > std * max(0.3, 3 / math.sqrt(found["used"])):
         lines.append(
             f"The observations are {abs(mean):.3g} {found['units']} {'above' if mean > 0 else 'below'} the "
             "background on average. "
             "If the forecast is at fault, pass --background-bias mean; if the instruments are, --bias mean."
         )
     if math.isfinite(found.get("chi2", math.nan)):
-        return lines + list(_errors(found))
+        return lines + list(_errors(found, "mean" if no_forecast else "background"))
     return [
         *(lines or ["The innovations show no marked bias or loss of data."]),
         "To test the assumed errors, diagnose the table from `daoi analyse --feedback`.",

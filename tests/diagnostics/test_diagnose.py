@@ -41,6 +41,26 @@ def test_the_verdict_says_what_is_wrong(options, shift, words):
     assert words in " ".join(daoi.diagnose(feedback).verdicts["t2m"])
 
 
+def test_with_no_forecast_the_weather_is_not_called_a_bias():
+    rng, weather = np.random.default_rng(0), 300 - 3 * (TABLE["lat"] - 45)
+    tables = [TABLE.assign(t2m=weather + 0.3 * rng.standard_normal(500) + 2 * (TABLE.index == 7)) for _ in range(3)]
+    options = GIVEN | {"sigma_b": 20, "sigma_o": 0.3, "length_scale": 1000, "at": TABLE[["lat", "lon"]][:1]}
+    found = daoi.diagnose([daoi.analyse(None, table, **options).feedback for table in tables])
+    assert "no forecast" in found.verdicts["t2m"][0]
+    assert "--background-bias" not in " ".join(found.verdicts["t2m"])
+    biases = found.fit_bias().set_index("station")["bias"]
+    assert biases.pop("S7") == pytest.approx(2, abs=0.5)
+    assert biases.abs().max() < 0.5
+
+
+def test_one_level_of_soundings_is_in_metres_if_heights_are_asked_for_and_the_rest_is_no_loss():
+    levels = [TABLE[:30].assign(variable="z", value=49033.25, units="m2 s-2", pressure=p) for p in (300, 500, 850)]
+    found = daoi.analyse(None, levels, var="gh", select={"level": 500}, grid="0/12/45/55/2", **GIVEN)
+    assert found.dataset["gh"].attrs["units"] == "m"
+    np.testing.assert_allclose(found.dataset["gh"], 5000)
+    assert "off the grid" not in " ".join(daoi.diagnose(found.feedback).verdicts["gh"])
+
+
 def test_a_mountain_is_not_called_a_bad_station():
     height = np.append([3000, 100], np.random.default_rng(0).exponential(300, 498))
     table = TABLE.assign(elevation=height, t2m=TABLE["t2m"] - 6.5 * (height - 300) / 1000 + 9 * (TABLE.index == 1))

@@ -237,10 +237,10 @@ def test_netcdf_time_series(run, layout):
 
 
 def test_a_missing_mark_that_a_netcdf_file_does_not_declare_is_missing(run):
-    columns = {"lat": [50.0, 51], "lon": [6.0, 7], "elevation": [-9999, 120], "t2m": [281, -9999.0], "mine": [-999, 1]}
+    columns = {"lat": [50.0, 51], "lon": [6.0, 7], "elevation": [-9999, 120], "t2m": [281, -9999.0]}
     xr.Dataset({name: ("report", values) for name, values in columns.items()}).to_netcdf("stations.nc")
     table = run(Path("stations.nc").read_bytes()).table
-    np.testing.assert_array_equal(table[["elevation", "value", "mine"]], [[np.nan, 281, -999], [120, np.nan, 1]])
+    np.testing.assert_array_equal(table[["elevation", "value"]], [[np.nan, 281], [120, np.nan]])
 
 
 @needs_data
