@@ -23,7 +23,11 @@ from daoi.grids.sphere import to_xyz
 
 SAMPLED = 3000  # grid points at which the exact answer is made
 ALL_UP_TO, NEAREST, PLACES = 10_000, 5000, 6  # with more reports: round a few places, from the nearest to each
-SHAPES = {"gaussian": lambda s2: np.exp(-s2 / 2), "soar": lambda s2: (1 + np.sqrt(s2)) * np.exp(-np.sqrt(s2))}
+SHAPES = {
+    "gaussian": lambda s2: np.exp(-s2 / 2),
+    "soar": lambda s2: (1 + np.sqrt(s2)) * np.exp(-np.sqrt(s2)),
+    "exponential": lambda s2: np.exp(-np.sqrt(s2)),
+}
 _NORTH, _EAST = {"units": "degrees_north"}, {"units": "degrees_east"}
 
 
@@ -131,14 +135,20 @@ def _covariance(model: dict[str, Any], a: pd.DataFrame, b: pd.DataFrame) -> Floa
         s2 = squared / float(c["length_scale"].removesuffix("km")) ** 2
         if "vertical_scale" in c:
             s2 += cdist(a[["elevation"]], b[["elevation"]], "sqeuclidean") / float(c["vertical_scale"][:-1]) ** 2
-        total += c["sigma"] ** 2 * SHAPES[c["correlation"]](np.minimum(s2, 1e4 if c["correlation"] == "soar" else 150))
+        total += c["sigma"] ** 2 * SHAPES[c["correlation"]](
+            np.minimum(s2, 150 if c["correlation"] == "gaussian" else 1e4)
+        )
     return total
 
 
-def _blue(model: dict[str, Any], rows: pd.DataFrame, points: pd.DataFrame) -> Floats:
+def factor(model: dict[str, Any], rows: pd.DataFrame) -> Floats:
     A = _covariance(model, rows, rows)
     A[np.diag_indices_from(A)] += model["sigma_o"] ** 2
-    L, b = cholesky(A, lower=True, overwrite_a=True), _covariance(model, rows, points)
+    return cholesky(A, lower=True, overwrite_a=True)
+
+
+def blue(model: dict[str, Any], rows: pd.DataFrame, points: pd.DataFrame) -> Floats:
+    L, b = factor(model, rows), _covariance(model, rows, points)
     increment = cho_solve((L, True), rows["omb"].to_numpy()) @ b
     return np.array([increment, 1 - np.square(solve_triangular(L, b, lower=True)).sum(axis=0)])
 
@@ -148,12 +158,12 @@ def exact(model: dict[str, Any], rows: pd.DataFrame, grid: pd.DataFrame) -> tupl
     rng = np.random.default_rng(0)
     if len(rows) <= ALL_UP_TO:
         sample = rng.choice(len(grid), SAMPLED, replace=False)
-        return sample, _blue(model, rows, grid.iloc[sample])
+        return sample, blue(model, rows, grid.iloc[sample])
     points, stations = (to_xyz(x["lat"].to_numpy(), x["lon"].to_numpy()) for x in (grid, rows))
     tree, samples, answers = cKDTree(stations), [], []
     for place in stations[rng.choice(len(stations), PLACES)]:  # half of them are in clusters
         distance, nearest = tree.query(place, NEAREST)
         around = np.flatnonzero(np.linalg.norm(points - place, axis=1) < distance[-1] / 3)
         samples.append(rng.permutation(around)[: SAMPLED // PLACES])
-        answers.append(_blue(model, rows.iloc[nearest], grid.iloc[samples[-1]]))
+        answers.append(blue(model, rows.iloc[nearest], grid.iloc[samples[-1]]))
     return np.concatenate(samples), np.hstack(answers)

@@ -48,7 +48,7 @@ def parts_of_run(client: Client) -> Floats:
     files = ["-b", "background.nc", "-y", "obs.csv", "-o", "an.zarr"]
     mark("start")
     with progress.shown_by(marking):
-        arguments = ["analyse", *files, *ERRORS, "--scheduler", client.scheduler.address]
+        arguments = ["analyse", *files, *ERRORS, "--scheduler", client.scheduler_info()["address"]]
         daoi_command(arguments, standalone_mode=False, obj=arguments)
     mark("end")
     return np.diff(list(marks.values()), axis=0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from daoi.arrays import Floats, Indices
 from daoi.covariance.components import Covariance
+from daoi.covariance.correlations import Gaussian
 from daoi.covariance.points import Points
 from daoi.linalg import curve
 from daoi.linalg.chebyshev import Patch
@@ -62,7 +63,7 @@ class Tile:
             removed_at, resolved = self._removal(targets, patch), None
             if mesh and self.system.B.smooth_over_km:
                 at_nodes = removed_at(Footprints(Points(mesh.nodes)))
-                resolved = mesh.series(at_nodes[:, None], VARIANCE_MESH * variance.min())
+                resolved = mesh.series(at_nodes[:, None], self._mesh_error * variance.min())
             if resolved is None:
                 values[:, -1] = removed_at(targets)
             else:
@@ -70,6 +71,12 @@ class Tile:
         if mesh and series.any():
             values += mesh.evaluated(series)
         return Update(values[:, :-1], np.maximum(variance - np.maximum(values[:, -1], 0), 0))
+
+    @property
+    def _mesh_error(self) -> float:
+        """But for a Gaussian, the variance has a kink at each precise report, which the mesh's own check understates."""
+        has_kinks = any(part.B.components[0].correlation != Gaussian() for part in self.parts)
+        return VARIANCE_MESH * (np.clip(2 * self.system.noise_ratio, 0.1, 1) if has_kinks else 1)
 
     def _removal(self, targets: Footprints, patch: Patch | None) -> Callable[[Footprints], Floats]:
         """The variance that the observations remove, anywhere in this tile."""

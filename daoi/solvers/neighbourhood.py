@@ -23,13 +23,22 @@ from daoi.solvers.system import System
 
 PROBES = 32
 ALL_UP_TO = 150  # candidates: choosing among so few costs more than taking them all
-AT_PROBES, ELSEWHERE = 0.003, 0.004  # σb²: together they keep every point within 0.01 σb²
+AT_PROBES, ELSEWHERE = 0.0025, 0.004  # σb²: together they keep every point within 0.01 σb²
 # A long, strong component makes σb² huge beside the analysis variance, which must stay useful then too.
 OF_REMAINING, AT_LEAST = 0.1, 1e-4
 SKETCH = 24  # random vectors: they put a true 0.01 below ELSEWHERE once in 200 tries
-SEARCHED = 400  # targets, evenly along the tile's curve
+SEARCHED, CELL = 400, 0.5  # targets, evenly along the tile's curve; and one in each cell of this many length scales
 FIRST_WORTH, HALO = 0.01, 12  # the first choice: squared correlations above this, up to HALO √n beside the n inside
 WATCHED = 700  # the nearest observations, whose columns of U all count; of the rest, those that span the gap do
+CROWD = 20  # chosen from beyond the watched: with so many, the rest of their crowd would tell more, and must be watched
+
+
+def _sample(coordinates: Floats) -> Indices:
+    """Of the targets, to search among."""
+    cell = np.floor(coordinates / CELL) @ np.random.default_rng(0).random(coordinates.shape[1])
+    evenly = np.arange(0, len(cell), len(cell) // SEARCHED + 1)
+    cells, first = np.unique(cell, return_index=True)
+    return np.union1d(evenly, first[~np.isin(cells, cell[evenly])])
 
 
 class _Search:
@@ -111,15 +120,17 @@ class Neighbourhoods:
             columns, kept = self._watched(near, gap, watched)
             chosen = (gap[kept] <= 0) & (len(targets) > PROBES)
             factor = self._searched(_Search(system, self.U, columns, near[kept], dtype), chosen, targets, rim)
-            if len(columns) == len(near) or chosen.sum() < watched:
+            farthest = np.sort(gap[kept][chosen])[-CROWD:]
+            nearer = np.count_nonzero(gap < farthest[0]) if len(farthest) else 0
+            if len(columns) == len(near) or nearer < watched:
                 return near[kept][chosen], factor
-            watched = 2 * int(chosen.sum())
+            watched = max(2 * watched, nearer)
 
     def _searched(self, search: _Search, chosen: Mask, targets: Footprints, rim: Footprints | None) -> Cholesky:
         if rim:
             return search.grow(chosen, rim, None)
         coordinates, factor = self.system.B.coordinates(targets.centres), None
-        probes, left = spread_out(coordinates, PROBES), np.arange(0, len(targets), len(targets) // SEARCHED + 1)
+        probes, left = spread_out(coordinates, PROBES), _sample(coordinates)
         while True:
             factor, left = search.grow(chosen, targets[probes], factor), np.setdiff1d(left, probes, True)
             overstated = search.sketch(chosen, factor, targets[left]) if len(left) and not chosen.all() else np.zeros(0)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 import daoi
+from benchmarks import accuracy
 from daoi.linalg.chebyshev import Patch
 from daoi.solvers import products, weights
 from tests.support import (
@@ -108,6 +109,13 @@ def test_iterative_path_is_within_its_budget_everywhere(iterative, shape, length
     assert np.abs(variance - exact[1]).max() < 0.01 * 1.5**2
     assert variance.min() >= 0
     assert variance.max() <= 1.5**2
+
+
+@pytest.mark.parametrize(
+    "seed", [1, 25, 35], ids=["a noisy crowd beyond the nearest", "a tile many scales wide", "a kink within a mesh"]
+)
+def test_the_budget_holds_on_awkward_networks(iterative, seed):
+    assert (accuracy.worst_errors(seed) < [1e-3, 0.01]).all()
 
 
 def test_tiles_through_a_mesh_are_within_the_budget_too(iterative, monkeypatch):
