@@ -1,10 +1,11 @@
-# make demo     the 1995 surface reports through all three commands
-# make test     the test suite
-# make lint     ruff and mypy
-# make cycle    24 hourly analyses, each the background of the next
-# make radar    a generated storm: its background, observations and analysis, side by side
-# make figures  the figures in docs/
-# make bench    speed, beside peers, and radar;  make skill: cross-validation and quality control, beside peers
+# make demo         the 1995 surface reports through all three commands
+# make test         the test suite;  make test-oldest: on the oldest libraries that pyproject.toml allows
+# make lint         ruff and mypy
+# make check-wheel  builds the wheel, installs it outside the clone and runs the example
+# make cycle        24 hourly analyses, each the background of the next
+# make radar        a generated storm: its background, observations and analysis, side by side
+# make figures      the figures in docs/
+# make bench        speed, beside peers, and radar;  make skill: cross-validation and quality control, beside peers
 # Each target makes the environment that it needs, in .venv.
 
 PYTHON ?= python3
@@ -14,7 +15,7 @@ DAOI := $(BIN)/daoi
 REPORTS := sample_data/surface1995
 GRID := -126/-66/24/52/0.25
 
-.PHONY: demo test lint cycle radar figures bench skill clean
+.PHONY: demo test test-oldest lint check-wheel cycle radar figures bench skill clean
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.daoi
@@ -30,6 +31,14 @@ DEMO = -b build/demo/background.nc --orography build/demo/background.nc:t2m_elev
 
 test: $(VENV)/.test
 	$(BIN)/pytest -q -n auto
+
+test-oldest: $(VENV)/.lint
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/oldest
+	$(BIN)/uv pip install --quiet --python build/oldest --resolution lowest-direct --compile-bytecode --editable ".[test]"
+	build/oldest/bin/pytest -q -n auto
+
+check-wheel: $(VENV)/.lint
+	tools/check_wheel.sh $(abspath $(BIN))/uv
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -56,30 +65,25 @@ build/cycle/%.nc: $(REPORTS)/%.csv.gz
 # Each hour needs the one before it: 01.nc: 00.nc, and so on.
 $(foreach rule,$(join $(LATER:%=build/cycle/%.nc:),$(patsubst %,build/cycle/%.nc,$(filter-out 23,$(HOURS)))),$(eval $(rule)))
 
-STORM := sample_data/storm/background.nc sample_data/storm/radar.csv.gz
-SITE := 35,-97,370
+radar: $(VENV)/.daoi
+	mkdir -p build/radar
+	$(BIN)/python -m tools.figures.storm build/radar/storm.png
+	@echo "Open build/radar/storm.png"
 
-radar: build/radar/storm.png
-	@echo "Open $<"
+FIGURES := demo scalar line seams crowd correlations storm
 
-build/radar/storm.png: $(STORM) build/radar/analysis.nc tools/draw_storm.py
-	$(BIN)/python tools/draw_storm.py $(STORM) build/radar/analysis.nc $(SITE) $@
+figures: $(FIGURES:%=figure-%)
 
-build/radar/analysis.nc: $(STORM) $(VENV)/.daoi
-	mkdir -p $(@D)
-	$(DAOI) analyse -b $< -y $(word 2,$^) --site $(SITE) -o $@
+figure-demo: demo
 
-figures: docs/correlations.png
-
-docs/correlations.png: build/figures/gh.nc build/figures/u.nc build/figures/v.nc tools/draw_correlations.py
-	$(BIN)/python tools/draw_correlations.py $(filter %.nc,$^) $@
-
-build/figures/%.nc: $(VENV)/.daoi
-	mkdir -p $(@D)
-	$(DAOI) analyse --grid -15/35/28/62/0.25 --single-obs '$*=+1@45,10,500hPa' --sigma-o 0 -o $@
+figure-%: $(VENV)/.daoi
+	$(BIN)/python -m tools.figures.$* docs/figures/$*.png
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.commands
+	$(BIN)/python -m benchmarks.cluster
 	$(BIN)/python -m benchmarks.bufr
 	$(BIN)/python -m benchmarks.levels
 	$(BIN)/python -m benchmarks.radar
@@ -89,7 +93,7 @@ skill: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.quality_control
 	$(BIN)/python -m benchmarks.balance
 
-$(VENV)/.daoi: pyproject.toml
+$(VENV)/.daoi: pyproject.toml setup.py $(wildcard daoi/covariance/*.[ch])
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable .
 	$(BIN)/python -m compileall -q daoi

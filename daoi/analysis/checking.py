@@ -66,6 +66,8 @@ def settle(found: Innovations, settings: Settings, table_rows: int) -> None:
     operator = found.forecast.operator if isinstance(found.forecast, Indirect) else Operator()
     apart = operator.distinct if found.has_levels else None
     found.centre(is_used(rows), settings)
+    if settings.background_bias and not found.unknown_mean and found.background_bias:
+        log.info(f"{found.label}: the background is shifted by {found.background_bias:+.3g} {found.forecast.units}")
     if settings.thin_km and is_used(rows).any():
         crowds.thin(rows, timing, settings.thin_km, apart)
     if settings.superob_km and is_used(rows).any():

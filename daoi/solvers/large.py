@@ -74,7 +74,7 @@ class Tile:
 
     @property
     def _mesh_error(self) -> float:
-        """But for a Gaussian, the variance has a kink at each precise report, which the mesh's own check understates."""
+        """But for a Gaussian, the variance has a kink at each precise report, which the mesh's check understates."""
         has_kinks = any(part.B.components[0].correlation != Gaussian() for part in self.parts)
         return VARIANCE_MESH * (np.clip(2 * self.system.noise_ratio, 0.1, 1) if has_kinks else 1)
 

@@ -121,7 +121,7 @@ class Neighbourhoods:
             chosen = (gap[kept] <= 0) & (len(targets) > PROBES)
             factor = self._searched(_Search(system, self.U, columns, near[kept], dtype), chosen, targets, rim)
             farthest = np.sort(gap[kept][chosen])[-CROWD:]
-            nearer = np.count_nonzero(gap < farthest[0]) if len(farthest) else 0
+            nearer = int((gap < farthest[0]).sum()) if len(farthest) else 0
             if len(columns) == len(near) or nearer < watched:
                 return near[kept][chosen], factor
             watched = max(2 * watched, nearer)

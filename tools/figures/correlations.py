@@ -1,18 +1,17 @@
-"""Draw docs/correlations.png from three single-observation tests, as `make figures` runs them.
-
-draw_correlations.py GH.nc U.nc V.nc OUTPUT.png
-"""
-
-import sys
+"""The geostrophic correlations of z, u and v, from three single-observation tests."""
 
 import numpy as np
-import xarray as xr
 from matplotlib.figure import Figure
 
-NAMES = ("z", "u", "v")
+from tools.figures.common import analysed, save
+
+NAMES = {"z": "gh", "u": "u", "v": "v"}
 
 if __name__ == "__main__":
-    tests = dict(zip(NAMES, map(xr.load_dataset, sys.argv[1:4]), strict=True))
+    tests = {
+        name: analysed(key, f"--grid -15/35/28/62/0.25 --single-obs {key}=+1@45,10,500hPa --sigma-o 0")
+        for name, key in NAMES.items()
+    }
     tests["z"] = tests["z"].rename({f"gh_{part}": f"z_{part}" for part in ("increment", "variance")})
     figure = Figure((7.6, 6.8), dpi=100, layout="constrained")
     panels = figure.subplots(3, 3, sharex=True, sharey=True)
@@ -29,4 +28,4 @@ if __name__ == "__main__":
     figure.supxlabel("longitude")
     figure.supylabel("latitude")
     figure.colorbar(filled, ax=panels, label="correlation", shrink=0.7, ticks=np.arange(-1, 1.1, 0.5))
-    figure.savefig(sys.argv[4])
+    save(figure)

@@ -1,34 +1,25 @@
-"""Draw a radar's lowest sweep in the background, the observations and the analysis, as `make radar` does.
-
-draw_storm.py BACKGROUND.nc GATES.csv ANALYSIS.nc LAT,LON,HEIGHT OUTPUT.png
-"""
-
-import logging
-import sys
+"""A generated storm on a radar's lowest sweep: in the background, the observations and the analysis."""
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from matplotlib.figure import Figure
 
-import daoi
+from tools.figures.common import FOLDER, daoi, save
 
+STORM, SITE = "sample_data/storm", "35,-97,370"
 SCALES = {"dbz": ("reflectivity (dBZ)", "Blues", 0, 55), "vr": ("radial velocity (m/s)", "RdBu_r", -20, 20)}
 
 if __name__ == "__main__":
-    logging.getLogger("daoi").setLevel(logging.ERROR)
-    background, table, analysis, site, output = sys.argv[1:]
-    gates = pd.read_csv(table)
+    states = {"background": f"{STORM}/background.nc", "analysis": f"{FOLDER}/storm.nc"}
+    daoi(f"analyse -b {states['background']} -y {STORM}/radar.csv.gz --site {SITE} -o {states['analysis']}")
+    gates = pd.read_csv(f"{STORM}/radar.csv.gz")
     gates = gates[gates["elevation_angle"] == gates["elevation_angle"].min()].reset_index(drop=True)
-    for title, state in (("background", background), ("analysis", analysis)):
-        gates[title] = daoi.innovations(
-            xr.load_dataset(state),
-            gates[["azimuth", "elevation_angle", "range", "variable", "value"]].assign(status="passive"),
-            site=tuple(map(float, site.split(","))),
-            qc="none",
-        )["background"]
+    gates.assign(status="passive").to_csv(lowest := FOLDER / "sweep.csv", index=False)  # so none is averaged
+    for title, state in states.items():
+        daoi(f"innovations -b {state} -y {lowest} --site {SITE} --qc none -o {FOLDER}/sweep_seen.csv")
+        gates[title] = pd.read_csv(FOLDER / "sweep_seen.csv")["background"]
     azimuths, ranges = np.unique(gates["azimuth"]), np.unique(gates["range"])
-    figure = Figure((11, 7), dpi=100, layout="constrained")
+    figure = Figure((11, 7), dpi=80, layout="constrained")
     panels = figure.subplots(2, 3, subplot_kw={"projection": "polar"})
     for row, (name, (label, colours, low, high)) in zip(panels, SCALES.items(), strict=True):
         own = gates[gates["variable"] == name]
@@ -40,4 +31,4 @@ if __name__ == "__main__":
             axes.set(title=title, theta_zero_location="N", theta_direction=-1, xticks=[], rlim=(0, None))
             axes.set_rgrids([25, 50], ["25", "50 km"], angle=135)
         figure.colorbar(mesh, ax=row, label=label, shrink=0.8)
-    figure.savefig(output)
+    save(figure)
