@@ -1,4 +1,5 @@
 import io
+import logging
 import sys
 import warnings
 from dataclasses import dataclass
@@ -32,6 +33,8 @@ def cli(capsys, monkeypatch, tmp_path):
     """Runs daoi in an empty folder, and checks its exit status."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("DAOI_DEBUG", "1")
+    for name in ("handlers", "propagate"):  # the command sets these, and later tests must find them as they were
+        monkeypatch.setattr(logging.getLogger("daoi"), name, getattr(logging.getLogger("daoi"), name))
 
     def call(*arguments, stdin=b"", status=0):
         monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stdin)))

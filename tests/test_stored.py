@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import tomli_w
 import xarray as xr
 
 from tests.support import ROOT
@@ -40,10 +41,8 @@ def test_the_table_and_the_error_model_still_give_the_analysis(again):
 
 
 def test_the_analysis_is_a_background_whose_variance_can_be_carried_forward(cli):
-    model = (
-        f'sigma_o = 1\n[[t2m.background]]\nvariance = "{ANALYSIS}:t2m_variance"\ngrowth = 0.5\nlength_scale = "80km"'
-    )
-    Path("errors.toml").write_text(f"format = 1\n[t2m]\n{model}")
+    component = {"variance": f"{ANALYSIS}:t2m_variance", "growth": 0.5, "length_scale": "80km"}
+    Path("errors.toml").write_text(tomli_w.dumps({"format": 1, "t2m": {"sigma_o": 1, "background": [component]}}))
     Path("none.csv").write_text("lat,lon,t2m\n")
     cli("analyse", "-b", ANALYSIS, "-y", "none.csv", "--errors", "errors.toml", "--allow-empty", "-o", "next.nc")
     found, stored = xr.load_dataset("next.nc"), xr.load_dataset(ANALYSIS)
