@@ -61,7 +61,7 @@ def _forecast(lat: Floats, lon: Floats) -> Floats:
 def _projected() -> xr.Dataset:
     crs = pyproj.CRS(proj="lcc", lat_1=47, lat_2=52, lat_0=49.5, lon_0=7, R=6371229)
     x = np.linspace(-560e3, 560e3, 1000)
-    lon, lat = pyproj.Proj(crs)(*np.meshgrid(x, x))
+    lon, lat = pyproj.Proj(crs)(*np.meshgrid(x, x), inverse=True)
     axes = {name: (name, x, {"units": "m", "standard_name": f"projection_{name}_coordinate"}) for name in "xy"}
     t2m = ("y", "x"), _forecast(lat, lon), {"units": "K", "grid_mapping": "crs"}
     positions = {"latitude": (("y", "x"), lat, _NORTH), "longitude": (("y", "x"), lon, _EAST)}

@@ -175,7 +175,11 @@ class Geometry:
     def _irregular(self, lat: Floats, lon: Floats) -> Grid:
         from daoi.grids.irregular import Curvilinear, Unstructured
 
-        return Curvilinear(lat, lon) if lat.ndim == 2 and min(lat.shape) > 1 else Unstructured(lat, lon)
+        placed = np.isfinite(lat + lon)
+        if not placed.any():
+            raise ValueError("none of its points has a latitude and a longitude")
+        has_cells = lat.ndim == 2 and (placed[:-1, :-1] & placed[:-1, 1:] & placed[1:, :-1] & placed[1:, 1:]).any()
+        return Curvilinear(lat, lon) if has_cells else Unstructured(lat, lon)
 
 
 def _near(offsets: Floats, axis: Floats) -> bool:

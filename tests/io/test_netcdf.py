@@ -157,3 +157,13 @@ def test_output_passes_the_cf_checker_and_cdo_reads_it(cli, background, flags):
     assert float(largest.stdout) == pytest.approx(
         xr.load_dataset("an.nc")[f"{layer.name}_variance"].max().item(), abs=1e-5
     )
+
+
+@pytest.mark.parametrize("mark", [np.nan, np.inf, -9999])
+def test_a_grid_with_no_positions_is_refused(cli, mark):
+    positions = {name: (("y", "x"), np.full((3, 3), mark)) for name in ("latitude", "longitude")}
+    xr.Dataset({"t2m": (("y", "x"), np.full((3, 3), 280.0))}, positions).to_netcdf("fc.nc")
+    assert (
+        "none of its points"
+        in cli("innovations", "-b", "fc.nc", "-y", "-", stdin=b"lat,lon,t2m\n5,6,280", status=1).err
+    )

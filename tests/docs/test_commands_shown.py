@@ -1,0 +1,75 @@
+"""The commands that the manual shows are run, in a real shell.
+
+`console` blocks run on daoi's own data, and must print what they show. `sh` and `make` blocks name the reader's files,
+and run on small stand-ins. `bash` blocks set daoi up, which `.ci/run` does.
+"""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.docs.blocks import blocks, pages_with
+from tests.support import ROOT, field, scattered, shell, twin_reports
+from tests.upper_air import atmosphere, column, rows
+
+NUMBER = r"[-+]?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?"
+
+
+def is_like(shown, printed):
+    """The same words, and numbers as near as another machine's rounding may leave a fit."""
+    words = [re.sub(NUMBER, "0", line).split() for line in (shown, printed)]
+    numbers = [[float(x.replace(",", "")) for x in re.findall(NUMBER, line)] for line in (shown, printed)]
+    return words[0] == words[1] and np.allclose(*numbers, rtol=0.03, atol=0.01)
+
+
+@pytest.mark.parametrize("page", pages_with("console"))
+def test_a_session_prints_what_is_shown(page, tmp_path):
+    (tmp_path / "sample_data").symlink_to(ROOT / "sample_data")
+    session = "".join(blocks(page, "console")).replace("\\\n", "")
+    steps = [step.splitlines() for step in re.split(r"^\$ ", session, flags=re.M)[1:]]
+    outputs = shell("\necho NEXT\n".join(command for command, *_ in steps), tmp_path).split("NEXT\n")
+    for (command, *shown), output in zip(steps, outputs, strict=True):
+        printed = iter(output.splitlines())
+        for line in (line for line in shown if line != "…"):
+            assert any(is_like(line, other) for other in printed), f"{command}\ndid not print\n{line}\nbut\n{output}"
+
+
+@pytest.fixture
+def stand_ins(tmp_path):
+    """A format is told by its content, so netCDF and CSV can stand under the names of GRIB, BUFR and ODIM files."""
+    rng, lat, lon = np.random.default_rng(0), np.arange(35, 55.1, 2), np.arange(0, 20.1, 2)
+    aloft = atmosphere(("z", "u", "v"), [850, 500], lat, lon)
+    aloft.merge(field(lat=lat, lon=lon)).to_netcdf(tmp_path / "forecast.grib")
+    for name in ("stations.csv", "synop.bufr"):
+        twin_reports(0, 60, length=200).assign(elevation=rng.uniform(0, 500, 60)).to_csv(tmp_path / name, index=False)
+    where, sizes = scattered(rng, 40), {"z": 100, "u": 2, "v": 2}
+    soundings = pd.concat(
+        rows(name, column(name, p) + size * rng.standard_normal(40), p, *where, units=aloft[name].attrs["units"])
+        for name, size in sizes.items()
+        for p in (850, 500)
+    )
+    soundings.to_csv(tmp_path / "temp.bufr", index=False)
+    soundings[soundings["variable"] != "z"].to_csv(tmp_path / "winds.csv", index=False)
+
+    (tmp_path / "wrfout.nc").symlink_to(ROOT / "sample_data/storm/background.nc")
+    gates = pd.read_csv(ROOT / "sample_data/storm/radar.csv.gz").query("variable == 'dbz'")[::41]
+    gates.to_csv(tmp_path / "gates.csv", index=False)
+    gates.assign(site_lat=35, site_lon=-97, site_height=370).to_csv(tmp_path / "volume.h5", index=False)
+    (tmp_path / "reports").mkdir()
+    for name in ("12.csv.gz", "13.csv.gz"):
+        hour = pd.read_csv(ROOT / "sample_data/surface1995" / name)
+        hour[hour["station"].str.startswith("A")].to_csv(tmp_path / "reports" / name, index=False)
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", pages_with("sh"))
+def test_the_commands_run_and_write_their_outputs(page, stand_ins):
+    for makefile in blocks(page, "make"):
+        (stand_ins / "Makefile").write_text(makefile)
+        shell("make -j -O", stand_ins)
+    shell(script := "".join(blocks(page, "sh")), stand_ins)
+    written = re.findall(r" (?:-o|>|--report|--fit-bias) (\S+)", script)
+    assert written
+    assert [name for name in written if not (stand_ins / name).stat().st_size] == []
