@@ -20,5 +20,5 @@ assert LOOPS, "the wheel lacks the compiled loops"
 assert files("daoi").joinpath("py.typed").is_file(), "the wheel lacks py.typed"
 CHECK
 daoi example case
-make -C case report.html verify 2>&1 | tee log
+MAKEFLAGS= make -C case report.html verify 2>&1 | tee log
 tail -n 2 log | grep -Eq 'RMS 0\.[34][0-9]* K' || { echo "the example's analysis is not near its truth" >&2; exit 1; }
