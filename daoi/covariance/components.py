@@ -71,9 +71,12 @@ class Component:
             covariance *= self.sigma**2
         return covariance
 
+    def signed_sigma(self, points: Points) -> Floats:
+        """σ a, which is negative where the amplitude is."""
+        return self.sigma * (points.traits[self.amplitude] if self.amplitude else np.ones(points.xyz.shape[:-1]))
+
     def variance(self, points: Points) -> Floats:
-        amplitude = points.traits[self.amplitude] if self.amplitude else np.ones(points.xyz.shape[:-1])
-        return np.square(self.sigma * amplitude)
+        return np.square(self.signed_sigma(points))
 
 
 class Kernel(Protocol):

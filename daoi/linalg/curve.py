@@ -6,6 +6,8 @@ So one sort gives compact tiles of any size, and an order that does not depend o
 
 from functools import cache
 
+from collections.abc import Callable
+
 import numpy as np
 
 from daoi.arrays import Floats, Indices
@@ -68,3 +70,17 @@ def middles(keys: Indices, start: Indices | int, end: Indices | int) -> Indices:
     """Where each of these runs of sorted keys passes into the second half of its cell; `start` if they are equal."""
     bit = np.maximum(np.frexp(keys[start] ^ keys[end - 1])[1] - 1, 0)
     return np.searchsorted(keys, keys[end - 1] >> bit << bit)
+
+
+def cells(xyz: Floats, is_too_large: Callable[[Indices], bool]) -> list[Indices]:
+    """The points in cells of the curve, each halved for as long as it is too large."""
+    order = np.argsort(keys := keys_of(xyz))
+    keys, found, todo = keys[order], [], [(0, len(keys))] if len(keys) else []
+    while todo:
+        start, end = todo.pop()
+        cell, cut = order[start:end], int(middles(keys, start, end))
+        if cut > start and is_too_large(cell):
+            todo += [(cut, end), (start, cut)]
+        else:
+            found.append(cell)
+    return found

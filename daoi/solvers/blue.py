@@ -59,7 +59,10 @@ class Blue(Solver):
         super().__init__(system, d, selection)
         self.inverse = Inverse(system)
         self.exact = Exact(system, d, self.inverse.dense) if self.inverse.dense else None
-        self.w = self.exact.w if self.exact else self.inverse.solve(d)
+        self.w = self._weights()
+
+    def _weights(self) -> Floats:
+        return self.exact.w if self.exact else self.inverse.solve(self.d)
 
     def update(self, targets: Footprints, with_variance: bool = True) -> Update:
         if self.exact and len(self.system) ** 2 * len(targets) <= EXACT_OPERATIONS:

@@ -11,6 +11,7 @@ from daoi.solvers.base import Selection, Solver, Update
 from daoi.solvers.blue import Blue
 from daoi.solvers.box import Box
 from daoi.solvers.cressman import Cressman
+from daoi.solvers.crowded import Crowded, lattice_for
 from daoi.solvers.joint import Forced, JointGlobal
 from daoi.solvers.large import Global
 from daoi.solvers.point import Point
@@ -20,6 +21,8 @@ SOLVERS: dict[str, type[Solver]] = {"auto": Global, "global": Global, "box": Box
 
 
 def _solver(name: str, system: System, d: Floats, selection: Selection) -> Solver:
+    if SOLVERS[name] is Global and (nodes := lattice_for(system)):
+        return Crowded(system, d, selection, nodes)
     is_joint = SOLVERS[name] is Global and isinstance(system.B, JointCovariance)
     return (JointGlobal if is_joint else SOLVERS[name])(system, d, selection)
 

@@ -111,18 +111,11 @@ class Global(Blue):
         return (self._with_variance if with_variance else self._without_variance).tile(targets, with_variance)
 
     def tiles(self, targets: Footprints) -> list[Indices]:
-        """Cells of the curve, halved until each holds few enough targets and observations."""
-        order = np.argsort(keys := curve.keys_of(targets.xyz))
-        keys, most = keys[order], SMOOTH_TILE_POINTS if self.system.B.smooth_over_km else TILE_POINTS
-        tiles, todo = [], [(0, len(keys))] if len(keys) else []
-        while todo:
-            start, end = todo.pop()
-            tile, cut = order[start:end], int(curve.middles(keys, start, end))
-            if cut > start and (len(tile) > most or (len(tile) > PROBES and self._is_crowded(targets.xyz, tile))):
-                todo += [(cut, end), (start, cut)]
-            else:
-                tiles.append(tile)
-        return tiles
+        """Each holds few enough targets and observations."""
+        most = SMOOTH_TILE_POINTS if self.system.B.smooth_over_km else TILE_POINTS
+        return curve.cells(
+            targets.xyz, lambda tile: len(tile) > most or (len(tile) > PROBES and self._is_crowded(targets.xyz, tile))
+        )
 
     def _approximately(self, targets: Footprints, with_variance: bool) -> Update:
         task = self._with_variance if with_variance else self._without_variance

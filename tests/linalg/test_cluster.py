@@ -56,6 +56,13 @@ def test_workers_give_the_answer_of_one_process(client, how, monkeypatch):
     assert len(sent) == (1 if "solver" in how else 2)  # tiles, and the global solver's products
 
 
+def test_workers_give_the_same_answer_for_a_crowd(client):
+    table, before = twin_reports(0, 3100, lat=(49, 51), lon=(5, 7), length=30), tasks_done(client)
+    found = [flat(daoi.analyse(BACKGROUND, table, scheduler=s, **OPTIONS)) for s in (None, client)]
+    np.testing.assert_allclose(*found, rtol=0, atol=1e-12)
+    assert tasks_done(client) > before
+
+
 def test_workers_give_the_same_answer_on_levels(client):
     rng, before = np.random.default_rng(0), tasks_done(client)
     table = rows("t", 270 + rng.standard_normal(60), rng.uniform(400, 900, 60), lat=rng.uniform(46, 54, 60), lon=6)

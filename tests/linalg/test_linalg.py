@@ -13,6 +13,7 @@ from daoi.linalg.cholesky import Cholesky
 from daoi.linalg.nearest import Nearest
 from daoi.linalg.sorting import lexical_order
 from daoi.linalg.tiles import partition
+from daoi.linalg.tridiagonal import BlockTridiagonal
 from daoi.linalg.vecchia import InverseFactor, conditioning_sets, regressions
 
 seeds = st.integers(0, 10_000)
@@ -31,6 +32,19 @@ def test_cholesky_agrees_with_numpy(seed, n):
     np.testing.assert_allclose(factor.solve(b), np.linalg.solve(A, b), atol=1e-10)
     np.testing.assert_allclose(factor.inverse(), np.linalg.inv(A), atol=1e-10)
     np.testing.assert_allclose(np.linalg.cholesky(A) @ factor.whiten(b.astype("f4")), b, atol=1e-4)
+
+
+@given(seeds, st.lists(st.integers(1, 6), min_size=1, max_size=5))
+def test_a_block_tridiagonal_matrix_gives_its_own_blocks_of_the_inverse(seed, sizes):
+    rng, band = np.random.default_rng(seed), np.repeat(np.arange(len(sizes)), sizes)
+    A, found, b = np.eye(len(band)), BlockTridiagonal(sizes), rng.standard_normal((len(band), 2))
+    for k in range(len(sizes)):
+        index = np.flatnonzero(np.isin(band, [k, k + 1]) & (rng.random(len(band)) < 0.8))
+        found.add(index, added := positive_definite(rng, len(index)))
+        A[np.ix_(index, index)] += added
+    np.testing.assert_allclose(found.invert(b), np.linalg.solve(A, b), atol=1e-10)
+    is_kept = np.abs(band[:, None] - band) <= 1
+    np.testing.assert_allclose(found.part(np.arange(len(band))), np.linalg.inv(A) * is_kept, atol=1e-10)
 
 
 def test_an_indefinite_matrix_is_refused():
