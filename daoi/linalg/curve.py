@@ -4,9 +4,8 @@ Points that follow each other are close, and those whose keys start with the sam
 So one sort gives compact tiles of any size, and an order that does not depend on the order that the points came in.
 """
 
-from functools import cache
-
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 

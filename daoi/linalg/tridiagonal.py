@@ -43,7 +43,7 @@ class BlockTridiagonal:
         x, factors = np.split(b.copy(), self.starts[1:-1]), []
         for k in range(len(x)):
             factors.append(factor := Cholesky(self.diagonal[k]))
-            self.diagonal[k] = np.empty(0)  # its memory is the factor's now
+            self.diagonal[k] = np.empty((0, 0))  # its memory is the factor's now
             if k < len(self.below):
                 W = factor.whiten(self.below[k].T)
                 self.diagonal[k + 1] -= W.T @ W

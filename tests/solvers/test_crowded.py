@@ -80,9 +80,9 @@ def test_with_no_background_it_is_ordinary_kriging(solved):
     np.testing.assert_allclose(found["t2m_variance"], 1.5**2 - (gain * b).sum(axis=0), atol=1e-3)
 
 
-def test_sigma_b_may_be_a_field(solved, tmp_path):
-    field(lambda lat, lon: 1 + lon / 6).to_netcdf(tmp_path / "spread.nc")
-    model, sigma = {"sigma": f"{tmp_path}/spread.nc:t2m", "length_scale": "25km"}, 1 + TOWN["lon"].to_numpy() / 6
+def test_sigma_b_may_be_a_field(solved):
+    model = {"sigma": field(lambda lat, lon: 1 + lon / 6)["t2m"], "length_scale": "25km"}
+    sigma = 1 + TOWN["lon"].to_numpy() / 6
     options = {"errors": {"t2m": {"sigma_o": 0.5, "background": [model]}}, "qc": "none"}
     C = sigma[:, None] * B(places(TOWN), places(TOWN), 1, 25) * sigma
     K = np.linalg.solve(C + 0.25 * np.eye(len(C)), C).T
