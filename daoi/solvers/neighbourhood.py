@@ -116,20 +116,24 @@ class Neighbourhoods:
         if len(near) <= ALL_UP_TO:
             return near, Cholesky(system.matrix(near, dtype), dtype)
         gap = np.linalg.norm(system.H.xyz[near] - centre, axis=1) - radius
+        taken, factor = (gap <= 0) & (len(targets) > PROBES), None
         while True:
             columns, kept = self._watched(near, gap, watched)
-            chosen = (gap[kept] <= 0) & (len(targets) > PROBES)
-            factor = self._searched(_Search(system, self.U, columns, near[kept], dtype), chosen, targets, rim)
-            farthest = np.sort(gap[kept][chosen])[-CROWD:]
+            chosen = taken[kept := kept | taken]
+            factor = self._searched(_Search(system, self.U, columns, near[kept], dtype), chosen, factor, targets, rim)
+            taken[kept] = chosen
+            farthest = np.sort(gap[taken])[-CROWD:]
             nearer = int((gap < farthest[0]).sum()) if len(farthest) else 0
             if len(columns) == len(near) or nearer < watched:
-                return near[kept][chosen], factor
+                return near[taken], factor
             watched = max(2 * watched, nearer)
 
-    def _searched(self, search: _Search, chosen: Mask, targets: Footprints, rim: Footprints | None) -> Cholesky:
+    def _searched(
+        self, search: _Search, chosen: Mask, factor: Cholesky | None, targets: Footprints, rim: Footprints | None
+    ) -> Cholesky:
         if rim:
-            return search.grow(chosen, rim, None)
-        coordinates, factor = self.system.B.coordinates(targets.centres), None
+            return search.grow(chosen, rim, factor)
+        coordinates = self.system.B.coordinates(targets.centres)
         probes, left = spread_out(coordinates, PROBES), _sample(coordinates)
         while True:
             factor, left = search.grow(chosen, targets[probes], factor), np.setdiff1d(left, probes, True)
