@@ -23,7 +23,7 @@ from daoi.grids.sphere import to_xyz
 
 SAMPLED = 3000  # grid points at which the exact answer is made
 ALL_UP_TO, NEAREST, PLACES = 10_000, 5000, 6  # with more reports: round a few places, from the nearest to each
-LEAST_SCALES = 8  # that the nearest must span: in a crowd, reports tell of one another from that far
+GAUSSIAN_SCALES = 8  # that the nearest must span: crowded reports tell of one another from that far
 SHAPES = {
     "gaussian": lambda s2: np.exp(-s2 / 2),
     "soar": lambda s2: (1 + np.sqrt(s2)) * np.exp(-np.sqrt(s2)),
@@ -83,9 +83,10 @@ def _finer(background: xr.Dataset, by: float) -> xr.Dataset:
 
 
 def make(name: str, folder: Path) -> Workload:
-    """One of the shared workloads, or `dense` changed in one way."""
+    """One of the shared workloads, or `dense` changed in one way; and after a plus, how it is made ten times as large."""
+    name, _, larger = name.partition("+")
     made, is_shared = Workload(folder), name in ("dense", "longrange", "crowd", "globe")
-    scale = ["--scale", "10"] if name in ("wider", "crowded") else []
+    scale = ["--scale", "10"] if larger in ("wider", "crowded") else []
     subprocess.run(
         [sys.executable, shared("bench/workload.py"), name if is_shared else "dense", folder, *scale], check=True
     )
@@ -93,6 +94,13 @@ def make(name: str, folder: Path) -> Workload:
     component = {"sigma": 1.0, "correlation": case["correlation"], "length_scale": f"{case['length_scale_km']}km"}
     model: dict[str, Any] = {"sigma_o": case["sigma_o"], "background": [component]}
     background, reports = xr.load_dataset(folder / "background.nc"), pd.read_csv(folder / "obs.csv")
+    if larger == "finer":
+        background = _finer(background, 10**0.5)
+    elif larger == "crowded":  # the wider case's reports, drawn together into the same area as before
+        reports["lat"], reports["lon"] = 49.5 + (reports["lat"] - 49.5) / 10**0.5, reports["lon"] / 10**0.5
+        axes = {"latitude": np.linspace(45, 54, 1000), "longitude": np.linspace(0, 14, 1000)}
+        background = background.interp(axes).astype(np.float32)
+        reports["value"] = 282 + np.random.default_rng(0).standard_normal(len(reports)).round(3) / 2
     if name in ("projected", "reduced"):
         background = _projected() if name == "projected" else _reduced()
     elif name == "terrain":
@@ -106,13 +114,6 @@ def make(name: str, folder: Path) -> Workload:
         ]
     elif name == "precise":
         model["sigma_o"] = 0.1
-    elif name == "finer":
-        background = _finer(background, 10**0.5)
-    elif name == "crowded":  # the wider case's reports, drawn together into the same area as before
-        reports["lat"], reports["lon"] = 49.5 + (reports["lat"] - 49.5) / 10**0.5, reports["lon"] / 10**0.5
-        axes = {"latitude": np.linspace(45, 54, 1000), "longitude": np.linspace(0, 14, 1000)}
-        background = background.interp(axes).astype(np.float32)
-        reports["value"] = 282 + np.random.default_rng(0).standard_normal(len(reports)).round(3) / 2
     made.write(background, reports, {"format": 1, "t2m": model})
     return made
 
@@ -162,7 +163,8 @@ def exact(model: dict[str, Any], rows: pd.DataFrame, grid: pd.DataFrame) -> tupl
         return sample, blue(model, rows, grid.iloc[sample])
     points, stations = (to_xyz(x["lat"].to_numpy(), x["lon"].to_numpy()) for x in (grid, rows))
     tree, samples, answers = cKDTree(stations), [], []
-    reach = LEAST_SCALES * float(model["background"][0]["length_scale"].removesuffix("km"))
+    first = model["background"][0]
+    reach = GAUSSIAN_SCALES * float(first["length_scale"].removesuffix("km")) * (first["correlation"] == "gaussian")
     for place in stations[rng.choice(len(stations), PLACES)]:  # half of them are in clusters
         distance, nearest = tree.query(place, max(NEAREST, tree.query_ball_point(place, reach, return_length=True)))
         around = np.flatnonzero(np.linalg.norm(points - place, axis=1) < distance[-1] / 3)

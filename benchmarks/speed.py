@@ -16,10 +16,10 @@ from benchmarks import cases
 from benchmarks.common import DAOI, ROOT, Cost, measured, print_table
 from daoi.arrays import Floats
 
-# gridpp is timed on one part in so many of the grid; 0 is for a case that is only compared with `dense`.
+# gridpp is timed on one part in so many of the grid; 0 is for a larger case, which is compared with its own smaller one.
 SHARES = {"dense": 1, "longrange": 20, "crowd": 20, "globe": 50}
 SHARES |= dict.fromkeys(("projected", "reduced", "terrain", "two-scales", "precise"), 10)
-SHARES |= dict.fromkeys(("finer", "crowded", "wider"), 0)
+SHARES |= dict.fromkeys(("dense+finer", "dense+wider", "dense+crowded", "terrain+crowded", "longrange+crowded"), 0)
 MOST_OFF = np.array([1e-3, 0.01])  # σb, σb²
 
 
@@ -72,15 +72,17 @@ def like_for_like(folder: Path) -> None:
 
 
 def main(names: list[str]) -> None:
-    beside, scaled, dense, wrong = [], [], None, []
+    beside, scaled, costs, wrong = [], [], {}, []
     for name in names:
         with tempfile.TemporaryDirectory() as scratch:
             exact, share = prepared(name, folder := Path(scratch)), SHARES[name]
             ours = run("daoi", folder)
+            costs[name] = ours.cost
             wrong += [name] * bool((off(ours, exact) > MOST_OFF).any())
             row = [f"`{name}`", ours.cost.time, ours.cost.memory, shown(off(ours, exact))]
             if not share:
-                ratios = (ours.cost.median / dense.median, ours.cost.peak / dense.peak) if dense else (np.nan, np.nan)
+                base = costs.get(name.partition("+")[0])
+                ratios = (ours.cost.median / base.median, ours.cost.peak / base.peak) if base else (np.nan, np.nan)
                 scaled.append(row + [f"{ratio:.1f}×" for ratio in ratios])
                 continue
             command = f"{DAOI} analyse -b background.nc -y obs.csv --errors errors.toml --qc none -o an.nc"
@@ -90,11 +92,10 @@ def main(names: list[str]) -> None:
             beside.append([*row, shown(off(theirs, exact)), ratios_shown])
             print(*beside[-1], sep=" | ", file=sys.stderr)
             if name == "dense":
-                dense = ours.cost
                 like_for_like(folder)
     headings = ["Case", "daoi", "Memory", "Off by"]
     print_table([*headings, "Whole command", "Memory", "gridpp", "Memory", "Off by", "Ratios"], beside)
-    print_table([*headings, "Time over `dense`", "Memory over `dense`"], scaled)
+    print_table([*headings, "Time, as a multiple", "Memory, as a multiple"], scaled)
     if wrong:
         raise SystemExit(f"daoi is farther from the exact answer than it may be, in: {', '.join(wrong)}")
 
