@@ -83,7 +83,7 @@ def _finer(background: xr.Dataset, by: float) -> xr.Dataset:
 
 
 def make(name: str, folder: Path) -> Workload:
-    """One of the shared workloads, or `dense` changed in one way; and after a plus, how it is made ten times as large."""
+    """One of the shared workloads, or `dense` changed in one way. After a plus comes how it is made tenfold."""
     name, _, larger = name.partition("+")
     made, is_shared = Workload(folder), name in ("dense", "longrange", "crowd", "globe")
     scale = ["--scale", "10"] if larger in ("wider", "crowded") else []

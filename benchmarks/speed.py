@@ -16,7 +16,7 @@ from benchmarks import cases
 from benchmarks.common import DAOI, ROOT, Cost, measured, print_table
 from daoi.arrays import Floats
 
-# gridpp is timed on one part in so many of the grid; 0 is for a larger case, which is compared with its own smaller one.
+# gridpp is timed on one part in so many of the grid; 0 is for a tenfold case, which is compared with its original.
 SHARES = {"dense": 1, "longrange": 20, "crowd": 20, "globe": 50}
 SHARES |= dict.fromkeys(("projected", "reduced", "terrain", "two-scales", "precise"), 10)
 SHARES |= dict.fromkeys(("dense+finer", "dense+wider", "dense+crowded", "terrain+crowded", "longrange+crowded"), 0)
