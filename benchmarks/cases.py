@@ -23,7 +23,8 @@ from daoi.grids.sphere import to_xyz
 
 SAMPLED = 3000  # grid points at which the exact answer is made
 ALL_UP_TO, NEAREST, PLACES = 10_000, 5000, 6  # with more reports: round a few places, from the nearest to each
-GAUSSIAN_SCALES = 8  # that the nearest must span: crowded reports tell of one another from that far
+# Where the NEAREST span few length scales, those beyond still tell. More are then taken, round fewer points.
+FEW_SCALES, NEAREST_IN_CROWD = 10, 13_000
 SHAPES = {
     "gaussian": lambda s2: np.exp(-s2 / 2),
     "soar": lambda s2: (1 + np.sqrt(s2)) * np.exp(-np.sqrt(s2)),
@@ -163,11 +164,11 @@ def exact(model: dict[str, Any], rows: pd.DataFrame, grid: pd.DataFrame) -> tupl
         return sample, blue(model, rows, grid.iloc[sample])
     points, stations = (to_xyz(x["lat"].to_numpy(), x["lon"].to_numpy()) for x in (grid, rows))
     tree, samples, answers = cKDTree(stations), [], []
-    first = model["background"][0]
-    reach = GAUSSIAN_SCALES * float(first["length_scale"].removesuffix("km")) * (first["correlation"] == "gaussian")
+    length_km = float(model["background"][0]["length_scale"].removesuffix("km"))
     for place in stations[rng.choice(len(stations), PLACES)]:  # half of them are in clusters
-        distance, nearest = tree.query(place, max(NEAREST, tree.query_ball_point(place, reach, return_length=True)))
-        around = np.flatnonzero(np.linalg.norm(points - place, axis=1) < distance[-1] / 3)
+        is_crowded = tree.query(place, NEAREST)[0][-1] < FEW_SCALES * length_km
+        distance, nearest = tree.query(place, NEAREST_IN_CROWD if is_crowded else NEAREST)
+        around = np.flatnonzero(np.linalg.norm(points - place, axis=1) < distance[-1] / (7 if is_crowded else 3))
         samples.append(rng.permutation(around)[: SAMPLED // PLACES])
         answers.append(blue(model, rows.iloc[nearest], grid.iloc[samples[-1]]))
     return np.concatenate(samples), np.hstack(answers)
