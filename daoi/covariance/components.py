@@ -71,9 +71,12 @@ class Component:
             covariance *= self.sigma**2
         return covariance
 
+    def amplitude_at(self, points: Points) -> Floats:
+        return points.traits[self.amplitude] if self.amplitude else np.ones(points.xyz.shape[:-1])
+
     def signed_sigma(self, points: Points) -> Floats:
         """σ a, which is negative where the amplitude is."""
-        return self.sigma * (points.traits[self.amplitude] if self.amplitude else np.ones(points.xyz.shape[:-1]))
+        return self.sigma * self.amplitude_at(points)
 
     def variance(self, points: Points) -> Floats:
         return np.square(self.signed_sigma(points))

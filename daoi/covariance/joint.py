@@ -162,7 +162,7 @@ class _Loader:
         self.mass = [(k, c, B.shape(c), self.sigma(c)) for k, c in B._balanced(self.roles.mass)]
 
     def sigma(self, c: Component) -> Floats:
-        size = c.sigma * (self.points.traits[c.amplitude] if c.amplitude else np.ones(self.points.xyz.shape[:-1]))
+        size = c.signed_sigma(self.points)
         return size * c.sigma_profile(self.points.traits[LEVEL]) if c.sigma_profile else size
 
     def _sigma_slope(self, c: Component, sigma: Floats) -> Floats:

@@ -82,9 +82,12 @@ class Sphere:
         ring = np.repeat(ring, count)
         return np.sort(self.starts[ring] + along % self.counts[ring])
 
+    def ring_of(self, nodes: Indices) -> Indices:
+        return np.searchsorted(self.starts, nodes, side="right") - 1
+
     def features(self, nodes: Indices, xyz: Floats, column: Indices, direction: Floats) -> Floats:
         """One row for each `column` of xyz: the slope per km along its direction, or the value if that is zero."""
-        ring = np.searchsorted(self.starts, nodes, side="right") - 1
+        ring = self.ring_of(nodes)
         theta, lam = self.theta[ring], (nodes - self.starts[ring]) * (2 * np.pi / self.counts[ring])
         u = np.array([np.sin(theta) * np.cos(lam), np.sin(theta) * np.sin(lam), np.cos(theta)])
         x = np.minimum(2 * self.kappa - xyz @ (u * (2 * self.kappa / EARTH_RADIUS_KM)), 25).astype(np.float32)

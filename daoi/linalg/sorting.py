@@ -1,10 +1,10 @@
-"""A sort by several keys that is quick where the first seldom ties."""
+"""Sorting by several keys, which is quick where the first seldom ties, and searching what is sorted."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from daoi.arrays import Floats, Indices
+from daoi.arrays import Floats, Indices, Mask
 
 
 def lexical_order(keys: Sequence[Floats]) -> Indices:
@@ -15,3 +15,10 @@ def lexical_order(keys: Sequence[Floats]) -> Indices:
     own = np.sort(order[tied])
     order[tied] = own[np.lexsort([key[own] for key in keys])]
     return order
+
+
+def found_in(ordered: Indices, values: Indices) -> tuple[Mask, Indices]:
+    """Which of the values are in a sorted array, and where those are."""
+    index = np.searchsorted(ordered, values).clip(max=len(ordered) - 1)
+    is_there = ordered[index] == values
+    return is_there, index[is_there]

@@ -20,6 +20,7 @@ from daoi.covariance.correlations import Gaussian
 from daoi.linalg import curve, memory
 from daoi.linalg.chebyshev import Patch
 from daoi.linalg.parallel import chunks, each
+from daoi.linalg.sorting import found_in
 from daoi.linalg.tiles import bounding_ball
 from daoi.linalg.tridiagonal import BlockTridiagonal
 from daoi.operators.footprints import Footprints
@@ -45,7 +46,7 @@ class Lattice:
         self.component, self.sphere, self.reports = component, lattice.Sphere(component.length_scale_km), reports
         self.cells = self.tiles(reports.data)
         self.nodes = np.unique(np.concatenate([self.sphere.nodes(*bounding_ball(reports.data[c])) for c in self.cells]))
-        ring = np.searchsorted(self.sphere.starts, self.nodes, side="right")
+        ring = self.sphere.ring_of(self.nodes)
         self.bands = np.unique((ring - ring[0]) // RINGS, return_counts=True)[1]
 
     def is_out_of_reach(self, centre: Floats, radius_km: float) -> bool:
@@ -63,9 +64,8 @@ class Lattice:
     def near(self, xyz: Floats) -> tuple[Indices, Indices]:
         """The nodes that these points feel: first those that reports feel too; and where those are in `nodes`."""
         near = self.sphere.nodes(*bounding_ball(xyz))
-        index = np.searchsorted(self.nodes, near).clip(max=len(self.nodes) - 1)
-        is_felt = self.nodes[index] == near
-        return np.append(near[is_felt], near[~is_felt]), index[is_felt]
+        is_felt, index = found_in(self.nodes, near)
+        return np.append(near[is_felt], near[~is_felt]), index
 
     def features(self, nodes: Indices, xyz: Floats) -> Iterator[tuple[slice, Floats]]:
         for part in chunks(len(xyz), ROWS):

@@ -16,6 +16,7 @@ from daoi.covariance import lattice
 from daoi.covariance.joint import JointCovariance
 from daoi.linalg import memory
 from daoi.linalg.parallel import chunks, each
+from daoi.linalg.sorting import found_in
 from daoi.linalg.tiles import bounding_ball, partition, within
 from daoi.operators.footprints import BLOCK, Footprints
 from daoi.solvers.atoms import Atoms, Horizontals, Verticals, atoms_of
@@ -94,9 +95,7 @@ class _OnLattice(_Across):
         return self.sphere.nodes(*bounding_ball(tile.points.xyz))
 
     def block(self, tile: Horizontals) -> tuple[Indices, Floats]:
-        near = self._near(tile)
-        index = np.searchsorted(self.nodes, near).clip(max=len(self.nodes) - 1)
-        index = index[self.nodes[index] == near]
+        _, index = found_in(self.nodes, self._near(tile))
         columns, column = np.unique(tile.column, return_inverse=True)
         F = self.sphere.features(self.nodes[index], tile.columns.xyz[columns], column, tile.direction)
         return index, F

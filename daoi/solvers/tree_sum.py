@@ -14,7 +14,6 @@ from numpy.polynomial.chebyshev import chebpts1
 from daoi.arrays import Floats, Indices
 from daoi.covariance import native
 from daoi.covariance.components import Component
-from daoi.covariance.points import Points
 from daoi.linalg import curve
 from daoi.linalg.chebyshev import Patch, cardinal
 from daoi.operators.footprints import Footprints, summing_matrix
@@ -65,15 +64,12 @@ class TreeSum:
         row, weight, points = H.flattened()
         keys = curve.keys_of(points.xyz)
         order = np.argsort(keys, kind="stable")
-        self.row, self.weight = row[order], (weight * self._amplitude(points))[order]
+        self.row, self.weight = row[order], (weight * component.amplitude_at(points))[order]
         self.sources, self.count = compiled.rows(points[order]), len(order)
         self.tree = _tree(keys[order], self.sources[:, :3])
         self.meshes: list[tuple[Indices, Patch]] = []
         if not component.scales:  # heights and coasts are not smooth
             self._add_proxies(negligible)
-
-    def _amplitude(self, points: Points) -> Floats:
-        return points.traits[self.component.amplitude] if self.component.amplitude else np.ones(len(points))
 
     def _add_proxies(self, negligible: float) -> None:
         """From the leaves up: a branch's proxies stand for its children's, or for their sources."""
@@ -103,5 +99,5 @@ class TreeSum:
         row, weight, points = targets.flattened()
         sums = self.compiled.sums(self.tree, self.sources, weights, self.compiled.rows(points), self.reach_km, dtype)
         if self.component.amplitude:
-            sums *= self._amplitude(points)[:, None]
+            sums *= self.component.amplitude_at(points)[:, None]
         return summing_matrix(row, weight, len(targets)) @ sums if targets.terms else sums
