@@ -12,7 +12,8 @@ from typing import Self
 
 from daoi.faults import DataError, UsageError
 from daoi.io import scratch
-from daoi.io.source import copy_out, is_zarr
+from daoi.io.source import copy_out
+from daoi.io.zarr_store import check_replaceable
 
 _STDOUT = ("-", "/dev/stdout")
 
@@ -23,8 +24,10 @@ def _is_stream(name: str) -> bool:
     return name in _STDOUT or (path.exists() and not path.is_file() and not path.is_dir())
 
 
-def _same(a: Path, b: Path) -> bool:
-    return a.resolve().is_relative_to(b.resolve()) or (a.exists() and b.exists() and a.samefile(b))
+def _overlap(a: Path, b: Path) -> bool:
+    """Whether they are one file, or one is a folder that holds the other."""
+    a, b = a.resolve(), b.resolve()
+    return a.is_relative_to(b) or b.is_relative_to(a) or (a.exists() and b.exists() and a.samefile(b))
 
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
@@ -38,15 +41,19 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -
     files = [name for name in names if not _is_stream(name)]
     for number, name in enumerate(files):
         path = Path(name)
-        if any(_same(path, Path(source)) for source in sources):
-            raise UsageError(
-                f"{name} is both an input and an output, and daoi never changes an input.\n"
-                "Choose another name for the output."
-            )
-        if any(_same(path, Path(other)) for other in files[:number]):
-            raise UsageError(f"{name} is named for two outputs.\nGive each its own name.")
-        if path.is_dir() and not (path.suffix == ".zarr" and (is_zarr(path) or not any(path.iterdir()))):
+        if path.is_dir() and path.suffix != ".zarr":
             raise UsageError(f"{name} is a folder.\nName a file for the output.")
+        for source in sources:
+            if _overlap(path, Path(source)):
+                is_inside = path.resolve() in Path(source).resolve().parents
+                cause = f"holds the input {source}" if is_inside else "is both an input and an output"
+                raise UsageError(
+                    f"{name} {cause}, and daoi never changes an input.\nChoose another name for the output."
+                )
+        if any(_overlap(path, Path(other)) for other in files[:number]):
+            raise UsageError(f"{name} is named for two outputs.\nGive each its own name.")
+        if path.is_dir():
+            check_replaceable(name)
         if not path.resolve().parent.is_dir():
             raise DataError(f"{name}: the folder {path.parent} does not exist.\nMake it first.")
 
@@ -80,6 +87,9 @@ class Outputs:
         """Streams go first, as they may fail or wait. Once the renaming starts, it is too late to interrupt."""
         streams = [pair for pair in self._staged if _is_stream(pair[0])]
         closed_pipe = None
+        for name, _ in self._staged:
+            if name not in _STDOUT and Path(name).is_dir():
+                check_replaceable(name)  # something may have been put there while the run went on
         try:
             for name, staged in streams:
                 try:

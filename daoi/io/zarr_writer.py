@@ -10,6 +10,7 @@ import zarr
 
 from daoi.analysis.regions import Region
 from daoi.io.netcdf_writer import conforming
+from daoi.io.zarr_store import ARRAYS
 
 
 @contextmanager
@@ -19,9 +20,13 @@ def _quietly() -> Iterator[None]:
         yield
 
 
+def _listed(dataset: xr.Dataset) -> xr.Dataset:
+    return dataset.assign_attrs({ARRAYS: [str(name) for name in dataset.variables]})
+
+
 def write_zarr(dataset: xr.Dataset, path: Path) -> None:
     with _quietly():
-        conforming(dataset).to_zarr(path, mode="w")
+        _listed(conforming(dataset)).to_zarr(path, mode="w")
 
 
 def _start(region: Region, dataset: xr.Dataset, path: Path) -> None:
@@ -31,7 +36,7 @@ def _start(region: Region, dataset: xr.Dataset, path: Path) -> None:
         is_field = name in dataset.data_vars and set(variable.dims) >= set(region.where)
         sizes = variable.sizes.items()
         variable.encoding["chunks"] = tuple(1 if is_field and dim not in region.where else n for dim, n in sizes)
-    dataset.to_zarr(path, mode="w", consolidated=False)
+    _listed(dataset).to_zarr(path, mode="w", consolidated=False)
     for name, variable in gridded.items():
         zarr.open_array(path / name).resize(tuple(region.sizes.get(dim, n) for dim, n in variable.sizes.items()))
     zarr.consolidate_metadata(path)
