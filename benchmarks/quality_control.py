@@ -14,8 +14,8 @@ import titanlib
 
 import daoi
 from benchmarks.common import Case, ecmwf, print_table
-from daoi.covariance.points import Points
-from daoi.diagnostics.terrain import HEIGHT_TRAITS, traits_of_table
+from daoi.errors.points import Points
+from daoi.errors.terrain import HEIGHT_TRAITS, traits_of_table
 from daoi.grids.sphere import to_xyz
 
 TRIALS = 10

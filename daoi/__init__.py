@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from daoi.analysis.result import Analysis
     from daoi.api.assimilate import analyse, innovations
     from daoi.api.diagnosis import Diagnosis, diagnose
-    from daoi.operators.base import Operator
-    from daoi.operators.checker import check_operator
+    from daoi.observing.operators.base import Operator
+    from daoi.observing.operators.checker import check_operator
 
 __version__ = "0.1.0"
 __all__ = [
@@ -36,8 +36,8 @@ _HOMES = {
     "innovations": "api.assimilate",
     "Diagnosis": "api.diagnosis",
     "diagnose": "api.diagnosis",
-    "Operator": "operators.base",
-    "check_operator": "operators.checker",
+    "Operator": "observing.operators.base",
+    "check_operator": "observing.operators.checker",
 }
 
 

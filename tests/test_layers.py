@@ -8,8 +8,8 @@ from tests.support import ROOT
 
 # Packages on one rung do not import each other. The last rung is for the modules beside the packages.
 DOWNWARD = [
-    {"cli"}, {"api"}, {"io"}, {"analysis"}, {"diagnostics"}, {"qc"}, {"solvers"}, {"operators"},
-    {"fields", "observations"}, {"covariance"}, {"grids"}, {"linalg"},
+    {"cli"}, {"api"}, {"io"}, {"analysis"}, {"diagnostics"}, {"qc"}, {"observing"}, {"solvers"},
+    {"errors"}, {"background", "observations"}, {"grids"}, {"linalg"},
 ]  # fmt: skip
 RANK = {package: rank for rank, packages in enumerate(DOWNWARD) for package in packages}
 MODULES = [path for path in (ROOT / "daoi").glob("*.py") if not path.stem.startswith("__")]

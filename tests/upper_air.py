@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from daoi.covariance.points import KIND, LEVEL, Points, weight_of
+from daoi.errors.points import KIND, LEVEL, Points, weight_of
 from daoi.grids.sphere import to_xyz
 
 G, R_DRY, EARTH_M = 9.80665, 287.05, 6371229.0

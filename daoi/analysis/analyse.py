@@ -27,10 +27,10 @@ from daoi.analysis.screened import screened
 from daoi.analysis.unused import why_unused
 from daoi.analysis.update import Analyser, Method
 from daoi.analysis.variables import Plan, plan
+from daoi.background.field import Field
+from daoi.background.layers import cut
 from daoi.diagnostics.summary import one_line
 from daoi.faults import DataError
-from daoi.fields.field import Field
-from daoi.fields.layers import cut
 from daoi.grids.part import Window
 from daoi.linalg import memory
 from daoi.linalg.parallel import use_cluster

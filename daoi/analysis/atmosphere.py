@@ -8,14 +8,14 @@ import pandas as pd
 
 from daoi import units, vocabulary
 from daoi.arrays import Floats
-from daoi.covariance.profiles import SCALE_HEIGHT_M, level_of_pressure
+from daoi.background import choose, wrf
+from daoi.background.field import Field
+from daoi.background.vertical import Position
+from daoi.background.volume import Volume
+from daoi.errors.profiles import SCALE_HEIGHT_M, level_of_pressure
 from daoi.faults import DataError
-from daoi.fields import choose, wrf
-from daoi.fields.field import Field
-from daoi.fields.volume import Volume
 from daoi.grids.axes import Axis
-from daoi.operators.humidity import virtual
-from daoi.operators.vertical import Position
+from daoi.observing.operators.humidity import virtual
 
 if TYPE_CHECKING:
     from daoi.analysis.background import Background

@@ -11,14 +11,14 @@ from daoi.analysis.atmosphere import Atmosphere
 from daoi.analysis.ground import Ground
 from daoi.analysis.options import Settings
 from daoi.analysis.roles import ON_LEVELS
+from daoi.background import choose, wrf
+from daoi.background.field import Field
+from daoi.background.layers import Layer
+from daoi.background.volume import Volume, on_levels
 from daoi.faults import DataError, listing
-from daoi.fields import choose, wrf
-from daoi.fields.field import Field
-from daoi.fields.layers import Layer
-from daoi.fields.volume import Volume, on_levels
 from daoi.grids.part import Window
-from daoi.operators import registry
-from daoi.operators.base import Operator
+from daoi.observing.operators import registry
+from daoi.observing.operators.base import Operator
 
 log = logging.getLogger("daoi")
 

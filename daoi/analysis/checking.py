@@ -12,10 +12,10 @@ from daoi.analysis.innovations import Innovations
 from daoi.analysis.options import Settings
 from daoi.analysis.places import sites_of
 from daoi.arrays import Mask
-from daoi.covariance.points import ELEVATION
+from daoi.errors.points import ELEVATION
 from daoi.faults import TooFew
 from daoi.observations.table import Status
-from daoi.operators.base import Operator
+from daoi.observing.operators.base import Operator
 from daoi.qc import checks
 
 log = logging.getLogger("daoi")

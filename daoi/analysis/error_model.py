@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from daoi import units, vocabulary
-from daoi.covariance.balance import Balance
-from daoi.covariance.model import VariableErrors
+from daoi.background.layers import Layer
+from daoi.errors.balance import Balance
+from daoi.errors.variable import VariableErrors
 from daoi.faults import DataError
-from daoi.fields.layers import Layer
 
 FORMAT = 2  # adds balance, profiles, scales in ln p and in time, and transforms; a model without them is written as 1
 BALANCES = ("geostrophic", "none")

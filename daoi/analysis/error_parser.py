@@ -10,15 +10,15 @@ import xarray as xr
 
 from daoi import quantities, units
 from daoi.analysis.error_model import BALANCES, FORMAT, ErrorModel, SigmaField
-from daoi.covariance.balance import DEFAULTS, RANGES, Balance
-from daoi.covariance.components import Component
-from daoi.covariance.correlations import correlation_named
-from daoi.covariance.model import TERRAIN, UNKNOWN, VariableErrors
-from daoi.covariance.profiles import SCALE_HEIGHT_M, Profile, level_of_pressure
-from daoi.covariance.transforms import transform_named
+from daoi.background.catalogue import layers_of
+from daoi.background.layers import Layer
+from daoi.errors.balance import DEFAULTS, RANGES, Balance
+from daoi.errors.component import Component
+from daoi.errors.correlations import correlation_named
+from daoi.errors.profiles import SCALE_HEIGHT_M, Profile, level_of_pressure
+from daoi.errors.transforms import transform_named
+from daoi.errors.variable import TERRAIN, UNKNOWN, VariableErrors
 from daoi.faults import DataError, UsageError, listing
-from daoi.fields.catalogue import layers_of
-from daoi.fields.layers import Layer
 
 _VARIABLE_KEYS = (
     *("sigma_o", "sigma_o_by_type", "background", "observation", "lapse_rate", "units"),

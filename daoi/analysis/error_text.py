@@ -7,10 +7,10 @@ from typing import Any
 import tomli_w
 
 from daoi.analysis.error_model import FORMAT, ErrorModel
-from daoi.covariance.balance import DEFAULTS, Balance
-from daoi.covariance.components import Component
-from daoi.covariance.model import UNKNOWN, VariableErrors
-from daoi.covariance.profiles import SCALE_HEIGHT_M, Profile
+from daoi.errors.balance import DEFAULTS, Balance
+from daoi.errors.component import Component
+from daoi.errors.profiles import SCALE_HEIGHT_M, Profile
+from daoi.errors.variable import UNKNOWN, VariableErrors
 
 
 def as_toml(errors: ErrorModel, reference: Callable[[str], str]) -> str:

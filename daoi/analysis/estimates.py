@@ -17,8 +17,8 @@ from daoi.analysis.places import Sites
 from daoi.analysis.sites import Surroundings
 from daoi.analysis.update import Analyser, Estimate
 from daoi.arrays import Floats
+from daoi.background.field import Field
 from daoi.faults import DataError
-from daoi.fields.field import Field
 
 
 class Estimates:

@@ -9,11 +9,11 @@ from daoi import units, vocabulary
 from daoi.analysis.background import Background
 from daoi.analysis.places import Sites
 from daoi.arrays import Floats
+from daoi.background import height, interpolation
+from daoi.background.field import Field
+from daoi.background.layers import Level
 from daoi.faults import DataError
-from daoi.fields.field import Field
-from daoi.fields.layers import Level
 from daoi.grids.base import Stencil
-from daoi.operators import height, interpolation
 
 
 class Forecast:

@@ -11,16 +11,16 @@ from daoi.analysis.compare import compare, is_used, reject
 from daoi.analysis.sites import Surroundings
 from daoi.analysis.upper_air import UpperAir
 from daoi.arrays import Floats, Indices
+from daoi.background import vertical
 from daoi.faults import DataError
 from daoi.grids.base import Stencil
 from daoi.grids.sphere import to_lat_lon, to_xyz
-from daoi.linalg.parallel import chunks, each
+from daoi.linalg.parallel import chunks, in_parallel
 from daoi.observations.beams import BEAM, located
 from daoi.observations.headings import role_of, split_unit
 from daoi.observations.numbers import as_text, numbers
 from daoi.observations.table import SUPEROB, Origin, Status, origin_of
 from daoi.observations.tidy import PLACE
-from daoi.operators import vertical
 from daoi.vocabulary import folded
 
 log = logging.getLogger("daoi")
@@ -54,7 +54,7 @@ class Cells:
     def numbers(self, gates: pd.DataFrame) -> Indices:
         """Equal for gates that are averaged together; negative outside the model."""
         lat, lon, height = (gates[name].to_numpy() for name in ("lat", "lon", "height"))
-        parts = each(lambda part: self._numbers(lat[part], lon[part], height[part]), chunks(len(gates), 100_000))
+        parts = in_parallel(lambda part: self._numbers(lat[part], lon[part], height[part]), chunks(len(gates), 100_000))
         cell = np.concatenate([np.empty(0, int), *parts]) * SECTORS
         if self.key == "vr":
             bearing = np.arctan2(*(np.nan_to_num(gates[name].to_numpy(float)) for name in BEAM[:2]))

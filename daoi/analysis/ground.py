@@ -8,12 +8,11 @@ import numpy as np
 from daoi import units
 from daoi.analysis.options import Settings
 from daoi.arrays import Floats
+from daoi.background import choose, interpolation
+from daoi.background.field import Field
+from daoi.background.layers import Layer
 from daoi.faults import DataError, listing
-from daoi.fields import choose
-from daoi.fields.field import Field
-from daoi.fields.layers import Layer
-from daoi.linalg.parallel import chunks, each
-from daoi.operators import interpolation
+from daoi.linalg.parallel import chunks, in_parallel
 
 
 def fixed_field(layers: Sequence[Layer], settings: Settings) -> Field:
@@ -34,7 +33,9 @@ def sampled(field: Field, lat: Floats, lon: Floats, values: Floats | None = None
     own, grid = field.values() if values is None else values, field.grid
     if len(lat) == len(own) and all(map(np.array_equal, (lat, lon), grid.lat_lon)) and not np.isnan(own).any():
         return own.copy()
-    parts = each(lambda part: interpolation.scalar(grid.stencil(lat[part], lon[part]), own), chunks(len(lat), 2**18))
+    parts = in_parallel(
+        lambda part: interpolation.scalar(grid.stencil(lat[part], lon[part]), own), chunks(len(lat), 2**18)
+    )
     return np.concatenate([np.empty(0), *parts])
 
 

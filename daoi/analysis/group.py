@@ -19,18 +19,18 @@ from daoi.analysis.options import Settings
 from daoi.analysis.roles import with_units
 from daoi.analysis.upper_air import UpperAir
 from daoi.arrays import Mask
-from daoi.covariance.balance import Balance, Roles
-from daoi.covariance.joint_model import JointErrors
-from daoi.covariance.model import VariableErrors
-from daoi.covariance.points import KIND, Points
-from daoi.covariance.transforms import Transform
 from daoi.diagnostics.joint_fit import far_from_their_band, fit_jointly
 from daoi.diagnostics.scoring import JointSample
 from daoi.diagnostics.screening import judged
+from daoi.errors.balance import Balance, Roles
+from daoi.errors.group import JointErrors
+from daoi.errors.points import KIND, Points
+from daoi.errors.transforms import Transform
+from daoi.errors.variable import VariableErrors
 from daoi.faults import DataError, TooFew, UsageError, listing
 from daoi.observations.table import Status
-from daoi.operators.footprints import Footprints
-from daoi.operators.reflectivity import SPECIES
+from daoi.observing.operators.reflectivity import SPECIES
+from daoi.solvers.footprints import Footprints
 
 log = logging.getLogger("daoi")
 

@@ -17,7 +17,7 @@ from daoi.faults import DataError
 from daoi.observations.numbers import numbers
 from daoi.observations.table import Origin
 from daoi.observations.tidy import PLACE
-from daoi.operators.base import Operator
+from daoi.observing.operators.base import Operator
 
 COORDINATES = ("p", "height")
 

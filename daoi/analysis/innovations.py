@@ -18,10 +18,10 @@ from daoi.analysis.places import sites_of
 from daoi.analysis.sites import Surroundings
 from daoi.analysis.upper_air import UpperAir
 from daoi.arrays import Floats, Indices, Mask
-from daoi.covariance.model import VariableErrors
-from daoi.covariance.profiles import level_of_pressure
+from daoi.background.layers import Level
+from daoi.errors.profiles import level_of_pressure
+from daoi.errors.variable import VariableErrors
 from daoi.faults import DataError, UsageError
-from daoi.fields.layers import Level
 from daoi.grids.sphere import apart_by_epoch
 from daoi.observations.table import HOURS_OFF, Status, in_order
 from daoi.observations.tidy import PLACE

@@ -16,14 +16,14 @@ from daoi.analysis.observers import JointState, Observer
 from daoi.analysis.update import Method, take_mean, with_feedback
 from daoi.analysis.wanted import Wanted
 from daoi.arrays import Floats, Indices
-from daoi.covariance.model import SIGMA_O_FLOOR
-from daoi.covariance.points import ELEVATION, Points, weight_of
+from daoi.errors.points import ELEVATION, Points, weight_of
+from daoi.errors.variable import SIGMA_O_FLOOR
 from daoi.faults import UsageError
 from daoi.linalg import memory
 from daoi.linalg.tiles import halves
-from daoi.operators.footprints import Footprints, covariance, variances
 from daoi.solvers.base import Update
 from daoi.solvers.estimator import AboutUnknownMean, Estimator
+from daoi.solvers.footprints import Footprints, covariance, variances
 
 log = logging.getLogger("daoi")
 

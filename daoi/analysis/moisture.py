@@ -9,7 +9,7 @@ import numpy as np
 from daoi import units, vocabulary
 from daoi.analysis.update import Estimate
 from daoi.arrays import Floats
-from daoi.operators import humidity
+from daoi.observing.operators import humidity
 
 log = logging.getLogger("daoi")
 

@@ -14,10 +14,10 @@ from daoi.analysis.innovations import Innovations
 from daoi.analysis.places import Sites, sites_of
 from daoi.analysis.upper_air import UpperAir
 from daoi.arrays import Floats, Mask
-from daoi.covariance.joint_model import JointErrors, observed
-from daoi.covariance.points import ELEVATION, HOURS, KIND, LAND, LEVEL, Points, weight_of
-from daoi.operators.base import Operator, State
-from daoi.operators.footprints import Footprints, Terms
+from daoi.errors.group import JointErrors, observed
+from daoi.errors.points import ELEVATION, HOURS, KIND, LAND, LEVEL, Points, weight_of
+from daoi.observing.operators.base import Operator, State
+from daoi.solvers.footprints import Footprints, Terms
 
 Increments = Mapping[str, Floats]  # of each variable's control, as rows × sites
 NEAR, ABOVE_FLOOR = 6.0, 5.0  # dB: within the first the tangent holds; below the second it is too steep to follow

@@ -12,17 +12,17 @@ import xarray as xr
 
 from daoi import quantities, units, vocabulary
 from daoi.analysis.error_model import BALANCES, ErrorModel
-from daoi.covariance.balance import RANGES, Balance
-from daoi.covariance.correlations import correlation_named
-from daoi.covariance.model import VariableErrors
+from daoi.background.catalogue import layers_of
+from daoi.background.layers import Layer
+from daoi.errors.balance import RANGES, Balance
+from daoi.errors.correlations import correlation_named
+from daoi.errors.variable import VariableErrors
 from daoi.faults import UsageError, listing
-from daoi.fields.catalogue import layers_of
-from daoi.fields.layers import Layer
 from daoi.observations.dates import Conventions
 from daoi.observations.tidy import Reading
-from daoi.operators.base import Operator
-from daoi.operators.reflectivity import FLOOR_DBZ, SCHEMES
-from daoi.operators.registry import Instruments
+from daoi.observing.operators.base import Operator
+from daoi.observing.operators.reflectivity import FLOOR_DBZ, SCHEMES
+from daoi.observing.operators.registry import Instruments
 
 Gridded = xr.Dataset | xr.DataArray | Sequence[xr.Dataset | xr.DataArray | Layer]
 EVERY = ""  # the key of a value that is given for every variable

@@ -11,8 +11,8 @@ import numpy as np
 
 from daoi.analysis.observers import Increments, Observer
 from daoi.arrays import Floats
-from daoi.operators.footprints import Footprints
 from daoi.solvers.estimator import Estimator
+from daoi.solvers.footprints import Footprints
 from daoi.solvers.joint import Forced
 
 MOST_LOOPS, LOCAL_LOOPS = 12, 4  # a local solver has no cost to watch, only the fit to the observations

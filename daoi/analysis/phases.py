@@ -7,8 +7,8 @@ from daoi.analysis.indirect import conversion_to_si
 from daoi.analysis.places import Sites
 from daoi.analysis.upper_air import UpperAir
 from daoi.arrays import Floats
-from daoi.operators.humidity import FREEZING
-from daoi.operators.reflectivity import SPECIES
+from daoi.observing.operators.humidity import FREEZING
+from daoi.observing.operators.reflectivity import SPECIES
 
 TRACE = 1e-7  # kg/kg
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from daoi.arrays import Floats
-from daoi.covariance.profiles import SCALE_HEIGHT_M, level_of_pressure
+from daoi.errors.profiles import SCALE_HEIGHT_M, level_of_pressure
 from daoi.grids.sphere import to_xyz
 from daoi.observations.table import HOURS_OFF
 

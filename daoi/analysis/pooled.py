@@ -10,16 +10,16 @@ from daoi import vocabulary
 from daoi.analysis import roles
 from daoi.analysis.options import Settings
 from daoi.analysis.places import sites_of
-from daoi.covariance.balance import Balance, Roles
-from daoi.covariance.joint_model import JointErrors, observed
-from daoi.covariance.points import KIND, LEVEL, Points, weight_of
 from daoi.diagnostics.joint_fit import fit_jointly
 from daoi.diagnostics.pooled_fit import stated_sigma_o, to_fit
 from daoi.diagnostics.records import EPOCH, unit_of
 from daoi.diagnostics.scoring import JointSample
-from daoi.diagnostics.terrain import HEIGHT_TRAITS, traits_of_table
+from daoi.errors.balance import Balance, Roles
+from daoi.errors.group import JointErrors, observed
+from daoi.errors.points import KIND, LEVEL, Points, weight_of
+from daoi.errors.terrain import HEIGHT_TRAITS, traits_of_table
 from daoi.faults import TooFew, UsageError
-from daoi.operators.footprints import Footprints
+from daoi.solvers.footprints import Footprints
 
 log = logging.getLogger("daoi")
 

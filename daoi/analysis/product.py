@@ -14,11 +14,11 @@ from daoi.analysis.forecast import Forecast
 from daoi.analysis.update import Estimate
 from daoi.analysis.upper_air import UpperAir
 from daoi.arrays import Floats
-from daoi.fields import choose
-from daoi.fields.assemble import stacked
-from daoi.fields.field import Field, laid_out
-from daoi.fields.geometry import mapping_name
-from daoi.fields.layers import Layer, Slice
+from daoi.background import choose
+from daoi.background.assemble import stacked
+from daoi.background.field import Field, laid_out
+from daoi.background.geometry import mapping_name
+from daoi.background.layers import Layer, Slice
 
 _EARTH_RELATIVE = {"u": "eastward_wind", "u10": "eastward_wind", "v": "northward_wind", "v10": "northward_wind"}
 

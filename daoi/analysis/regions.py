@@ -16,7 +16,7 @@ from daoi.analysis.innovations import Innovations
 from daoi.analysis.places import Sites
 from daoi.analysis.sites import Surroundings
 from daoi.analysis.variables import Plan
-from daoi.fields.field import Field
+from daoi.background.field import Field
 from daoi.grids.part import Window
 
 WINDOW_FROM = 2_000_000  # values: a smaller state is quicker read whole

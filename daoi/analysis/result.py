@@ -11,9 +11,9 @@ from daoi import __version__
 from daoi.analysis import product
 from daoi.analysis.error_model import ErrorModel
 from daoi.analysis.wrf_layout import in_wrf_layout
+from daoi.background.assemble import merged
+from daoi.background.layers import Layer
 from daoi.faults import UsageError
-from daoi.fields.assemble import merged
-from daoi.fields.layers import Layer
 
 
 @dataclass(frozen=True)

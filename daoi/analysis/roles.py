@@ -6,8 +6,8 @@ from dataclasses import replace
 from daoi import units, vocabulary
 from daoi.analysis.error_model import ErrorModel
 from daoi.analysis.options import Settings
-from daoi.covariance.balance import Roles
-from daoi.covariance.joint_model import JointErrors
+from daoi.errors.balance import Roles
+from daoi.errors.group import JointErrors
 from daoi.faults import UsageError, listing
 
 SURFACE_DENSITY = 1.225  # kg m⁻³

@@ -14,7 +14,7 @@ from daoi.analysis.options import PerVariable
 from daoi.analysis.single_obs import with_textbook_errors
 from daoi.analysis.unused import why_unused
 from daoi.analysis.variables import Plan, repeats
-from daoi.covariance.balance import Roles
+from daoi.errors.balance import Roles
 from daoi.faults import DataError, TooFew, UsageError
 from daoi.observations.table import Status
 

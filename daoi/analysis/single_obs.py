@@ -10,7 +10,7 @@ import pandas as pd
 from daoi import quantities, units
 from daoi.analysis.indirect import Indirect
 from daoi.analysis.innovations import Innovations
-from daoi.covariance.profiles import SCALE_HEIGHT_M
+from daoi.errors.profiles import SCALE_HEIGHT_M
 from daoi.faults import UsageError
 from daoi.observations.table import Origin
 

@@ -13,11 +13,11 @@ from daoi.analysis.ground import fixed_field, sampled
 from daoi.analysis.places import Sites
 from daoi.analysis.upper_air import UpperAir
 from daoi.arrays import Floats
-from daoi.covariance.points import ELEVATION, HOURS, LAND, Points, slope_of
-from daoi.diagnostics.terrain import HEIGHT_TRAITS, Terrain
+from daoi.background import height
+from daoi.errors.points import ELEVATION, HOURS, LAND, Points, slope_of
+from daoi.errors.terrain import HEIGHT_TRAITS, Terrain
 from daoi.faults import DataError
-from daoi.operators import height
-from daoi.operators.footprints import Footprints
+from daoi.solvers.footprints import Footprints
 
 if TYPE_CHECKING:
     from daoi.analysis.indirect import Indirect

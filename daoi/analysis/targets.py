@@ -6,9 +6,9 @@ import xarray as xr
 
 from daoi import limits
 from daoi.analysis.options import Gridded, Settings, as_layers
+from daoi.background.field import Field
+from daoi.background.geometry import Geometry
 from daoi.faults import UsageError
-from daoi.fields.field import Field
-from daoi.fields.geometry import Geometry
 from daoi.observations.headings import find, understand
 from daoi.observations.reports import Columns, reports
 from daoi.observations.tidy import prepared

@@ -4,7 +4,7 @@ import numpy as np
 
 from daoi.analysis.innovations import Innovations
 from daoi.analysis.places import sites_of
-from daoi.fields.choose import show
+from daoi.background.choose import show
 from daoi.observations.table import Status
 from daoi.observations.tidy import PLACE
 

@@ -12,13 +12,13 @@ from daoi.analysis.compare import is_used
 from daoi.analysis.innovations import Innovations
 from daoi.analysis.places import Sites, sites_of
 from daoi.arrays import Floats
-from daoi.covariance.components import Covariance
-from daoi.covariance.model import SIGMA_O_FLOOR
-from daoi.covariance.points import ELEVATION
 from daoi.diagnostics.screening import system_for
-from daoi.operators.footprints import Footprints, covariance, variances
+from daoi.errors.component import Covariance
+from daoi.errors.points import ELEVATION
+from daoi.errors.variable import SIGMA_O_FLOOR
 from daoi.solvers.base import Selection, Update
 from daoi.solvers.estimator import AboutUnknownMean, Estimator
+from daoi.solvers.footprints import Footprints, covariance, variances
 
 log = logging.getLogger("daoi")
 

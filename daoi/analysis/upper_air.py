@@ -11,14 +11,14 @@ from daoi.analysis.atmosphere import Time
 from daoi.analysis.background import Background
 from daoi.analysis.places import Sites
 from daoi.arrays import Floats
-from daoi.covariance.profiles import level_of_pressure
+from daoi.background import vertical
+from daoi.background.interpolation import GridAxes
+from daoi.background.vertical import Position
+from daoi.errors.profiles import level_of_pressure
 from daoi.faults import DataError
 from daoi.grids.axes import Bracket
 from daoi.grids.base import Stencil
 from daoi.grids.sphere import dot, east_and_north
-from daoi.operators import vertical
-from daoi.operators.interpolation import GridAxes
-from daoi.operators.vertical import Position
 
 
 class UpperAir:

@@ -11,7 +11,7 @@ from daoi.analysis import gates, roles
 from daoi.analysis.background import Background
 from daoi.analysis.observable import matcher_for
 from daoi.arrays import Mask
-from daoi.covariance.balance import Roles
+from daoi.errors.balance import Roles
 from daoi.faults import DataError, listing
 from daoi.observations.headings import check_columns
 from daoi.observations.table import origin_of

@@ -11,9 +11,9 @@ from daoi.analysis.places import Sites
 from daoi.analysis.sites import Surroundings
 from daoi.analysis.upper_air import UpperAir
 from daoi.arrays import Floats, Indices
+from daoi.background.field import Field
+from daoi.background.vertical import along_levels
 from daoi.faults import DataError
-from daoi.fields.field import Field
-from daoi.operators.vertical import along_levels
 
 log = logging.getLogger("daoi")
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from daoi.fields import wrf
-from daoi.fields.layers import Layer
+from daoi.background import wrf
+from daoi.background.layers import Layer
 
 
 def in_wrf_layout(dataset: xr.Dataset, layer: Layer, time: pd.Timestamp | None) -> xr.Dataset:

@@ -23,8 +23,8 @@ from daoi.analysis.targets import other_grid, points_table
 from daoi.analysis.unused import why_unused
 from daoi.analysis.update import Method
 from daoi.analysis.variables import plan
-from daoi.covariance.balance import RANGES
 from daoi.diagnostics.summary import one_line
+from daoi.errors.balance import RANGES
 from daoi.faults import UsageError
 from daoi.linalg.parallel import cores, threads
 from daoi.solvers.base import Selection

@@ -77,7 +77,7 @@ def analyse(
 
     import daoi
     from daoi.analysis.targets import is_extent
-    from daoi.fields.layers import Slice
+    from daoi.background.layers import Slice
     from daoi.io import analysis_writer, formats
     from daoi.io.error_file import write_errors
     from daoi.io.outputs import Outputs, check_outputs

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from daoi.covariance.components import Component
-from daoi.covariance.correlations import Gaussian
-from daoi.covariance.joint_model import JointErrors
-from daoi.covariance.model import UNKNOWN, VariableErrors
-from daoi.covariance.points import LEVEL, Points
 from daoi.diagnostics.fit import PER_PARAMETER
 from daoi.diagnostics.parameters import Path, filled, free
 from daoi.diagnostics.scoring import JointSample
+from daoi.errors.component import Component
+from daoi.errors.correlations import Gaussian
+from daoi.errors.group import JointErrors
+from daoi.errors.points import LEVEL, Points
+from daoi.errors.variable import UNKNOWN, VariableErrors
 from daoi.faults import TooFew
 from daoi.grids.sphere import to_xyz
 

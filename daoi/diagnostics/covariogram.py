@@ -8,10 +8,10 @@ from scipy.optimize import minimize_scalar
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
-from daoi.covariance.components import Component, Covariance
-from daoi.covariance.correlations import Exponential, Gaussian, Soar
-from daoi.covariance.model import VariableErrors
 from daoi.diagnostics.likelihood import Sample
+from daoi.errors.component import Component, Covariance
+from daoi.errors.correlations import Exponential, Gaussian, Soar
+from daoi.errors.variable import VariableErrors
 from daoi.faults import DataError
 from daoi.grids.sphere import APART_KM, apart_by_epoch
 

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats
-from daoi.covariance.components import Component
-from daoi.covariance.correlations import Correlation, Exponential, Gaussian, Soar
-from daoi.covariance.model import TERRAIN, UNKNOWN, VariableErrors
-from daoi.covariance.points import ALTITUDE, ELEVATION, LAND, RELIEF, RUGGEDNESS
 from daoi.diagnostics.likelihood import Likelihood, Sample
 from daoi.diagnostics.parameters import Fit, Path, free, maximise
+from daoi.errors.component import Component
+from daoi.errors.correlations import Correlation, Exponential, Gaussian, Soar
+from daoi.errors.points import ALTITUDE, ELEVATION, LAND, RELIEF, RUGGEDNESS
+from daoi.errors.variable import TERRAIN, UNKNOWN, VariableErrors
 from daoi.faults import TooFew
 
 PER_PARAMETER = 7  # observations that each fitted number needs

@@ -8,18 +8,18 @@ from itertools import pairwise
 import numpy as np
 
 from daoi.arrays import Floats, Indices, Mask
-from daoi.covariance.balance import DEFAULTS, RANGES
-from daoi.covariance.components import Component
-from daoi.covariance.correlations import Bessel, Gaussian, Soar
-from daoi.covariance.joint_model import JointErrors
-from daoi.covariance.model import UNKNOWN
-from daoi.covariance.points import KIND, weight_of
-from daoi.covariance.profiles import SCALE_HEIGHT_M, Profile
 from daoi.diagnostics.borrowing import BALANCE, SIBLINGS, Template, template_of
 from daoi.diagnostics.fit import FOR_STRUCTURE, distances_km
 from daoi.diagnostics.parameters import Path
 from daoi.diagnostics.scoring import Districts, JointSample, maximise
 from daoi.diagnostics.summary import rms
+from daoi.errors.balance import DEFAULTS, RANGES
+from daoi.errors.component import Component
+from daoi.errors.correlations import Bessel, Gaussian, Soar
+from daoi.errors.group import JointErrors
+from daoi.errors.points import KIND, weight_of
+from daoi.errors.profiles import SCALE_HEIGHT_M, Profile
+from daoi.errors.variable import UNKNOWN
 from daoi.grids.sphere import apart_by_epoch
 from daoi.linalg.tiles import halves
 from daoi.qc import checks

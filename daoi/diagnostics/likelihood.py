@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from daoi.arrays import Floats, Indices
-from daoi.covariance.components import Component
-from daoi.covariance.model import SIGMA_O_FLOOR, VariableErrors
-from daoi.covariance.points import Points, Separation
+from daoi.errors.component import Component
+from daoi.errors.points import Points, Separation
+from daoi.errors.variable import SIGMA_O_FLOOR, VariableErrors
 from daoi.grids.sphere import apart_by_epoch
 from daoi.linalg import curve
-from daoi.linalg.parallel import chunks, each
+from daoi.linalg.parallel import chunks, in_parallel
 from daoi.linalg.sorting import lexical_order
 from daoi.linalg.vecchia import conditioning_sets
 
@@ -107,7 +107,7 @@ class Likelihood:
         covariances[self.own] += self._noise(model)
         if self.sample.unknown_mean:  # a constant with a wide prior: nearly the restricted likelihood
             covariances[:-1] += 10 * self.scale**2
-        parts = list(each(lambda part: self._terms(covariances, part), chunks(len(self), len(self) // 4 + 64)))
+        parts = list(in_parallel(lambda part: self._terms(covariances, part), chunks(len(self), len(self) // 4 + 64)))
         return sum(cost for cost, _ in parts), sum(weights for _, weights in parts)[:-1]  # type: ignore[index]
 
     def _terms(self, covariances: Floats, part: slice) -> tuple[float, Floats]:

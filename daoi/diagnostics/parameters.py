@@ -9,9 +9,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 from daoi.arrays import Floats
-from daoi.covariance.components import Component
-from daoi.covariance.model import VariableErrors
 from daoi.diagnostics.likelihood import Likelihood
+from daoi.errors.component import Component
+from daoi.errors.variable import VariableErrors
 
 Path = tuple[Any, ...]  # ("sigma_o",), ("sigma_o_by_type", type) or (group of components, number, attribute)
 STEP = 1e-6  # in the logarithm of a parameter, for its effect on the covariances

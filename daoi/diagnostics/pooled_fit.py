@@ -7,13 +7,13 @@ import pandas as pd
 
 from daoi import vocabulary
 from daoi.arrays import Floats
-from daoi.covariance.model import VariableErrors
-from daoi.covariance.points import Points
 from daoi.diagnostics.covariogram import Covariogram, covariogram, hollingsworth_lonnberg
 from daoi.diagnostics.likelihood import Sample
 from daoi.diagnostics.records import EPOCH
 from daoi.diagnostics.screening import Screened, screen
-from daoi.diagnostics.terrain import HEIGHT_TRAITS, traits_of_table
+from daoi.errors.points import Points
+from daoi.errors.terrain import HEIGHT_TRAITS, traits_of_table
+from daoi.errors.variable import VariableErrors
 from daoi.faults import DataError, listing
 from daoi.grids.sphere import to_xyz
 from daoi.observations.table import SUPEROB, Status

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from daoi.arrays import Floats, Indices, Mask
-from daoi.covariance.joint_model import JointErrors
-from daoi.covariance.model import SIGMA_O_FLOOR
-from daoi.covariance.points import KIND, LEVEL
+from daoi.errors.group import JointErrors
+from daoi.errors.points import KIND, LEVEL
+from daoi.errors.variable import SIGMA_O_FLOOR
 from daoi.linalg.cholesky import Cholesky
-from daoi.linalg.parallel import each
-from daoi.operators.footprints import Footprints, variances
+from daoi.linalg.parallel import in_parallel
 from daoi.qc import buddy
+from daoi.solvers.footprints import Footprints, variances
 from daoi.solvers.system import System
 
 STEP = 1e-5  # in the logarithm of a parameter
@@ -76,7 +76,9 @@ class Districts:
         return part.system(errors).matrix(np.arange(len(part)))
 
     def without_outliers(self, errors: JointErrors, limit: float) -> "Districts":
-        return Districts(list(each(lambda p: p[~buddy.worst_first(self._matrix(p, errors), p.d, limit)], self.parts)))
+        return Districts(
+            list(in_parallel(lambda p: p[~buddy.worst_first(self._matrix(p, errors), p.d, limit)], self.parts))
+        )
 
     def cost(self, errors: JointErrors) -> float:
         """−log p"""
@@ -86,7 +88,7 @@ class Districts:
             return (factor.log_determinant + float(np.square(factor.whiten(part.d[:, None])).sum())) / 2
 
         try:
-            return sum(each(one, self.parts))
+            return sum(in_parallel(one, self.parts))
         except np.linalg.LinAlgError:
             return np.inf
 
@@ -104,7 +106,7 @@ class Districts:
             V = np.array(moves)
             return (np.array(traces) - V @ w) / 2, V @ Q @ V.T / 2
 
-        gradients, informations = zip(*each(one, self.parts), strict=True)
+        gradients, informations = zip(*in_parallel(one, self.parts), strict=True)
         return np.sum(gradients, axis=0), np.sum(informations, axis=0)
 
 

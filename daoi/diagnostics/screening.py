@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from daoi.arrays import Floats, Indices, Mask
-from daoi.covariance.components import Covariance
-from daoi.covariance.model import SIGMA_O_FLOOR, VariableErrors
 from daoi.diagnostics.fit import fit_errors, is_complete, quick_fit
 from daoi.diagnostics.likelihood import Sample
-from daoi.operators.footprints import Footprints, variances
+from daoi.errors.component import Covariance
+from daoi.errors.variable import SIGMA_O_FLOOR, VariableErrors
 from daoi.qc import buddy, checks
+from daoi.solvers.footprints import Footprints, variances
 from daoi.solvers.system import System
 
 # The plain model knows nothing of rough terrain, so only reports this many σ out are kept from the full fit.

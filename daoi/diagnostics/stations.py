@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from daoi.arrays import Floats
-from daoi.covariance.points import ALTITUDE, RELIEF, RUGGEDNESS
 from daoi.diagnostics.records import judged
-from daoi.diagnostics.terrain import HEIGHT_TRAITS, traits_of_table
+from daoi.errors.points import ALTITUDE, RELIEF, RUGGEDNESS
+from daoi.errors.terrain import HEIGHT_TRAITS, traits_of_table
 from daoi.observations.table import Status
 
 FOR_REGRESSION = 30  # rows

@@ -8,7 +8,7 @@ import numpy as np
 
 from daoi.arrays import Floats, Indices, Mask
 from daoi.grids.sphere import to_xyz
-from daoi.linalg.parallel import chunks, each
+from daoi.linalg.parallel import chunks, in_parallel
 
 EDGE = 1e-3  # of a cell: a point this little outside a grid is on its edge, as coordinates are rounded
 AT_A_TIME = 2**16  # places: what it takes to locate them stays in the cache
@@ -58,7 +58,7 @@ class Grid(ABC):
 
     def stencil(self, lat: Floats, lon: Floats) -> Stencil:
         if len(lat) > AT_A_TIME:
-            parts = list(each(lambda part: self.stencil(lat[part], lon[part]), chunks(len(lat), AT_A_TIME)))
+            parts = list(in_parallel(lambda part: self.stencil(lat[part], lon[part]), chunks(len(lat), AT_A_TIME)))
             columns = ((p.index, p.weight, np.broadcast_to(p.across_pole, p.index.shape)) for p in parts)
             return Stencil(*map(np.concatenate, zip(*columns, strict=True)))
         valid = (np.abs(lat) <= 90) & (np.abs(lon) <= 720)

@@ -5,7 +5,7 @@ import numpy as np
 from daoi.arrays import Floats
 from daoi.linalg import curve
 from daoi.linalg.nearest import Nearest
-from daoi.linalg.parallel import chunks, each
+from daoi.linalg.parallel import chunks, in_parallel
 from daoi.linalg.sorting import lexical_order
 
 NEIGHBOURS = 20  # with fewer, the surface depends too much on which stations happen to report
@@ -24,7 +24,7 @@ class StationSurface:
     def at(self, xyz: Floats, others_only: bool) -> tuple[Floats, Floats]:
         """Mean and standard deviation in metres. `others_only` leaves out a station at the point itself,
         so that it is seen as one that is not yet in the network would be."""
-        parts = each(lambda part: self._at(xyz[part], others_only), chunks(len(xyz), 20_000))
+        parts = in_parallel(lambda part: self._at(xyz[part], others_only), chunks(len(xyz), 20_000))
         mean, spread = np.concatenate([np.empty((2, 0)), *parts], axis=1)
         return mean, spread
 

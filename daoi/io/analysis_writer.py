@@ -11,7 +11,7 @@ import xarray as xr
 from daoi.analysis.regions import Region
 from daoi.analysis.result import Analysis
 from daoi.arrays import Floats
-from daoi.fields.layers import Slice
+from daoi.background.layers import Slice
 from daoi.io import formats
 from daoi.io.outputs import Outputs
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from daoi import vocabulary
+from daoi.background import choose
+from daoi.background.field import Field
+from daoi.background.layers import Layer
 from daoi.faults import DataError, listing
-from daoi.fields import choose
-from daoi.fields.field import Field
-from daoi.fields.layers import Layer
 from daoi.io import formats
 from daoi.io.source import Source
 from daoi.observations.beams import SITE

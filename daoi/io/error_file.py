@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from daoi.analysis.error_model import ErrorModel
+from daoi.background.layers import Layer
 from daoi.faults import DataError
-from daoi.fields.layers import Layer
 from daoi.io.formats import read_named_layers
 from daoi.io.source import open_source
 

@@ -11,10 +11,10 @@ import xarray as xr
 
 from daoi import limits, vocabulary
 from daoi.arrays import Floats, Indices
+from daoi.background.geometry import Geometry, grib_mapping
+from daoi.background.hybrid import from_half_levels
+from daoi.background.layers import Layer, Level, key_for
 from daoi.faults import DataError
-from daoi.fields.geometry import Geometry, grib_mapping
-from daoi.fields.hybrid import from_half_levels
-from daoi.fields.layers import Layer, Level, key_for
 from daoi.grids.projected import Projection
 from daoi.grids.rotated import Rotated
 from daoi.grids.rows import LatLon

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from daoi.arrays import Floats
+from daoi.background.layers import Layer
 from daoi.faults import DataError
-from daoi.fields.layers import Layer
 from daoi.io.eccodes_library import eccodes
 from daoi.io.grib_reader import scan_order
 

@@ -4,9 +4,9 @@ import warnings
 
 import xarray as xr
 
+from daoi.background.catalogue import layers_of
+from daoi.background.layers import Layer
 from daoi.faults import DataError
-from daoi.fields.catalogue import layers_of
-from daoi.fields.layers import Layer
 from daoi.io.source import Source
 
 

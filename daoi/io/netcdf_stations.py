@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from daoi import limits, vocabulary
+from daoi.background import times
 from daoi.faults import DataError, listing
-from daoi.fields import times
 from daoi.io.netcdf_reader import open_dataset
 from daoi.io.source import Source
 from daoi.observations.headings import recognised, role_of

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from daoi import units
-from daoi.fields.geometry import Geometry
-from daoi.fields.times import is_date
+from daoi.background.geometry import Geometry
+from daoi.background.times import is_date
 
 _TRUE_OF_THE_INPUT_ONLY = ("valid_range", "valid_min", "valid_max", "actual_range", "GRIB_missingValue", "_ChunkSizes")
 HEADER_BYTES = 4096  # for each variable, generously

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from daoi.arrays import Floats, Indices
-from daoi.linalg.parallel import chunks, each
+from daoi.linalg.parallel import chunks, in_parallel
 
 STEP, STEPS = 6, 4  # bits of each coordinate that one look-up takes; the finest cell on the earth is under a metre
 
@@ -62,7 +62,7 @@ def _keys(xyz: Floats) -> Indices:
 
 
 def keys_of(xyz: Floats) -> Indices:
-    return np.concatenate([np.empty(0, np.int64), *each(lambda part: _keys(xyz[part]), chunks(len(xyz), 2**15))])
+    return np.concatenate([np.empty(0, np.int64), *in_parallel(lambda part: _keys(xyz[part]), chunks(len(xyz), 2**15))])
 
 
 def middles(keys: Indices, start: Indices | int, end: Indices | int) -> Indices:

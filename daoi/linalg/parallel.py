@@ -28,7 +28,7 @@ def cores() -> int:
 
 @contextmanager
 def threads(count: int | None = None) -> Iterator[None]:
-    """Let `each` use `count` threads (default: all cores).
+    """Let `in_parallel` use `count` threads (default: all cores).
 
     BLAS is held to one thread, so a task gives the same bits however many run beside it.
     """
@@ -53,7 +53,7 @@ def thread_count() -> int:
     return pool._max_workers if pool else 1
 
 
-def each(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+def in_parallel(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """`map`, in order, on the threads of the enclosing `threads` block. Inside a task it runs serially."""
     pool = _pool.get()
     return _in_order(pool, task, items) if pool else map(task, items)
@@ -87,7 +87,7 @@ def spread(task: Callable[..., Result], items: Iterable[Any], *shared: Any, batc
     """
     if cluster := _cluster.get():
         return cluster.map(task, items, shared, batch)
-    return each(partial(task, *shared), items)
+    return in_parallel(partial(task, *shared), items)
 
 
 def chunks(length: int, size: int) -> list[slice]:

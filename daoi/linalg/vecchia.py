@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
-from daoi.linalg.parallel import chunks, each
+from daoi.linalg.parallel import chunks, in_parallel
 
 _scratch = threading.local()  # a table as long as A, which it would take too long to make for each tile
 
@@ -47,7 +47,7 @@ def conditioning_sets(points: Floats, neighbours: int, most: int | None = None) 
                 todo, asked = todo[count[:, -1] < np.minimum(neighbours, rank)], 2 * asked
 
     steps = np.flatnonzero(np.diff((np.log(ranks + 256) / np.log(1.3)).astype(int))) + 1
-    list(each(fill, np.split(np.arange(len(ranks)), steps)[::-1]))
+    list(in_parallel(fill, np.split(np.arange(len(ranks)), steps)[::-1]))
     return sets
 
 
@@ -76,7 +76,7 @@ class InverseFactor:
             gain, left = regressed(self.sets[part])
             self.values[part] = np.column_stack([-gain, np.ones(len(left))]) / np.sqrt(left)[:, None]
 
-        list(each(fill, chunks(len(sets), 1024)))
+        list(in_parallel(fill, chunks(len(sets), 1024)))
         self.precision = np.bincount(self.sets.ravel() + 1, np.square(self.values).ravel())[1:]  # the diagonal of U Uᵀ
 
     def transposed(self) -> csr_array:

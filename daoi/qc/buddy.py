@@ -6,10 +6,10 @@ import numpy as np
 
 from daoi import progress
 from daoi.arrays import Floats, Indices, Mask
-from daoi.covariance.components import Component, Covariance
-from daoi.covariance.correlations import Gaussian
+from daoi.errors.component import Component, Covariance
+from daoi.errors.correlations import Gaussian
 from daoi.linalg.cholesky import Cholesky
-from daoi.linalg.parallel import chunks, each, thread_count
+from daoi.linalg.parallel import chunks, in_parallel, thread_count
 from daoi.solvers.blue import local_groups
 from daoi.solvers.system import System
 
@@ -57,7 +57,7 @@ class _Sifting:
             gain, left = self.system.regressions(np.column_stack([others[part], own[part]]))
             return np.abs(self.d[own[part]] - (gain * self.d[others[part]]).sum(axis=1)) / np.sqrt(left)
 
-        return np.concatenate([np.empty(0), *each(task, chunks(len(own), 2**16 // others.shape[1]))])
+        return np.concatenate([np.empty(0), *in_parallel(task, chunks(len(own), 2**16 // others.shape[1]))])
 
     def rejected(self, limit: float) -> Mask:
         """In rounds: a report goes if it is past the limit and none of its buddies is worse."""
@@ -93,5 +93,5 @@ def contradicted(system: System, d: Floats, unknown_mean: bool = False, limit: f
         core, wider = group
         return core[worst_first(system.matrix(wider) + any_mean, d[wider], limit)[: len(core)]]
 
-    rejected[order[np.concatenate(list(progress.counted("checking", each(check, groups), len(groups))))]] = True
+    rejected[order[np.concatenate(list(progress.counted("checking", in_parallel(check, groups), len(groups))))]] = True
     return rejected

@@ -13,11 +13,11 @@ import pandas as pd
 from numpy.polynomial import chebyshev
 
 from daoi.arrays import Floats, Indices
-from daoi.covariance.joint import JointCovariance
-from daoi.covariance.latent import EAST, ETA, NORTH, STRETCH, UP, VALUE, WHEN, WIDENING, Shape
-from daoi.covariance.points import Points
+from daoi.errors.joint import JointCovariance
+from daoi.errors.latent import EAST, ETA, NORTH, STRETCH, UP, VALUE, WHEN, WIDENING, Shape
+from daoi.errors.points import Points
 from daoi.grids.sphere import tangents
-from daoi.operators.footprints import Footprints
+from daoi.solvers.footprints import Footprints
 
 STRETCH_ERROR = 1e-6  # of interpolating a field between a few length scales
 

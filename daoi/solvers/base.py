@@ -12,7 +12,7 @@ from daoi.arrays import Floats, Indices
 from daoi.linalg.parallel import cluster_threads, spread
 from daoi.linalg.sorting import lexical_order
 from daoi.linalg.tiles import partition
-from daoi.operators.footprints import Footprints
+from daoi.solvers.footprints import Footprints
 from daoi.solvers.system import System
 
 TARGETS_PER_MESSAGE = 100_000  # to a worker: some tenths of a second of work, against milliseconds to schedule it

@@ -6,10 +6,10 @@ import numpy as np
 
 from daoi.arrays import Floats, Indices
 from daoi.linalg.cholesky import Cholesky, GrowingCholesky
-from daoi.linalg.parallel import chunks, each
+from daoi.linalg.parallel import chunks, in_parallel
 from daoi.linalg.tiles import partition, with_halo
-from daoi.operators.footprints import BLOCK, Footprints, apply, covariance, variances
 from daoi.solvers.base import Selection, Solver, Update, gather, left_out
+from daoi.solvers.footprints import BLOCK, Footprints, apply, covariance, variances
 from daoi.solvers.system import System
 from daoi.solvers.weights import Inverse
 
@@ -31,7 +31,7 @@ def variance_removed(
 def local_groups(system: System) -> list[tuple[Indices, Indices]]:
     """Groups of observations, each with the wider set (itself first) that stands in for all."""
     cores = partition(system.places, LOCAL_CORE)
-    return list(zip(cores, each(lambda core: with_halo(system.tree, core, LOCAL_SIZE), cores), strict=True))
+    return list(zip(cores, in_parallel(lambda core: with_halo(system.tree, core, LOCAL_SIZE), cores), strict=True))
 
 
 class Exact(Solver):
@@ -81,7 +81,7 @@ class Blue(Solver):
             G = Cholesky(self.system.matrix(wider)).whiten(np.eye(len(wider), len(core)))
             return core, left_out(self.d[core], self.w[core], (G * G).sum(axis=0))
 
-        return gather(each(task, local_groups(self.system)), *self.d.shape)
+        return gather(in_parallel(task, local_groups(self.system)), *self.d.shape)
 
     def covariance(self, targets: Footprints) -> Floats:
         """Pa between the targets: B − BHᵀ(HBHᵀ + R)⁻¹HB."""

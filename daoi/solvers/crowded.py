@@ -14,18 +14,18 @@ from scipy.spatial import cKDTree
 
 from daoi import progress
 from daoi.arrays import Floats, Indices
-from daoi.covariance import lattice
-from daoi.covariance.components import Component, Covariance
-from daoi.covariance.correlations import Gaussian
+from daoi.errors.component import Component, Covariance
+from daoi.errors.correlations import Gaussian
 from daoi.linalg import curve, memory
 from daoi.linalg.chebyshev import Patch
-from daoi.linalg.parallel import chunks, each
+from daoi.linalg.parallel import chunks, in_parallel
 from daoi.linalg.sorting import found_in
 from daoi.linalg.tiles import bounding_ball
 from daoi.linalg.tridiagonal import BlockTridiagonal
-from daoi.operators.footprints import Footprints
+from daoi.solvers import white_noise
 from daoi.solvers.base import Selection, Update, gather, left_out, over_tiles
 from daoi.solvers.blue import Blue
+from daoi.solvers.footprints import Footprints
 from daoi.solvers.large import INCREMENT_ERROR, LEAST_NODES, SMOOTH_TILE_POINTS
 from daoi.solvers.separable import LATTICE_NOISE
 from daoi.solvers.system import System
@@ -43,14 +43,14 @@ class Lattice:
     """The nodes that the reports feel."""
 
     def __init__(self, component: Component, reports: cKDTree) -> None:
-        self.component, self.sphere, self.reports = component, lattice.Sphere(component.length_scale_km), reports
+        self.component, self.sphere, self.reports = component, white_noise.Sphere(component.length_scale_km), reports
         self.cells = self.tiles(reports.data)
         self.nodes = np.unique(np.concatenate([self.sphere.nodes(*bounding_ball(reports.data[c])) for c in self.cells]))
         ring = self.sphere.ring_of(self.nodes)
         self.bands = np.unique((ring - ring[0]) // RINGS, return_counts=True)[1]
 
     def is_out_of_reach(self, centre: Floats, radius_km: float) -> bool:
-        return bool(self.reports.query(centre)[0] > radius_km + 2 * lattice.SPHERE_REACH * self.sphere.length_km)
+        return bool(self.reports.query(centre)[0] > radius_km + 2 * white_noise.SPHERE_REACH * self.sphere.length_km)
 
     def tiles(self, xyz: Floats) -> list[Indices]:
         def is_too_large(tile: Indices) -> bool:
@@ -81,7 +81,7 @@ def lattice_for(system: System) -> Lattice | None:
     (own,) = B.components
     if own.correlation != Gaussian() or own.scales or own.time_scale_h:
         return None
-    if not SHORTEST_KM <= own.length_scale_km <= lattice.LONGEST_KM or system.noise_ratio < LATTICE_NOISE:
+    if not SHORTEST_KM <= own.length_scale_km <= white_noise.LONGEST_KM or system.noise_ratio < LATTICE_NOISE:
         return None
     near = system.tree.query_ball_point(system.H.xyz[:: n // 200 + 1], 2 * own.length_scale_km, return_length=True)
     if 1 / np.mean(1 / near) < CROWDED:
@@ -149,12 +149,12 @@ class Crowded(Blue):
         """Without a mesh, whose error a precise report would magnify."""
         H, cells = self.system.H, self.lattice.cells
         task = partial(self.posterior.tile, with_variance=with_variance, by_mesh=False)
-        return gather(zip(cells, each(task, (H[cell] for cell in cells)), strict=True), *self.d.shape)
+        return gather(zip(cells, in_parallel(task, (H[cell] for cell in cells)), strict=True), *self.d.shape)
 
     def _weights(self) -> Floats:
         cells = self.lattice.cells
         P, b = BlockTridiagonal(self.lattice.bands), np.zeros((len(self.lattice.nodes), self.d.shape[1]))
-        for index, matrix, own in progress.counted("solving", each(self._information, cells), len(cells)):
+        for index, matrix, own in progress.counted("solving", in_parallel(self._information, cells), len(cells)):
             P.add(index, matrix)
             b[index] += own
         self.posterior = Posterior(self.lattice, P.invert(b), P)

@@ -5,16 +5,16 @@ from collections.abc import Callable
 import numpy as np
 
 from daoi.arrays import Floats
-from daoi.covariance.joint import JointCovariance
-from daoi.operators.footprints import Footprints
+from daoi.errors.joint import JointCovariance
 from daoi.solvers.base import Selection, Solver, Update
 from daoi.solvers.blue import Blue
-from daoi.solvers.box import Box
-from daoi.solvers.cressman import Cressman
 from daoi.solvers.crowded import Crowded, lattice_for
+from daoi.solvers.footprints import Footprints
 from daoi.solvers.joint import Forced, JointGlobal
 from daoi.solvers.large import Global
-from daoi.solvers.point import Point
+from daoi.solvers.local.box import Box
+from daoi.solvers.local.cressman import Cressman
+from daoi.solvers.local.point import Point
 from daoi.solvers.system import System
 
 SOLVERS: dict[str, type[Solver]] = {"auto": Global, "global": Global, "box": Box, "point": Point, "cressman": Cressman}

@@ -12,11 +12,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
-from daoi.covariance.points import KIND
+from daoi.errors.points import KIND
 from daoi.linalg.cholesky import GrowingCholesky
 from daoi.linalg.parallel import chunks
 from daoi.linalg.tiles import bounding_ball, spread_out, within
-from daoi.operators.footprints import BLOCK, Footprints
+from daoi.solvers.footprints import BLOCK, Footprints
 from daoi.solvers.system import System
 
 PROBES = 6  # of each kind

@@ -5,13 +5,13 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from daoi.arrays import Floats, Indices
-from daoi.covariance.components import Covariance
-from daoi.covariance.correlations import Gaussian
-from daoi.covariance.points import Points
+from daoi.errors.component import Covariance
+from daoi.errors.correlations import Gaussian
+from daoi.errors.points import Points
 from daoi.linalg.cg import local_norm
 from daoi.linalg.chebyshev import Patch
 from daoi.linalg.tiles import bounding_ball, within
-from daoi.operators.footprints import Footprints, apply, variances
+from daoi.solvers.footprints import Footprints, apply, variances
 from daoi.solvers.system import System
 from daoi.solvers.tree_sum import TreeSum
 

@@ -7,15 +7,15 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
-from daoi.covariance.joint import JointCovariance
+from daoi.errors.joint import JointCovariance
 from daoi.linalg import memory
-from daoi.linalg.parallel import cluster_threads, each, thread_count, while_threads_last
+from daoi.linalg.parallel import cluster_threads, in_parallel, thread_count, while_threads_last
 from daoi.linalg.processes import in_processes
 from daoi.linalg.tiles import partition
-from daoi.operators.footprints import Footprints, apply
 from daoi.solvers.atoms import atoms_of
 from daoi.solvers.base import Selection, TileTask, Update, over_tiles
 from daoi.solvers.blue import Blue
+from daoi.solvers.footprints import Footprints, apply
 from daoi.solvers.joint_tile import STOREY, JointTile
 from daoi.solvers.separable import Separable
 from daoi.solvers.system import System
@@ -44,7 +44,7 @@ class Forced:
 
     def at(self, targets: Footprints) -> Floats:
         tiles, increment = partition(targets.xyz, TILE_TARGETS), np.empty(len(targets))
-        for index, part in zip(tiles, each(lambda index: self._tile(targets[index]), tiles), strict=True):
+        for index, part in zip(tiles, in_parallel(lambda index: self._tile(targets[index]), tiles), strict=True):
             increment[index] = part[:, 0]
         return increment
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from daoi.arrays import Floats
-from daoi.covariance.joint import JointCovariance
-from daoi.operators.footprints import Footprints, apply, variances
+from daoi.errors.joint import JointCovariance
 from daoi.solvers.atoms import atoms_of
 from daoi.solvers.base import Update
+from daoi.solvers.footprints import Footprints, apply, variances
 from daoi.solvers.reduced import Slab, removed_from, slabs_of
 from daoi.solvers.separable import Separable
 from daoi.solvers.system import System

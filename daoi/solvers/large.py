@@ -7,15 +7,15 @@ from functools import cached_property, partial
 import numpy as np
 
 from daoi.arrays import Floats, Indices
-from daoi.covariance.components import Covariance
-from daoi.covariance.correlations import Gaussian
-from daoi.covariance.points import Points
+from daoi.errors.component import Covariance
+from daoi.errors.correlations import Gaussian
+from daoi.errors.points import Points
 from daoi.linalg import curve
 from daoi.linalg.chebyshev import Patch
 from daoi.linalg.tiles import bounding_ball
-from daoi.operators.footprints import Footprints, variances
 from daoi.solvers.base import Update, over_tiles
 from daoi.solvers.blue import Blue, variance_removed
+from daoi.solvers.footprints import Footprints, variances
 from daoi.solvers.increment import Increment, increments
 from daoi.solvers.neighbourhood import PROBES, Neighbourhoods
 from daoi.solvers.system import System

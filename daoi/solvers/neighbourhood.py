@@ -18,7 +18,7 @@ from daoi.arrays import Floats, Indices, Mask
 from daoi.linalg.cholesky import Cholesky
 from daoi.linalg.tiles import spread_out, within
 from daoi.linalg.vecchia import InverseFactor
-from daoi.operators.footprints import Footprints, apply, covariance, variances
+from daoi.solvers.footprints import Footprints, apply, covariance, variances
 from daoi.solvers.system import System
 
 PROBES = 32

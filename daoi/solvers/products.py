@@ -8,11 +8,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
-from daoi.covariance.components import Covariance
+from daoi.errors.component import Covariance
 from daoi.linalg import memory
-from daoi.linalg.parallel import chunks, cluster_threads, each, spread
+from daoi.linalg.parallel import chunks, cluster_threads, in_parallel, spread
 from daoi.linalg.tiles import bounding_ball, partition, within
-from daoi.operators.footprints import BLOCK, Footprints
+from daoi.solvers.footprints import BLOCK, Footprints
 from daoi.solvers.system import System
 from daoi.solvers.tree_sum import TreeSum
 
@@ -24,7 +24,7 @@ ON_CLUSTER_FROM = 200_000  # observations: a smaller product takes less time tha
 def _shared_out(task: Callable[..., Any], parts: list[slice], matrix: Any, x: Any, size: int) -> Iterator[Any]:
     if size >= ON_CLUSTER_FROM and (count := cluster_threads()):
         return spread(task, parts, matrix, x, batch=len(parts) // (4 * count) + 1)
-    return each(partial(task, matrix, x), parts)
+    return in_parallel(partial(task, matrix, x), parts)
 
 
 class TreeProduct:
@@ -61,10 +61,10 @@ class TruncatedMatrix:
             near = within(tree, centre, radius + reach)
             return np.concatenate([tiles[k], near[number[near] > k]]).astype(np.int32)
 
-        self.strips = list(zip(tiles, each(columns, range(len(tiles))), strict=True))
+        self.strips = list(zip(tiles, in_parallel(columns, range(len(tiles))), strict=True))
         sizes = np.cumsum([8 * len(rows) * len(columns) for rows, columns in self.strips])
         room = 0 if cluster_threads() and len(system) >= ON_CLUSTER_FROM else memory.share(0.5, STORED_BYTES)
-        self.stored = list(each(self._strip, range(np.searchsorted(sizes, room))))
+        self.stored = list(in_parallel(self._strip, range(np.searchsorted(sizes, room))))
 
     def _strip(self, k: int) -> Floats:
         rows, columns = self.strips[k]

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from daoi.arrays import Floats, Indices
-from daoi.covariance.joint import JointCovariance
-from daoi.covariance.latent import ETA, UP
-from daoi.covariance.points import KIND, Points
+from daoi.errors.joint import JointCovariance
+from daoi.errors.latent import ETA, UP
+from daoi.errors.points import KIND, Points
 from daoi.linalg.pivoted import Basis, basis
-from daoi.operators.footprints import Footprints
 from daoi.solvers.blue import variance_removed
+from daoi.solvers.footprints import Footprints
 from daoi.solvers.growth import grown
 from daoi.solvers.system import System
 

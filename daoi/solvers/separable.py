@@ -12,14 +12,14 @@ from scipy.sparse import csr_array
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
-from daoi.covariance import lattice
-from daoi.covariance.joint import JointCovariance
+from daoi.errors.joint import JointCovariance
 from daoi.linalg import memory
-from daoi.linalg.parallel import chunks, each
+from daoi.linalg.parallel import chunks, in_parallel
 from daoi.linalg.sorting import found_in
 from daoi.linalg.tiles import bounding_ball, partition, within
-from daoi.operators.footprints import BLOCK, Footprints
+from daoi.solvers import white_noise
 from daoi.solvers.atoms import Atoms, Horizontals, Verticals, atoms_of
+from daoi.solvers.footprints import BLOCK, Footprints
 
 NEGLIGIBLE = 1e-10  # a correlation; see LEAST_NOISE
 LEAST_NOISE = 0.02  # σo/σb: below it the weights are so large that what is left out here would show
@@ -52,7 +52,7 @@ class _Across(ABC):
         blocks: list[tuple[Indices, Floats]] = []
         for part in chunks(len(self.tiles), 32):
             if sum(matrix.nbytes for _, matrix in blocks) < self.room:
-                blocks += each(lambda tile: self.block(self.own[tile]), self.tiles[part])
+                blocks += in_parallel(lambda tile: self.block(self.own[tile]), self.tiles[part])
         return blocks
 
     def _own_block(self, number: int) -> tuple[Indices, Floats]:
@@ -88,7 +88,7 @@ class _Direct(_Across):
 class _OnLattice(_Across):
     def __init__(self, own: Horizontals) -> None:
         super().__init__(own)
-        self.sphere = lattice.Sphere(own.shape.length_km)
+        self.sphere = white_noise.Sphere(own.shape.length_km)
         self.nodes = np.unique(np.concatenate([self._near(own[tile]) for tile in self.tiles]))
 
     def _near(self, tile: Horizontals) -> Indices:
@@ -111,7 +111,7 @@ class _OnLattice(_Across):
 def _across(own: Horizontals, may_be_coarse: bool) -> _Across:
     shape, xyz = own.shape, own.points.xyz
     tree, reach = cKDTree(xyz), shape.correlation.reach(NEGLIGIBLE) * shape.longest_km
-    if may_be_coarse and shape.is_plain_gaussian and shape.length_km <= lattice.LONGEST_KM:
+    if may_be_coarse and shape.is_plain_gaussian and shape.length_km <= white_noise.LONGEST_KM:
         neighbours = tree.query_ball_point(xyz[:: len(xyz) // 200 + 1], reach, return_length=True)
         if neighbours.mean() > CROWDED:
             return _OnLattice(own)
@@ -123,7 +123,7 @@ class _Field:
 
     def __init__(self, own: Atoms, may_be_coarse: bool) -> None:
         self.own, self.across, v = own, _across(own.horizontals, may_be_coarse), own.verticals
-        self.levels, self.times = lattice.Line(v.eta, v.is_slope), lattice.Line(*self._times(v)[:2])
+        self.levels, self.times = white_noise.Line(v.eta, v.is_slope), white_noise.Line(*self._times(v)[:2])
         self.features = self._features(v)
         self.order = np.argsort(own.across, kind="stable")
         self.starts = np.append(0, np.bincount(own.across).cumsum())
@@ -168,7 +168,7 @@ class Separable:
     def __init__(self, B: JointCovariance, H: Footprints, may_be_coarse: bool) -> None:
         self.B, self.rows = B, len(H)
         numbered = [(number, atoms) for number, atoms in enumerate(atoms_of(B, H)) if atoms]
-        fields = each(lambda pair: _Field(pair[1], may_be_coarse), numbered)
+        fields = in_parallel(lambda pair: _Field(pair[1], may_be_coarse), numbered)
         self.fields = {number: field for (number, _), field in zip(numbered, fields, strict=True)}
         for field in self.fields.values():
             field.across.room = memory.share(0.3 / len(self.fields), STORED_BYTES)
@@ -182,7 +182,7 @@ class Separable:
 
         for field in self.fields.values():
             _ = field.across.stored  # made once, on all cores
-        return sum(each(product, self.fields.values()), np.zeros_like(w))
+        return sum(in_parallel(product, self.fields.values()), np.zeros_like(w))
 
     def states(self, w: Floats) -> dict[int, Floats]:
         """What `at` needs of the weights."""

@@ -8,13 +8,13 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
-from daoi.covariance.components import Covariance, Kernel
-from daoi.covariance.native import Compiled
-from daoi.covariance.points import KIND
+from daoi.errors.component import Covariance, Kernel
+from daoi.errors.native import Compiled
+from daoi.errors.points import KIND
 from daoi.linalg import curve, vecchia
 from daoi.linalg.parallel import chunks
 from daoi.linalg.sorting import lexical_order
-from daoi.operators.footprints import BLOCK, Footprints, apply, covariance, variances
+from daoi.solvers.footprints import BLOCK, Footprints, apply, covariance, variances
 
 
 @dataclass(frozen=True)

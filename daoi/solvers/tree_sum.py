@@ -12,11 +12,11 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1
 
 from daoi.arrays import Floats, Indices
-from daoi.covariance import native
-from daoi.covariance.components import Component
+from daoi.errors import native
+from daoi.errors.component import Component
 from daoi.linalg import curve
 from daoi.linalg.chebyshev import Patch, cardinal
-from daoi.operators.footprints import Footprints, summing_matrix
+from daoi.solvers.footprints import Footprints, summing_matrix
 
 LEAF = 48  # sources
 PROXIES = 10  # along each side of a branch: fewer must be farther off, and more cost their square

@@ -6,13 +6,13 @@ import numpy as np
 
 from daoi import progress
 from daoi.arrays import Floats
-from daoi.covariance.joint import JointCovariance
+from daoi.errors.joint import JointCovariance
 from daoi.faults import DataError
 from daoi.linalg import memory
 from daoi.linalg.cg import NotConverged, Operator, conjugate_gradients, local_norm, whole_norm
 from daoi.linalg.cholesky import Cholesky
 from daoi.linalg.vecchia import InverseFactor, conditioning_sets
-from daoi.operators.footprints import Footprints
+from daoi.solvers.footprints import Footprints
 from daoi.solvers.products import TreeProduct, TruncatedMatrix
 from daoi.solvers.separable import LATTICE_NOISE, LEAST_NOISE, Separable
 from daoi.solvers.system import System

@@ -10,10 +10,10 @@ import pytest
 import xarray as xr
 
 import daoi
-from daoi.covariance.balance import Balance, Roles
-from daoi.covariance.components import Component
-from daoi.covariance.correlations import Gaussian
-from daoi.covariance.joint import JointCovariance
+from daoi.errors.balance import Balance, Roles
+from daoi.errors.component import Component
+from daoi.errors.correlations import Gaussian
+from daoi.errors.joint import JointCovariance
 from tests.support import FLAGS, GIVEN, ROOT, B, draw, field, reports
 from tests.upper_air import ERRORS, R_DRY, G, atmosphere, column, coriolis, points, rows, scattered_rows, slopes
 

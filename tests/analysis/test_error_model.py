@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from daoi import DataError, ErrorModel
-from daoi.covariance.correlations import Soar
+from daoi.errors.correlations import Soar
 from tests.support import FLAGS, TWIN, field, reports
 
 TEXT = """

@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.optimize import minimize
 
 import daoi
-from daoi.fields.field import Field
+from daoi.background.field import Field
 from daoi.io.formats import read_layers, read_table
 from daoi.io.source import open_source
 from tests.io.grib_files import message

@@ -14,8 +14,8 @@ import daoi
 from benchmarks import radar as twin
 from daoi.io.formats import read_table
 from daoi.io.source import open_source
-from daoi.operators import registry
-from tests.fields.wrf_files import MASS_M, wrfout
+from daoi.observing.operators import registry
+from tests.background.wrf_files import MASS_M, wrfout
 from tests.support import DATA, GIVEN, ROOT, needs_data
 from tests.upper_air import atmosphere, column, rows
 

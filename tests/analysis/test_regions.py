@@ -9,7 +9,7 @@ import xarray as xr
 
 import daoi
 from daoi.analysis import budget, regions
-from daoi.fields.field import Field
+from daoi.background.field import Field
 from tests.support import DATA, FLAGS, GIVEN, field, needs_data, reports, twin_reports
 from tests.upper_air import atmosphere, rows
 

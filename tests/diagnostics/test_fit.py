@@ -6,11 +6,11 @@ import pytest
 from scipy.stats import multivariate_normal
 
 import daoi
-from daoi.covariance.components import Component
-from daoi.covariance.correlations import Soar
-from daoi.covariance.model import VariableErrors
-from daoi.covariance.points import Points
 from daoi.diagnostics.likelihood import Likelihood, Sample
+from daoi.errors.component import Component
+from daoi.errors.correlations import Soar
+from daoi.errors.points import Points
+from daoi.errors.variable import VariableErrors
 from daoi.grids.sphere import to_xyz
 from tests.support import B, draw, field, places, reports, scattered, twin_reports
 

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import daoi
-from daoi.fields.field import Field
+from daoi.background.field import Field
 from daoi.io.formats import read_layers
 from daoi.io.source import open_source
 from tests.io.grib_files import LATLON, MAPS, message, read

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from daoi.fields.field import Field
+from daoi.background.field import Field
 from daoi.io.formats import read_layers
 from daoi.io.source import open_source
 from tests.io.grib_files import MAPS, message

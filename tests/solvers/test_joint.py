@@ -7,18 +7,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from daoi.covariance.balance import Balance, Roles
-from daoi.covariance.components import Component
-from daoi.covariance.correlations import correlation_named
-from daoi.covariance.joint import JointCovariance
-from daoi.covariance.points import HOURS
-from daoi.covariance.profiles import Profile
+from daoi.errors.balance import Balance, Roles
+from daoi.errors.component import Component
+from daoi.errors.correlations import correlation_named
+from daoi.errors.joint import JointCovariance
+from daoi.errors.points import HOURS
+from daoi.errors.profiles import Profile
 from daoi.linalg.parallel import threads
 from daoi.linalg.processes import in_processes
-from daoi.operators.footprints import Footprints
-from daoi.solvers import joint, point, separable, weights
+from daoi.solvers import joint, separable, weights
 from daoi.solvers.base import Selection
 from daoi.solvers.estimator import Estimator
+from daoi.solvers.footprints import Footprints
+from daoi.solvers.local import point
 from daoi.solvers.system import System
 from tests.upper_air import points
 

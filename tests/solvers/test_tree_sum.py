@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from daoi.covariance.components import Component
-from daoi.covariance.correlations import correlation_named
-from daoi.covariance.points import Points
+from daoi.errors.component import Component
+from daoi.errors.correlations import correlation_named
+from daoi.errors.points import Points
 from daoi.grids.sphere import to_xyz
-from daoi.operators.footprints import Footprints
+from daoi.solvers.footprints import Footprints
 from daoi.solvers.tree_sum import TreeSum
 from tests.support import B, needs_loops, scattered
 

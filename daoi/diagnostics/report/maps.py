@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from daoi.arrays import Floats
-from daoi.fields.field import Field
+from daoi.background.field import Field
+from daoi.background.interpolation import scalar
 from daoi.observations.table import Status
-from daoi.operators.interpolation import scalar
 
 PEN_UP = -32768  # in coastlines.npz, whose other values are hundredths of a degree
 MOST_DOTS = 100_000

@@ -14,12 +14,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from daoi import vocabulary
+from daoi.background.field import Field
+from daoi.background.layers import Layer
 from daoi.diagnostics.pooled_fit import PooledFit
 from daoi.diagnostics.records import judged, unit_of
 from daoi.diagnostics.report import charts, maps
 from daoi.faults import DataError
-from daoi.fields.field import Field
-from daoi.fields.layers import Layer
 from daoi.observations.table import Status
 
 log = logging.getLogger("daoi")

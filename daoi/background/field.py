@@ -1,0 +1,140 @@
+"""One variable on one grid, at one or more valid times."""
+
+import math
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from daoi.arrays import Floats, Indices, Mask
+from daoi.background.geometry import Geometry
+from daoi.background.layers import Layer
+from daoi.faults import DataError
+from daoi.grids.axes import Axis
+from daoi.grids.base import Grid, Stencil
+from daoi.grids.part import Part, Window
+
+FILL = 1e19  # no field is this large: it is netCDF's default fill value, or a model's, left undeclared
+AT_A_TIME = 2**21  # values that are read for a window
+
+
+class Field:
+    def __init__(self, layers: Sequence[Layer], window: Window | None = None) -> None:
+        """With a window, the field has only those points of its grid."""
+        self.layers, self.window = list(layers), window
+        self.first = layers[0]
+        self.name, self.key, self.units = self.first.name, self.first.key, self.first.units
+        self.times = [layer.valid_time for layer in layers if layer.valid_time]
+        self._values: dict[int, Floats] = {}
+        if any(layer.units != self.units for layer in layers):
+            raise DataError(
+                f"{self}: its units differ from one time to another.\nGive it the same units in every file."
+            )
+
+    def __str__(self) -> str:
+        return f'{self.first.source}, "{self.name}"'
+
+    @cached_property
+    def template(self) -> xr.Dataset:
+        return self.first.read()
+
+    @cached_property
+    def _geometry(self) -> Geometry:
+        return Geometry(self.template, self.name)
+
+    @property
+    def dims(self) -> tuple[Hashable, ...]:
+        return self._geometry.dims
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.template.sizes[dim] for dim in self.dims)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def grid(self) -> Grid:
+        return self.window.of(self.whole_grid, self.first.grid_key, self.size) if self.window else self.whole_grid
+
+    @cached_property
+    def whole_grid(self) -> Grid:
+        try:
+            return self._geometry.grid()
+        except DataError:
+            raise
+        except ValueError as cause:
+            raise DataError(f"{self}: {cause}.\nCorrect the coordinates in the file.") from None
+
+    def values(self, number: int = 0) -> Floats:
+        """One layer, flattened in the grid's order; NaN where it is masked."""
+        if number not in self._values:
+            self._values[number] = self.read(self.layers[number])
+        return self._values[number]
+
+    def read(self, layer: Layer) -> Floats:
+        """The same, of any layer of this variable on this grid."""
+        dataset = self.template if layer is self.first else layer.read()
+        variable, dims = dataset.variables[self.name], Geometry(dataset, self.name).dims
+        try:
+            if self.window and isinstance(self.grid, Part):
+                values = _picked(variable, dims, self.grid.points)
+            else:
+                values = np.array(variable.transpose(..., *dims), dtype=float).ravel()
+        except (OSError, RuntimeError) as cause:
+            raise DataError(
+                f"{self}: its values cannot be read ({cause}).\nThe file is damaged: fetch it again."
+            ) from None
+        low, high = variable.attrs.get("valid_min", -FILL), variable.attrs.get("valid_max", FILL)
+        low, high = variable.attrs.get("valid_range", (low, high))
+        if "scale_factor" in variable.encoding:  # files disagree on whether the range is packed too
+            low, high = -FILL, FILL
+        values[~((low <= values) & (values <= high))] = np.nan
+        return values
+
+    def time_weights(self, times: np.ndarray) -> list[tuple[int, Floats]]:
+        """Each layer's share in the field at these times: linear between valid times, constant beyond them."""
+        if len(self.layers) == 1:
+            return [(0, np.ones(len(times)))]
+        own = np.array([(time - self.times[0]).total_seconds() for time in self.times])
+        seconds = (times - self.times[0].to_datetime64()) / np.timedelta64(1, "s")
+        found = Axis(own).bracket(np.clip(seconds, 0, own[-1]))
+        return [(k, (found.weight * (found.index == k)).sum(axis=1)) for k in np.unique(found.index[found.weight > 0])]
+
+    def nearest(self, time: pd.Timestamp | None) -> int:
+        return int(np.argmin([abs(t - time) for t in self.times])) if time and self.times else 0
+
+    def shares(self, time: pd.Timestamp | None) -> list[tuple[int, float]]:
+        weights = self.time_weights(np.array([time.to_datetime64()])) if time else [(0, np.ones(1))]
+        return [(number, float(share[0])) for number, share in weights]
+
+    def at_time(self, time: pd.Timestamp | None) -> Floats:
+        return sum(share * self.values(number) for number, share in self.shares(time))  # type: ignore[return-value]
+
+    def masked(self, number: int = 0) -> Mask:
+        return np.isnan(self.values(number))
+
+    def stencil(self, lat: Floats, lon: Floats) -> Stencil:
+        return self.grid.stencil(lat, lon).avoiding(self.masked())
+
+
+def _picked(variable: xr.Variable, dims: Sequence[Hashable], points: Indices) -> Floats:
+    """Some points, in order, of a variable that is still on disk: from the box round those in each band of rows."""
+    shape = [variable.sizes[dim] for dim in dims]
+    band = max(AT_A_TIME // math.prod(shape[1:]), 1) * math.prod(shape[1:])
+    parts = []
+    for own in np.split(points, np.flatnonzero(np.diff(points // band)) + 1):
+        index = np.unravel_index(own, shape)
+        box = variable.isel({dim: slice(k.min(), k.max() + 1) for dim, k in zip(dims, index, strict=True)}).load()
+        parts.append(box.transpose(..., *dims).values[(..., *(k - k.min() for k in index))].ravel())
+    return np.concatenate(parts, dtype=float)
+
+
+def laid_out(values: Floats, like: xr.Variable, horizontal: Sequence[Hashable]) -> xr.Variable:
+    """Flat values, level after level, in the shape, order and precision of a variable as its file has it."""
+    dims = [*(dim for dim in like.dims if dim not in horizontal), *horizontal]
+    values = values.astype(np.float32 if like.dtype == np.float32 else np.float64)
+    return xr.Variable(dims, values.reshape([like.sizes[dim] for dim in dims])).transpose(*like.dims)

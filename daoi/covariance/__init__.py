@@ -1,1 +1,0 @@
-"""B and R, as functions of pairs of points. Knows nothing of grids or formats."""

@@ -1,0 +1,1 @@
+"""B and R: their terms, their parameters and their file."""

@@ -1,0 +1,1 @@
+"""H(xb) for a table of reports, and its Jacobian as footprints."""

@@ -1,0 +1,82 @@
+"""Dew point, relative humidity and specific humidity, each from whichever of them the model has.
+
+All go through the vapour pressure e. Saturation is over water, as reports give it (Bolton 1980, eq. 10).
+"""
+
+import numpy as np
+import pandas as pd
+
+from daoi import vocabulary
+from daoi.arrays import Floats
+from daoi.observing.operators.base import Operator, State
+from daoi.units import GAS_CONSTANT
+
+EPSILON = 0.622  # the molar mass of water over that of dry air
+FREEZING = 273.15
+E0, A, B = 611.2, 17.67, 243.5
+DRIEST = 1e-3  # Pa: a dew point of −100 °C, below any that is measured
+
+
+def saturation(kelvin: Floats) -> tuple[Floats, Floats]:
+    """In Pa, and the slope of its logarithm."""
+    celsius = kelvin - FREEZING
+    return E0 * np.exp(A * celsius / (celsius + B)), A * B / (celsius + B) ** 2
+
+
+def vapour_pressure(q: Floats, p: Floats) -> tuple[Floats, Floats]:
+    """In the unit of p, and its slope by q."""
+    share = EPSILON + (1 - EPSILON) * q
+    return q * p / share, EPSILON * p / share**2
+
+
+def virtual(q: Floats) -> Floats:
+    """The virtual temperature over the temperature."""
+    return 1 + (1 / EPSILON - 1) * q
+
+
+def density(x: State) -> Floats:
+    return x["p"] / (GAS_CONSTANT * x["t"] * virtual(x["q"]))
+
+
+def specific_humidity(e: Floats, p: Floats) -> Floats:
+    return EPSILON * e / (p - (1 - EPSILON) * e)
+
+
+class Humidity(Operator):
+    restates, analyses_all = True, False
+
+    def __init__(self, observed: str, held: str, at_surface: bool) -> None:
+        """`observed` and `held` are each q, r or dpt."""
+        named = vocabulary.at_surface if at_surface else str
+        self.observed, self.held, self.t, self.p = observed, held, named("t"), "sp" if at_surface else "p"
+        self.name, self.units = named(observed), vocabulary.VARIABLES[observed].units
+        self.analyses = (named(held), self.t) if "r" in (observed, held) else (named(held),)
+        self.reads = (self.p,) if "q" in (observed, held) else ()
+
+    def _vapour(self, x: State) -> tuple[Floats, Floats, Floats | float]:
+        """e, and its slopes by the model's humidity and temperature."""
+        value = x[self.analyses[0]]
+        if self.held == "q":
+            return *vapour_pressure(value, x[self.p]), 0.0
+        full, slope = saturation(value if self.held == "dpt" else x[self.t])
+        if self.held == "dpt":
+            return full, full * slope, 0.0
+        return value / 100 * full, full / 100, value / 100 * full * slope
+
+    def simulate(self, x: State, rows: pd.DataFrame) -> tuple[Floats, State]:
+        (e, by_humidity, by_t), directly = self._vapour(x), np.zeros(len(rows))
+        if self.observed == "q":
+            y, by_e = specific_humidity(e, x[self.p]), EPSILON * x[self.p] / (x[self.p] - (1 - EPSILON) * e) ** 2
+        elif self.observed == "r":
+            full, slope = saturation(x[self.t])
+            y, by_e, directly = 100 * e / full, 100 / full, -100 * e / full * slope
+        else:
+            e = np.maximum(e, DRIEST)
+            log = np.log(e / E0)
+            y, by_e = FREEZING + B * log / (A - log), A * B / (A - log) ** 2 / e
+        return y, dict(zip(self.analyses, (by_e * by_humidity, by_e * by_t + directly), strict=False))
+
+
+def operators() -> list[Operator]:
+    kinds = ("q", "dpt", "r")
+    return [Humidity(a, b, at_surface) for at_surface in (False, True) for a in kinds for b in kinds if a != b]

@@ -1,0 +1,1 @@
+"""Solvers that select the reports near each place. They are baselines, and leave seams."""

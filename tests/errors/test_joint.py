@@ -1,0 +1,169 @@
+"""The joint covariance against finite differences, closed forms and its own eigenvalues."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.polynomial.legendre import legval
+from scipy.special import j0, jn_zeros
+
+from daoi.errors import legendre
+from daoi.errors.balance import Balance, Roles
+from daoi.errors.component import Component
+from daoi.errors.correlations import Bessel, correlation_named
+from daoi.errors.joint import JointCovariance
+from daoi.errors.points import HOURS
+from daoi.errors.profiles import Profile
+from tests.support import chords
+from tests.upper_air import EARTH_M, R_DRY, coriolis, points
+
+SMOOTH = ["gaussian", "soar", "matern:2.5", "matern:1.8", "gaspari-cohn", "bessel"]
+RISING = Profile((0.0, 2.0), (0.7, 1.4))
+ROLES = Roles("z", "u", "v", "t")
+
+
+def component(sigma, shape="gaussian", varies=False, length=400.0):
+    profiles = dict.fromkeys(("sigma_profile", "length_profile", "depth_profile"), RISING if varies else None)
+    return Component(sigma, correlation_named(shape), length, 0.4 * 7500, **profiles)
+
+
+def in_full_balance(shape, varies):
+    variables = {"z": (component(100, shape, varies),), "u": (), "v": (), "t": ()}
+    return JointCovariance(variables, True, ROLES, Balance(1.0, 0.0, 0.0, ("u", "v", "t")))
+
+
+def from_mass(name, lat, lon, level, step=1e-3):
+    """A variable as a centred difference of z: weights, and where."""
+    metres = np.radians(2 * step) * EARTH_M
+    weight, move = {
+        "u": (-1 / (coriolis(lat) * metres), (step, 0, 0)),
+        "v": (1 / (coriolis(lat) * metres * np.cos(np.radians(lat))), (0, step, 0)),
+        "t": (1 / (R_DRY * step / 5), (0, 0, step / 10)),
+        "z": (None, (0, 0, 0)),
+    }[name]
+    where = np.array([lat, lon, level])[:, None] + np.outer(move, [1, -1])
+    return np.array([weight, -weight] if weight else [1, 0]), points("z", *where)
+
+
+@pytest.mark.parametrize(
+    ("shape", "varies"), [*((shape, False) for shape in SMOOTH), ("gaussian", True), ("soar", True)]
+)
+@pytest.mark.parametrize(
+    ("a", "b"), [((45, 10, 0.7), (47, 13, 0.9)), ((-60, 179, 0.5), (-62.5, -177, 0.3)), ((89, 0, 1), (88, 150, 1.2))]
+)
+def test_each_cross_covariance_is_a_finite_difference_of_its_parent(shape, varies, a, b):
+    B = in_full_balance(shape, varies)
+    found = B.block(points(list("zuvt"), *a), points(list("zuvt"), *b))
+    step = 0.02 if shape == "bessel" else 2e-3  # its table is good to 10⁻⁸, which a smaller step would show
+    sides = [[from_mass(name, *where, step) for name in "zuvt"] for where in (a, b)]
+    expected = np.array([[v @ B.block(p, q) @ w for w, q in sides[1]] for v, p in sides[0]])
+    scale = np.outer(*(B.diagonal(points(list("zuvt"), *where)) ** 0.5 for where in (a, b)))
+    np.testing.assert_allclose(found / scale, expected / scale, atol=2e-4 if shape == "bessel" else 1e-5)
+    assert np.abs(found / scale).max() > 0.2
+
+
+def test_the_parent_is_paciorek_and_schervishs_formula():
+    B, levels = in_full_balance("soar", True), np.array([0.3, 1.5])
+    (sigma_a, sigma_b), (La, Lb) = 100 * (0.7 + 0.35 * levels), 400 * (0.7 + 0.35 * levels)
+    mean_square, depths = (La**2 + Lb**2) / 2, np.log(Lb / La) / (0.35 * 0.4)
+    s = chords(([45], [10]), ([47], [13]))[0, 0] / mean_square**0.5
+    expected = sigma_a * sigma_b * (La * Lb / mean_square) ** 1.5 * (1 + s) * np.exp(-s - depths**2 / 2)
+    assert B.block(points("z", 45, 10, 0.3), points("z", 47, 13, 1.5))[0, 0] == pytest.approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize("share", [0.0, 0.3, 0.9])
+def test_the_winds_own_covariances_are_daleys_longitudinal_and_transverse_ones(share):
+    wind = (component(3.0, length=50),)
+    B = JointCovariance({"u": wind, "v": wind}, True, Roles(None, "u", "v"), Balance(0.9, share, 0))
+    s = chords(([0], [0]), ([0], [0.6]))[0, 0] / 50
+    rotational = np.array([1, 1 - s * s]) * np.exp(-s * s / 2)
+    found = B.block(points(["u", "v"], 0, 0), points(["u", "v"], 0, 0.6))
+    np.testing.assert_allclose(found, np.diag(9 * ((1 - share) * rotational + share * rotational[::-1])), atol=1e-3)
+
+
+@given(
+    seed=st.integers(0, 10**6),
+    shape=st.sampled_from(SMOOTH),
+    coupling=st.floats(0, 1),
+    share=st.floats(0, 0.95),
+    length=st.sampled_from([100.0, 600.0, 3000.0]),
+    at_surface=st.booleans(),
+)
+def test_random_joint_matrices_have_no_negative_eigenvalue(seed, shape, coupling, share, length, at_surface):
+    rng, varies = np.random.default_rng(seed), correlation_named(shape).is_mixture and seed % 2 == 0
+    sizes = dict(zip("zuvt", np.array([100, 3, 3, 1]) * rng.uniform(0.2, 3, 4), strict=True))
+    variables = {
+        name: (
+            replace(component(size, shape, varies, length), time_scale_h=3.0),
+            component(size / 2, length=length / 3),
+        )
+        for name, size in sizes.items()
+    }
+    B = JointCovariance(variables, True, replace(ROLES, at_surface=at_surface), Balance(coupling, share, 30.0))
+    centres = np.array([[90, 0], [-90, 77], [0, 180], [0, -180], [40, 179.9], [0, 0]])[rng.integers(6, size=120)]
+    moved = centres + rng.standard_normal((120, 2)) * [length / 111, 20] * rng.integers(2, size=(120, 1))
+    lat, lon = (
+        moved[:, 0].clip(-90, 90),
+        np.where(np.abs(centres[:, 0]) == 90, rng.uniform(-180, 180, 120), moved[:, 1]),
+    )
+    at = points(rng.choice(list("zuvt"), 120), lat, lon, rng.uniform(0, 2, 120), **{HOURS: rng.uniform(-3, 3, 120)})
+    matrix, variance = B.block(at, at), B.diagonal(at)
+    correlations = matrix / np.sqrt(np.outer(variance, variance))
+    np.testing.assert_allclose(correlations, correlations.T, atol=1e-9)
+    np.testing.assert_allclose(correlations.diagonal(), 1, atol=1e-7)
+    assert np.linalg.eigvalsh(correlations).min() > (-1e-6 if shape == "bessel" else -1e-9)
+
+
+@pytest.mark.parametrize("lat", [-90, -30, -5, 0, 12, 45, 90])
+def test_a_given_sigma_b_stands_at_every_latitude(lat):
+    variables = {name: (component(size),) for name, size in zip("zuvt", (100, 2.5, 2.0, 0.5), strict=True)}
+    B = JointCovariance(variables, True, ROLES, Balance().with_defaults())
+    np.testing.assert_allclose(B.diagonal(points(list("zuvt"), lat, 10, 0.5)) ** 0.5, [100, 2.5, 2.0, 0.5])
+
+
+def test_the_coupling_fades_to_zero_at_the_equator_and_changes_sign():
+    B = in_full_balance("gaussian", False)
+    north, low, equator, south = (
+        B.block(points("v", lat, 2), points("z", lat, 0))[0, 0] / B.diagonal(points("v", lat, 2))[0] ** 0.5
+        for lat in (25, 5, 0, -25)
+    )
+    assert north < 2 * low < 0
+    assert equator == 0
+    assert south == pytest.approx(-north)
+
+
+def test_the_wind_at_a_pole_is_one_vector_whatever_the_longitude():
+    B, source = in_full_balance("gaussian", False), points("z", 87, 30)
+    (u0, v0), (u90, v90) = (B.block(points(["u", "v"], 90, lon), source)[:, 0] for lon in (0, 90))
+    assert (u90, v90) == pytest.approx((v0, -u0))
+    assert np.hypot(u0, v0) > 10
+
+
+def test_the_gaussian_shortcut_equals_the_plain_formulas():
+    rng = np.random.default_rng(0)
+    at = points(rng.choice(list("zuvt"), 60), rng.uniform(40, 50, 60), rng.uniform(0, 12, 60), rng.uniform(0, 1, 60))
+    quick = in_full_balance("gaussian", False)
+    flat = replace(quick.variables["z"][0], length_profile=Profile((0.0, 1.0), (1.0, 1.0)))
+    expected = replace(quick, variables={**quick.variables, "z": (flat,)}).block(at, at)
+    stacks, scale = np.arange(60).reshape(6, 10), np.sqrt(np.outer(*[expected.diagonal()] * 2))
+    np.testing.assert_allclose(quick.block(at, at) / scale, expected / scale, atol=1e-12)
+    np.testing.assert_allclose(quick.block(at, at, np.float32) / scale, expected / scale, atol=2e-5)
+    np.testing.assert_allclose(quick.block(at[stacks], at[stacks])[2], expected[20:30, 20:30], atol=1e-8)
+
+
+@pytest.mark.parametrize("length", [60.0, 500.0, 2500.0])
+def test_the_bessel_series_is_a_legendre_series_with_no_negative_weight(length):
+    a, rho = legendre.spectrum(Bessel.weights, length), Bessel().at_scale(length)
+    theta = np.linspace(0, np.pi, 500)
+    assert a.min() >= 0
+    np.testing.assert_allclose(rho(2 * 6371.229 * np.sin(theta / 2) / length), legval(np.cos(theta), a), atol=1e-7)
+    assert rho(np.array([0.01]))[0] == pytest.approx(1 - 0.01**2 / 2, abs=1e-8)
+
+
+def test_near_the_origin_it_is_the_sum_of_j0_terms():
+    weights, k, s = np.array([0, 0, 0.5, 0.3, 0.2]), np.append(0, jn_zeros(1, 4)), np.linspace(0, 1, 11)
+    disc = np.sqrt(weights @ k**2 / 2)
+    found = correlation_named("bessel:0,0,0.5,0.3,0.2").at_scale(100)(s)
+    np.testing.assert_allclose(found, j0(np.outer(s, k) / disc) @ weights, atol=0.003)
