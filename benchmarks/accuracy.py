@@ -11,7 +11,7 @@ from benchmarks import cases
 from benchmarks.common import print_table
 from benchmarks.speed import MOST_OFF
 from daoi.arrays import Floats
-from daoi.solvers import weights
+from daoi.solvers import inverse
 
 SEEDS = range(200, 300)  # the solver's constants were chosen on those before
 LAT, LON = (45, 55), (0, 12)
@@ -59,7 +59,7 @@ def worst_errors(seed: int, kind: Networks = ANY) -> Floats:
 
 
 def main() -> None:
-    weights.DENSE_OBSERVATIONS = 0  # or networks as small as these would get the plain formula
+    inverse.DENSE_OBSERVATIONS = 0  # or networks as small as these would get the plain formula
     rows = []
     for name, kind, seeds in (("any", ANY, SEEDS), ("crowded", CROWDED, SEEDS[:30])):
         errors = np.array([worst_errors(seed, kind) for seed in seeds])

@@ -30,10 +30,7 @@ def real_cases() -> Iterator[tuple[str, pd.DataFrame, list[str]]]:
     soundings = read_table(open_source(shared("data/bufr/temp.bufr")))
     soundings = soundings[soundings["pressure"] == 500]
     names = ["gh", "u", "v"]
-    table = _checked(soundings, var=names)
-    is_height = table["variable"] == "gh"
-    table.loc[is_height, "value"] /= 9.80665
-    yield "500 hPa: gh (m), wind (m/s)", table.assign(units=table["units"].mask(is_height, "m")), names
+    yield "500 hPa: gh (m), wind (m/s)", _checked(soundings, var=names), names
     for hour in (12, 21):
         raw, names = read_table(open_source(ROOT / f"sample_data/surface1995/{hour:02d}.csv.gz")), ["msl", "u10", "v10"]
         yield (

@@ -73,9 +73,9 @@ def background(case: Case) -> xr.Dataset:
 def worst_variance_error(case: Case, table: pd.DataFrame, analysis: xr.Dataset) -> float:
     """In σb², against the plain formula in float64 for the observations nearest to a few columns."""
     from daoi.grids.sphere import to_xyz
-    from daoi.solvers import blue, weights
+    from daoi.solvers import blue, inverse
 
-    weights.DENSE_OBSERVATIONS, blue.EXACT_OPERATIONS = NEAREST, np.inf
+    inverse.DENSE_OBSERVATIONS, blue.EXACT_OPERATIONS = NEAREST, np.inf
     rng, worst, stations = np.random.default_rng(1), 0.0, to_xyz(table["lat"].to_numpy(), table["lon"].to_numpy())
     for _ in range(CHECKED):
         centre = table.iloc[rng.integers(len(table))]

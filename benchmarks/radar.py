@@ -11,7 +11,7 @@ import xarray as xr
 
 import daoi
 from benchmarks.common import DAOI, measured, print_table, shared
-from daoi.diagnostics.summary import rms
+from daoi.arrays import rms
 
 SWEEPS = (0.5, 1.0, 1.5, 2.4, 3.4, 4.5, 6.0, 9.0, 14.0)
 NOISE = {"dbz": 2.0, "vr": 1.0}

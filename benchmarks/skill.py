@@ -15,7 +15,7 @@ import numpy as np
 import daoi
 from benchmarks import peers
 from benchmarks.common import Case, ecmwf, print_table, surface1995
-from daoi.diagnostics.summary import rms
+from daoi.arrays import rms
 
 FOLDS = 10
 Z90 = 1.6449

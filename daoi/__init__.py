@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any
 from daoi.faults import DataError, UsageError
 
 if TYPE_CHECKING:
-    from daoi.analysis.error_model import ErrorModel
-    from daoi.analysis.regions import Region
-    from daoi.analysis.result import Analysis
     from daoi.api.assimilate import analyse, innovations
     from daoi.api.diagnosis import Diagnosis, diagnose
+    from daoi.errors.model import ErrorModel
     from daoi.observing.operators.base import Operator
     from daoi.observing.operators.checker import check_operator
+    from daoi.output.result import Analysis, Region
 
 __version__ = "0.1.0"
 __all__ = [
@@ -29,9 +28,9 @@ __all__ = [
     "innovations",
 ]
 _HOMES = {
-    "Analysis": "analysis.result",
-    "Region": "analysis.regions",
-    "ErrorModel": "analysis.error_model",
+    "Analysis": "output.result",
+    "Region": "output.result",
+    "ErrorModel": "errors.model",
     "analyse": "api.assimilate",
     "innovations": "api.assimilate",
     "Diagnosis": "api.diagnosis",

@@ -11,6 +11,7 @@ from daoi.vocabulary import folded
 
 GRAVITY = 9.80665  # m s⁻², the WMO's constant between geopotential and its height
 GAS_CONSTANT = 287.05  # J kg⁻¹ K⁻¹, of dry air
+EPSILON = 0.622  # the molar mass of water over that of dry air
 
 # UDUNITS would read C as coulombs, F as farads, mb as millibarns and kt as kilotonnes.
 _SPELLINGS = {
@@ -41,6 +42,11 @@ _CONFUSED = (
     (("m2 s-2", "m", "dam"), 5_000.0),
     (("g/kg", "kg/kg", "%"), 0.0),
 )
+
+
+def virtual(q: Floats) -> Floats:
+    """The virtual temperature over the temperature, for a specific humidity q."""
+    return 1 + (1 / EPSILON - 1) * q
 
 
 def standard(text: str) -> str:

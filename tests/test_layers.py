@@ -1,6 +1,7 @@
 """Imports run one way."""
 
 import ast
+import graphlib
 
 import pytest
 
@@ -8,14 +9,14 @@ from tests.support import ROOT
 
 # Packages on one rung do not import each other. The last rung is for the modules beside the packages.
 DOWNWARD = [
-    {"cli"}, {"api"}, {"io"}, {"analysis"}, {"diagnostics"}, {"qc"}, {"observing"}, {"solvers"},
-    {"errors"}, {"background", "observations"}, {"grids"}, {"linalg"},
+    {"cli"}, {"api"}, {"io"}, {"analysis"}, {"output"}, {"diagnostics"}, {"fitting"}, {"qc"}, {"observing"},
+    {"solvers"}, {"errors"}, {"background", "observations"}, {"grids"}, {"linalg"},
 ]  # fmt: skip
 RANK = {package: rank for rank, packages in enumerate(DOWNWARD) for package in packages}
 MODULES = [path for path in (ROOT / "daoi").glob("*.py") if not path.stem.startswith("__")]
 
 
-def imported_by(paths):
+def names_imported_by(paths):
     names = set()
     for node in (node for path in paths for node in ast.walk(ast.parse(path.read_text()))):
         if isinstance(node, ast.ImportFrom):
@@ -23,7 +24,11 @@ def imported_by(paths):
             names |= {f"{node.module}.{alias.name}" for alias in node.names}
         elif isinstance(node, ast.Import):
             names |= {"daoi.api" if alias.name == "daoi" else alias.name for alias in node.names}
-    return {name.split(".")[1] for name in names if name.startswith("daoi.")}
+    return {name for name in names if name.startswith("daoi.")}
+
+
+def imported_by(paths):
+    return {name.split(".")[1] for name in names_imported_by(paths)}
 
 
 def test_every_package_has_a_rung():
@@ -39,3 +44,13 @@ def test_a_package_imports_only_those_below_it(package):
 
 def test_the_modules_that_all_share_import_no_package():
     assert imported_by(MODULES) & set(RANK) == set()
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions, and those for type checking alone, count too."""
+    paths = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in (ROOT / "daoi").rglob("*.py")}
+    imports = {}
+    for module, path in paths.items():
+        names = names_imported_by([path])
+        imports[module] = (names | {name.rpartition(".")[0] for name in names}) & set(paths)
+    assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(paths)

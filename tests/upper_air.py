@@ -4,7 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from daoi.errors.balance import Balance
+from daoi.errors.group import GroupErrors
 from daoi.errors.points import KIND, LEVEL, Points, weight_of
+from daoi.errors.variable import VariableErrors
 from daoi.grids.sphere import to_xyz
 
 G, R_DRY, EARTH_M = 9.80665, 287.05, 6371229.0
@@ -51,6 +54,15 @@ def points(variable, lat, lon, level=0.0, **traits):
     names, kind = np.unique(variable, return_inverse=True)
     weights = {weight_of(name): 1.0 * (variable == name) for name in names}
     return Points(to_xyz(1.0 * lat, 1.0 * lon), {LEVEL: 1.0 * level, KIND: 1.0 * kind} | weights | traits)
+
+
+def covariance_of(components, on_levels, roles, balance=None):
+    """B for some variables, from the components of each."""
+    models = {
+        name: VariableErrors(parts, time_scale_h=parts[0].time_scale_h if parts else None)
+        for name, parts in components.items()
+    }
+    return GroupErrors(models, tuple(models), on_levels, roles, balance or Balance()).B
 
 
 def slopes(field):

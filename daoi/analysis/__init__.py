@@ -1,1 +1,1 @@
-"""The steps of an analysis, in order. Knows nothing of formats."""
+"""The steps of a run, in order: compare, screen, fit, condition, write."""

@@ -1,190 +1,97 @@
-"""The whole analysis: innovations, errors, update, product."""
+"""`daoi analyse`: compare, screen and fit, condition, and write."""
 
 import gc
 import logging
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from operator import attrgetter
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from daoi import progress
-from daoi.analysis import product, regions
-from daoi.analysis.background import Background
-from daoi.analysis.budget import budget, values_of
-from daoi.analysis.compare import is_used
-from daoi.analysis.error_model import ErrorModel
-from daoi.analysis.estimates import Estimates
-from daoi.analysis.innovations import Innovations, whole_table
-from daoi.analysis.joint_update import JointAnalyser
-from daoi.analysis.options import PerVariable
-from daoi.analysis.places import Sites, sites_of
-from daoi.analysis.regions import Region
-from daoi.analysis.result import Analysis, Fields
-from daoi.analysis.roles import with_balances
-from daoi.analysis.screened import screened
-from daoi.analysis.unused import why_unused
-from daoi.analysis.update import Analyser, Method
-from daoi.analysis.variables import Plan, plan
-from daoi.background.field import Field
-from daoi.background.layers import cut
-from daoi.diagnostics.summary import one_line
-from daoi.faults import DataError
-from daoi.grids.part import Window
-from daoi.linalg import memory
+from daoi.analysis import memory
+from daoi.analysis.comparing import compared, planned
+from daoi.analysis.conditioning import conditioned, log_summary, require_reports
+from daoi.analysis.screening import for_analysis, screened
+from daoi.analysis.settings import Request, Settings
+from daoi.background.background import Background
+from daoi.errors.families import with_balances
+from daoi.errors.model import ErrorModel
+from daoi.linalg.memory import with_spare
 from daoi.linalg.parallel import use_cluster
+from daoi.observing.group import Group
+from daoi.observing.plan import Plan
+from daoi.observing.sites import sites_of
+from daoi.output.feedback import feedback
+from daoi.output.result import Analysis, Parts, Region
+from daoi.output.solved import Solved
+from daoi.output.table import whole_table
 
 log = logging.getLogger("daoi")
 
 
-@dataclass(frozen=True)
-class Request:
-    """Where the analysis is wanted, and what with it."""
-
-    grid: Field | None
-    points: pd.DataFrame | None
-    mean: PerVariable
-    covariance: bool
-    feedback: bool
-    allow_empty: bool
-    scheduler: Any
-    each_region: Callable[[Region], object] | None
-
-
-def _report(found: Innovations) -> None:
-    forecast = found.forecast
-    if len(found.rows):
-        log.info(one_line(found.rows, found.label, forecast.units))
-    if is_used(found.rows).any() or (found.errors.sigma_b > 0 and not len(found.rows)):
-        log.info(
-            f"{found.label}: {'fitted' if found.fitted else 'given'} errors: "
-            + found.errors.describe(forecast.units, is_observed=bool(len(found.rows)))
-        )
-
-
-def _require_observations(together: Sequence[Sequence[Innovations]], allow_empty: bool) -> None:
-    empty = [group for group in together if not any(is_used(found.rows).any() for found in group)]
-    for group in empty:
-        cause = why_unused(max(group, key=lambda found: len(found.rows)))
-        if len(empty) == len(together) and not allow_empty:
-            raise DataError(f"{cause}\n(--allow-empty writes the background instead.)")
-        log.warning(f"{cause.splitlines()[0]} Its background is written unchanged.")
-
-
-@dataclass(frozen=True)
-class _Solved:
-    """All that it takes to make the analysis anywhere."""
-
-    background: Background
-    found: Mapping[str, Innovations]
-    written: Sequence[str]
-    alone: Sequence[Analyser]
-    joint: Sequence[JointAnalyser]
-    time: pd.Timestamp | None
-    with_variance: bool
-
-    def within(self, window: Window) -> "_Solved":
-        background = self.background.within(window)
-        found = dict(regions.moved(self.found, background))
-        alone, joint = [each.within(found) for each in self.alone], [each.within(found) for each in self.joint]
-        return replace(self, background=background, found=found, alone=alone, joint=joint)
-
-    def products(self, where: Field | Sites | None) -> tuple[list[product.Product], Estimates]:
-        written = {key: found for key, found in self.found.items() if key in self.written}
-        estimates = Estimates(written, self.alone, self.joint, where, self.time)
-        of = estimates.as_stored if where is None else estimates.of.__getitem__
-        is_own = where is None
-        products = [product.Product(own.forecast, of(key), self.with_variance, is_own) for key, own in written.items()]
-        return products, estimates
-
-    def on_own_grid(self, empty: Analysis, block: Mapping[Hashable, slice]) -> Analysis:
-        products = self.products(None)[0]
-        layers = [each.layers(self.time) for each in products]
-        carried = product.carried_layers(self.background, [own[0] for own in layers], self.time)
-        if block:
-            layers, carried = [cut(own, block) for own in layers], cut(carried, block)
-        parts = [each.on_own_grid(own) for each, own in zip(products, layers, strict=True)]
-        return replace(empty, fields=Fields(parts, layers, carried))
-
-    def regions(self, empty: Analysis, values: int) -> Iterator[Region]:
-        field = self.background.field(self.written[0])
-        sizes = dict(zip(field.dims, field.shape, strict=True))
-        blocks = regions.blocks(sizes, values // values_of(self.background, list(self.written))[1])
-        log.info(f"the analysis is made in {len(blocks):,} regions")
-        for block in progress.counted("regions", blocks, len(blocks)):
-            yield Region(self.within(regions.window_on(field, block)).on_own_grid(empty, block).dataset, block, sizes)
-            gc.collect()  # a background and its atmosphere refer to each other
-
-
-def _solve(chosen: Plan, background: Background, method: Method, request: Request) -> tuple[_Solved, Analysis]:
-    """And an analysis that has all but its fields."""
-    time = background.analysis_time(chosen.state)
-    done = screened(chosen, background, thorough=True, mean=request.mean)
-    found = {own.forecast.key: own for own in done.in_order(chosen.keys)}
-    together = [[own] for own in done.alone] + [list(group.found.values()) for group in done.groups]
-    _require_observations(together, request.allow_empty)
-    alone, joint = [Analyser(own, method) for own in done.alone], [JointAnalyser(g, method) for g in done.groups]
-    for own in found.values():
-        _report(own)
-    for group in done.groups:
-        if group.errors.roles.keys:
-            log.info(group.errors.describe_balance())
-
-    held = [
-        key for group in done.groups for key in group.found if key in chosen.state and key not in group.errors.state
-    ]
-    if held:
-        log.info(f"{', '.join(held)}: held as in the background, as no σb is given and no report is mainly of it")
-    written = [key for key in chosen.written if key in found and (key not in held or key in background.asked)]
-    models, units = (
-        {key: of(own) for key, own in found.items()} for of in map(attrgetter, ("errors", "forecast.units"))
-    )
-    errors = ErrorModel(models, units, background.settings.errors.fields)
-    errors, feedback = with_balances(errors, [group.errors for group in done.groups]), None
-    if request.feedback:
-        feedback = whole_table(
-            chosen.table, [each.feedback() for each in alone] + [f for each in joint for f in each.feedback()]
-        )
-    solved = _Solved(background, found, written, alone, joint, time, method.with_variance)
-    return solved, Analysis(errors, time, feedback)
-
-
-def _whole(solved: _Solved, empty: Analysis, request: Request) -> Analysis:
-    if request.points is not None:
-        products, estimates = solved.products(sites_of(request.points))
-        covariances = estimates.covariances() if request.covariance else {}
-        return replace(empty, fields=Fields([product.at_points(products, request.points, covariances)]))
-    if request.grid:
-        products = solved.products(request.grid)[0]
-        return replace(empty, fields=Fields([each.on_other_grid(request.grid) for each in products]))
-    return solved.on_own_grid(empty, {})
-
-
-def analyse(background: Background, frames: Sequence[pd.DataFrame], method: Method, request: Request) -> Analysis:
-    chosen = plan(frames, background, balance_by_default=True)
+def analyse(background: Background, frames: Sequence[pd.DataFrame], settings: Settings, request: Request) -> Analysis:
+    plan = planned(frames, background, settings)
     points = None if request.points is None else sites_of(request.points)
     places = request.grid.size if request.grid else None if points is None else len(points)
-    allowed = budget(
-        chosen,
-        background,
-        places,
-        windowed=not request.grid and regions.allows_windows(chosen, background),
-        by_region=bool(request.each_region) and places is None and regions.allows_regions(chosen, background),
-        on_cluster=request.scheduler is not None,
-    )
-    if allowed.region_values or points is not None:
-        background = regions.round_reports(chosen, background, points, always=bool(allowed.region_values))
-    if request.scheduler is not None:
-        use_cluster(request.scheduler)
-    with memory.with_spare(allowed.spare):
-        solved, empty = _solve(chosen, background, method, request)
-        if not request.each_region:
-            return _whole(solved, empty, request)
-        if allowed.region_values:
-            for region in solved.regions(empty, allowed.region_values):
-                request.each_region(region)
-                del region
+    budget = memory.budget(plan, background, settings, places, bool(request.each_region), is_windowed=not request.grid)
+    if budget.region_values or points is not None:
+        background = memory.round_reports(plan, background, settings, points, always=bool(budget.region_values))
+    if settings.resources.scheduler is not None:
+        use_cluster(settings.resources.scheduler)
+
+    with with_spare(budget.spare):
+        time = background.analysis_time(plan.state)
+        groups = screened(compared(plan, background, settings), settings, for_analysis)
+        require_reports(groups, request.allow_empty)
+        analysed = [conditioned(group, settings.method) for group in groups]
+        for group in analysed:
+            log_summary(group)
+
+        tables = (
+            [table for group in analysed for table in feedback(group, settings.method)] if request.feedback else None
+        )
+        analysis = Analysis(
+            _errors_used(plan, groups, settings), time, whole_table(plan.table, tables) if tables else None
+        )
+        solved = Solved(background, analysed, _written(plan, groups), time, request.variance)
+        if request.each_region is None:
+            return replace(analysis, parts=_whole(solved, request))
+        if budget.region_values:
+            _by_region(solved, analysis, budget.region_values, request.each_region)
         else:
-            request.each_region(Region(_whole(solved, empty, request).dataset, {}, {}))
-        return empty
+            request.each_region(Region(replace(analysis, parts=_whole(solved, request)).dataset, {}, {}))
+        return analysis
+
+
+def _errors_used(plan: Plan, groups: Sequence[Group], settings: Settings) -> ErrorModel:
+    group_of = {key: group for key in plan.keys for group in groups if key in group.reports}
+    models = {key: group.errors.variables[key] for key, group in group_of.items()}
+    units = {key: group.reports[key].forecast.units for key, group in group_of.items()}
+    return with_balances(ErrorModel(models, units, settings.given.errors.fields), [group.errors for group in groups])
+
+
+def _written(plan: Plan, groups: Sequence[Group]) -> list[str]:
+    """The variables that the analysis holds. One that the fit left out of the state is written only if asked for."""
+    present = [key for group in groups for key in group.reports]
+    held = [key for group in groups for key in group.reports if key in plan.state and key not in group.errors.state]
+    if held:
+        log.info(f"{', '.join(held)}: held as in the background, as no σb is given and no report is mainly of it")
+    return [key for key in plan.written if key in present and (key not in held or key in plan.variables.asked)]
+
+
+def _whole(solved: Solved, request: Request) -> Parts:
+    if request.points is not None:
+        return solved.at_points(request.points, request.covariance)
+    return solved.on_other_grid(request.grid) if request.grid else solved.on_own_grid()
+
+
+def _by_region(solved: Solved, analysis: Analysis, values: int, hand_over: Callable[[Region], object]) -> None:
+    field = solved.background.field(solved.written[0])
+    sizes = dict(zip(field.dims, field.shape, strict=True))
+    blocks = memory.blocks(sizes, values // memory.values_and_layers(solved.background, solved.written)[1])
+    log.info(f"the analysis is made in {len(blocks):,} regions")
+    for block in progress.counted("regions", blocks, len(blocks)):
+        parts = solved.within(memory.window_on(field, block)).on_own_grid(block)
+        hand_over(Region(replace(analysis, parts=parts).dataset, block, sizes))
+        del parts
+        gc.collect()  # a background and its atmosphere refer to each other

@@ -1,1 +1,1 @@
-"""The three commands as Python functions on xarray and pandas objects. Knows nothing of files."""
+"""The three commands as Python functions, on paths or on xarray and pandas objects."""

@@ -1,143 +1,167 @@
 """`daoi.innovations` and `daoi.analyse`."""
 
-import logging
 import math
-from collections.abc import Callable, Mapping, Sequence
+import os
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
-from typing import Any, Literal, TypeAlias, Unpack
+from dataclasses import fields
+from functools import partial
+from typing import Any, Unpack, get_type_hints
 
 import pandas as pd
 
-from daoi import limits, quantities
-from daoi.analysis import analyse as steps
-from daoi.analysis import single_obs as single
-from daoi.analysis.background import Background
-from daoi.analysis.budget import budget, threads_within
-from daoi.analysis.compare import is_used
-from daoi.analysis.innovations import whole_table
-from daoi.analysis.options import EVERY, Gridded, Options, PerVariable, Settings, as_layers, one_of
-from daoi.analysis.regions import Region, allows_windows, round_reports
-from daoi.analysis.result import Analysis
-from daoi.analysis.screened import screened
-from daoi.analysis.targets import other_grid, points_table
-from daoi.analysis.unused import why_unused
-from daoi.analysis.update import Method
-from daoi.analysis.variables import plan
-from daoi.diagnostics.summary import one_line
-from daoi.errors.balance import RANGES
+from daoi import limits
+from daoi.analysis import analyse as analysis_steps
+from daoi.analysis import innovations as innovation_steps
+from daoi.analysis.memory import threads_within
+from daoi.analysis.settings import Request, Settings
+from daoi.api import inputs
+from daoi.api.option import File, check_keywords, declared
+from daoi.api.options import AnalysisOptions, Gridded, InnovationOptions, Tables
+from daoi.api.settings import filled, read
+from daoi.background.background import Background
+from daoi.errors.parameters import OF_BALANCE
 from daoi.faults import UsageError
+from daoi.io import formats
+from daoi.io.analysis_writer import AnalysisFiles
+from daoi.io.outputs import Outputs, check_outputs
 from daoi.linalg.parallel import cores, threads
-from daoi.solvers.base import Selection
-from daoi.solvers.estimator import SOLVERS
-
-log = logging.getLogger("daoi")
-
-Tables: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
-MOST_SELECTED = 5000  # --max-obs: each selection is factorised whole
+from daoi.observing import single_obs
+from daoi.output.result import Analysis
+from daoi.output.targets import points_table
 
 
-def _frames(tables: Tables) -> list[pd.DataFrame]:
-    return [tables] if isinstance(tables, pd.DataFrame) else list(tables)
+def _read_options(
+    options: Mapping[str, Any], files_read: list[Any], files_written: list[str]
+) -> tuple[dict[str, Any], Settings]:
+    """The outputs are checked first, so that a run that could not write them does no work."""
+    check_outputs(
+        files_written, inputs.paths_in(files_read) + inputs.files_of(File.INPUT, declared(AnalysisOptions), options)
+    )
+    values = read(AnalysisOptions, options)
+    check_outputs(
+        files_written, [formats.split_reference(field.reference)[0] for field in values["errors"].fields.values()]
+    )
+    steps = get_type_hints(Settings)
+    return values, Settings(**{field.name: filled(steps[field.name], values) for field in fields(Settings)})
+
+
+def _background(given: "Gridded | None", settings: Settings) -> Background:
+    return Background(inputs.layers(given, "the background"), settings.choice, settings.given.scales_in_metres)
 
 
 def _threads(settings: Settings) -> AbstractContextManager[None]:
-    return threads(min(settings.threads or cores(), threads_within(settings.max_memory or math.inf)))
+    resources = settings.resources
+    return threads(min(resources.threads or cores(), threads_within(resources.max_memory or math.inf)))
 
 
-def innovations(background: Gridded, observations: Tables, **options: Unpack[Options]) -> pd.DataFrame:
+def innovations(background: Gridded, observations: Tables, **options: Unpack[InnovationOptions]) -> pd.DataFrame:
     """The observation table, with `background`, `bias`, `omb` and `status` for every row.
 
+    Inputs are paths, or xarray and pandas objects. The options are the command's flags, with `_` for `-`.
     Raises `DataError` for input that cannot be used and `UsageError` for options that make no sense.
     """
-    settings = Settings(options)
-    fields = Background(as_layers(background, "the background"), settings)
+    check_keywords(InnovationOptions, options)
+    output = os.fspath(options.get("output") or "")
+    write = formats.table_writer(output, "-o")
+    _, settings = _read_options(options, [background, observations], [output])
+    fields = _background(background, settings)
+    frames = inputs.tables(observations, "observations", settings.comparison.column.values())
+    if not frames:
+        raise UsageError("there are no observations.\nGive a table, or the path of one.")
     with _threads(settings):
-        chosen = plan(_frames(observations), fields, balance_by_default=False)
-        budget(chosen, fields, 0, windowed=allows_windows(chosen, fields), by_region=False, on_cluster=False)
-        variables = screened(chosen, round_reports(chosen, fields), thorough=False).in_order(chosen.keys)
-    for found in variables:
-        if len(found.rows) or not len(chosen.table):
-            log.info(one_line(found.rows, found.label, found.forecast.units))
-            if not is_used(found.rows).any():
-                log.warning(why_unused(found))
-    return whole_table(chosen.table, [found.rows for found in variables])
+        table = innovation_steps.innovations(fields, frames, settings)
+    if output:
+        with Outputs() as outputs:
+            outputs.write(output, partial(write, table))
+    return table
 
 
-def _method(solver: str, max_obs: int | None, radius: str | float | None, footprint: str, variance: bool) -> Method:
-    one_of(solver, list(SOLVERS), "--solver")
-    if max_obs is not None and (solver not in ("box", "point") or not 1 <= max_obs <= MOST_SELECTED):
-        raise UsageError(f"--max-obs {max_obs}: it takes 1 to {MOST_SELECTED:,}, and --solver point or --solver box.")
-    if radius is not None and solver in ("auto", "global"):
+def _with_implied(options: Mapping[str, Any], has_background: bool) -> dict[str, Any]:
+    """With what some options imply for others."""
+    given = {name: value for name, value in options.items() if value is not None}
+    if given.get("solver") == "cressman" and not any(parameter.key in given for parameter in OF_BALANCE):
+        given.setdefault("balance", "none")
+    if given.get("single_obs"):
+        given["qc"] = "none"
+        if not has_background and given.get("mean", {}) == {}:
+            given["mean"] = 0.0
+    return given
+
+
+def _request(values: Mapping[str, Any], settings: Settings, has_background: bool) -> Request:
+    at = values["at"]
+    with_variance = values["variance"] and not values["no_variance"]
+    if at is not None and values["grid"]:
+        raise UsageError("--at and --grid both say where the analysis is wanted.\nGive one.")
+    if not has_background and at is None and not values["grid"]:
         raise UsageError(
-            "--radius: the global solver uses every observation.\n"
-            "Leave it out, or pass --solver point, box or cressman."
+            "there is no background, and so no grid.\nPass -b FILE, or --grid W/E/S/N/STEP, or --at POINTS.csv."
         )
-    selection = Selection(max_obs, None if radius is None else quantities.length(radius, "km", "--radius"))
-    return Method(solver, selection, one_of(footprint, ("point", "grid"), "--footprint") == "grid", variance)
+    if has_background and values["mean"].values:
+        raise UsageError(
+            "--mean stands in for a background, and there is one.\nLeave it out, or see --background-bias."
+        )
+    if values["covariance"] and (at is None or not settings.method.is_global or not with_variance):
+        raise UsageError("--covariance needs --at POINTS.csv and the global solver, without --no-variance.")
+    points = None
+    if at is not None:
+        frame = (
+            pd.concat(tables) if len(tables := inputs.tables(at, "--at", values["column"].values())) > 1 else tables[0]
+        )
+        points = points_table(frame, settings.comparison.reading)
+        if values["covariance"]:
+            limits.check(len(points), limits.COVARIANCE_POINTS, "points", "--covariance", "Ask for fewer points.")
+    covariance = bool(values["covariance"])
+    feedback = bool(values["feedback"])
+    return Request(
+        values["grid"], points, with_variance, covariance, feedback, values["allow_empty"], values["each_region"]
+    )
 
 
-def _means(mean: float | Mapping[str, float] | None) -> PerVariable:
-    given = mean if isinstance(mean, Mapping) else {} if mean is None else {EVERY: mean}
-    values = {name: float(pd.to_numeric(value, errors="coerce")) for name, value in given.items()}
-    if not all(map(math.isfinite, values.values())):
-        raise UsageError("--mean: give a number in the observations' units, or leave it out to have it estimated.")
-    return PerVariable("--mean", values)
+def _frames(observations: Tables, settings: Settings) -> list[pd.DataFrame]:
+    comparison = settings.comparison
+    frames = inputs.tables(observations, "observations", comparison.column.values())
+    if bool(frames) == bool(comparison.single_obs):
+        raise UsageError("give observations with -y FILE, or a test with --single-obs; one of the two.")
+    return frames or [single_obs.table_of(comparison.single_obs)]
 
 
-def analyse(
-    background: Gridded | None,
-    observations: Tables = (),
-    *,
-    single_obs: str | Sequence[str] = (),
-    solver: Literal["auto", "global", "box", "point", "cressman"] = "auto",
-    max_obs: int | None = None,
-    radius: str | float | None = None,
-    footprint: Literal["point", "grid"] = "point",
-    variance: bool = True,
-    feedback: bool = True,
-    at: pd.DataFrame | None = None,
-    covariance: bool = False,
-    grid: str | Gridded | None = None,
-    mean: float | Mapping[str, float] | None = None,
-    allow_empty: bool = False,
-    scheduler: Any = None,
-    each_region: Callable[[Region], object] | None = None,
-    **options: Unpack[Options],
+def run_analysis(
+    background: "Gridded | None", observations: Tables, options: Mapping[str, Any], history: str
 ) -> Analysis:
+    """`analyse`, with the text that its files give as their history."""
+    check_keywords(AnalysisOptions, options)
+    options = _with_implied(options, background is not None)
+    names = {name: os.fspath(value) for name, value in options.items() if inputs.is_path(value)}
+    files = AnalysisFiles(
+        names.get("output"),
+        names.get("feedback"),
+        names.get("save_errors"),
+        names.get("covariance"),
+        history,
+        is_at_points="at" in options,
+        with_variance=options.get("variance", True) and not options.get("no_variance"),
+    )
+    values, settings = _read_options(options, [background, observations], files.names)
+    request = _request(values, settings, background is not None)
+    fields = _background(background, settings)
+    files.check_background(fields.layers, is_on_its_grid=not request.grid)
+    frames = _frames(observations, settings)
+    with Outputs() as outputs:
+        with _threads(settings):
+            analysis = analysis_steps.analyse(fields, frames, settings, files.writing_regions(request, outputs))
+        files.write(analysis, outputs)
+    return analysis
+
+
+def analyse(background: "Gridded | None", observations: Tables = (), **options: Unpack[AnalysisOptions]) -> Analysis:
     """The best linear unbiased estimate and its variance, on the background's grid, on `grid`, or `at` points.
 
     With no background, it is made about `mean`, or about a mean that is estimated with it. Error statistics
-    that the options leave open are fitted. Raises `DataError` and `UsageError` as `innovations` does.
+    that the options leave open are fitted. Inputs, options and faults are as for `innovations`.
 
     `scheduler` is an address, "local", or a `distributed.Client`. With `each_region`, the fields are not returned but
     handed to it, in as many regions as `max_memory` asks for.
     """
-    if solver == "cressman" and not set(options) & set(RANGES):  # it has no balance, so none is the default
-        options.setdefault("balance", "none")
-    settings, method = Settings(options), _method(solver, max_obs, radius, footprint, variance)
-    frames = _frames(observations)
-    if bool(frames) == bool(single_obs):
-        raise UsageError("give observations with -y FILE, or a test with --single-obs; one of the two.")
-    if single_obs:
-        frames = [single.table_of([single_obs] if isinstance(single_obs, str) else single_obs)]
-        settings.single_obs, settings.qc = True, "none"
-        mean = 0.0 if background is None and mean is None else mean
-    if at is not None and grid is not None:
-        raise UsageError("--at and --grid both say where the analysis is wanted.\nGive one.")
-    if background is None and at is None and grid is None:
-        raise UsageError(
-            "there is no background, and so no grid.\nPass -b FILE, or --grid W/E/S/N/STEP, or --at POINTS.csv."
-        )
-    if background is not None and mean is not None:
-        raise UsageError(
-            "--mean stands in for a background, and there is one.\nLeave it out, or see --background-bias."
-        )
-    if covariance and (at is None or solver not in ("auto", "global") or not variance):
-        raise UsageError("--covariance needs --at POINTS.csv and the global solver, without --no-variance.")
-    points = None if at is None else points_table(at, settings)
-    if covariance and points is not None:
-        limits.check(len(points), limits.COVARIANCE_POINTS, "points", "--covariance", "Ask for fewer points.")
-    field = None if grid is None else other_grid(grid)
-    request = steps.Request(field, points, _means(mean), covariance, feedback, allow_empty, scheduler, each_region)
-    with _threads(settings):
-        return steps.analyse(Background(as_layers(background, "the background"), settings), frames, method, request)
+    return run_analysis(background, observations, options, history="daoi.analyse")

@@ -1,25 +1,36 @@
 """`daoi.diagnose`. Fitting and plotting import their libraries when asked for, as the statistics need neither."""
 
 import json
+import logging
 import math
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import pandas as pd
 
-from daoi import __version__, vocabulary
+from daoi import __version__, quantities, vocabulary
+from daoi.api import inputs
+from daoi.api.option import File, check_keywords, declared
+from daoi.api.options import DiagnosisOptions, ErrorOptions, Gridded, Tables
+from daoi.api.settings import filled, read
 from daoi.diagnostics import records, summary, tables
 from daoi.diagnostics.stations import worst_stations
 from daoi.diagnostics.verdict import verdict
-from daoi.faults import DataError, listing
+from daoi.faults import DataError, UsageError, listing
+from daoi.io.formats import table_writer
+from daoi.io.outputs import Outputs, check_outputs
 from daoi.linalg.parallel import threads
 from daoi.observations.table import origin_of
 
 if TYPE_CHECKING:
-    from daoi.analysis.error_model import ErrorModel
-    from daoi.analysis.options import ErrorOptions, Gridded, Settings
-    from daoi.diagnostics.pooled_fit import PooledFit
+    from daoi.diagnostics.pooled import Pooled
     from daoi.diagnostics.report.panels import Panel
+    from daoi.errors.given import GivenErrors
+    from daoi.errors.model import ErrorModel
+
+log = logging.getLogger("daoi")
 
 
 def _without_nan(value: Any) -> Any:
@@ -33,17 +44,17 @@ def _without_nan(value: Any) -> Any:
 class Diagnosis:
     """What `daoi.diagnose` returns. `totals`, `verdicts` and `worst_stations` are by variable."""
 
-    def __init__(self, table: pd.DataFrame, by: Sequence[str], sources: str, errors: "ErrorOptions") -> None:
+    def __init__(self, table: pd.DataFrame, by: Sequence[str], sources: str, options: Mapping[str, Any]) -> None:
         self.by = [name for name in by if name != "variable"]
         self._table = table
         self._sources = sources
-        self._errors = errors
+        self._options = options
         self.rows = {str(variable): rows for variable, rows in table.groupby("variable")}
         self.groups = summary.groups(table, self.by)
         self.totals = {variable: summary.statistics(rows) for variable, rows in self.rows.items()}
-        self.verdicts = {variable: verdict(found, self.rows[variable]) for variable, found in self.totals.items()}
+        self.verdicts = {variable: verdict(totals, self.rows[variable]) for variable, totals in self.totals.items()}
         self.worst_stations = {variable: worst_stations(rows) for variable, rows in self.rows.items()}
-        self._fits: dict[str, PooledFit] = {}
+        self._fits: dict[str, Pooled] = {}
 
     def to_json(self) -> str:
         content = {"groups": self.groups, "verdicts": self.verdicts, "worst_stations": self.worst_stations}
@@ -53,27 +64,27 @@ class Diagnosis:
         groups = [group for group in self.groups if group["variable"] == variable]
         return tables.tables(self.totals[variable], groups, self.by, self.worst_stations[variable])
 
-    def _settings(self) -> "Settings":
-        from daoi.analysis.options import Settings
+    @cached_property
+    def _given(self) -> "GivenErrors":
+        from daoi.errors.given import GivenErrors
 
-        settings = Settings({**self._errors})
-        settings.check_names({name: name for name in self.rows})
-        return settings
+        given = filled(GivenErrors, read(ErrorOptions, self._options))
+        given.check_names({name: name for name in self.rows})
+        return given
 
-    def _fit(self, variable: str) -> "PooledFit":
-        from daoi.diagnostics.pooled_fit import PooledFit
+    def _alone(self, variable: str) -> "Pooled":
+        """One variable, as if on one level."""
+        from daoi.diagnostics.pooled import Pooled
 
-        if variable not in self._fits:
-            given = self._settings().errors_of(variable, variable, self.totals[variable]["units"]).at_level(0)
-            self._fits[variable] = PooledFit(variable, self.rows[variable], given)
-        return self._fits[variable]
+        return self._fits.setdefault(variable, Pooled({variable: self.rows[variable]}, self._given))
 
     def fit(self, method: Literal["likelihood", "hollingsworth-lonnberg"] = "likelihood") -> "ErrorModel":
         """The error model that the innovations of all the tables support."""
-        from daoi.analysis.error_model import ErrorModel
-        from daoi.analysis.pooled import joint_models
-        from daoi.analysis.roles import with_balances
+        from daoi.diagnostics.pooled import fitted_together
+        from daoi.errors.families import with_balances
+        from daoi.errors.model import ErrorModel
 
+        quantities.one_of(method, "--fit-method", declared(DiagnosisOptions)["fit_method"].choices)
         names = [name for name, rows in self.rows.items() if rows["omb"].notna().any()]
         if not names:
             raise DataError(
@@ -81,11 +92,11 @@ class Diagnosis:
             )
         with threads():
             rows = {name: self.rows[name] for name in names}
-            groups = joint_models(rows, self._settings()) if method == "likelihood" else []
+            groups = fitted_together(rows, self._given) if method == "likelihood" else []
             fits = {name: model for group in groups for name, model in group.variables.items()}
             for name in (name for name in names if name not in fits):
                 fits[name] = (
-                    self._fit(name).likelihood if method == "likelihood" else self._fit(name).hollingsworth_lonnberg
+                    self._alone(name).likelihood if method == "likelihood" else self._alone(name).hollingsworth_lonnberg
                 )
         model = ErrorModel({name: fits[name] for name in names}, {name: self.totals[name]["units"] for name in names})
         return with_balances(model, groups)
@@ -97,52 +108,80 @@ class Diagnosis:
         return fit_biases(self._table, "type" if "type" in self.by else "station")
 
     def _panels(self, analysis: "Gridded | None") -> "dict[str, list[Panel]]":
-        from daoi.analysis.options import as_layers
         from daoi.diagnostics.report.panels import panels
 
-        layers = as_layers(analysis, "the analysis")
+        layers = inputs.layers(analysis, "the analysis")
         with threads():
-            return {name: panels(name, rows, self._fit(name), layers) for name, rows in self.rows.items()}
+            return {name: panels(name, rows, self._alone(name), layers) for name, rows in self.rows.items()}
 
     def to_png(self, analysis: "Gridded | None" = None) -> bytes:
         """All the figures on one sheet. With `analysis`, its increment and error are mapped too."""
         from daoi.diagnostics.report.panels import png
 
-        return png([(f"{name}: ", panel) for name, own in self._panels(analysis).items() for panel in own], columns=2)
+        return png(
+            [(f"{name}: ", panel) for name, panels in self._panels(analysis).items() for panel in panels], columns=2
+        )
 
     def to_html(self, analysis: "Gridded | None" = None) -> str:
         """A self-contained page of the statistics and the figures."""
         from daoi.diagnostics.report.page import page, section
+        from daoi.errors.description import describe
 
         sections = []
-        for name, own in self._panels(analysis).items():
-            found = self.totals[name]
-            model = self._fit(name).likelihood.describe(found["units"]) if own and own[-1].shows_model else ""
+        for name, panels in self._panels(analysis).items():
+            totals = self.totals[name]
+            model = describe(self._alone(name).likelihood, totals["units"]) if panels and panels[-1].shows_model else ""
             sections.append(
-                section(name, tables.counts(found), self.verdicts[name], self.text_tables(name), model, own)
+                section(name, tables.counts(totals), self.verdicts[name], self.text_tables(name), model, panels)
             )
         return page(self._sources, sections, __version__)
 
 
-def diagnose(
-    table: pd.DataFrame | Sequence[pd.DataFrame],
-    *,
-    by: str | Sequence[str] = (),
-    var: str | Sequence[str] = (),
-    **errors: Unpack["ErrorOptions"],
-) -> Diagnosis:
-    """Statistics of tables from `innovations` or of feedback from `analyse`.
+def _write(diagnosis: Diagnosis, names: Mapping[str, str], options: DiagnosisOptions) -> None:
+    analysis = inputs.layers(options["analysis"], "the analysis") if options.get("analysis") is not None else None
+    with Outputs() as outputs:
+        if name := names.get("fit"):
+            from daoi.errors.description import describe
+            from daoi.io.error_file import write_errors
+
+            model = diagnosis.fit(options.get("fit_method") or "likelihood")
+            for variable, errors in model.variables.items():
+                log.info(f"{variable}: fitted errors: {describe(errors, model.units[variable])}")
+            outputs.write(name, partial(write_errors, model, name))
+        if name := names.get("fit_bias"):
+            outputs.write(name, partial(table_writer(name, "--fit-bias"), diagnosis.fit_bias()))
+        if name := names.get("report"):
+            outputs.write(name, lambda path: path.write_text(diagnosis.to_html(analysis), "utf-8", "replace"))
+        if name := names.get("plot"):
+            outputs.write(name, lambda path: path.write_bytes(diagnosis.to_png(analysis)))
+
+
+def _only(table: pd.DataFrame, names: Sequence[str], sources: str) -> pd.DataFrame:
+    present = set(table["variable"])
+    wanted = [name if name in present else vocabulary.name_for(name) or name for name in names]
+    if absent := [name for name in wanted if name not in present]:
+        raise DataError(f"{sources} has no rows of {listing(absent)}.\nIt has: {listing(sorted(present))}.")
+    return table[table["variable"].isin(wanted)] if wanted else table
+
+
+def diagnose(table: Tables, **options: Unpack[DiagnosisOptions]) -> Diagnosis:
+    """Statistics of tables from `innovations` or of feedback from `analyse`, given as paths or DataFrames.
 
     `by` names columns, "level" or "hour". Error options hold parts of the model fixed in `Diagnosis.fit`.
     """
-    frames = [table] if isinstance(table, pd.DataFrame) else list(table)
-    pooled, sources = records.pooled(frames), listing(origin_of(frame).name for frame in frames)
-    present = set(pooled["variable"])
-    wanted = [
-        name if name in present else vocabulary.name_for(name) or name
-        for name in ([var] if isinstance(var, str) else var)
-    ]
-    if absent := [name for name in wanted if name not in present]:
-        raise DataError(f"{sources} has no rows of {listing(absent)}.\nIt has: {listing(sorted(present))}.")
-    chosen = pooled[pooled["variable"].isin(wanted)] if wanted else pooled
-    return Diagnosis(chosen, [by] if isinstance(by, str) else by, sources, errors)
+    check_keywords(DiagnosisOptions, options)
+    every = declared(DiagnosisOptions)
+    given: Mapping[str, Any] = options
+    names = {name: os.fspath(path) for name, path in given.items() if path and every[name].file == File.OUTPUT}
+    if options.get("analysis") is not None and not {"report", "plot"} & set(names):
+        raise UsageError("--analysis is mapped in a report or a plot.\nPass --report FILE.html or --plot FILE.png too.")
+    if not names.get("plot", "-").lower().endswith((".png", "-")):
+        raise UsageError(f"--plot {names['plot']}: the picture is a PNG.\nEnd its name with .png.")
+    check_outputs(names.values(), inputs.paths_in([table]) + inputs.files_of(File.INPUT, every, options))
+
+    frames = inputs.tables(table, "the table")
+    sources = listing(origin_of(frame).name for frame in frames)
+    by, variables = (every[name].value(name, given.get(name)) for name in ("by", "var"))
+    diagnosis = Diagnosis(_only(records.pooled(frames), variables, sources), by, sources, options)
+    _write(diagnosis, names, options)
+    return diagnosis

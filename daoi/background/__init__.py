@@ -1,1 +1,1 @@
-"""Gridded fields out of xarray objects: what is there, which is meant, and on what grid."""
+"""The background: fields on grids and levels, found by name and read on demand. A run never changes it."""

@@ -1,7 +1,7 @@
 """The layers of an xarray dataset."""
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,7 +13,7 @@ from daoi import limits, units
 from daoi.background import hybrid, times
 from daoi.background.geometry import Geometry, mapping_name
 from daoi.background.layers import Layer, Level, Slice, key_for
-from daoi.faults import DataError, listing
+from daoi.faults import DataError, UsageError, listing
 
 _VERTICAL_NAMES = {"level", "lev", "plev", "height", "depth", "bottom_top", "bottom_top_stag", "hybrid", "surface"}
 _HEIGHT_NAMES = {"z", "alt", "altitude", "heightAboveSea", "heightAboveGround"}
@@ -138,3 +138,17 @@ def _slices(dataset: xr.Dataset, name: Hashable, geometry: Geometry, source: str
             read=partial(whole.isel, {dim: slice(i, i + 1) for dim, i in position.items()}, missing_dims="ignore"),
             origin=Slice(whole, position, dataset),
         )
+
+
+Gridded = xr.Dataset | xr.DataArray | Sequence[xr.Dataset | xr.DataArray | Layer]
+
+
+def as_layers(given: Gridded, source: str) -> list[Layer]:
+    layers: list[Layer] = []
+    for item in [given] if isinstance(given, xr.Dataset | xr.DataArray) else given:
+        if isinstance(item, xr.DataArray):
+            item = item.to_dataset(name=item.name or "field")
+        if not isinstance(item, Layer | xr.Dataset):
+            raise UsageError(f"{source}: a {type(item).__name__} is not a field.\nGive a path or an xarray object.")
+        layers += [item] if isinstance(item, Layer) else layers_of(item, source)
+    return layers

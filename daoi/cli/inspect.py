@@ -2,15 +2,18 @@
 
 import click
 
-from daoi.cli import options, terminal
+from daoi.api.option import declared
+from daoi.api.options import ReadingOptions
+from daoi.cli import terminal
 from daoi.cli.help import Command
+from daoi.cli.options import FILE, flags
 
 EXAMPLE = "daoi inspect forecast.grib stations.csv"
 
 
 @click.command(cls=Command, epilog=EXAMPLE, short_help="Say what daoi sees in a file.")
-@click.argument("files", nargs=-1, required=True, type=options.FILE, metavar="FILE...")
-@options.reading
+@click.argument("files", nargs=-1, required=True, type=FILE(), metavar="FILE...")
+@flags(declared(ReadingOptions))
 def inspect(files: tuple[str, ...], column: dict[str, str], date_order: str | None, time_zone: str | None) -> None:
     """List a file's variables, units, grid, times, levels and stations, and how its columns are understood."""
     from daoi.io.describe import describe

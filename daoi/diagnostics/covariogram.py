@@ -8,12 +8,13 @@ from scipy.optimize import minimize_scalar
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
-from daoi.diagnostics.likelihood import Sample
-from daoi.errors.component import Component, Covariance
+from daoi.errors.component import Component
 from daoi.errors.correlations import Exponential, Gaussian, Soar
+from daoi.errors.covariance import Covariance
 from daoi.errors.variable import VariableErrors
 from daoi.faults import DataError
 from daoi.grids.sphere import APART_KM, apart_by_epoch
+from daoi.observing.sample import Sample
 
 BINS = 24
 ANCHORS, NEAREST = 4000, 200  # each of so many observations is paired with so many neighbours
@@ -41,13 +42,13 @@ class Covariogram:
 
     def modelled(self, model: VariableErrors) -> Floats:
         """Over the same pairs, so that heights count as they do in the data."""
-        points, both = self.sample.points, Covariance(model.background + model.observation)
+        points, both = self.sample.H.centres, Covariance.of(model.timed_background + model.observation)
         return self.mean(both.block(points[self.first[:, None]], points[self.second[:, None]]).ravel())
 
 
-def covariogram(sample: Sample, name: str) -> Covariogram:
-    sample = sample.in_canonical_order()
-    places = apart_by_epoch(sample.points.xyz, sample.epoch)
+def covariogram(sample: Sample) -> Covariogram:
+    """For one variable."""
+    places = apart_by_epoch(sample.H.xyz, sample.epoch)
     anchors = np.arange(0, len(sample), len(sample) // ANCHORS + 1)
     distance, second = cKDTree(places).query(places[anchors], NEAREST + 1, distance_upper_bound=APART_KM / 2)
     first = np.broadcast_to(anchors[:, None], second.shape)
@@ -60,7 +61,9 @@ def covariogram(sample: Sample, name: str) -> Covariogram:
     kept = np.bincount(bins, minlength=1)[bins] >= PAIRS_PER_BIN
     numbers, bins = np.unique(bins[kept], return_inverse=True)
     if len(numbers) < 4:
-        raise DataError(f"{name}: there are too few pairs of observations to bin by distance.\nPool more tables.")
+        raise DataError(
+            f"{sample.names[0]}: there are too few pairs of observations to bin by distance.\nPool more tables."
+        )
     return Covariogram(sample, first[paired][kept], second[paired][kept], bins, distance[paired][kept])
 
 
@@ -72,7 +75,7 @@ def hollingsworth_lonnberg(binned: Covariogram, given: VariableErrors) -> Variab
     fixed = given.total_sigma_b or (asked.sigma if asked else math.nan)
 
     def fitted(component: Component) -> tuple[float, Component]:
-        rho = component.shape(distance / component.length_scale_km)
+        rho = component.correlation.at_scale(component.length_scale_km)(distance / component.length_scale_km)
         size = (
             (weight * rho * observed).sum() / max((weight * rho * rho).sum(), 1e-300) if math.isnan(fixed) else fixed**2
         )

@@ -27,10 +27,6 @@ def _mean(values: Any) -> float:
     return float(known.mean()) if len(known) else np.nan
 
 
-def rms(values: Floats) -> float:
-    return float(np.sqrt(np.mean(np.square(values)))) if len(values) else 0.0
-
-
 def _root(value: float) -> float:
     return value**0.5 if value >= 0 else np.nan
 

@@ -6,30 +6,29 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from daoi.arrays import Floats
+from daoi.errors.parameters import OF_BALANCE, UNKNOWN
 from daoi.grids.sphere import EARTH_RADIUS_KM
 
 TWICE_OMEGA = 2 * 7.292115e-5  # s⁻¹
 TROPICS = math.radians(20)  # nearer the equator f is held at its value here, and the coupling fades to zero
-DEFAULTS = {"coupling": 0.9, "divergent_share": 0.1, "turning_angle": 25.0}
-RANGES = {"coupling": (0.0, 1.0), "divergent_share": (0.0, 0.95), "turning_angle": (0.0, 80.0)}
 
 
 @dataclass(frozen=True)
 class Balance:
     """A number that is NaN has yet to be fitted, or else to take its default."""
 
-    coupling: float = math.nan  # the share of the geostrophic wind that goes with a mass error
-    divergent_share: float = math.nan  # of the wind's variance
-    turning_angle: float = math.nan  # degrees toward low pressure, at the surface only
+    coupling: float = UNKNOWN  # the share of the geostrophic wind that goes with a mass error
+    divergent_share: float = UNKNOWN  # of the wind's variance
+    turning_angle: float = UNKNOWN  # degrees toward low pressure, at the surface only
     derived: tuple[str, ...] = ()  # variables whose errors follow from those of the mass
 
     def over(self, other: "Balance") -> "Balance":
         """With what this one leaves open taken from the other."""
-        taken = {name: getattr(other, name) for name in DEFAULTS if math.isnan(getattr(self, name))}
+        taken = {p.attribute: getattr(other, p.attribute) for p in OF_BALANCE if p.is_unknown_in(self)}
         return replace(self, **taken, derived=self.derived or other.derived)
 
     def with_defaults(self) -> "Balance":
-        return self.over(Balance(**DEFAULTS, derived=()))
+        return self.over(Balance(**{parameter.attribute: parameter.default for parameter in OF_BALANCE}, derived=()))
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ class Geostrophy:
         self.speed = math.cos(self.angle) / (1000 * TWICE_OMEGA * np.maximum(np.abs(sine), math.sin(TROPICS)))
         self.coupling = balance.coupling * np.sin(np.pi / 2 * np.minimum(np.arcsin(np.abs(sine)) / TROPICS, 1))
 
-    def slopes(self, u: Floats, v: Floats) -> tuple[Floats, Floats]:
+    def slopes(self, u: float, v: float) -> tuple[Floats, Floats]:
         """The weights on the eastward and northward slopes that give this weighted sum of u and v."""
         along, across = math.cos(self.angle) * self.side * self.speed, math.sin(self.angle) * self.speed
         return along * v - across * u, -along * u - across * v

@@ -24,6 +24,7 @@ def decay(x: Floats, rate: float = 1.0) -> Floats:
 class Correlation:
     name: ClassVar[str]
     is_mixture: ClassVar[bool] = True  # of Gaussians: then its L may vary, and other separations may join distance
+    least_km: ClassVar[float] = 0.0  # the shortest length scale that it takes
 
     def __call__(self, s: Floats) -> Floats:
         """The correlation, as a new array of the type of s."""
@@ -169,7 +170,8 @@ class Matern(Correlation):
 class GaspariCohn(Correlation):
     """Gaspari and Cohn (1999), eq. 4.10, with half-width c = 1.826 L; zero beyond 2c."""
 
-    name, is_mixture = "gaspari-cohn", False
+    name = "gaspari-cohn"
+    is_mixture = False
 
     def __call__(self, s: Floats) -> Floats:
         z = s * (1 / 1.826)
@@ -207,12 +209,12 @@ class Bessel(Correlation):
     weights: tuple[float, ...] = (0.180, 0.388, 0.239, 0.107, 0.047, 0.022, 0.011, 0.006)
     length_scale_km: float = 500.0
 
-    LEAST_KM: ClassVar[float] = 20.0  # the series has 25,000 km/L terms, and its table takes their square to make
+    least_km: ClassVar[float] = 20.0  # the series has 25,000 km/L terms, and its table takes their square to make
 
     def at_scale(self, length_scale_km: float) -> "Bessel":
-        if length_scale_km < self.LEAST_KM:
+        if length_scale_km < self.least_km:
             raise UsageError(
-                f"the bessel correlation takes a length scale of {self.LEAST_KM:g} km or more, not "
+                f"the bessel correlation takes a length scale of {self.least_km:g} km or more, not "
                 f"{length_scale_km:g} km.\nChoose gaussian or soar."
             )
         return replace(self, length_scale_km=length_scale_km)

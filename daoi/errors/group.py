@@ -1,13 +1,19 @@
-"""The error models of variables that are analysed together."""
+"""The error models of variables that are analysed together. A variable by itself is a group of one."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 from daoi.errors.balance import Balance, Roles
-from daoi.errors.joint import JointCovariance
-from daoi.errors.variable import TERRAIN, VariableErrors
+from daoi.errors.balanced import Balanced
+from daoi.errors.component import Component
+from daoi.errors.covariance import Covariance
+from daoi.errors.parameters import UNKNOWN
+from daoi.errors.points import ELEVATION, HOURS
+from daoi.errors.scalar import Scalar
+from daoi.errors.variable import VariableErrors
+from daoi.faults import UsageError
 
 
 def observed(name: str) -> str:
@@ -16,64 +22,96 @@ def observed(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class JointErrors:
-    variables: Mapping[str, VariableErrors]  # of the state, and of what is only observed
-    state: tuple[str, ...]
+class GroupErrors:
+    variables: Mapping[str, VariableErrors]  # those of the state, and those that are only observed
+    state: tuple[str, ...]  # the variables that are analysed
     on_levels: bool = False
     roles: Roles = field(default_factory=Roles)
     balance: Balance = field(default_factory=Balance)
+    by_height: bool = False  # the levels are heights, and not pressures
+
+    def _is_balanced(self, key: str, component: Component) -> bool:
+        return key in self.roles.keys and not component.is_terrain
 
     @cached_property
-    def B(self) -> JointCovariance:
-        components = {key: self.variables[key].B.components for key in self.state}
-        return JointCovariance(components, self.on_levels, self.roles, self.balance.with_defaults())
+    def balanced(self) -> Balanced | None:
+        """The term of B that ties mass, wind and temperature together."""
+        components = {
+            key: tuple(c for c in self.variables[key].timed_background if self._is_balanced(key, c))
+            for key in self.state
+            if key in self.roles.keys
+        }
+        if not any(components.values()):
+            return None
+        return Balanced.of(components, self.roles, self.balance.with_defaults(), self.on_levels)
 
     @cached_property
-    def R_correlated(self) -> JointCovariance | None:
-        parts = {observed(name): model.observation for name, model in self.variables.items() if model.observation}
-        return JointCovariance(parts, self.on_levels) if parts else None
+    def B(self) -> Covariance:
+        scalars = tuple(
+            Scalar.of(component, key, self.on_levels)
+            for key in self.state
+            for component in self.variables[key].timed_background
+            if not self._is_balanced(key, component)
+        )
+        return Covariance((self.balanced, *scalars) if self.balanced else scalars)
 
-    def changed(self, key: str, **changes: object) -> "JointErrors":
-        return replace(self, variables={**self.variables, key: replace(self.variables[key], **changes)})  # type: ignore[arg-type]
+    @cached_property
+    def R_correlated(self) -> Covariance:
+        return Covariance(
+            tuple(
+                Scalar.of(component, observed(name), self.on_levels)
+                for name, model in self.variables.items()
+                for component in model.observation
+            )
+        )
 
-    def unsuitable(self) -> str | None:
-        """Why a correlation cannot serve here, if one cannot."""
+    def traits_of(self, key: str) -> set[str]:
+        """What a variable's B must know of a point, now or once its components are fitted."""
+        model = self.variables[key]
+        traits = Covariance(tuple(Scalar.of(c, key, self.on_levels) for c in model.background)).traits
+        traits |= {HOURS} if model.time_scale_h else set()
+        return traits | ({ELEVATION} if model.vertical_scale and not self.on_levels else set())
+
+    def changed(self, key: str, **changes: Any) -> "GroupErrors":
+        """With some attributes of one variable's model replaced."""
+        return replace(self, variables={**self.variables, key: replace(self.variables[key], **changes)})
+
+    def needs_smoothness(self, key: str) -> bool:
+        """Whether balance takes the horizontal slopes of this variable's fields."""
+        return bool(self.roles.winds) and key in (self.roles.mass, *self.roles.winds)
+
+    def check_correlations(self) -> None:
+        """Refuse a correlation that would not be positive definite here."""
         for key in self.state:
-            for c in self.variables[key].background:
-                is_sloped = key in self.roles.winds or (
-                    key == self.roles.mass and (self.roles.winds or c.length_profile)
-                )
-                if is_sloped and c.amplitude not in TERRAIN and not c.correlation.smooth:
-                    return (
-                        f"{key}: the {c.correlation} correlation is not smooth enough for balance, which takes its "
-                        "second derivative.\nChoose gaussian, soar, matern:NU with NU of 1.5 or more, gaspari-cohn or "
-                        "bessel, or pass --balance none."
-                    )
-                if not c.correlation.is_mixture and (c.length_profile or (c.scales and not self.on_levels)):
-                    what = (
-                        "a length scale that varies" if c.length_profile else "a vertical or land scale at the surface"
-                    )
-                    return (
-                        f"{key}: here the {c.correlation} correlation is not positive definite with {what}.\n"
-                        "Choose gaussian, soar or matern."
-                    )
-        return None
+            for component in self.variables[key].background:
+                self._check_correlation(key, component)
 
-    def describe_balance(self) -> str:
-        balance, roles = self.balance.with_defaults(), self.roles
-        parts = [f"coupling {balance.coupling:.3g}"] if roles.mass and roles.winds else []
-        parts += [f"divergent share {balance.divergent_share:.3g}"] if roles.winds else []
-        parts += [f"turning angle {balance.turning_angle:.3g}°"] if roles.at_surface and roles.mass else []
-        parts += [f"{roles.temperature} hydrostatic"] if roles.temperature else []
-        if derived := [key for key in balance.derived if key in roles.keys]:
-            parts.append(f"σb of {', '.join(derived)} follows from that of {roles.mass}")
-        return f"{', '.join(roles.keys)}: in balance: {', '.join(parts)}"
+    def _check_correlation(self, key: str, component: Component) -> None:
+        correlation = component.correlation
+        is_balanced = self._is_balanced(key, component)
+        is_sloped = self.needs_smoothness(key) or (key == self.roles.mass and component.length_profile)
+        if is_balanced and is_sloped and not correlation.smooth:
+            raise UsageError(
+                f"{key}: the {correlation} correlation is not smooth enough for balance, which takes its second "
+                "derivative.\nChoose gaussian, soar, matern:NU with NU of 1.5 or more, gaspari-cohn or bessel, or pass "
+                "--balance none."
+            )
+        has_scales = is_balanced and not self.on_levels and (component.vertical_scale_m or component.land_scale)
+        if not correlation.is_mixture and (component.length_profile or has_scales):
+            what = (
+                "a length scale that varies" if component.length_profile else "a vertical or land scale at the surface"
+            )
+            raise UsageError(
+                f"{key}: here the {correlation} correlation is not positive definite with {what}.\n"
+                "Choose gaussian, soar or matern."
+            )
 
     @property
     def settled_balance(self) -> Balance:
-        """With a number for each parameter that plays a part, and no others."""
+        """The balance with a number for each parameter that plays a part, and no others."""
         balance = self.balance.with_defaults()
-        derived = tuple(key for key in balance.derived if key in self.roles.keys)
         return replace(
-            balance, turning_angle=balance.turning_angle if self.roles.at_surface else math.nan, derived=derived
+            balance,
+            turning_angle=balance.turning_angle if self.roles.at_surface else UNKNOWN,
+            derived=tuple(key for key in balance.derived if key in self.roles.keys),
         )

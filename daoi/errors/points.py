@@ -14,9 +14,11 @@ RELIEF = "relief"  # km above the surface that the background stands for
 ALTITUDE = "altitude"  # km above sea level
 RUGGEDNESS = "ruggedness"  # the square root of the spread, in km, of the station heights around the point
 LAND = "land"  # fraction
-LEVEL = "level"  # see `profiles`
+LEVEL = "level"  # see `grids.levels`
 HOURS = "hours"  # after the analysis time
-KIND = "kind"  # a number that points which stand for the same variable share
+KIND = "kind"  # a number that is the same for points that stand for the same variable
+
+TERRAIN = (RELIEF, ALTITUDE, RUGGEDNESS)  # the amplitudes that vanish on a plain at sea level
 
 
 def weight_of(variable: str) -> str:
@@ -39,6 +41,17 @@ class Points:
     def __len__(self) -> int:
         return self.xyz.shape[-2]
 
+    def trait(self, name: str) -> Floats:
+        """Zero where the points lack it: a point with no weight of a variable stands for none of it."""
+        return self.traits[name] if name in self.traits else np.zeros(self.xyz.shape[:-1])
+
+    def with_traits(self, traits: Mapping[str, Floats]) -> "Points":
+        return Points(self.xyz, {**self.traits, **traits})
+
+    def like_first_at(self, xyz: Floats) -> "Points":
+        """Points at other positions, with the traits of the first of these."""
+        return Points(xyz, {name: np.repeat(values[:1], len(xyz), axis=0) for name, values in self.traits.items()})
+
     def __getitem__(self, index: Any) -> "Points":
         if isinstance(index, np.ndarray) and index.dtype.kind == "i":  # several times quicker for whole rows
             return Points(
@@ -49,6 +62,8 @@ class Points:
     @staticmethod
     def joined(parts: "Sequence[Points]") -> "Points":
         """One after another. A trait that a part lacks is zero there."""
+        if len(parts) == 1:
+            return parts[0]
         like = {name: values.shape[1:] for part in parts for name, values in part.traits.items()}
         traits = {
             name: np.concatenate([p.traits[name] if name in p.traits else np.zeros((len(p), *shape)) for p in parts])
@@ -58,10 +73,10 @@ class Points:
 
 
 class Separation:
-    """The geometry of every pair (a, b), of shape (…, len(a), len(b)), shared by all components."""
+    """The geometry of every pair (a, b), of shape (…, len(a), len(b))."""
 
     def __init__(self, a: Points, b: Points, dtype: Any = np.float64) -> None:
-        self.a, self.b, self.dtype = a, b, dtype
+        self.dtype = dtype
         self.squared_km = _squared_chords(a.xyz, b.xyz, dtype)
         self._km: Floats | None = None
 
@@ -71,10 +86,9 @@ class Separation:
             self._km = np.sqrt(self.squared_km)
         return self._km
 
-    def of(self, trait: str) -> tuple[Floats, Floats]:
-        """A trait at a and at b, shaped to broadcast over the pairs."""
-        a, b = (points.traits[trait].astype(self.dtype, copy=False) for points in (self.a, self.b))
-        return a[..., :, None], b[..., None, :]
+    def squared(self, at_a: Floats, at_b: Floats) -> Floats:
+        """The squared differences of a quantity between the pairs."""
+        return np.square(at_a.astype(self.dtype)[..., :, None] - at_b.astype(self.dtype)[..., None, :])
 
 
 def _squared_chords(a: Floats, b: Floats, dtype: Any) -> Floats:

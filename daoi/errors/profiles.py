@@ -1,7 +1,4 @@
-"""The vertical coordinate of the errors, and numbers that vary along it.
-
-A `level` is ln(1000 hPa / p), or a height over the scale height: either way it grows upward by about 1 in 7.5 km.
-"""
+"""Numbers of an error model that vary with level."""
 
 import math
 from collections.abc import Iterable
@@ -10,14 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from daoi.arrays import Floats
+from daoi.quantities import SCALE_HEIGHT_M
 
-SCALE_HEIGHT_M = 7500.0  # R T/g at 256 K
 _NUDGE = 1e-6  # at a kink, the slope is the mean of the two sides'
-
-
-def level_of_pressure(hpa: Floats | float) -> Floats:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.log(1000 / np.asarray(hpa, float))
 
 
 @dataclass(frozen=True)

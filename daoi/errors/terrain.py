@@ -28,13 +28,13 @@ class Terrain:
         """A point with no elevation, such as a grid point, is on the model's ground, or else on the stations'."""
         if not wanted & HEIGHT_TRAITS:
             return {}
-        own, model = (np.full(len(xyz), np.nan) if given is None else given for given in (elevation, orography))
-        needed = np.isnan(model) & (np.isnan(own) | (RELIEF in wanted)) | (RUGGEDNESS in wanted)
+        stated, model = (np.full(len(xyz), np.nan) if given is None else given for given in (elevation, orography))
+        needed = np.isnan(model) & (np.isnan(stated) | (RELIEF in wanted)) | (RUGGEDNESS in wanted)
         ground, spread = np.zeros((2, len(xyz)))
         if needed.any() and self._stations:
             ground[needed], spread[needed] = self._stations.at(xyz[needed], others_only=elevation is not None)
         ground = np.where(np.isnan(model), ground, model)
-        height = np.where(np.isnan(own), ground, own)
+        height = np.where(np.isnan(stated), ground, stated)
         traits = {ELEVATION: height, RELIEF: (height - ground) / 1000, ALTITUDE: height / 1000}
         traits[RUGGEDNESS] = np.sqrt(spread / 1000)
         return {name: values for name, values in traits.items() if name in wanted}

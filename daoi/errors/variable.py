@@ -7,16 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from daoi.arrays import Floats
-from daoi.errors.component import Component, Covariance
+from daoi.errors.component import Component
 from daoi.errors.correlations import Correlation, Gaussian
-from daoi.errors.points import ALTITUDE, RELIEF, RUGGEDNESS
-from daoi.errors.profiles import SCALE_HEIGHT_M, Profile
+from daoi.errors.covariance import Covariance
+from daoi.errors.parameters import LENGTH_SCALE, SIGMA_O, UNKNOWN, VERTICAL_SCALE
+from daoi.errors.profiles import Profile
 from daoi.errors.transforms import Transform
 from daoi.quantities import LogPressure
-
-UNKNOWN = math.nan
-SIGMA_O_FLOOR = 1e-3  # of σb: keeps HBHᵀ + R positive definite in float64 when exact reports coincide
-TERRAIN = (RELIEF, ALTITUDE, RUGGEDNESS)  # amplitudes that vanish on a plain at sea level: no part of "σb"
 
 
 @dataclass(frozen=True)
@@ -28,67 +25,71 @@ class VariableErrors:
     sigma_o_by_type: Mapping[str, float] = field(default_factory=dict)
     observation: tuple[Component, ...] = ()  # the spatially correlated part of R
     lapse_rate: float | None = None  # K/km, for the height correction
-
-    # What flags ask of components that are still to be chosen or fitted.
-    total_sigma_b: float | None = None
-    vertical_scale_m: float | None = None
-    in_ln_p: bool = False
-
     sigma_o_profile: Profile | None = None
     time_scale_h: float | None = None
     transform: Transform | None = None  # the background's sigmas are then those of the transformed variable
 
+    # What flags ask of components that have yet to be chosen or fitted.
+    total_sigma_b: float | None = None
+    vertical_scale: float | None = None  # in m, or a `LogPressure`
+
+    @property
+    def timed_background(self) -> tuple[Component, ...]:
+        """The components of B, each with the variable's time scale."""
+        return tuple(replace(component, time_scale_h=self.time_scale_h) for component in self.background)
+
     @property
     def B(self) -> Covariance:
-        return Covariance(tuple(replace(c, time_scale_h=self.time_scale_h) for c in self.background))
-
-    def at_level(self, level: float) -> "VariableErrors":
-        """For a field on that one level."""
-        return replace(
-            self,
-            background=tuple(c.at_level(level) for c in self.background),
-            observation=tuple(c.at_level(level) for c in self.observation),
-            sigma_o=self.sigma_o * float(self.sigma_o_profile(level) if self.sigma_o_profile else 1),
-            sigma_o_profile=None,
-            vertical_scale_m=None if self.in_ln_p else self.vertical_scale_m,
-            in_ln_p=False,
-        )
-
-    @property
-    def traits(self) -> set[str]:
-        """What B and R together must know of a point, besides its position."""
-        return self.B.traits | Covariance(self.observation).traits
+        """For points that all stand for this variable, on one level."""
+        return Covariance.of(self.timed_background)
 
     @property
     def sigma_b(self) -> float:
-        """The total over the components, on flat ground; a field counts as its multiplier."""
-        return math.sqrt(sum(c.sigma**2 for c in self.background if c.amplitude not in TERRAIN))
+        """The total over the components, on flat ground. A field of σ counts as its multiplier."""
+        return math.sqrt(sum(component.sigma**2 for component in self.background if not component.is_terrain))
 
-    def sigma_o_of(self, stated: Floats, types: np.ndarray, level: Floats | None = None) -> Floats:
-        """σo for each row: its own, else its type's, else the variable's."""
+    def new_component(self, correlation: Correlation) -> Component:
+        """A component to fit, with the vertical scale that a flag asks for."""
+        asked = VERTICAL_SCALE.attributes(self.vertical_scale) if self.vertical_scale else {}
+        return Component(UNKNOWN, correlation, UNKNOWN, **asked)
+
+    def sigma_o_of(self, stated: Floats, types: np.ndarray, level: Floats) -> Floats:
+        """σo for each row: the one that it states, else its type's, else the variable's."""
         sigma = np.full(len(stated), self.sigma_o)
-        if self.sigma_o_profile and level is not None:
+        if self.sigma_o_profile:
             sigma *= self.sigma_o_profile(level)
         for name, value in self.sigma_o_by_type.items():
             sigma[types == name] = value
         return np.where(np.isnan(stated), sigma, stated)
 
+    def at_level(self, level: float) -> "VariableErrors":
+        """The model for a field that has this one level."""
+        return replace(
+            self,
+            background=tuple(component.at_level(level) for component in self.background),
+            observation=tuple(component.at_level(level) for component in self.observation),
+            sigma_o=self.sigma_o * float(self.sigma_o_profile(level) if self.sigma_o_profile else 1),
+            sigma_o_profile=None,
+            vertical_scale=None if isinstance(self.vertical_scale, LogPressure) else self.vertical_scale,
+        )
+
     def scaled_to_total(self) -> "VariableErrors":
-        """The components in their present proportions, adding up to `total_sigma_b`."""
-        if self.total_sigma_b is None:
+        """With the components in their present proportions, adding up to `total_sigma_b`."""
+        if self.total_sigma_b is None or not self.sigma_b > 0:
             return self
         factor = self.total_sigma_b / self.sigma_b
-        scaled = (c if c.amplitude in TERRAIN else replace(c, sigma=c.sigma * factor) for c in self.background)
+        scaled = (c if c.is_terrain else replace(c, sigma=c.sigma * factor) for c in self.background)
         return replace(self, background=tuple(scaled), total_sigma_b=None)
 
     def in_other_units(self, scale: float) -> "VariableErrors":
         def scaled(components: tuple[Component, ...], by: float) -> tuple[Component, ...]:
-            return tuple(replace(c, sigma=c.sigma * by) if c.amplitude in (None, *TERRAIN) else c for c in components)
+            return tuple(c if c.has_sigma_field else replace(c, sigma=c.sigma * by) for c in components)
 
+        is_logarithm = self.transform and not self.transform.power
         return replace(
             self,
             transform=self.transform and self.transform.in_other_units(scale),
-            background=scaled(self.background, 1 if self.transform and not self.transform.power else scale),
+            background=scaled(self.background, 1 if is_logarithm else scale),
             observation=scaled(self.observation, scale),
             sigma_o=self.sigma_o * scale,
             sigma_o_by_type={name: sigma * scale for name, sigma in self.sigma_o_by_type.items()},
@@ -98,71 +99,31 @@ class VariableErrors:
         self,
         sigma_b: float | None = None,
         sigma_o: float | None = None,
-        length_scale_km: float | None = None,
-        vertical_scale_m: float | None = None,
+        length_scale: float | None = None,
+        vertical_scale: float | None = None,
         correlation: Correlation | None = None,
-        time_scale_h: float | None = None,
+        time_scale: float | None = None,
     ) -> "VariableErrors":
-        """This model under the flags: σb is the total, and a length scale or correlation asks for one component."""
-        components = self.background
-        if length_scale_km is not None or correlation is not None:
-            plain = [c for c in components if c.amplitude not in TERRAIN]
-            sigma = self.sigma_b if plain and not any(c.amplitude for c in plain) else UNKNOWN
-            single = plain[0] if len(plain) == 1 else Component(sigma, Gaussian(), UNKNOWN)
-            components = (
-                replace(
-                    single,
-                    correlation=correlation or single.correlation,
-                    length_scale_km=length_scale_km or single.length_scale_km,
-                    length_profile=None if length_scale_km else single.length_profile,
-                ),
-            )
-        in_ln_p = isinstance(vertical_scale_m, LogPressure)
-        if vertical_scale_m is not None:
-            vertical_scale_m *= SCALE_HEIGHT_M if in_ln_p else 1
-            components = tuple(
-                replace(c, vertical_scale_m=vertical_scale_m, in_ln_p=in_ln_p, depth_profile=None) for c in components
-            )
-        if sigma_b is not None:
-            components = tuple(
-                c if c.amplitude in TERRAIN else replace(c, amplitude=None, sigma_profile=None) for c in components
-            )
-            if len(components) == 1:
-                components = (replace(components[0], sigma=sigma_b, amplitude=None),)
-        model = replace(self, background=components, total_sigma_b=sigma_b, vertical_scale_m=vertical_scale_m)
-        model = replace(model, in_ln_p=in_ln_p, time_scale_h=time_scale_h or self.time_scale_h)
+        """This model under the flags of the same names. σb is the total over the components."""
+        model = replace(self, time_scale_h=time_scale or self.time_scale_h)
+        if length_scale or correlation:
+            model = replace(model, background=(model._only_component(length_scale, correlation),))
+        if vertical_scale:
+            components = (replace(c, **VERTICAL_SCALE.attributes(vertical_scale)) for c in model.background)
+            model = replace(model, background=tuple(components), vertical_scale=vertical_scale)
+        if sigma_b:
+            uniform = [c if c.is_terrain else replace(c, amplitude=None, sigma_profile=None) for c in model.background]
+            if len(uniform) == 1:
+                uniform = [replace(uniform[0], sigma=sigma_b)]
+            model = replace(model, background=tuple(uniform), total_sigma_b=sigma_b)
         if sigma_o is not None:
-            model = replace(model, sigma_o=sigma_o, sigma_o_by_type={}, sigma_o_profile=None)
-        return model.scaled_to_total() if model.sigma_b > 0 else model
+            model = replace(model, sigma_o_by_type={}, **SIGMA_O.attributes(sigma_o))
+        return model.scaled_to_total()
 
-    def describe(self, units: str, is_observed: bool = True) -> str:
-        """The model in a few lines, for the terminal."""
-        unit = f" {units}" if units else ""
-        of_b = f" (of its {self.transform} transform)" if self.transform else unit
-        by_type = "".join(f", {sigma:.4g} for {name}" for name, sigma in self.sigma_o_by_type.items())
-        sigma_o = (
-            "from the table" if math.isnan(self.sigma_o) else f"= {_size(self.sigma_o, self.sigma_o_profile)}{unit}"
-        )
-        is_field = any(c.amplitude not in (None, *TERRAIN) for c in self.background)
-        sigma_b = "from a field" if is_field else f"= {self.sigma_b:.4g}{of_b}"
-        sigma_b += " on average" if any(c.sigma_profile for c in self.background) else ""
-        sizes = [f"σb {sigma_b}"] * bool(self.background) + [f"σo {sigma_o}{by_type}"] * is_observed
-        lines = [", ".join(sizes)]
-        lines[0] += f", time scale {self.time_scale_h:.4g} h" if self.time_scale_h else ""
-        for matrix, components in (("B", self.background), ("R", self.observation)):
-            for c in components:
-                size = _size(c.sigma, c.sigma_profile) + ("" if self.transform and matrix == "B" else unit)
-                if c.amplitude:
-                    size = f"{size} × {c.amplitude}" if c.amplitude in TERRAIN else c.amplitude
-                line = f"  {matrix}: {c.correlation}, σ = {size}, L = {_size(c.length_scale_km, c.length_profile)} km"
-                if c.vertical_scale_m:
-                    depth = _size(c.vertical_scale_m / (SCALE_HEIGHT_M if c.in_ln_p else 1), c.depth_profile)
-                    line += f", vertical scale {depth} {'in ln p' if c.in_ln_p else 'm'}"
-                lines.append(line + (f", land scale {c.land_scale:.3g}" if c.land_scale else ""))
-        return "\n".join(lines)
-
-
-def _size(value: float, profile: Profile | None) -> str:
-    if profile:
-        return " to ".join(_size(value * end(profile.factors), None) for end in (min, max))
-    return f"{value:,.0f}" if value >= 9999.5 else f"{value:.4g}"
+    def _only_component(self, length_scale_km: float | None, correlation: Correlation | None) -> Component:
+        """A length scale or a correlation asks for one component, which keeps the total σb where that is known."""
+        flat = [component for component in self.background if not component.is_terrain]
+        sigma = self.sigma_b if flat and not any(component.amplitude for component in flat) else UNKNOWN
+        only = flat[0] if len(flat) == 1 else Component(sigma, Gaussian(), UNKNOWN)
+        only = replace(only, correlation=correlation or only.correlation)
+        return replace(only, **LENGTH_SCALE.attributes(length_scale_km)) if length_scale_km else only

@@ -1,6 +1,7 @@
 """An analysis as the files that were asked for."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -8,12 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from daoi.analysis.regions import Region
-from daoi.analysis.result import Analysis
+from daoi.analysis.settings import Request
 from daoi.arrays import Floats
-from daoi.background.layers import Slice
+from daoi.background.layers import Layer, Slice
+from daoi.faults import UsageError
 from daoi.io import formats
+from daoi.io.error_file import write_errors
 from daoi.io.outputs import Outputs
+from daoi.output.result import Analysis, Region
 
 
 def variance_file(name: str) -> str:
@@ -21,36 +24,100 @@ def variance_file(name: str) -> str:
     return str(Path(name).with_stem(Path(name).stem + "_variance"))
 
 
-def write_region(outputs: Outputs, name: str, attrs: dict[str, str], region: Region) -> None:
-    from daoi.io import zarr_writer
+@dataclass(frozen=True)
+class AnalysisFiles:
+    """The names of a run's outputs. One whose ending does not suit it is refused at once."""
 
-    outputs.write(name, partial(zarr_writer.write_region, replace(region, dataset=_fields(region.dataset, attrs))))
+    output: str | None
+    feedback: str | None
+    save_errors: str | None
+    covariance: str | None
+    history: str
+    is_at_points: bool
+    with_variance: bool
+
+    def __post_init__(self) -> None:
+        if self.output and self._is_table:
+            formats.table_writer(self.output, "-o")
+        elif self.output and self._format != "GRIB":
+            formats.dataset_writer(self.output)
+        if self.feedback:
+            formats.table_writer(self.feedback, "--feedback")
+
+    @property
+    def _format(self) -> str | None:
+        return formats.format_named_by(self.output or "")
+
+    @property
+    def _is_table(self) -> bool:
+        return self.is_at_points and not formats.is_dataset_name(self.output or "")
+
+    @property
+    def names(self) -> list[str]:
+        beside = variance_file(self.output) if self.output and self._format == "GRIB" and self.with_variance else None
+        return [name for name in (self.output, beside, self.feedback, self.save_errors, self.covariance) if name]
+
+    def check_background(self, layers: Sequence[Layer], is_on_its_grid: bool) -> None:
+        is_grib = bool(layers) and not any(isinstance(layer.origin, Slice) for layer in layers)
+        if self._format == "GRIB" and not (is_grib and is_on_its_grid):
+            raise UsageError(
+                f"-o {self.output}: GRIB is cloned from a GRIB background, on its own grid.\n"
+                "Write .nc or .zarr instead."
+            )
+
+    def writing_regions(self, request: Request, outputs: Outputs) -> Request:
+        """Zarr is written region by region, as the analysis is made."""
+        if self.output and request.each_region:
+            raise UsageError("output and each_region both say where the fields go.\nGive one.")
+        if self._format != "Zarr" or self.is_at_points:
+            return request
+        from daoi.io.zarr_writer import write_region
+
+        def write(region: Region) -> None:
+            outputs.write(
+                str(self.output), partial(write_region, replace(region, dataset=self._fields(region.dataset)))
+            )
+
+        return replace(request, each_region=write)
+
+    def _fields(self, dataset: xr.Dataset) -> xr.Dataset:
+        covariances = [name for name, array in dataset.items() if "other_point" in array.dims]
+        return dataset.drop_vars(covariances).assign_attrs(history=self.history)
+
+    def write(self, analysis: Analysis, outputs: Outputs) -> None:
+        if self.output and analysis.parts:
+            self._write_fields(self.output, analysis, outputs)
+        if self.covariance:
+            write_covariance(outputs, self.covariance, analysis.dataset)
+        if self.feedback:
+            outputs.write(self.feedback, partial(formats.table_writer(self.feedback, "--feedback"), analysis.feedback))
+        if self.save_errors:
+            outputs.write(self.save_errors, partial(write_errors, analysis.errors, self.save_errors))
+
+    def _write_fields(self, name: str, analysis: Analysis, outputs: Outputs) -> None:
+        if self._is_table:
+            outputs.write(name, partial(formats.table_writer(name, "-o"), points_frame(analysis.dataset)))
+        elif self._format == "GRIB":
+            _write_grib(outputs, name, analysis)
+        else:
+            outputs.write(name, partial(formats.dataset_writer(name), self._fields(analysis.dataset)))
 
 
-def _fields(dataset: xr.Dataset, attrs: dict[str, str]) -> xr.Dataset:
-    return dataset.drop_vars([name for name, own in dataset.items() if "other_point" in own.dims]).assign_attrs(attrs)
-
-
-def write_gridded(outputs: Outputs, name: str, analysis: Analysis, attrs: dict[str, str]) -> None:
-    if formats.suffix(name) not in formats.GRIB_EDITIONS:
-        return outputs.write(name, partial(formats.dataset_writer(name), _fields(analysis.dataset, attrs)))
+def _write_grib(outputs: Outputs, name: str, analysis: Analysis) -> None:
     from daoi.io.grib_writer import write_grib
 
-    assert analysis.fields and analysis.time is not None  # GRIB messages have a time
-    edition = formats.GRIB_EDITIONS[formats.suffix(name)]
-    pairs = analysis.fields.by_layer()
+    assert analysis.parts and analysis.time is not None  # GRIB messages have a time
+    edition = 2 if name.endswith("2") else None  # None keeps the background's
+    write = partial(write_grib, time=analysis.time, edition=edition)
+    pairs = analysis.parts.by_layer()
     fields = [(layer, part[layer.name].values, part[f"{layer.name}_increment"].values) for layer, part in pairs]
-    carried = [layer for layer in analysis.fields.carried if not isinstance(layer.origin, Slice)]
-    outputs.write(name, partial(write_grib, fields=fields, carried=carried, time=analysis.time, edition=edition))
+    carried = [layer for layer in analysis.parts.carried if not isinstance(layer.origin, Slice)]
+    outputs.write(name, partial(write, fields=fields, carried=carried))
     variances = [
         (layer, v.values, v.values) for layer, part in pairs if (v := part.get(f"{layer.name}_variance")) is not None
     ]
     if variances:
-        outputs.write(
-            variance_file(name),
-            partial(write_grib, fields=variances, carried=[], time=analysis.time, edition=edition, is_error=True),
-        )
-    return None
+        outputs.write(variance_file(name), partial(write, fields=variances, carried=[], is_error=True))
 
 
 def points_frame(dataset: xr.Dataset) -> pd.DataFrame:
@@ -64,11 +131,11 @@ def write_covariance(outputs: Outputs, name: str, dataset: xr.Dataset) -> None:
     from scipy.linalg import block_diag
 
     names = [str(name) for name, array in dataset.items() if "other_point" in array.dims]
-    if formats.suffix(name) in formats.DATASET_WRITERS:
+    if formats.is_dataset_name(name):
         return outputs.write(name, partial(formats.dataset_writer(name), dataset[names]))
-    related, size = [dataset[each] for each in names if "with" in dataset[each].attrs], dataset.sizes["point"]
-    names = [each for each in names if "with" not in dataset[each].attrs]
-    Pa: Floats = block_diag(*(dataset[each].values for each in names))
+    related, size = [dataset[matrix] for matrix in names if "with" in dataset[matrix].attrs], dataset.sizes["point"]
+    names = [matrix for matrix in names if "with" not in dataset[matrix].attrs]
+    Pa: Floats = block_diag(*(dataset[matrix].values for matrix in names))
     for block in related:
         i, j = (size * names.index(f"{block.attrs[side]}_covariance") for side in ("of", "with"))
         Pa[i : i + size, j : j + size], Pa[j : j + size, i : i + size] = block.values, block.values.T
@@ -77,8 +144,8 @@ def write_covariance(outputs: Outputs, name: str, dataset: xr.Dataset) -> None:
     points = pd.Index(dataset["station"].values if "station" in dataset.coords else [])
     points = points if len(points) and points.is_unique else pd.Index(range(1, dataset.sizes["point"] + 1))
     labels = [
-        f"{each.removesuffix('_covariance')}:{point}" if len(names) > 1 else str(point)
-        for each in names
+        f"{matrix.removesuffix('_covariance')}:{point}" if len(names) > 1 else str(point)
+        for matrix in names
         for point in points
     ]
     table = pd.DataFrame(Pa, columns=labels)

@@ -5,8 +5,8 @@ import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 
-from daoi.analysis.error_model import ErrorModel
 from daoi.background.layers import Layer
+from daoi.errors.model import ErrorModel
 from daoi.faults import DataError
 from daoi.io.formats import read_named_layers
 from daoi.io.source import open_source

@@ -1,65 +1,42 @@
-"""Which reader or writer serves which format. A new format is one module and one line here."""
+"""Reading a file by its format, and choosing a writer by the ending of a name."""
 
+import os
 from collections.abc import Callable, Collection
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from daoi.faults import DataError, UsageError, listing
+from daoi.io.registry import BY_ENDING, BY_NAME, FORMATS, loaded
 from daoi.io.source import Source, open_source
 
-# Each is imported when its format turns up: together the libraries take a second to load.
-TABLE_READERS = {
-    "CSV": "csv_reader.read_csv",
-    "BUFR": "bufr.reader.read_bufr",
-    "Parquet": "parquet.read_parquet",
-    "geopoints": "geopoints.read_geopoints",
-    "netCDF": "netcdf_stations.read_stations",
-    **dict.fromkeys(("CfRadial", "ODIM", "NEXRAD"), "radar.read_radar"),
-}
-FIELD_READERS = {
-    "GRIB": "grib_reader.read_grib",
-    "netCDF": "netcdf_reader.read_layers",
-    "Zarr": "netcdf_reader.read_layers",
-}
-TABLE_WRITERS = {".parquet": "table_writer.write_parquet", "": "table_writer.write_csv"}
-DATASET_WRITERS = {
-    ".nc": "netcdf_writer.write_netcdf",
-    ".nc4": "netcdf_writer.write_netcdf",
-    ".zarr": "zarr_writer.write_zarr",
-}
-GRIB_EDITIONS = {".grib": None, ".grb": None, ".grib2": 2, ".grb2": 2}  # None keeps the background's
-
-
-def _load(name: str) -> Callable[..., Any]:
-    module, _, function = name.rpartition(".")
-    return getattr(import_module(f"daoi.io.{module}"), function)
+_OF_TABLES = listing(format.name for format in FORMATS if format.read_table)
+_OF_FIELDS = listing(format.name for format in FORMATS if format.read_layers)
 
 
 def read_table(source: Source, expected: Collection[str] = ()) -> pd.DataFrame:
-    if source.format not in TABLE_READERS:
-        fix = (
-            "Pass it with -b." if source.format in FIELD_READERS else f"Give them as one of: {listing(TABLE_READERS)}."
-        )
-        raise DataError(f"{source.name} is a {source.format} file, which daoi does not read observations from.\n{fix}")
-    reader = _load(TABLE_READERS[source.format])
-    return reader(source, expected) if source.format == "CSV" else reader(source)
+    format = BY_NAME[source.format]
+    if not format.read_table:
+        fix = "Pass it with -b." if format.read_layers else f"Give them as one of: {_OF_TABLES}."
+        raise DataError(f"{source.name} is a {format.name} file, which daoi does not read observations from.\n{fix}")
+    reader = loaded(format.read_table)
+    return reader(source, list(expected)) if format.name == "CSV" else reader(source)
 
 
 def read_layers(source: Source) -> list[Any]:
-    if source.format not in FIELD_READERS:
+    format = BY_NAME[source.format]
+    if not format.read_layers:
         what = "text or of an unknown format" if source.format == "CSV" else f"a {source.format} file"
-        hint = " If it holds observations, pass it with -y." if source.format in TABLE_READERS else ""
-        raise DataError(f"{source.name} is {what}, not a gridded field.\nGive one of: {listing(FIELD_READERS)}.{hint}")
-    return _load(FIELD_READERS[source.format])(source)
+        hint = " If it holds observations, pass it with -y." if format.read_table else ""
+        raise DataError(f"{source.name} is {what}, not a gridded field.\nGive one of: {_OF_FIELDS}.{hint}")
+    return loaded(format.read_layers)(source)
 
 
-def read_grid(name: str) -> Any:
+def read_grid(name: str | os.PathLike[str]) -> Any:
     """A netCDF file is handed over whole, as it may hold nothing but coordinates."""
     source = open_source(name)
-    return _load("netcdf_reader.open_dataset")(source) if source.format == "netCDF" else read_layers(source)
+    return loaded("netcdf_reader.open_dataset")(source) if source.format == "netCDF" else read_layers(source)
 
 
 def read_named_layers(reference: str) -> list[Any]:
@@ -81,14 +58,25 @@ def suffix(name: str) -> str:
     return Path(name).suffix.lower()
 
 
+def format_named_by(name: str) -> str | None:
+    """The format that the ending of an output's name asks for."""
+    return BY_ENDING[suffix(name)].name if suffix(name) in BY_ENDING else None
+
+
+def is_dataset_name(name: str) -> bool:
+    return suffix(name) in BY_ENDING and bool(BY_ENDING[suffix(name)].write_dataset)
+
+
 def table_writer(name: str, flag: str) -> Callable[[pd.DataFrame, Path], None]:
-    if suffix(name) in (*DATASET_WRITERS, *GRIB_EDITIONS, ".gz", ".xlsx", ".bufr"):
+    """An ending that names no format is CSV."""
+    if not (writer := BY_NAME[format_named_by(name) or "CSV"].write_table):
         raise UsageError(f"{flag} {name}: a table is not written as {suffix(name)}.\nName a .csv or .parquet file.")
-    return _load(TABLE_WRITERS.get(suffix(name), TABLE_WRITERS[""]))
+    return loaded(writer)
 
 
 def dataset_writer(name: str) -> Callable[[Any, Path], None]:
-    if suffix(name) not in DATASET_WRITERS and name != "-" and not name.startswith("/dev/"):
-        endings = listing([*DATASET_WRITERS, *GRIB_EDITIONS])
+    """A stream gets netCDF."""
+    if not (is_dataset_name(name) or name == "-" or name.startswith("/dev/")):
+        endings = listing(end for format in FORMATS if format.read_layers for end in format.endings)
         raise UsageError(f"-o {name}: the ending does not say what to write.\nUse one of: {endings}.")
-    return _load(DATASET_WRITERS.get(suffix(name), DATASET_WRITERS[".nc"]))
+    return loaded(str((BY_ENDING[suffix(name)] if is_dataset_name(name) else BY_NAME["netCDF"]).write_dataset))

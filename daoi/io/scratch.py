@@ -4,6 +4,7 @@ import atexit
 import shutil
 import signal
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,8 +16,9 @@ _folders: list[Path] = []
 
 @contextmanager
 def on_interrupt(handler: Any) -> Iterator[None]:
-    """A signal that the process was started to ignore stays ignored."""
-    before = {number: signal.getsignal(number) for number in SIGNALS}
+    """A signal that the process was started to ignore stays ignored. Only the main thread gets signals."""
+    is_main = threading.current_thread() is threading.main_thread()
+    before = {number: signal.getsignal(number) for number in SIGNALS if is_main}
     try:
         for number in (number for number, old in before.items() if old != signal.SIG_IGN):
             signal.signal(number, handler)

@@ -2,7 +2,6 @@
 
 import gzip
 import os
-import re
 import shutil
 import sys
 import zlib
@@ -13,26 +12,9 @@ from typing import IO
 from daoi import limits
 from daoi.faults import DataError
 from daoi.io import scratch
+from daoi.io.registry import format_of
 
 HEAD_BYTES = 65_536
-_SIGNATURES = {
-    b"CDF\x01": "netCDF",
-    b"CDF\x02": "netCDF",
-    b"CDF\x05": "netCDF",
-    b"\x89HDF": "netCDF",
-    b"PAR1": "Parquet",
-    b"#GEO": "geopoints",
-    b"PK\x03\x04": "zip or Excel",
-    b"\xd0\xcf\x11\xe0": "Excel",
-    b"BZh9": "bzip2",
-    b"\xfd7zXZ": "xz",
-    b"%PDF": "PDF",
-    b"\x89PNG": "PNG",
-    b"AR2V": "NEXRAD",
-    b"ARCHIVE2": "NEXRAD",
-}
-# GRIB and BUFR may follow a bulletin's header or padding. The edition byte tells them from the words in a text.
-_MESSAGE = re.compile(rb"(GRIB)[\s\S]{3}[\x01\x02]|(BUFR)[\s\S]{3}[\x02-\x04]")
 
 
 @dataclass(frozen=True)
@@ -48,7 +30,7 @@ def _spooled(stream: IO[bytes] | gzip.GzipFile, name: str) -> Path:
         while block := stream.read(2**20):
             copy.write(block)
             limits.check(copy.tell(), limits.UNPACKED_BYTES, "bytes", name, "Unpack it to a plain file, or split it.")
-            if len(block) == 2**20 and b"\n" not in block and b"\r" not in block and _format(_head(path)) == "CSV":
+            if len(block) == 2**20 and b"\n" not in block and b"\r" not in block and format_of(_head(path)) == "CSV":
                 break  # an endless line: the reader will refuse it
     return path
 
@@ -56,14 +38,6 @@ def _spooled(stream: IO[bytes] | gzip.GzipFile, name: str) -> Path:
 def _head(path: Path) -> bytes:
     with path.open("rb") as stream:
         return stream.read(HEAD_BYTES)
-
-
-def _format(head: bytes) -> str:
-    for signature, name in _SIGNATURES.items():
-        if head.startswith(signature):
-            return name
-    match = _MESSAGE.search(head)
-    return (match[1] or match[2]).decode() if match else "CSV"
 
 
 def open_source(given: str | os.PathLike[str], may_be_empty: bool = False) -> Source:
@@ -92,7 +66,7 @@ def open_source(given: str | os.PathLike[str], may_be_empty: bool = False) -> So
         raise DataError(f"{name}: {cause.strerror}.\n{fix}") from None
     if not head.strip() and not may_be_empty:
         raise DataError(f"{name} is empty.\nCheck the command that made it.")
-    kind = _format(head)
+    kind = format_of(head)
     return Source(name, path, _kind_of_netcdf(path) if kind == "netCDF" else kind)
 
 

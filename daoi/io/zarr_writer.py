@@ -8,9 +8,9 @@ from pathlib import Path
 import xarray as xr
 import zarr
 
-from daoi.analysis.regions import Region
 from daoi.io.netcdf_writer import conforming
 from daoi.io.zarr_store import ARRAYS
+from daoi.output.result import Region
 
 
 @contextmanager

@@ -65,6 +65,11 @@ class Patch:
     def size(self) -> int:
         return self.shape[0] * self.shape[1]
 
+    @property
+    def saves_work(self) -> bool:
+        """Whether it has so few nodes that computing at those and interpolating is the quicker way."""
+        return self.size < self.scaled.shape[1] / 2
+
     @cached_property
     def nodes(self) -> Floats:
         u, v = (

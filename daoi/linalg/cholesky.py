@@ -62,10 +62,6 @@ class Cholesky:
     def __init__(self, A: Floats, dtype: Any = np.float64) -> None:
         self._L = _factorised(A, dtype)
 
-    @property
-    def log_determinant(self) -> float:
-        return 2 * float(np.log(self._L.diagonal()).sum())
-
     def whiten(self, b: Floats) -> Floats:
         """L⁻¹b, in the precision of b. Its squared column norms are bᵀA⁻¹b."""
         return _substituted(self._L, b, False, b.dtype)
@@ -73,6 +69,12 @@ class Cholesky:
     def solve(self, b: Floats) -> Floats:
         """A⁻¹b."""
         return _substituted(self._L, _substituted(self._L, b, False, self._L.dtype), True, self._L.dtype)
+
+    def inverse_factor(self) -> Floats:
+        """L⁻¹, whose rows give each variable's surprise after those before it."""
+        U = np.tril(self._L)
+        _call("dtrtri", b"U", b"N", len(U), U, len(U), np.zeros(1, np.intc))
+        return U
 
     def inverse(self) -> Floats:
         """A⁻¹, for the leave-one-out formulas, which need its entries."""

@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from daoi.arrays import Mask
+
 REPORT = ("station", "time", "lat", "lon", "elevation", "pressure", "height")
 MEASUREMENT = ("variable", "value", "units", "sigma_o", "type")
 INNOVATION = ("background", "bias", "omb", "model_elevation", "status")
@@ -54,6 +56,33 @@ class Origin:
 
 def origin_of(frame: pd.DataFrame) -> Origin:
     return frame.attrs.get("daoi") or Origin()
+
+
+def is_used(rows: pd.DataFrame) -> Mask:
+    return (rows["status"] == Status.USED).to_numpy()
+
+
+def with_status(rows: pd.DataFrame, failing: Mask, status: Status) -> pd.DataFrame:
+    """The rows, with this status for those that fail and were still used: the first reason stands."""
+    return rows.assign(status=rows["status"].mask(failing & is_used(rows), status.value)) if failing.any() else rows
+
+
+def with_missing_marked(rows: pd.DataFrame) -> pd.DataFrame:
+    """This reason alone comes before `passive` and `blacklist`."""
+    is_missing = rows[["lat", "lon", "value"]].isna().any(axis=1)
+    return rows.assign(status=rows["status"].mask(is_missing, Status.MISSING.value)) if is_missing.any() else rows
+
+
+def is_from_same_report(rows: pd.DataFrame, others: pd.DataFrame) -> Mask:
+    """Which rows have the place and time of one of the others."""
+    place = ["lat", "lon", "time", "pressure", "height"]
+    merged = rows[place].merge(others[place].drop_duplicates(), how="left", indicator=True)
+    return merged["_merge"].eq("both").to_numpy()
+
+
+def station_keys(names: pd.Series) -> pd.Series:
+    """Identifiers for matching between files, one of which a spreadsheet may have stripped of leading zeros."""
+    return names.astype("str").str.strip().str.replace(r"^0+(\d+)$", r"\1", regex=True)
 
 
 def written_by_daoi(headings: Any) -> bool:

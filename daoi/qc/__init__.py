@@ -1,1 +1,1 @@
-"""Checks on observations. Each says which rows fail, and drops none. Knows no formats."""
+"""Quality control. Each check gives the rows that fail it a status, and drops none."""

@@ -1,17 +1,13 @@
 """The OI check (Lorenc 1981): each report against the analysis made without it."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from daoi import progress
 from daoi.arrays import Floats, Indices, Mask
-from daoi.errors.component import Component, Covariance
-from daoi.errors.correlations import Gaussian
 from daoi.linalg.cholesky import Cholesky
 from daoi.linalg.parallel import chunks, in_parallel, thread_count
-from daoi.solvers.blue import local_groups
 from daoi.solvers.system import System
+from daoi.solvers.withheld import local_groups
 
 LIMIT = 4.0  # standard deviations: 6 in 100,000 good Gaussian reports lie beyond it
 ALL_AT_ONCE = 2000  # observations: more are checked in overlapping groups
@@ -45,19 +41,18 @@ def worst_first(A: Floats, d: Floats, limit: float) -> Mask:
 class _Sifting:
     """For a system in the order of the curve, whose covariance is compiled."""
 
-    def __init__(self, system: System, d: Floats, any_mean: float) -> None:
-        everywhere = (Component(any_mean**0.5, Gaussian(), 1e9),) if any_mean else ()
-        R = system.R_correlated.components if isinstance(system.R_correlated, Covariance) else ()
-        self.system, self.d = replace(system, R_correlated=Covariance(R + everywhere)), d
+    def __init__(self, system: System, d: Floats) -> None:
+        self.system = system
+        self.d = d
 
-    def surprise(self, own: Indices, others: Indices) -> Floats:
+    def surprise(self, rows: Indices, others: Indices) -> Floats:
         """In standard deviations, against the analysis of each one's others."""
 
         def task(part: slice) -> Floats:
-            gain, left = self.system.regressions(np.column_stack([others[part], own[part]]))
-            return np.abs(self.d[own[part]] - (gain * self.d[others[part]]).sum(axis=1)) / np.sqrt(left)
+            gain, left = self.system.regressions(np.column_stack([others[part], rows[part]]))
+            return np.abs(self.d[rows[part]] - (gain * self.d[others[part]]).sum(axis=1)) / np.sqrt(left)
 
-        return np.concatenate([np.empty(0), *in_parallel(task, chunks(len(own), 2**16 // others.shape[1]))])
+        return np.concatenate([np.empty(0), *in_parallel(task, chunks(len(rows), 2**16 // others.shape[1]))])
 
     def rejected(self, limit: float) -> Mask:
         """In rounds: a report goes if it is past the limit and none of its buddies is worse."""
@@ -79,19 +74,19 @@ class _Sifting:
         return rejected[:-1]
 
 
-def contradicted(system: System, d: Floats, unknown_mean: bool = False, limit: float = LIMIT) -> Mask:
+def contradicted(system: System, d: Floats, limit: float = LIMIT) -> Mask:
     order = system.canonical_order(d)
-    system, d = system[order], d[order]
-    any_mean = 100 * float(system.background_variance.mean()) if unknown_mean else 0.0
+    system = system[order].with_wide_prior()
+    d = d[order]
     everything, rejected = np.arange(len(d)), np.zeros(len(d), bool)
-    if len(d) > SIFTED_FROM and system.rows is not None:
-        rejected[order] = _Sifting(system, d, any_mean).rejected(limit)
+    if len(d) > SIFTED_FROM and system.compiled:
+        rejected[order] = _Sifting(system, d).rejected(limit)
         return rejected
     groups = [(everything, everything)] if len(d) <= ALL_AT_ONCE else local_groups(system)
 
     def check(group: tuple[Indices, Indices]) -> Indices:
         core, wider = group
-        return core[worst_first(system.matrix(wider) + any_mean, d[wider], limit)[: len(core)]]
+        return core[worst_first(system.matrix(wider), d[wider], limit)[: len(core)]]
 
     rejected[order[np.concatenate(list(progress.counted("checking", in_parallel(check, groups), len(groups))))]] = True
     return rejected

@@ -1,6 +1,7 @@
 """Checks on each report by itself."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from daoi.vocabulary import VARIABLES, is_surface
 
 BACKGROUND_LIMIT = 5.0  # standard deviations of the innovation
 FOR_ROBUST_SPREAD = 10  # observations
+BAND, PER_BAND = 0.14, 40  # the least depth of a band of levels, and the fewest reports in it
 
 
 def impossible(values: Floats, background: Floats, variable: str, unit: str) -> Mask:
@@ -35,6 +37,19 @@ def far_from_the_rest(d: Floats) -> Mask:
     departure = np.abs(d - np.median(d))
     spread = max(1.4826 * np.median(departure), np.quantile(departure, 0.9) / 1.645 if len(d) >= 50 else 0)
     return far_from_background(departure, np.array(spread**2)) & (spread > 0)
+
+
+def bands(levels: Floats) -> list[Indices]:
+    """Rows in bands of levels, from the bottom up."""
+    order = np.argsort(levels, kind="stable")
+    ranked = levels[order]
+    edges = [0]
+    while edges[-1] + PER_BAND < len(order):
+        top = max(ranked[edges[-1]] + BAND, ranked[edges[-1] + PER_BAND - 1])
+        edges.append(int(np.searchsorted(ranked, top, side="right")))
+    if len(edges) > 1 and len(order) - edges[-1] < PER_BAND:
+        edges.pop()
+    return [order[start:end] for start, end in pairwise([*edges, len(order)]) if end > start]
 
 
 def repeated(rows: pd.DataFrame, variable: str, epoch: Indices, seconds_off: Floats, also: Sequence[str] = ()) -> Mask:

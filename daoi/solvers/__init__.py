@@ -1,1 +1,1 @@
-"""K: from innovations to an increment and its variance. Knows nothing of instruments or formats."""
+"""From innovations to a posterior: the weights, the increment and the variance. Knows no instrument or format."""

@@ -1,93 +1,124 @@
 """The `global` solver: the best linear unbiased estimate itself, from one system for all observations."""
 
-from typing import Any
+from functools import cached_property
+from types import SimpleNamespace
 
 import numpy as np
 
 from daoi.arrays import Floats, Indices
-from daoi.linalg.cholesky import Cholesky, GrowingCholesky
-from daoi.linalg.parallel import chunks, in_parallel
-from daoi.linalg.tiles import partition, with_halo
-from daoi.solvers.base import Selection, Solver, Update, gather, left_out
-from daoi.solvers.footprints import BLOCK, Footprints, apply, covariance, variances
+from daoi.linalg import memory
+from daoi.linalg.cholesky import Cholesky
+from daoi.linalg.parallel import chunks, cluster_threads, in_parallel, thread_count, while_threads_last
+from daoi.linalg.processes import in_processes
+from daoi.solvers import choose
+from daoi.solvers.base import Solver, TileTask, Update, gather, over_tiles
+from daoi.solvers.footprints import Footprints, apply, covariance, variances
+from daoi.solvers.increment import Increment
+from daoi.solvers.inverse import Inverse
+from daoi.solvers.method import Method
 from daoi.solvers.system import System
-from daoi.solvers.weights import Inverse
+from daoi.solvers.tile import Tile
+from daoi.solvers.variance.search import Neighbourhood
+from daoi.solvers.withheld import local_groups, without_sets
 
 EXACT_OPERATIONS = 2e10  # n²N up to which the plain formula takes about a second
-LOCAL_CORE, LOCAL_SIZE = 128, 512  # leave-one-out in a large problem: a group, and the group with its halo
-
-
-def variance_removed(
-    system: System, S: Indices, factor: Cholesky | GrowingCholesky, targets: Footprints, dtype: Any
-) -> Floats:
-    """The diagonal of BHᵀ(HBHᵀ + R)⁻¹HB for the observations S (Daley 1991, ch. 4)."""
-    removed, H = np.zeros(len(targets)), system.H[S]
-    for part in chunks(len(targets), max(256, BLOCK // len(S))) if len(S) else []:
-        G = factor.whiten(covariance(system.B, H, targets[part], dtype))
-        removed[part] = np.einsum("ij,ij->j", G, G)
-    return removed
-
-
-def local_groups(system: System) -> list[tuple[Indices, Indices]]:
-    """Groups of observations, each with the wider set (itself first) that stands in for all."""
-    cores = partition(system.places, LOCAL_CORE)
-    return list(zip(cores, in_parallel(lambda core: with_halo(system.tree, core, LOCAL_SIZE), cores), strict=True))
-
-
-class Exact(Solver):
-    """The plain formulas in float64, with nothing left out."""
-
-    def __init__(self, system: System, d: Floats, factor: Cholesky) -> None:
-        super().__init__(system, d, Selection())
-        self.factor, self.w = factor, factor.solve(d)
-
-    def tile(self, targets: Footprints, with_variance: bool) -> Update:
-        system, everything = self.system, np.arange(len(self.system))
-        variance = variances(system.B, targets)
-        if with_variance:
-            variance -= variance_removed(system, everything, self.factor, targets, np.float64)
-        return Update(apply(system.B, targets, system.H, self.w), np.maximum(variance, 0))
-
-    def leave_one_out(self) -> Update:
-        return left_out(self.d, self.w, self.factor.inverse().diagonal())
+EXACT_PAIRS = 10**7  # of sources and targets, up to which a plain product takes about a tenth of that
+TILES_PER_PROCESS = 12  # with fewer, starting worker processes would cost more than they save
+PER_PROCESS, PER_PROCESS_ROW = 300_000_000, 1000  # bytes
 
 
 class Blue(Solver):
-    """The weights of all observations at once. A small problem is left to `Exact`."""
+    """A small problem gets the plain formulas in float64, with nothing left out. A large one goes tile by tile."""
 
-    def __init__(self, system: System, d: Floats, selection: Selection) -> None:
-        super().__init__(system, d, selection)
+    def __init__(self, system: System, d: Floats, method: Method) -> None:
+        super().__init__(system, d, method)
         self.inverse = Inverse(system)
-        self.exact = Exact(system, d, self.inverse.dense) if self.inverse.dense else None
         self.w = self._weights()
 
     def _weights(self) -> Floats:
-        return self.exact.w if self.exact else self.inverse.solve(self.d)
+        return self.inverse.solve(self.d)
+
+    def tile(self, targets: Footprints, with_variance: bool) -> Update:
+        """By the plain formulas (Daley 1991, ch. 4)."""
+        system = self.system
+        variance = variances(system.B, targets)
+        if with_variance:
+            assert self.inverse.dense
+            variance -= Neighbourhood(system, np.arange(len(system)), self.inverse.dense).removed(targets)
+        return Update(apply(system.B, targets, system.H, self.w), np.maximum(variance, 0))
 
     def update(self, targets: Footprints, with_variance: bool = True) -> Update:
-        if self.exact and len(self.system) ** 2 * len(targets) <= EXACT_OPERATIONS:
-            return self.exact.update(targets, with_variance)
+        if self.inverse.dense and len(self.system) ** 2 * len(targets) <= EXACT_OPERATIONS:
+            return super().update(targets, with_variance)
         return self._approximately(targets, with_variance)
 
     def _approximately(self, targets: Footprints, with_variance: bool) -> Update:
-        return super().update(targets, with_variance)
+        tiles = self.inverse.tuning.search.tiles(self.system, targets, with_variance)
+        task = self._task_with_variance(len(tiles)) if with_variance else self._increment_task
+        return over_tiles(task, targets, tiles, with_variance, self.d.shape[1])
 
-    def leave_one_out(self) -> Update:
-        if self.exact:
-            return self.exact.leave_one_out()
+    @cached_property
+    def _increment_task(self) -> Tile:
+        return Tile(self.system, Increment(self.inverse.products, self.w))
+
+    @cached_property
+    def _task(self) -> Tile:
+        search = self.inverse.tuning.search(self.system, lambda: self.inverse.U)
+        return Tile(self.system, self._increment_task.increment, search)
+
+    @cached_property
+    def _task_in_processes(self) -> TileTask:
+        return SimpleNamespace(tile=while_threads_last(in_processes(self._task.tile, thread_count())))
+
+    def _task_with_variance(self, tiles: int) -> TileTask:
+        """Threads that spend their time in NumPy's many small steps wait for one another, and processes do not."""
+        is_long = (
+            self.inverse.tuning.search.holds_lock and tiles >= TILES_PER_PROCESS * thread_count() > TILES_PER_PROCESS
+        )
+        needed = thread_count() * (PER_PROCESS + PER_PROCESS_ROW * len(self.system))
+        has_room = memory.share(0.3, needed) >= needed
+        return self._task_in_processes if is_long and has_room and not cluster_threads() else self._task
+
+    def withheld(self, sets: Indices) -> Update:
+        if self.inverse.dense:
+            return without_sets(self.inverse.dense.inverse(), self.d, self.w, sets)
 
         def task(group: tuple[Indices, Indices]) -> tuple[Indices, Update]:
             core, wider = group
             G = Cholesky(self.system.matrix(wider)).whiten(np.eye(len(wider), len(core)))
-            return core, left_out(self.d[core], self.w[core], (G * G).sum(axis=0))
+            return core, without_sets(G.T @ G, self.d[core], self.w[core], sets[core])
 
-        return gather(in_parallel(task, local_groups(self.system)), *self.d.shape)
+        return gather(in_parallel(task, local_groups(self.system, sets)), *self.d.shape)
 
     def covariance(self, targets: Footprints) -> Floats:
         """Pa between the targets: B − BHᵀ(HBHᵀ + R)⁻¹HB."""
         B = self.system.B
-        Pa, scale = covariance(B, targets, targets), np.sqrt(np.maximum(variances(B, targets), 1e-300))
+        Pa = covariance(B, targets, targets)
+        sigma = np.sqrt(np.maximum(variances(B, targets), 1e-300))
         for part in chunks(len(targets), 2**23 // len(self.system)):
-            W = self.inverse.solve(covariance(B, self.system.H, targets[part]) / scale[part]) * scale[part]
+            W = self.inverse.solve(covariance(B, self.system.H, targets[part]) / sigma[part]) * sigma[part]
             Pa[:, part] -= apply(B, targets, self.system.H, W)
         return (Pa + Pa.T) / 2
+
+
+class Forced:
+    """The increment B Hᵀf of other sources H and a forcing f, of the size of a solver's own weights."""
+
+    def __init__(self, solver: Blue, sources: Footprints, forcing: Floats) -> None:
+        self.solver = solver
+        self.sources = sources.with_points(solver.system.B.prepared)
+        self.forcing = forcing[:, None]
+
+    @cached_property
+    def _task(self) -> Tile:
+        system = self.solver.system
+        inverse = self.solver.inverse
+        products = choose.products(system.B, self.sources, system, inverse.negligible, not inverse.dense)
+        return Tile(system, Increment(products, self.forcing))
+
+    def at(self, targets: Footprints) -> Floats:
+        system = self.solver.system
+        if len(targets) * len(self.sources) <= EXACT_PAIRS:
+            return apply(system.B, targets.with_points(system.B.prepared), self.sources, self.forcing)[:, 0]
+        tiles = self.solver.inverse.tuning.search.tiles(system, targets, with_variance=False)
+        return over_tiles(self._task, targets, tiles, False, 1).increment[:, 0]

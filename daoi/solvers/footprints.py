@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from daoi.arrays import Floats, Indices
-from daoi.errors.component import Kernel
+from daoi.errors.covariance import Covariance
 from daoi.errors.points import Points
 from daoi.linalg.parallel import chunks
 
@@ -42,6 +42,8 @@ class Footprints:
 
     @staticmethod
     def joined(parts: "Sequence[Footprints]") -> "Footprints":
+        if len(parts) == 1:
+            return parts[0]
         centres = Points.joined([part.centres for part in parts])
         if not any(part.terms for part in parts):
             return Footprints(centres)
@@ -107,7 +109,7 @@ def summing_matrix(row: Indices, weight: Floats, rows: int) -> csr_array:
     return csr_array((weight, (row, np.arange(len(row)))), shape=(rows, len(row)))
 
 
-def _stacked(B: Kernel, a: Footprints, b: Footprints, dtype: Any) -> Floats:
+def _stacked(B: Covariance, a: Footprints, b: Footprints, dtype: Any) -> Floats:
     total, slots = np.zeros((*a.xyz.shape[:-1], len(b)), dtype), (a._slots(), b._slots())
     if min(map(len, slots)) > FEW_TERMS:
         for k in np.ndindex(total.shape[:-2]):
@@ -119,7 +121,7 @@ def _stacked(B: Kernel, a: Footprints, b: Footprints, dtype: Any) -> Floats:
     return total
 
 
-def covariance(B: Kernel, a: Footprints, b: Footprints, dtype: Any = np.float64) -> Floats:
+def covariance(B: Covariance, a: Footprints, b: Footprints, dtype: Any = np.float64) -> Floats:
     """Hₐ B H_bᵀ."""
     if not (a.terms or b.terms):
         return B.block(a.centres, b.centres, dtype)
@@ -134,7 +136,7 @@ def covariance(B: Kernel, a: Footprints, b: Footprints, dtype: Any = np.float64)
     return total
 
 
-def variances(B: Kernel, a: Footprints) -> Floats:
+def variances(B: Covariance, a: Footprints) -> Floats:
     """The diagonal of H B Hᵀ."""
     if not a.terms:
         return B.diagonal(a.centres)
@@ -147,7 +149,7 @@ def variances(B: Kernel, a: Footprints) -> Floats:
     return variance
 
 
-def apply(B: Kernel, a: Footprints, b: Footprints, w: Floats, dtype: Any = np.float64) -> Floats:
+def apply(B: Covariance, a: Footprints, b: Footprints, w: Floats, dtype: Any = np.float64) -> Floats:
     """Hₐ B H_bᵀ w, without holding the matrix."""
     product = np.zeros((len(a), w.shape[1]))
     for part in chunks(len(b), BLOCK // max(len(a), 1)):

@@ -1,89 +1,90 @@
-"""One component's part of the increment BHᵀw, in a tile."""
+"""The increment B Hᵀw in a tile: on a mesh where it is smooth, and else point by point."""
 
-from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
-from daoi.errors.component import Covariance
 from daoi.errors.correlations import Gaussian
-from daoi.errors.points import Points
 from daoi.linalg.cg import local_norm
 from daoi.linalg.chebyshev import Patch
 from daoi.linalg.tiles import bounding_ball, within
-from daoi.solvers.footprints import Footprints, apply, variances
-from daoi.solvers.system import System
-from daoi.solvers.tree_sum import TreeSum
+from daoi.solvers.footprints import Footprints, variances
+from daoi.solvers.products.base import Product
 
+INCREMENT_ERROR = 2e-4  # σb, each for the two cuts, rounding and the mesh, out of a budget of 10⁻³
+COARSEST = 1e-5  # the largest correlation that is ever taken as negligible
 NEAR = 1.6  # radii of a tile: the cusp of a report from farther than this does not trouble the tile's mesh
-ROUNDING = 4e-7  # of a term of a compiled sum in float32, at its worst
 
 
-class Increment(ABC):
-    """`budget` is in σb, for each of the cuts, rounding and the mesh."""
+@dataclass(frozen=True)
+class _Part:
+    product: Product
+    state: Any
 
-    def __init__(self, B: Covariance, system: System, w: Floats, budget: float) -> None:
-        self.B, self.system, self.w, self.budget = B, system, w, budget
-        self.size = np.abs(w).max(axis=1) * np.sqrt(variances(B, system.H))  # the most that each weight adds
+    def at(self, targets: Footprints) -> Floats:
+        return self.product.at(targets, self.state)
 
-    @abstractmethod
-    def directly(self, targets: Footprints) -> Floats: ...
+    @property
+    def is_homogeneous(self) -> bool:
+        return len(self.product.B.terms) == 1 and self.product.B.terms[0].is_homogeneous
 
-    def _dtype(self, error: float) -> type:
-        return np.float32 if error < self.budget else np.float64
 
-    def far_on_mesh(self, patch: Patch) -> tuple[Floats, Indices] | None:
-        """The series for all reports but the near ones, and which those are. A Gaussian has no cusp, and needs none."""
-        (component,), near = self.B.components, np.empty(0, np.intp)
-        if component.correlation != Gaussian():
-            centre, radius = bounding_ball(patch.nodes)
-            near = within(self.system.tree, centre, NEAR * radius + self.system.extent_km)
-        nodes = Footprints(Points(patch.nodes))
-        far = self.directly(nodes) - apply(self.B, nodes, self.system.H[near], self.w[near])
-        series = patch.series(far, self.budget * component.sigma)
+class Increment:
+    """The sum of some products that have the same sources, each made as accurate as these weights need."""
+
+    def __init__(self, products: Sequence[Product], w: Floats) -> None:
+        self.w = w
+        self.allowed = INCREMENT_ERROR / len(products)
+        self.parts = [self._part(product) for product in products]
+        sources = products[0].H
+        self.extent_km = sources.extent_km
+        has_cusps = any(part.is_homogeneous and not self._is_gaussian(part) for part in self.parts)
+        self.tree = cKDTree(sources.xyz, balanced_tree=False, compact_nodes=False) if has_cusps else None
+
+    def _part(self, product: Product) -> _Part:
+        size = np.abs(self.w).max(axis=1) * np.sqrt(variances(product.B, product.H))  # the most that each weight adds
+        felt = float(local_norm(size[:, None])[0])
+        product = product.within(min(self.allowed / max(felt, 1), COARSEST))
+        return _Part(product, product.state(self.w))
+
+    @staticmethod
+    def _is_gaussian(part: _Part) -> bool:
+        return part.product.B.shapes[0].correlation == Gaussian()
+
+    @property
+    def mesh_scale_km(self) -> float:
+        """The shortest length scale of the parts that a mesh may serve; zero if there are none."""
+        return min((part.product.B.length_km for part in self.parts if part.is_homogeneous), default=0)
+
+    def at(self, targets: Footprints, mesh: Patch | None = None) -> Floats:
+        """`mesh` lies over the targets, which must then all stand for the same variable."""
+        values = np.zeros((len(targets), self.w.shape[1]))
+        series = []
+        for part in self.parts:
+            resolved = self._far_on_mesh(part, targets, mesh) if mesh and part.is_homogeneous else None
+            if resolved is None:
+                values += part.at(targets)
+                continue
+            far, near = resolved
+            series.append(far)
+            if len(near):
+                values += part.product.from_some(near, self.w, targets)
+        if mesh and series:
+            values += mesh.evaluated(np.sum(series, axis=0))
+        return values
+
+    def _far_on_mesh(self, part: _Part, targets: Footprints, mesh: Patch) -> tuple[Floats, Indices] | None:
+        """The series for all sources but the near ones, whose cusps it cannot follow, and which those are."""
+        nodes = Footprints(targets.centres.like_first_at(mesh.nodes))
+        far = part.at(nodes)
+        near = np.empty(0, np.intp)
+        if self.tree and not self._is_gaussian(part):
+            centre, radius = bounding_ball(mesh.nodes)
+            near = within(self.tree, centre, NEAR * radius + self.extent_km)
+            far -= part.product.from_some(near, self.w, nodes)
+        series = mesh.series(far, self.allowed * float(variances(part.product.B, nodes[:1])[0]) ** 0.5)
         return None if series is None else (series, near)
-
-    def from_near(self, near: Indices, targets: Footprints) -> Floats:
-        return apply(self.B, targets, self.system.H[near], self.w[near])
-
-
-class ByTree(Increment):
-    def __init__(self, B: Covariance, system: System, w: Floats, budget: float) -> None:
-        super().__init__(B, system, w, budget)
-        self.felt = float(local_norm(self.size[:, None])[0])
-        self.tree = TreeSum(B.components[0], system.H, min(budget / max(self.felt, 1), 1e-5))
-        self.weights, self.dtype = self.tree.weights(w), self._dtype(ROUNDING * self.felt)
-
-    def directly(self, targets: Footprints) -> Floats:
-        return self.tree.at(targets, self.weights, self.dtype)
-
-    def from_near(self, near: Indices, targets: Footprints) -> Floats:
-        if self.system.H.terms:
-            return super().from_near(near, targets)
-        return self.tree.compiled.all_sums(self.system.H.xyz[near], self.w[near], targets.xyz, self.dtype)
-
-
-class ByBlocks(Increment):
-    """From the observations whose weights can be felt in the tile."""
-
-    def __init__(self, B: Covariance, system: System, w: Floats, budget: float) -> None:
-        super().__init__(B, system, w, budget)
-        self.total = self.size.sum()
-
-    def directly(self, targets: Footprints) -> Floats:
-        B, system, (centre, radius) = self.B, self.system, bounding_ball(targets.xyz)
-        share = np.sqrt((variances(B, targets) / np.maximum(variances(system.B, targets), 1e-300)).max())
-        radius += system.extent_km + targets.extent_km
-        near = within(system.tree, centre, radius + B.reach_km(self.budget / max(share * self.total, 1)))
-        gap = np.maximum(np.linalg.norm(system.H.xyz[near] - centre, axis=1) - radius, 0)
-        effect = share * self.size[near] * B.envelope(gap)
-        weakest = np.argsort(effect)
-        kept = np.sort(weakest[np.cumsum(effect[weakest]) > self.budget])
-        dtype = self._dtype(B.float32_error(radius) * float(np.linalg.norm(effect[kept])))
-        return apply(B, targets, system.H[near[kept]], self.w[near[kept]], dtype)
-
-
-def increments(system: System, w: Floats, budget: float) -> list[Increment]:
-    assert isinstance(system.B, Covariance)
-    parts = [Covariance((component,)) for component in system.B.components]
-    return [(ByTree if B.compiled else ByBlocks)(B, system, w, budget / len(parts)) for B in parts]

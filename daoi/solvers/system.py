@@ -1,6 +1,7 @@
 """The matrix A = HBHᵀ + R, as a function that gives any block of it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,21 +9,31 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
-from daoi.errors.component import Covariance, Kernel
-from daoi.errors.native import Compiled
-from daoi.errors.points import KIND
+from daoi.errors.compiled import Compiled
+from daoi.errors.correlations import Gaussian
+from daoi.errors.covariance import Covariance
+from daoi.errors.scalar import Scalar
+from daoi.errors.shape import Shape
 from daoi.linalg import curve, vecchia
 from daoi.linalg.parallel import chunks
 from daoi.linalg.sorting import lexical_order
 from daoi.solvers.footprints import BLOCK, Footprints, apply, covariance, variances
 
+_EVERYWHERE = Shape(Gaussian(), 1e9)  # a correlation of one, between any two places on Earth
+
+
+def wide_prior(predictors: Sequence[str], sigmas: Iterable[float]) -> Covariance:
+    """The covariance of Fβ, where F is these traits of a point and the weights β have these standard deviations."""
+    return Covariance(tuple(Scalar(_EVERYWHERE, sigma, trait) for trait, sigma in zip(predictors, sigmas, strict=True)))
+
 
 @dataclass(frozen=True)
 class System:
     H: Footprints
-    B: Kernel
+    B: Covariance
     r: Floats  # the uncorrelated part of R
-    R_correlated: Kernel | None = None
+    R_correlated: Covariance = field(default_factory=Covariance)  # between the footprints' centres
+    predictors: tuple[str, ...] = ()  # traits of the centres, whose weights are estimated with the analysis
     is_rough: bool = False  # a linearisation so crude that the last digits of its solution mean nothing
 
     def __len__(self) -> int:
@@ -30,6 +41,21 @@ class System:
 
     def __getitem__(self, index: Any) -> "System":
         return replace(self, H=self.H[index], r=self.r[index])
+
+    def design(self, footprints: Footprints) -> Floats:
+        """F, with a row for each footprint and a column for each predictor."""
+        return np.column_stack([np.empty((len(footprints), 0)), *map(footprints.centres.trait, self.predictors)])
+
+    @cached_property
+    def predictor_sizes(self) -> Floats:
+        """For each predictor, the weight that gives it the size of the background's errors."""
+        squares = np.square(self.design(self.H))
+        return np.sqrt(self.background_variance @ (squares > 0) / np.maximum(squares.sum(axis=0), 1e-300))
+
+    def with_wide_prior(self) -> "System":
+        """With the predictors' weights as errors ten times the background's, which is nearly the same as unknown."""
+        prior = wide_prior(self.predictors, 10 * self.predictor_sizes) if self.predictors else Covariance()
+        return replace(self, R_correlated=self.R_correlated + prior, predictors=())
 
     @cached_property
     def places(self) -> Floats:
@@ -52,22 +78,20 @@ class System:
         """The least σo/σb, up to 1. Errors in A are amplified by about its inverse."""
         return float(np.sqrt((self.r / np.maximum(self.background_variance, self.r)).min()))
 
-    @cached_property
-    def compiled(self) -> Compiled | None:
-        """The compiled form of B plus the correlated part of R, if both have one."""
-        B, R = self.B, self.R_correlated or Covariance()
-        if isinstance(B, Covariance) and isinstance(R, Covariance):
-            return Covariance(B.components + R.components).compiled
-        return None
-
-    @cached_property
-    def rows(self) -> Floats | None:
-        """The observations as `compiled` takes them, if each is one point."""
-        return self.compiled.rows(self.H.centres) if self.compiled and not self.H.terms else None
-
     def is_noisier_than(self, ratio: float) -> bool:
         """Whether a shortcut that needs this much noise may be taken."""
         return self.is_rough or self.noise_ratio >= ratio
+
+    @cached_property
+    def compiled(self) -> Compiled | None:
+        """B plus the correlated part of R as the compiled loops take it, if they can and each footprint is a point."""
+        return None if self.H.terms else (self.B + self.R_correlated).compiled
+
+    @cached_property
+    def rows(self) -> Floats:
+        """The observations as `compiled` takes them."""
+        assert self.compiled
+        return self.compiled.rows(self.H.centres)
 
     @cached_property
     def extent_km(self) -> float:
@@ -75,31 +99,25 @@ class System:
 
     def reach_km(self, negligible: float) -> float:
         """A distance between centres beyond which all correlations are below `negligible`."""
-        return max(part.reach_km(negligible) for part in (self.B, self.R_correlated) if part) + 2 * self.extent_km
+        return (self.B + self.R_correlated).reach_km(negligible) + 2 * self.extent_km
 
     def between(self, rows: Indices | slice, columns: Indices | slice, dtype: Any = np.float64) -> Floats:
         """A block of A without r."""
-        if self.compiled and self.rows is not None:
-            return self.compiled.block(self.rows[rows], self.rows[columns], dtype)
-        a, b = self.H[rows], self.H[columns]
+        if self.compiled:
+            return self.compiled.between_rows(self.rows[rows], self.rows[columns], dtype)
+        a = self.H[rows]
+        b = self.H[columns]
         block = covariance(self.B, a, b, dtype)
         if self.R_correlated:
             block += self.R_correlated.block(a.centres, b.centres, dtype)
         return block
 
-    def with_targets(self, rows: Indices, targets: Footprints, dtype: Any) -> Floats:
-        """Those rows of H B, at the targets."""
-        order = np.argsort(self.H.centres.traits[KIND][rows], kind="stable")  # quickest with each kind together
-        a, block = self.H[rows[order]], np.empty((len(rows), len(targets)), dtype)
-        for part in chunks(len(targets), max(2 * BLOCK // max(len(rows), 1), 256)):
-            block[order, part] = covariance(self.B, a, targets[part], dtype)
-        return block
-
     def times(self, rows: Indices, columns: Indices, w: Floats, dtype: Any) -> Floats:
-        """`between(rows, columns) @ w`, without holding the block."""
-        if self.rows is not None and len(rows) * len(columns) <= 4 * BLOCK:
+        """`between(rows, columns) @ w`, without holding a large block."""
+        if self.compiled and len(rows) * len(columns) <= 4 * BLOCK:
             return self.between(rows, columns, dtype) @ w.astype(dtype, copy=False)
-        a, b = self.H[rows], self.H[columns]
+        a = self.H[rows]
+        b = self.H[columns]
         product = apply(self.B, a, b, w, dtype)
         if self.R_correlated:
             product += apply(self.R_correlated, Footprints(a.centres), Footprints(b.centres), w)
@@ -108,7 +126,7 @@ class System:
     def matrix(self, index: Indices, dtype: Any = np.float64) -> Floats:
         """A for these observations; a stack of matrices for a stack of index sets."""
         size = index.shape[-1]
-        if self.rows is not None:
+        if self.compiled:
             A = self.between(index, index, dtype)
         else:
             A = np.empty((*index.shape, size), dtype)
@@ -118,16 +136,16 @@ class System:
         return A
 
     def regressions(self, sets: Indices) -> tuple[Floats, Floats]:
-        """The last observation of each set on the others, of which those numbered −1 are absent."""
-        if self.compiled and self.rows is not None:
-            own = sets[:, -1]
-            gain, removed = self.compiled.gains(self.rows, self.r, sets[:, :-1], self.rows[own])
-            return gain, self.background_variance[own] + self.observation_variance[own] - removed
+        """The gains of the last observation of each set on the others, and the variance left. −1 stands for none."""
+        if self.compiled:
+            last = sets[:, -1]
+            gain, removed = self.compiled.gains(self.rows, self.r, sets[:, :-1], self.rows[last])
+            return gain, self.background_variance[last] + self.observation_variance[last] - removed
         parts = (vecchia.regressions(self.matrix(sets[part]), sets[part]) for part in chunks(len(sets), 128))
         gain, left = map(np.concatenate, zip(*parts, strict=True))
         return gain, left
 
     def canonical_order(self, d: Floats) -> Indices:
         """An order of the observations that does not depend on the order they came in, and has neighbours together."""
-        traits = (values for values in self.H.centres.traits.values() if values.ndim == 1)
+        traits = (values for _, values in sorted(self.H.centres.traits.items()) if values.ndim == 1)
         return lexical_order((d, self.r, *traits, *self.H.xyz.T, curve.keys_of(self.H.xyz)))

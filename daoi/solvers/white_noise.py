@@ -15,6 +15,7 @@ from daoi.grids.sphere import EARTH_RADIUS_KM
 
 LINE_STEP, LINE_REACH = 0.45, 10  # scales, and nodes: good to 10⁻⁹, for slopes too
 SPHERE_STEP, SPHERE_REACH = 0.56, 3.9  # in L: good to 10⁻⁵
+LEAST_NOISE = 0.1  # σo/σb: below it the weights are so large that the error of the lattice would show
 LONGEST_KM = 650.0  # the correction for the earth's curvature is good to 3·10⁻⁵ up to here
 
 

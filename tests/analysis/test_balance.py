@@ -13,9 +13,20 @@ import daoi
 from daoi.errors.balance import Balance, Roles
 from daoi.errors.component import Component
 from daoi.errors.correlations import Gaussian
-from daoi.errors.joint import JointCovariance
 from tests.support import FLAGS, GIVEN, ROOT, B, draw, field, reports
-from tests.upper_air import ERRORS, R_DRY, G, atmosphere, column, coriolis, points, rows, scattered_rows, slopes
+from tests.upper_air import (
+    ERRORS,
+    R_DRY,
+    G,
+    atmosphere,
+    column,
+    coriolis,
+    covariance_of,
+    points,
+    rows,
+    scattered_rows,
+    slopes,
+)
 
 NOWHERE = pd.DataFrame({"lat": [], "lon": []})
 
@@ -131,7 +142,7 @@ def test_feedback_and_covariance_are_those_of_the_dense_formulas(cli):
     options = ERRORS | {"coupling": 0.8}
     found = daoi.analyse(atmosphere(), table, at=table[["lat", "lon", "pressure"]], covariance=True, **options)
     parts = {name: (Component(size, Gaussian(), 400.0, 3000.0),) for name, size in ERRORS["sigma_b"].items()}
-    model = JointCovariance(parts, True, Roles("gh", "u", "v", "t", G), Balance(0.8, 0.1, 0))
+    model = covariance_of(parts, True, Roles("gh", "u", "v", "t", G), Balance(0.8, 0.1, 0))
     at = points(table["variable"].to_numpy(str), table["lat"], table["lon"], np.log(1000 / table["pressure"]))
     HBH, r, d = (
         model.block(at, at),
@@ -170,7 +181,7 @@ def test_unknown_means_are_those_of_ordinary_cokriging():
     found = daoi.analyse(None, table, at=NOWHERE, **options).feedback
     parts = {name: (Component(size, Gaussian(), 400.0),) for name, size in options["sigma_b"].items()}
     at, X = points(names, table["lat"], table["lon"]), 1.0 * (names[:, None] == names[:3])
-    A = JointCovariance(parts, False, Roles("gh", "u", "v", None, G), Balance(0.9, 0.1, 0)).block(at, at) + np.eye(24)
+    A = covariance_of(parts, False, Roles("gh", "u", "v", None, G), Balance(0.9, 0.1, 0)).block(at, at) + np.eye(24)
     Q = np.linalg.inv(np.block([[A, X], [X.T, np.zeros((3, 3))]]))[:24, :24]
     np.testing.assert_allclose(found["oma"], Q @ table["value"], atol=1e-7)
     np.testing.assert_allclose(found["loo"], Q @ table["value"] / Q.diagonal(), atol=1e-7)
@@ -196,7 +207,7 @@ def twin():
     """Soundings whose innovations are drawn from a known model, with a few gross errors."""
     rng, truth = np.random.default_rng(3), {"gh": 12.0, "t": 1.6, "u": 4.0, "v": 4.0}
     parts = {name: (Component(size, Gaussian(), 350.0, 3000.0),) for name, size in truth.items()}
-    model = JointCovariance(parts, True, Roles("gh", "u", "v", "t", G), Balance(0.5, 0.3, 0))
+    model = covariance_of(parts, True, Roles("gh", "u", "v", "t", G), Balance(0.5, 0.3, 0))
     site, p, name = (x.ravel() for x in np.meshgrid(np.arange(90), [850.0, 700, 500, 300], list(truth), indexing="ij"))
     lat, lon = rng.uniform(35, 55, 90)[site], rng.uniform(0, 20, 90)[site]
     at, noise = points(name, lat, lon, np.log(1000 / p)), np.array([ERRORS["sigma_o"][n] for n in name])

@@ -39,9 +39,9 @@ def test_a_model_survives_being_written():
 def test_sigma_b_is_the_total_and_a_length_scale_asks_for_one_component():
     model = MODEL.variables["t2m"]
     assert [c.sigma for c in model.overridden(sigma_b=2).background] == pytest.approx([1.2, 1.6])
-    (single,) = model.overridden(length_scale_km=80).background
+    (single,) = model.overridden(length_scale=80).background
     assert (single.sigma, str(single.correlation), single.length_scale_km) == (pytest.approx(1), "gaussian", 80)
-    assert model.overridden(length_scale_km=80, correlation=Soar()).background[0].correlation == Soar()
+    assert model.overridden(length_scale=80, correlation=Soar()).background[0].correlation == Soar()
 
 
 def test_a_model_in_other_units_is_converted():
@@ -57,7 +57,7 @@ def test_a_model_in_other_units_is_converted():
         ("format = 1", "format = 3", "Upgrade daoi"),
         ("sigma_o =", "sigmao =", r"\[t2m\]: there is no key 'sigmao'"),
         ("0.8", "-0.8", "number 2: sigma = -0.8"),
-        ('"300km"', "300", "number 1: length_scale 300: give a number and its unit"),
+        ('"300km"', "300", "number 1: length_scale = 300: give a number and its unit"),
         ('"soar"', '"sore"', "no correlation called 'sore'"),
     ],
 )

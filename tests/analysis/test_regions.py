@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import daoi
-from daoi.analysis import budget, regions
+from daoi.analysis import memory
 from daoi.background.field import Field
 from tests.support import DATA, FLAGS, GIVEN, field, needs_data, reports, twin_reports
 from tests.upper_air import atmosphere, rows
@@ -16,9 +16,9 @@ from tests.upper_air import atmosphere, rows
 
 def by_region_and_whole(cli, monkeypatch, values, *arguments):
     cli("analyse", *arguments, "-o", "whole.zarr", "--feedback", "whole.csv")
-    monkeypatch.setattr(budget, "PER_VALUE", 1e9 / values)
-    monkeypatch.setattr(budget, "PER_VALUE_READ", 0)
-    monkeypatch.setattr(budget, "LEAST_REGION", 1)
+    monkeypatch.setattr(memory, "PER_VALUE", 1e9 / values)
+    monkeypatch.setattr(memory, "PER_VALUE_READ", 0)
+    monkeypatch.setattr(memory, "LEAST_REGION", 1)
     run = cli("analyse", *arguments, "-o", "parts.zarr", "--feedback", "parts.csv", "--max-memory", "2.5GB")
     assert int(re.search(r"(\d+) regions", run.err)[1]) > 2
     whole, parts = (xr.load_dataset(f"{name}.zarr") for name in ("whole", "parts"))
@@ -75,7 +75,7 @@ def test_innovations_and_points_read_only_round_their_places(monkeypatch):
     table, at = twin_reports(0, 30), twin_reports(1, 5)[["lat", "lon"]]
     expected = daoi.innovations(background, table, qc="none"), daoi.analyse(background, table, at=at, **GIVEN).dataset
     sizes, read = [], Field.read
-    monkeypatch.setattr(regions, "WINDOW_FROM", 0)
+    monkeypatch.setattr(memory, "WINDOW_FROM", 0)
     monkeypatch.setattr(Field, "read", lambda *a: sizes.append(len(values := read(*a))) or values)
     pd.testing.assert_frame_equal(daoi.innovations(background, table, qc="none"), expected[0])
     xr.testing.assert_identical(daoi.analyse(background, table, at=at, **GIVEN).dataset, expected[1])

@@ -1,18 +1,9 @@
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import multivariate_normal
 
 import daoi
-from daoi.diagnostics.likelihood import Likelihood, Sample
-from daoi.errors.component import Component
-from daoi.errors.correlations import Soar
-from daoi.errors.points import Points
-from daoi.errors.variable import VariableErrors
-from daoi.grids.sphere import to_xyz
-from tests.support import B, draw, field, places, reports, scattered, twin_reports
+from tests.support import B, draw, field, reports, scattered, twin_reports
 
 NOWHERE = pd.DataFrame({"lat": [], "lon": []})
 WIDE = {"lat": (35, 65), "lon": (-20, 25)}  # many length scales across, so that one draw shows σb
@@ -25,26 +16,6 @@ def fitted(table, background=WIDE_FIELD, **options):
 
 def summary(model):
     return model.sigma_b, model.sigma_o, model.background[0].length_scale_km
-
-
-class TestLikelihood:
-    table = twin_reports(0, 25)
-    d, model = table["t2m"].to_numpy() - 280, VariableErrors((Component(1.3, Soar(), 150.0),), 0.6)
-    sample = Sample(Points(to_xyz(*places(table))), d, np.full(25, np.nan), np.full(25, ""), np.zeros(25, int))
-
-    def test_with_every_neighbour_it_is_the_gaussian_density(self):
-        exact = multivariate_normal(
-            cov=B(places(self.table), places(self.table), 1.3, 150, "soar") + 0.36 * np.eye(25)
-        ).logpdf(self.d)
-        assert Likelihood(self.sample, 24, 100)(self.model)[0] == pytest.approx(-exact - 12.5 * np.log(2 * np.pi))
-
-    @pytest.mark.parametrize("robust", [False, True])
-    def test_its_gradient_is_a_finite_difference(self, robust):
-        likelihood = Likelihood(self.sample, 6, 100, robust)
-        moved = replace(self.model, background=(Component(1.3 + 1e-6, Soar(), 150.0001),), sigma_o=0.6 - 1e-6)
-        cost, weights = likelihood(self.model)
-        change = likelihood.linear(moved, weights, {}) - likelihood.linear(self.model, weights, {})
-        assert change == pytest.approx(likelihood(moved)[0] - cost, rel=1e-3)
 
 
 @pytest.mark.parametrize(("shape", "length"), [("gaussian", 120), ("soar", 80)])
@@ -155,7 +126,7 @@ def test_station_biases_are_found_shrunk_and_removed():
 
 
 def test_a_large_sample_is_fitted_from_a_part_of_it(monkeypatch):
-    monkeypatch.setattr("daoi.diagnostics.likelihood.ENOUGH", 2000)
+    monkeypatch.setattr("daoi.fitting.blocks.ENOUGH", 2000)
     where = scattered(np.random.default_rng(0), 500)
     tables = pooled_tables(B(where, where) + 0.25 * np.eye(500), where, times=20)
     assert summary(daoi.diagnose(tables).fit().variables["t2m"]) == pytest.approx((1.5, 0.5, 100), rel=0.15)

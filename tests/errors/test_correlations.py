@@ -6,8 +6,9 @@ from scipy.integrate import quad
 from scipy.special import gamma
 
 from daoi import UsageError
-from daoi.errors.component import Component, Covariance
+from daoi.errors.component import Component
 from daoi.errors.correlations import correlation_named
+from daoi.errors.covariance import Covariance
 from daoi.errors.points import Points
 from daoi.grids.sphere import to_xyz
 from tests.support import RHO
@@ -48,7 +49,7 @@ def test_no_matrix_on_the_globe_has_a_negative_eigenvalue(name, seed, length):
     points = Points(
         xyz, {"elevation": rng.uniform(0, 3000, 40), "land": rng.random(40), "relief": rng.standard_normal(40)}
     )
-    B = Covariance((Component(2.0, correlation_named(name), length, 3000.0, 1.0, "relief"),))
+    B = Covariance.of((Component(2.0, correlation_named(name), length, 3000.0, 1.0, "relief"),))
     matrix = B.block(points, points)
     assert np.linalg.eigvalsh(matrix).min() > -1e-9
     np.testing.assert_allclose(matrix.diagonal(), B.diagonal(points))
@@ -57,13 +58,13 @@ def test_no_matrix_on_the_globe_has_a_negative_eigenvalue(name, seed, length):
 @pytest.mark.parametrize("name", NAMES)
 def test_float32_stays_within_its_stated_error(name):
     points = Points(to_xyz(*np.random.default_rng(0).uniform(50, 51, (2, 300))))
-    B = Covariance((Component(1.0, correlation_named(name), 25.0),))
+    B = Covariance.of((Component(1.0, correlation_named(name), 25.0),))
     assert np.abs(B.block(points, points, np.float32) - B.block(points, points)).max() < B.float32_error(66)
 
 
 def test_height_and_distance_add_as_the_sides_of_a_triangle():
     points = Points(np.array([[0.0, 0, 0], [300, 0, 0]]), {"elevation": np.array([0.0, 2000])})
-    B = Covariance((Component(1.0, correlation_named("exponential"), 100.0, 500.0),))
+    B = Covariance.of((Component(1.0, correlation_named("exponential"), 100.0, 500.0),))
     assert B.block(points, points)[0, 1] == pytest.approx(np.exp(-5))
 
 

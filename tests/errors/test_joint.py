@@ -13,11 +13,10 @@ from daoi.errors import legendre
 from daoi.errors.balance import Balance, Roles
 from daoi.errors.component import Component
 from daoi.errors.correlations import Bessel, correlation_named
-from daoi.errors.joint import JointCovariance
 from daoi.errors.points import HOURS
 from daoi.errors.profiles import Profile
 from tests.support import chords
-from tests.upper_air import EARTH_M, R_DRY, coriolis, points
+from tests.upper_air import EARTH_M, R_DRY, coriolis, covariance_of, points
 
 SMOOTH = ["gaussian", "soar", "matern:2.5", "matern:1.8", "gaspari-cohn", "bessel"]
 RISING = Profile((0.0, 2.0), (0.7, 1.4))
@@ -29,9 +28,9 @@ def component(sigma, shape="gaussian", varies=False, length=400.0):
     return Component(sigma, correlation_named(shape), length, 0.4 * 7500, **profiles)
 
 
-def in_full_balance(shape, varies):
-    variables = {"z": (component(100, shape, varies),), "u": (), "v": (), "t": ()}
-    return JointCovariance(variables, True, ROLES, Balance(1.0, 0.0, 0.0, ("u", "v", "t")))
+def in_full_balance(shape, varies, **changes):
+    variables = {"z": (replace(component(100, shape, varies), **changes),), "u": (), "v": (), "t": ()}
+    return covariance_of(variables, True, ROLES, Balance(1.0, 0.0, 0.0, ("u", "v", "t")))
 
 
 def from_mass(name, lat, lon, level, step=1e-3):
@@ -76,7 +75,7 @@ def test_the_parent_is_paciorek_and_schervishs_formula():
 @pytest.mark.parametrize("share", [0.0, 0.3, 0.9])
 def test_the_winds_own_covariances_are_daleys_longitudinal_and_transverse_ones(share):
     wind = (component(3.0, length=50),)
-    B = JointCovariance({"u": wind, "v": wind}, True, Roles(None, "u", "v"), Balance(0.9, share, 0))
+    B = covariance_of({"u": wind, "v": wind}, True, Roles(None, "u", "v"), Balance(0.9, share, 0))
     s = chords(([0], [0]), ([0], [0.6]))[0, 0] / 50
     rotational = np.array([1, 1 - s * s]) * np.exp(-s * s / 2)
     found = B.block(points(["u", "v"], 0, 0), points(["u", "v"], 0, 0.6))
@@ -101,7 +100,7 @@ def test_random_joint_matrices_have_no_negative_eigenvalue(seed, shape, coupling
         )
         for name, size in sizes.items()
     }
-    B = JointCovariance(variables, True, replace(ROLES, at_surface=at_surface), Balance(coupling, share, 30.0))
+    B = covariance_of(variables, True, replace(ROLES, at_surface=at_surface), Balance(coupling, share, 30.0))
     centres = np.array([[90, 0], [-90, 77], [0, 180], [0, -180], [40, 179.9], [0, 0]])[rng.integers(6, size=120)]
     moved = centres + rng.standard_normal((120, 2)) * [length / 111, 20] * rng.integers(2, size=(120, 1))
     lat, lon = (
@@ -119,7 +118,7 @@ def test_random_joint_matrices_have_no_negative_eigenvalue(seed, shape, coupling
 @pytest.mark.parametrize("lat", [-90, -30, -5, 0, 12, 45, 90])
 def test_a_given_sigma_b_stands_at_every_latitude(lat):
     variables = {name: (component(size),) for name, size in zip("zuvt", (100, 2.5, 2.0, 0.5), strict=True)}
-    B = JointCovariance(variables, True, ROLES, Balance().with_defaults())
+    B = covariance_of(variables, True, ROLES, Balance().with_defaults())
     np.testing.assert_allclose(B.diagonal(points(list("zuvt"), lat, 10, 0.5)) ** 0.5, [100, 2.5, 2.0, 0.5])
 
 
@@ -145,8 +144,7 @@ def test_the_gaussian_shortcut_equals_the_plain_formulas():
     rng = np.random.default_rng(0)
     at = points(rng.choice(list("zuvt"), 60), rng.uniform(40, 50, 60), rng.uniform(0, 12, 60), rng.uniform(0, 1, 60))
     quick = in_full_balance("gaussian", False)
-    flat = replace(quick.variables["z"][0], length_profile=Profile((0.0, 1.0), (1.0, 1.0)))
-    expected = replace(quick, variables={**quick.variables, "z": (flat,)}).block(at, at)
+    expected = in_full_balance("gaussian", False, length_profile=Profile((0.0, 1.0), (1.0, 1.0))).block(at, at)
     stacks, scale = np.arange(60).reshape(6, 10), np.sqrt(np.outer(*[expected.diagonal()] * 2))
     np.testing.assert_allclose(quick.block(at, at) / scale, expected / scale, atol=1e-12)
     np.testing.assert_allclose(quick.block(at, at, np.float32) / scale, expected / scale, atol=2e-5)

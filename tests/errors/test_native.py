@@ -5,10 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daoi.errors import native
-from daoi.errors.component import Component, Covariance
+from daoi.errors.compiled import MOST_SELECTED
+from daoi.errors.component import Component
 from daoi.errors.correlations import correlation_named
-from daoi.errors.points import ELEVATION, LAND, RELIEF, Points, Separation
+from daoi.errors.covariance import Covariance
+from daoi.errors.points import ELEVATION, LAND, RELIEF, Points
+from daoi.errors.scalar import Scalar
 from daoi.grids.sphere import to_xyz
 from tests.support import needs_loops
 
@@ -32,21 +34,21 @@ def points(rng, n):
 
 
 def plain(model, a, b):
-    return sum(component.between(Separation(a, b)) for component in model)
+    return sum(Scalar.of(component).block(a, b) for component in model)
 
 
 @given(models, st.integers(0, 9), st.integers(0, 600))
 def test_blocks_are_the_plain_ones_to_rounding(model, rows, columns):
-    rng, B = np.random.default_rng(columns), Covariance(model)
+    rng, B = np.random.default_rng(columns), Covariance.of(model)
     a, b, size = points(rng, rows), points(rng, columns), sum(c.sigma**2 for c in model)
     assert B.compiled
     np.testing.assert_allclose(B.block(a, b), plain(model, a, b), rtol=0, atol=1e-12 * size)
     np.testing.assert_allclose(B.block(a, b, np.float32), plain(model, a, b), rtol=0, atol=B.float32_error(140) * size)
 
 
-@given(models, st.integers(1, native.MOST_SELECTED))
+@given(models, st.integers(1, MOST_SELECTED))
 def test_gains_solve_each_selection_and_pass_over_absent_sources(model, size):
-    rng, compiled = np.random.default_rng(size), Covariance(model).compiled
+    rng, compiled = np.random.default_rng(size), Covariance.of(model).compiled
     sources, targets, r = points(rng, 150), points(rng, 3), rng.uniform(0.1, 1, 150)
     sets = np.array([rng.permutation(150)[:size] for _ in range(3)])
     sets[1, ::2], sets[2] = -1, -1
@@ -61,5 +63,5 @@ def test_gains_solve_each_selection_and_pass_over_absent_sources(model, size):
 
 
 def test_other_correlations_are_left_to_numpy():
-    assert Covariance((Component(1, correlation_named("gaspari-cohn"), 50),)).compiled is None
-    assert Covariance((Component(1, correlation_named("soar"), 50, time_scale_h=3),)).compiled is None
+    assert Covariance.of((Component(1, correlation_named("gaspari-cohn"), 50),)).compiled is None
+    assert Covariance.of((Component(1, correlation_named("soar"), 50, time_scale_h=3),)).compiled is None

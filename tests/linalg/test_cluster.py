@@ -13,9 +13,10 @@ from distributed import Client, LocalCluster
 
 import daoi
 from daoi import progress
-from daoi.analysis import budget
+from daoi.analysis import memory
 from daoi.linalg import cluster as module
-from daoi.solvers import products, weights
+from daoi.solvers import inverse
+from daoi.solvers.products import base as products
 from tests.support import FLAGS, GIVEN, blue, field, flat, places, twin_reports
 from tests.upper_air import atmosphere, rows
 
@@ -37,7 +38,7 @@ def client():
 
 @pytest.fixture(autouse=True)
 def large(monkeypatch):
-    monkeypatch.setattr(weights, "DENSE_OBSERVATIONS", 0)
+    monkeypatch.setattr(inverse, "DENSE_OBSERVATIONS", 0)
     monkeypatch.setattr(products, "ON_CLUSTER_FROM", 0)
 
 
@@ -100,7 +101,7 @@ def unharmed(client):
 
 
 def test_a_state_larger_than_a_workers_memory_goes_from_zarr_to_zarr(client, cli, monkeypatch):
-    monkeypatch.setattr(budget, "MOST_REGION", 3_000_000)
+    monkeypatch.setattr(memory, "MOST_REGION", 3_000_000)
     lat, lon, table = np.linspace(45, 55, 4400), np.linspace(0, 12, 4400), TABLE[:100]
     small = field(lat=lat[:2], lon=lon[:2])
     large = xr.Dataset(

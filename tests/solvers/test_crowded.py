@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import daoi
-from daoi.solvers import crowded
+from daoi.solvers import lattice
 from tests.support import GIVEN, B, blue, field, flat, grid_points, places, reports, scattered, twin_reports
 
 inv = np.linalg.inv
@@ -16,11 +16,11 @@ OPTIONS = GIVEN | {"length_scale": 25}
 @pytest.fixture(autouse=True)
 def solved(monkeypatch):
     """The lattices that were solved on. Networks small enough for the plain formula are let in."""
-    lattices, weights = [], crowded.Crowded._weights
-    monkeypatch.setattr(crowded.Crowded, "_weights", lambda self: lattices.append(self.lattice) or weights(self))
-    monkeypatch.setattr(crowded, "FEWEST", 0)
-    monkeypatch.setattr(crowded, "OPERATIONS", np.inf)
-    monkeypatch.setattr("daoi.solvers.weights.DENSE_OBSERVATIONS", 0)
+    lattices, weights = [], lattice.OnLattice._weights
+    monkeypatch.setattr(lattice.OnLattice, "_weights", lambda self: lattices.append(self.lattice) or weights(self))
+    monkeypatch.setattr(lattice, "FEWEST", 0)
+    monkeypatch.setattr(lattice, "OPERATIONS", np.inf)
+    monkeypatch.setattr("daoi.solvers.inverse.DENSE_OBSERVATIONS", 0)
     return lattices
 
 
@@ -48,8 +48,8 @@ def test_the_analysis_is_the_blue_within_a_crowd_and_beyond_it(solved, lat, lon,
 
 
 def test_a_fine_grid_goes_through_a_mesh_and_a_far_one_is_left_alone(monkeypatch):
-    meshed, by_mesh = [], crowded.Posterior._by_mesh
-    monkeypatch.setattr(crowded.Posterior, "_by_mesh", lambda *a: meshed.append(found := by_mesh(*a)) or found)
+    meshed, by_mesh = [], lattice.Noise._by_mesh
+    monkeypatch.setattr(lattice.Noise, "_by_mesh", lambda *a: meshed.append(found := by_mesh(*a)) or found)
     background = field(lat=np.append(np.linspace(49.5, 50.5, 150), [60, 70]), lon=np.linspace(5.4, 6.6, 150))
     increment, variance = flat(daoi.analyse(background, TOWN, **OPTIONS))
     exact = blue(grid_points(background), places(TOWN), TOWN["t2m"].to_numpy() - 280, length=25)
@@ -107,6 +107,6 @@ def test_what_a_lattice_cannot_serve_is_left_to_the_tiles(solved, how):
 
 
 def test_a_lattice_that_would_not_fit_in_memory_is_left_to_the_tiles(solved, monkeypatch):
-    monkeypatch.setattr(crowded, "MOST_BYTES", 10**5)
+    monkeypatch.setattr(lattice, "MOST_BYTES", 10**5)
     daoi.analyse(field(), TOWN, feedback=False, **OPTIONS)
     assert not solved

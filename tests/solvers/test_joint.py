@@ -10,18 +10,19 @@ import pytest
 from daoi.errors.balance import Balance, Roles
 from daoi.errors.component import Component
 from daoi.errors.correlations import correlation_named
-from daoi.errors.joint import JointCovariance
 from daoi.errors.points import HOURS
 from daoi.errors.profiles import Profile
 from daoi.linalg.parallel import threads
 from daoi.linalg.processes import in_processes
-from daoi.solvers import joint, separable, weights
-from daoi.solvers.base import Selection
-from daoi.solvers.estimator import Estimator
+from daoi.solvers import blue, inverse
 from daoi.solvers.footprints import Footprints
 from daoi.solvers.local import point
+from daoi.solvers.method import Method
+from daoi.solvers.posterior import Posterior
+from daoi.solvers.products import separable
 from daoi.solvers.system import System
-from tests.upper_air import points
+from daoi.solvers.variance import shells
+from tests.upper_air import covariance_of, points
 
 RISING = Profile((0.0, 1.5), (0.8, 1.25))
 SIZES = {"z": 100.0, "t": 1.3, "u": 2.8, "v": 2.8}
@@ -32,7 +33,7 @@ def problem(n=900, shape="gaussian", lat=(38, 52), lon=(0, 20), noise=0.6, terra
     variables = {
         k: (replace(Component(s, correlation_named(shape), 300.0, 2600.0), **changes),) for k, s in SIZES.items()
     }
-    B = JointCovariance(variables, True, Roles("z", "u", "v", "t"), Balance().with_defaults())
+    B = covariance_of(variables, True, Roles("z", "u", "v", "t"), Balance().with_defaults())
     site = np.where(np.arange(n) % 2, np.arange(n), np.arange(n) % 30)  # half in soundings, half scattered
     where = rng.uniform(*lat, n)[site], rng.uniform(*lon, n)[site], rng.uniform(0, 1.6, n)
     H = points(rng.choice(list(SIZES), n), *where, **{HOURS: rng.uniform(-3, 3, n)})
@@ -54,9 +55,9 @@ def assert_is_the_blue(update, system, d, targets):
 
 @pytest.fixture
 def iterative(monkeypatch):
-    monkeypatch.setattr(weights, "DENSE_OBSERVATIONS", 0)
+    monkeypatch.setattr(inverse, "DENSE_OBSERVATIONS", 0)
     monkeypatch.setattr(separable, "CROWDED", 50)
-    monkeypatch.setattr(joint, "TILE_OBSERVATIONS", 100)
+    monkeypatch.setattr(shells, "TILE_OBSERVATIONS", 100)
 
 
 @pytest.mark.parametrize(
@@ -74,26 +75,26 @@ def iterative(monkeypatch):
 )
 def test_the_separable_solver_gives_the_blue(iterative, options, on_lattice):
     system, d, targets = problem(**options)
-    solver = Estimator("global", system, d, Selection())
-    kinds = {type(field.across) for field in solver.solver.inverse.separable.fields.values()}
+    solver = Posterior(system, d, Method())
+    kinds = {type(field.across) for field in solver._best.inverse.products[0].fields.values()}
     assert kinds == {separable._OnLattice if on_lattice else separable._Direct}
-    assert_is_the_blue(solver.update(targets), system, d, targets)
+    assert_is_the_blue(solver.at(targets), system, d, targets)
 
 
 def test_near_exact_reports_take_the_plain_product(monkeypatch):
     monkeypatch.setattr("daoi.solvers.blue.EXACT_OPERATIONS", 0)
     system, d, targets = problem(n=300, noise=0.002)
-    assert_is_the_blue(Estimator("global", system, d, Selection()).update(targets), system, d, targets)
+    assert_is_the_blue(Posterior(system, d, Method()).at(targets), system, d, targets)
 
 
 def test_worker_processes_give_the_same_answer(iterative, monkeypatch):
     system, d, targets = problem(n=500)
-    alone = Estimator("global", system, d, Selection()).update(targets)
-    monkeypatch.setattr(joint, "TILES_PER_PROCESS", 1)
+    alone = Posterior(system, d, Method()).at(targets)
+    monkeypatch.setattr(blue, "TILES_PER_PROCESS", 1)
     with threads(2):
-        solver = Estimator("global", system, d, Selection())
-        found = solver.update(targets)
-    assert "_task_in_processes" in vars(solver.solver)
+        solver = Posterior(system, d, Method())
+        found = solver.at(targets)
+    assert "_task_in_processes" in vars(solver._best)
     np.testing.assert_allclose(found.increment, alone.increment, atol=1e-5 * SIZES["z"])  # sums in float32
     np.testing.assert_allclose(found.variance, alone.variance, rtol=1e-3)
 
@@ -109,12 +110,12 @@ def test_the_work_of_a_lost_process_is_done_at_home():
 @pytest.mark.parametrize("name", ["box", "point"])
 def test_a_local_solver_with_every_observation_gives_the_blue(name):
     system, d, targets = problem(n=40)
-    assert_is_the_blue(Estimator(name, system, d, Selection(max_obs=160)).update(targets), system, d, targets)
+    assert_is_the_blue(Posterior(system, d, Method(name, 160)).at(targets), system, d, targets)
 
 
 def test_the_variables_of_a_point_share_one_solve(monkeypatch):
     system, d, targets = problem(n=40)
     solved, solve = [], np.linalg.solve
     monkeypatch.setattr(point.np.linalg, "solve", lambda A, b: solved.append(len(A)) or solve(A, b))
-    Estimator("point", system, d, Selection(max_obs=10)).update(targets)
+    Posterior(system, d, Method("point", 10)).at(targets)
     assert sum(solved) == len(targets) / len(SIZES)

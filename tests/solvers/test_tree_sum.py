@@ -3,10 +3,11 @@ import pytest
 
 from daoi.errors.component import Component
 from daoi.errors.correlations import correlation_named
+from daoi.errors.covariance import Covariance
 from daoi.errors.points import Points
 from daoi.grids.sphere import to_xyz
 from daoi.solvers.footprints import Footprints
-from daoi.solvers.tree_sum import TreeSum
+from daoi.solvers.products.tree import Tree
 from tests.support import B, needs_loops, scattered
 
 pytestmark = needs_loops
@@ -26,11 +27,11 @@ def test_no_correlation_is_off_by_more_than_the_negligible(shape, length, area):
     sources, targets = scattered(rng, 5000, *area), scattered(rng, 400, *area)
     sources[0][:400], sources[1][:400] = sources[0][0], sources[1][0]  # more at one place than a leaf holds
     at_sources, at_targets = (Footprints(Points(to_xyz(*where))) for where in (sources, targets))
-    tree = TreeSum(Component(1, correlation_named(shape), length), at_sources, 1e-7)
+    tree = Tree(Covariance.of([Component(1, correlation_named(shape), length)]), at_sources, 1e-7)
     w = np.eye(5000, 12, -395)  # each column picks out one source
     expected = B(targets, sources, 1, length, shape) @ w
     assert tree.meshes
     for k in range(0, 400, 40):  # a group of targets so wide would never be far from a branch
-        found = tree.at(at_targets[k : k + 1], tree.weights(w), np.float64)
+        found = tree.at(at_targets[k : k + 1], tree.state(w))
         np.testing.assert_allclose(found, expected[k : k + 1], rtol=0, atol=3e-7)
-    np.testing.assert_allclose(tree.at(at_targets, tree.weights(w), np.float32), expected, rtol=0, atol=3e-6)
+    np.testing.assert_allclose(tree._sums(at_targets, tree.state(w), np.float32), expected, rtol=0, atol=3e-6)

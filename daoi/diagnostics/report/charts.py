@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
-from daoi.diagnostics.pooled_fit import PooledFit
+from daoi.diagnostics.pooled import Pooled
 from daoi.diagnostics.summary import nearest_level
 
 DEPARTURES = {"omb": ("O−B", "#1f77b4"), "loo": ("leave-one-out", "#e08214"), "oma": ("O−A", "#2ca02c")}
@@ -76,7 +76,7 @@ def time_series(axes: Axes, used: pd.DataFrame, unit: str) -> None:
     axes.set(title="By hour (UTC)", ylabel=unit)
 
 
-def covariance(axes: Axes, fit: PooledFit, unit: str) -> None:
+def covariance(axes: Axes, fit: Pooled, unit: str) -> None:
     binned = fit.binned
     distance, curve = binned.mean(binned.distance_km), fit.hollingsworth_lonnberg.background[0]
     smooth = np.linspace(0, distance[-1], 200)

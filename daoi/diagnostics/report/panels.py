@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from daoi import vocabulary
 from daoi.background.field import Field
 from daoi.background.layers import Layer
-from daoi.diagnostics.pooled_fit import PooledFit
+from daoi.diagnostics.pooled import Pooled
 from daoi.diagnostics.records import judged, unit_of
 from daoi.diagnostics.report import charts, maps
 from daoi.faults import DataError
@@ -41,7 +41,7 @@ def _analysis_fields(variable: str, analysis: Sequence[Layer]) -> Iterator[tuple
             yield Field([found[len(found) // 2]]), ending == "_variance"
 
 
-def panels(variable: str, rows: pd.DataFrame, fit: PooledFit, analysis: Sequence[Layer]) -> list[Panel]:
+def panels(variable: str, rows: pd.DataFrame, fit: Pooled, analysis: Sequence[Layer]) -> list[Panel]:
     used, unit, aloft = rows[rows["status"] == Status.USED], unit_of(rows), variable in vocabulary.ALOFT
     placed = judged(rows)
     if not len(placed):

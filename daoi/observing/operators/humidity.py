@@ -9,9 +9,8 @@ import pandas as pd
 from daoi import vocabulary
 from daoi.arrays import Floats
 from daoi.observing.operators.base import Operator, State
-from daoi.units import GAS_CONSTANT
+from daoi.units import EPSILON, GAS_CONSTANT, virtual
 
-EPSILON = 0.622  # the molar mass of water over that of dry air
 FREEZING = 273.15
 E0, A, B = 611.2, 17.67, 243.5
 DRIEST = 1e-3  # Pa: a dew point of −100 °C, below any that is measured
@@ -27,11 +26,6 @@ def vapour_pressure(q: Floats, p: Floats) -> tuple[Floats, Floats]:
     """In the unit of p, and its slope by q."""
     share = EPSILON + (1 - EPSILON) * q
     return q * p / share, EPSILON * p / share**2
-
-
-def virtual(q: Floats) -> Floats:
-    """The virtual temperature over the temperature."""
-    return 1 + (1 / EPSILON - 1) * q
 
 
 def density(x: State) -> Floats:

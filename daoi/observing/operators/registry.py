@@ -9,25 +9,35 @@ from logging import getLogger
 import pandas as pd
 
 from daoi.faults import UsageError
-from daoi.observing.operators import humidity, reflectivity, thickness, wind_speed
+from daoi.observing.operators import humidity, thickness, wind_speed
 from daoi.observing.operators.base import Operator
 from daoi.observing.operators.brightness_temperature import BrightnessTemperature
 from daoi.observing.operators.differential_reflectivity import DifferentialReflectivity
 from daoi.observing.operators.radial_velocity import RadialVelocity
+from daoi.observing.operators.reflectivity import FLOOR_DBZ, SCHEMES, Reflectivity
 from daoi.observing.operators.refractivity import Refractivity
 
 ENTRY_POINTS = "daoi.operators"
 
+# What a background must have for each instrument, for messages.
+NEEDS = {
+    "dbz": "t and one of qr, qs and qh, on levels",
+    "vr": "u and v on levels",
+    "zdr": "t and qr on levels",
+    "tb": "t on levels, and --channels FILE",
+}
+
 
 @dataclass(frozen=True)
 class Instruments:
-    """What the user says about them."""
+    """What the user says about them. Each attribute is the option of the same name."""
 
-    scheme: str = reflectivity.SCHEMES[0]
-    constants: Mapping[str, float] = field(default_factory=dict)
-    floor_dbz: float = reflectivity.FLOOR_DBZ
+    reflectivity: str = SCHEMES[0]
+    reflectivity_constant: Mapping[str, float] = field(default_factory=dict)
+    dbz_floor: float = FLOOR_DBZ
+    snow_in_rain: bool = False
     channels: pd.DataFrame | None = None
-    own: Sequence[Operator] = ()
+    operators: Sequence[Operator] = ()
 
 
 def _instance(given: object) -> Operator:
@@ -39,19 +49,19 @@ def _instance(given: object) -> Operator:
 
 @cache
 def _installed() -> list[Operator]:
-    found = []
+    installed = []
     for entry in entry_points(group=ENTRY_POINTS):
         try:
-            found.append(_instance(entry.load()))
+            installed.append(_instance(entry.load()))
         except Exception as cause:  # someone else's package must not stop runs that do not need it
             getLogger("daoi").warning(f"the operator {entry.name} ({entry.value}) cannot be loaded: {cause}")
-    return found
+    return installed
 
 
-def operators(given: Instruments, fields: Collection[str], snow_in_rain: bool = False) -> list[Operator]:
-    radar = reflectivity.Reflectivity(given.scheme, given.constants, given.floor_dbz, fields, snow_in_rain)
+def operators(given: Instruments, fields: Collection[str]) -> list[Operator]:
+    radar = Reflectivity(given.reflectivity, given.reflectivity_constant, given.dbz_floor, fields, given.snow_in_rain)
     return [
-        *map(_instance, given.own),
+        *map(_instance, given.operators),
         *_installed(),
         *humidity.operators(),
         *wind_speed.operators(),

@@ -6,8 +6,7 @@ from numpy.polynomial.legendre import leggauss
 
 from daoi.arrays import Floats
 from daoi.observing.operators.base import Operator, State
-from daoi.observing.operators.humidity import virtual
-from daoi.units import GAS_CONSTANT, GRAVITY
+from daoi.units import GAS_CONSTANT, GRAVITY, virtual
 
 NODES, WEIGHTS = leggauss(12)  # in ln p: within a metre through a tropopause
 

@@ -10,19 +10,21 @@ from daoi.arrays import Floats, Indices
 from daoi.linalg.cholesky import Cholesky
 from daoi.linalg.parallel import chunks, in_parallel
 from daoi.linalg.tiles import partition, with_halo
-from daoi.solvers.base import Selection, Solver, Update, gather, left_out
-from daoi.solvers.blue import variance_removed
+from daoi.solvers.base import Solver, Update, gather
 from daoi.solvers.footprints import Footprints, apply, variances
+from daoi.solvers.method import Method
 from daoi.solvers.system import System
+from daoi.solvers.variance.search import Neighbourhood
+from daoi.solvers.withheld import without_sets
 
 MAX_OBS = 400
 TARGETS_PER_TASK = 20_000
 
 
 class Box(Solver):
-    def __init__(self, system: System, d: Floats, selection: Selection) -> None:
-        super().__init__(system, d, selection)
-        self.size, self.radius = selection.max_obs or MAX_OBS, selection.radius_km or np.inf
+    def __init__(self, system: System, d: Floats, method: Method) -> None:
+        super().__init__(system, d, method)
+        self.size, self.radius = method.max_obs or MAX_OBS, method.radius or np.inf
         self.boxes = partition(system.places, max(self.size // 4, 1))  # the rest is the wider selection area
         self.box_of = np.full(len(system) + 1, -1)  # the last entry is for targets with no report in reach
         for number, box in enumerate(self.boxes):
@@ -49,13 +51,13 @@ class Box(Solver):
             return Update(np.zeros((len(targets), self.d.shape[1])), variance)
         S, factor = self._factorised(self.boxes[number])
         if with_variance:
-            variance -= variance_removed(system, S, factor, targets, np.float64)
+            variance -= Neighbourhood(system, S, factor).removed(targets)
         return Update(apply(system.B, targets, system.H[S], factor.solve(self.d[S])), np.maximum(variance, 0))
 
-    def leave_one_out(self) -> Update:
+    def withheld(self, sets: Indices) -> Update:
         def task(box: Indices) -> tuple[Indices, Update]:
             S, factor = self._factorised(box)
-            rows = factor.inverse()[: len(box)]
-            return box, left_out(self.d[box], rows @ self.d[S], rows.diagonal())
+            update = without_sets(factor.inverse(), self.d[S], factor.solve(self.d[S]), sets[S])
+            return box, Update(update.increment[: len(box)], update.variance[: len(box)])
 
         return gather(in_parallel(task, self.boxes), *self.d.shape)

@@ -11,8 +11,9 @@ from daoi.arrays import Floats, Indices
 from daoi.faults import DataError
 from daoi.linalg.parallel import in_parallel
 from daoi.linalg.tiles import bounding_ball, partition, within
-from daoi.solvers.base import Selection, Solver, Update, gather
+from daoi.solvers.base import Solver, Update, gather
 from daoi.solvers.footprints import Footprints, covariance, variances
+from daoi.solvers.method import Method
 from daoi.solvers.system import System
 
 PASSES = (1.0, 0.5, 0.25)  # radii, as shares of the first
@@ -27,9 +28,9 @@ def _weights(a: Floats, b: Floats, radius: float) -> Floats:
 class Cressman(Solver):
     tile_points = 600
 
-    def __init__(self, system: System, d: Floats, selection: Selection) -> None:
-        super().__init__(system, d, selection)
-        first = selection.radius_km or self._default_radius()
+    def __init__(self, system: System, d: Floats, method: Method) -> None:
+        super().__init__(system, d, method)
+        first = method.radius or self._default_radius()
         self.radii = [first * share for share in PASSES]
         self.epsilon2 = float(system.observation_variance.mean() / system.background_variance.mean())
 
@@ -38,8 +39,11 @@ class Cressman(Solver):
         eighth = self.system.tree.query(self.system.places, [9])[0]
         return min(float(np.quantile(eighth, 0.9, method="higher")) or np.inf, self.system.B.reach_km(0.05))
 
-    def _gain(self, xyz: Floats, withheld: Indices | None = None) -> tuple[Indices, Floats]:
-        """The observations in reach and the rows of K for them, from the last pass back to the first."""
+    def _gain(self, xyz: Floats, left_out: tuple[Indices, Indices] | None = None) -> tuple[Indices, Floats]:
+        """The observations in reach and the rows of K for them, from the last pass back to the first.
+
+        `left_out` gives the set that each position does without, and the set of every observation.
+        """
         centre, radius = bounding_ball(xyz)
         S = within(self.system.tree, centre, radius + sum(self.radii))
         if len(S) > MOST_IN_REACH:
@@ -48,7 +52,7 @@ class Cressman(Solver):
                 f"{MOST_IN_REACH:,}.\nPass a --radius below {self.radii[0]:.3g}km, or use --thin."
             )
         stations, K = self.system.places[S], np.zeros((len(xyz), len(S)))
-        allowed = withheld[:, None] != S if withheld is not None else np.ones((1, len(S)), bool)
+        allowed = left_out[0][:, None] != left_out[1][S] if left_out else np.ones((1, len(S)), bool)
         for R in reversed(self.radii):
             to_target, among = _weights(xyz, stations, R) * allowed, _weights(stations, stations, R)
             through_residuals = (K / (allowed @ among + self.epsilon2)) @ among * allowed if K.any() else 0
@@ -78,12 +82,12 @@ class Cressman(Solver):
             variance = self._joseph(S, K, covariance(system.B, targets, system.H[S]), variance)
         return Update(K @ self.d[S], variance)
 
-    def leave_one_out(self) -> Update:
+    def withheld(self, sets: Indices) -> Update:
         system = self.system
         prior = system.background_variance + system.observation_variance
 
-        def task(own: Indices) -> tuple[Indices, Update]:
-            S, K = self._gain(system.places[own], withheld=own)
-            return own, Update(K @ self.d[S], self._joseph(S, K, system.between(own, S), prior[own]))
+        def task(rows: Indices) -> tuple[Indices, Update]:
+            S, K = self._gain(system.places[rows], (sets[rows], sets))
+            return rows, Update(K @ self.d[S], self._joseph(S, K, system.between(rows, S), prior[rows]))
 
         return gather(in_parallel(task, partition(system.places, 128)), *self.d.shape)

@@ -1,13 +1,14 @@
-"""The `point` solver: each target is analysed from its own nearest observations."""
+"""The `point` solver: each target is analysed from the nearest observations."""
 
 import numpy as np
 
 from daoi.arrays import Floats, Indices
-from daoi.errors import native
+from daoi.errors.compiled import MOST_SELECTED
 from daoi.linalg.parallel import chunks, in_parallel
 from daoi.linalg.vecchia import padded
 from daoi.solvers.base import Solver, Update, gather
 from daoi.solvers.footprints import Footprints, covariance, variances
+from daoi.solvers.tile import is_of_one_variable
 
 MAX_OBS = 50
 SHARING = 8  # values to one solve: the variables of a place, but not the whole row of points at a pole
@@ -17,8 +18,8 @@ STACK = 2**19  # matrix entries solved at a time
 class Point(Solver):
     def _nearest(self, xyz: Floats, extra: int = 0) -> Indices:
         """The selection for each position, nearest first, with −1 where the radius holds too few."""
-        count = min((self.selection.max_obs or MAX_OBS) + extra, len(self.system))
-        radius = self.selection.radius_km or np.inf
+        count = min((self.method.max_obs or MAX_OBS) + extra, len(self.system))
+        radius = self.method.radius or np.inf
         distance, index = self.system.tree.query(xyz, np.arange(1, count + 1), distance_upper_bound=radius)
         return np.where(np.isfinite(distance), index, -1)
 
@@ -31,17 +32,14 @@ class Point(Solver):
         return Update(np.einsum("ijv,ijk->ivk", gain, self.d[sets]), np.maximum(prior - (gain * b).sum(axis=1), 0))
 
     def tile(self, targets: Footprints, with_variance: bool) -> Update:
-        if (compiled := self._compiled) is None or targets.terms:
+        system = self.system
+        is_few = (self.method.max_obs or MAX_OBS) <= MOST_SELECTED
+        if not (system.compiled and is_few) or system.R_correlated or not is_of_one_variable(targets):
             return self._by_place(targets)
-        system, sets = self.system, self._nearest(targets.xyz)
-        gain, removed = compiled.gains(system.rows, system.r, sets, compiled.rows(targets.centres))  # type: ignore[arg-type]
-        increment = np.einsum("ij,ijk->ik", gain, self.d.take(sets, 0))
+        selected = self._nearest(system.B.places(targets.centres))
+        gain, removed = system.compiled.gains(system.rows, system.r, selected, system.compiled.rows(targets.centres))
+        increment = np.einsum("ij,ijk->ik", gain, self.d.take(selected, 0))
         return Update(increment, np.maximum(variances(system.B, targets) - removed, 0))
-
-    @property
-    def _compiled(self) -> native.Compiled | None:
-        system, is_few = self.system, (self.selection.max_obs or MAX_OBS) <= native.MOST_SELECTED
-        return system.compiled if is_few and system.rows is not None and not system.R_correlated else None
 
     def _by_place(self, targets: Footprints) -> Update:
         """The variables at one place share its selection and its solve."""
@@ -59,17 +57,18 @@ class Point(Solver):
         )
         return Update(update.increment[place, turn], update.variance[place, turn])
 
-    def leave_one_out(self) -> Update:
+    def withheld(self, sets: Indices) -> Update:
         system = self.system
         prior = system.background_variance + system.observation_variance
+        sizes = np.bincount(sets)[sets]
 
         def task(part: slice) -> tuple[Indices, Update]:
-            own = np.arange(part.start, part.stop)
-            sets = self._nearest(system.places[own], extra=1)
-            is_own = sets == own[:, None]
-            is_own[~is_own.any(axis=1), -1] = True  # crowded out by coincident reports: drop the spare instead
-            sets[is_own] = -1
-            update = self._estimate(sets, system.between(sets, own[:, None]), prior[own, None])
-            return own, Update(update.increment[:, 0], update.variance[:, 0])
+            rows = np.arange(part.start, part.stop)
+            near = self._nearest(system.places[rows], extra=sizes[rows].max())
+            near[sets[near] == sets[rows, None]] = -1
+            others_first = np.argsort(near < 0, axis=1, kind="stable")[:, : self.method.max_obs or MAX_OBS]
+            selected = np.take_along_axis(near, others_first, axis=1)
+            update = self._estimate(selected, system.between(selected, rows[:, None]), prior[rows, None])
+            return rows, Update(update.increment[:, 0], update.variance[:, 0])
 
         return gather(in_parallel(task, chunks(len(system), 512)), *self.d.shape)

@@ -1,0 +1,79 @@
+"""The first step: which variables a run has, their innovations, and what the user says of their errors."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from daoi.analysis.settings import Settings
+from daoi.background.background import Background
+from daoi.errors.variable import VariableErrors
+from daoi.faults import DataError
+from daoi.observing.compare import compare, reports_of
+from daoi.observing.group import given_errors
+from daoi.observing.plan import Plan, plan_for
+from daoi.observing.radar_cells import RADAR
+from daoi.observing.reports import Reports
+from daoi.observing.single_obs import with_textbook_errors
+from daoi.observing.variables import variables_of
+from daoi.qc import crowds, statuses
+
+log = logging.getLogger("daoi")
+
+
+@dataclass(frozen=True)
+class Compared:
+    plan: Plan
+    reports: dict[str, Reports]
+    errors: dict[str, VariableErrors]  # as given
+
+
+def planned(frames: Sequence[pd.DataFrame], background: Background, settings: Settings) -> Plan:
+    variables = variables_of(background, settings.instruments, settings.comparison.obs_var)
+    return plan_for(frames, background, variables, settings.comparison, settings.given)
+
+
+def _with_height_correction(reports: Reports, errors: VariableErrors, asked: object) -> tuple[Reports, VariableErrors]:
+    """With the lapse rate fitted if that is asked for, and noted in the errors where it was used."""
+    if not (reports.forecast.field and reports.key in ("t2m", "sp") and "model_elevation" in reports.rows):
+        if reports.key == "t2m" and asked is not None:
+            raise DataError(
+                "--lapse-rate needs the height of the model's ground, and the background has none.\n"
+                "Pass --orography FILE."
+            )
+        return reports, errors
+    if reports.key == "t2m" and asked == "fit":
+        from daoi.fitting.lapse_rate import with_fitted_lapse_rate
+
+        reports = with_fitted_lapse_rate(reports)
+    lapse_rate = reports.surroundings.lapse_rate
+    if reports.rows[["elevation", "height"]].notna().any(axis=None):
+        log.info(f"{reports.forecast.name}: corrected to the stations' heights, at {lapse_rate:.3g} K/km")
+    return reports, replace(errors, lapse_rate=lapse_rate)
+
+
+def _one_variable(key: str, plan: Plan, background: Background, settings: Settings) -> tuple[Reports, VariableErrors]:
+    comparison = settings.comparison
+    reports = reports_of(key, plan, background, comparison, settings.given.errors.fields)
+    errors = given_errors(reports, settings.given, plan.variables.operators)
+    for rate in (errors.lapse_rate, comparison.lapse_rate):  # the flag comes last, and so overrides the file
+        if rate is not None and rate != "fit":
+            reports = replace(reports, surroundings=replace(reports.surroundings, lapse_rate=float(rate)))
+    reports = statuses.with_statuses(compare(reports, comparison), settings.checks, comparison)
+    if missed := reports.off_levels():
+        log.info(f"{reports.label}: outside the background's levels: {missed}")
+    reports, errors = _with_height_correction(reports, errors, comparison.lapse_rate)
+    if reports.operator and reports.operator.remark:
+        log.info(f"{key}: {reports.operator.remark}")
+    if key in RADAR:
+        reports = crowds.with_cell_means(reports, settings.checks, comparison, len(plan.table) * (2 + RADAR.index(key)))
+    return statuses.centred(reports, statuses.is_plausible, comparison), errors
+
+
+def compared(plan: Plan, background: Background, settings: Settings) -> Compared:
+    """Every variable with O−B, and with the statuses that need no error model."""
+    pairs = {key: _one_variable(key, plan, background, settings) for key in plan.keys}
+    reports = statuses.without_restatements({key: pair[0] for key, pair in pairs.items()}, plan.variables.operators)
+    errors = {key: pair[1] for key, pair in pairs.items()}
+    return Compared(plan, reports, with_textbook_errors(reports, errors) if settings.comparison.single_obs else errors)

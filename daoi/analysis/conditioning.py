@@ -1,0 +1,89 @@
+"""The third step: each group's posterior, and what the run says about it."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+
+from daoi.diagnostics.summary import one_line
+from daoi.errors.description import describe, describe_balance
+from daoi.faults import DataError, UsageError
+from daoi.observing.group import Group
+from daoi.observing.problem import Observations
+from daoi.observing.sample import SIGMA_O_FLOOR
+from daoi.observing.unused import why_unused
+from daoi.output.analysed import Analysed
+from daoi.solvers.condition import condition
+from daoi.solvers.method import Method
+from daoi.solvers.system import System
+
+log = logging.getLogger("daoi")
+
+
+def require_reports(groups: Sequence[Group], allow_empty: bool) -> None:
+    empty = [group for group in groups if not any(reports.used.any() for reports in group.reports.values())]
+    for group in empty:
+        cause = why_unused(max(group.reports.values(), key=lambda reports: len(reports.rows)))
+        if len(empty) == len(groups) and not allow_empty:
+            raise DataError(f"{cause}\n(--allow-empty writes the background instead.)")
+        log.warning(f"{cause.splitlines()[0]} Its background is written unchanged.")
+
+
+def _check_cressman(observations: Observations) -> None:
+    indirect = [observer.key for observer in observations.observers if observer.reports.operator]
+    if indirect or observations.group.errors.roles.keys:
+        raise UsageError(
+            f"--solver cressman spreads each variable's own innovations, so it cannot use "
+            f"{indirect[0] if indirect else 'balance'}.\nChoose another solver, or name the others with --obs-var."
+        )
+
+
+def _warn_of_little_room(group: Group, system: System) -> None:
+    """A given σb of the wind may be less than the balance with the mass implies."""
+    term = group.errors.balanced
+    if term is None or group.is_fitted:
+        return
+    for key, room in term.scaled_down(system.H.centres[:: len(system) // 1000 + 1]).items():
+        if (usual := float(np.median(room))) < 0.95:
+            log.warning(
+                f"σb of {key} is only {usual:.0%} of what balance with {term.roles.mass} implies, so its balanced part "
+                f"is scaled down to that.\nLeave out σb of {key} to have it follow from the balance."
+            )
+
+
+def conditioned(group: Group, method: Method) -> Analysed:
+    observations = Observations(group, on_grid=method.footprint == "grid")
+    if not len(observations):
+        return Analysed(group, None)
+    if method.solver == "cressman":
+        _check_cressman(observations)
+    costs: list[float] = []
+    posterior = condition(observations, method, watch=costs.append)
+    system = posterior.system
+    names = ", ".join(observer.key for observer in observations.observers)
+    if raised := np.count_nonzero(system.r <= SIGMA_O_FLOOR**2 * system.background_variance * (1 + 1e-9)):
+        log.info(f"{names}: σo of {raised:,} reports is raised to its floor, {SIGMA_O_FLOOR:g} σb")
+    if costs:
+        log.debug(f"{names}: the cost after each loop: {', '.join(f'{cost:.6g}' for cost in costs)}")
+        log.info(f"{names}: {len(costs) - 1} outer loops took the cost from {costs[0]:,.6g} to {costs[-1]:,.6g}")
+    _warn_of_little_room(group, system)
+    return Analysed(group, posterior)
+
+
+def log_summary(analysed: Analysed) -> None:
+    """Each variable's innovations and errors, and the balance."""
+    group = analysed.group
+    for key, model in group.errors.variables.items():
+        reports = analysed.reports(key)
+        unit = reports.forecast.units
+        if key in analysed.means:
+            log.info(
+                f"{reports.label}: estimated mean {reports.background_shift:.6g} ± {analysed.means[key][1]:.3g} {unit}"
+            )
+        if len(reports.rows):
+            log.info(one_line(reports.rows, reports.label, unit))
+        if reports.used.any() or (model.sigma_b > 0 and not len(reports.rows)):
+            source = "fitted" if group.is_fitted else "given"
+            log.info(f"{reports.label}: {source} errors: {describe(model, unit, is_observed=bool(len(reports.rows)))}")
+    if group.errors.roles.keys:
+        log.info(describe_balance(group.errors))

@@ -1,0 +1,129 @@
+"""The memory that a run needs, judged before any field is read, and how a large state is read and written in parts.
+
+The sizes are rounded up from the peaks that `make bench` measures.
+"""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise, product
+
+import numpy as np
+
+from daoi.analysis.settings import Settings
+from daoi.background.background import Background
+from daoi.background.field import Field
+from daoi.background.sites import Sites
+from daoi.faults import DataError
+from daoi.grids.part import Window
+from daoi.linalg.memory import of_machine
+from daoi.linalg.parallel import thread_count
+from daoi.observing.plan import Plan
+from daoi.observing.radar_cells import RADAR
+from daoi.quantities import show_size
+
+FIXED, PER_THREAD = 300e6, 40e6  # bytes: the libraries; a tile's matrices
+PER_ROW, PER_TIED_ROW = 1500, 4000  # a report's part of the table and the solver; with levels, balance or an operator
+PER_VALUE, PER_VALUE_READ = 130, 24  # of the analysis; of a field that is only interpolated from
+LEAST_REGION, MOST_REGION = 100_000, 8_000_000  # values
+WINDOW_FROM = 2_000_000  # values: a smaller state is quicker read whole
+CHECKED_FOR_SWAPS = 100_000  # reports
+
+
+@dataclass(frozen=True)
+class Budget:
+    spare: float  # bytes
+    region_values: int | None  # None if the state is analysed whole
+
+
+def threads_within(limit: float) -> int:
+    """Tiles may take a quarter of the memory."""
+    return max(int(min(limit / 4 / PER_THREAD, 1e6)), 1)
+
+
+def values_and_layers(background: Background, keys: Sequence[str]) -> tuple[int, int]:
+    """How many these fields have at one time."""
+    layers = {key: len(background.volume(key) or [key]) for key in keys if key in background.by_key}
+    return sum(count * background.field(key).size for key, count in layers.items()), sum(layers.values())
+
+
+def _allows_windows(plan: Plan, background: Background, settings: Settings) -> bool:
+    """WRF's staggered fields lean on their neighbours, and radar cells and superobs lie where no report does."""
+    is_wrf = any(layer.is_wrf for layer in background.layers)
+    makes_places = settings.checks.superob or set(plan.keys) & set(RADAR)
+    return bool(background.layers) and not (is_wrf or makes_places)
+
+
+def budget(
+    plan: Plan,
+    background: Background,
+    settings: Settings,
+    places: int | None,
+    by_region: bool,
+    is_windowed: bool = True,
+) -> Budget:
+    """Raises `DataError` if the run cannot fit.
+
+    `places` counts the points that are asked for, if they are not the background's. With `by_region` the analysis may
+    be written in parts, and if it `is_windowed` only the columns round the reports need be read.
+    """
+    is_windowed = is_windowed and _allows_windows(plan, background, settings)
+    could_be_by_region = is_windowed and places is None
+    by_region = by_region and could_be_by_region and len({background.field(k).first.grid_key for k in plan.state}) == 1
+    limit = settings.resources.max_memory or of_machine()
+    state, layers = values_and_layers(background, plan.state)
+    values = state if places is None else places * max(layers, len(plan.written))
+    rows = len(plan.table)
+    is_tied = plan.families or plan.variables.operators or layers > len(plan.state)
+    fixed = FIXED + PER_THREAD * thread_count() + rows * (PER_TIED_ROW if is_tied else PER_ROW)
+    read = PER_VALUE_READ * (min(state, 4 * layers * (rows + (places or 0))) if is_windowed else state)
+    needed = fixed + PER_VALUE * values + (0 if places is None else read)
+    if by_region and (needed > limit or (settings.resources.scheduler is not None and values > MOST_REGION)):
+        region = int(min(max((limit - fixed - read) / 2 / PER_VALUE, LEAST_REGION), MOST_REGION))
+        needed = fixed + read + PER_VALUE * region
+        if needed <= limit:
+            return Budget(limit - needed, region)
+    if needed <= limit:
+        return Budget(limit - needed, None)
+    is_given = bool(settings.resources.max_memory)
+    fixes = ["Raise --max-memory" if is_given else "Use a larger machine"]
+    fixes += ["write .zarr, which goes region by region"] if could_be_by_region and not by_region else []
+    raise DataError(
+        f"this run needs about {show_size(needed)} for {values:,} values and {rows:,} observations, and "
+        f"{'--max-memory is' if is_given else 'this machine has'} {show_size(limit)}.\n"
+        f"{', or '.join(fixes)}, or take fewer variables, levels or observations."
+    )
+
+
+def round_reports(
+    plan: Plan, background: Background, settings: Settings, points: Sites | None = None, always: bool = False
+) -> Background:
+    """The background, to be read only round the reports and the points if it is large."""
+    if not _allows_windows(plan, background, settings):
+        return background
+    if not always and values_and_layers(background, plan.state)[0] <= WINDOW_FROM:
+        return background
+    places = [plan.table[["lat", "lon"]].to_numpy().T]
+    if len(plan.table) <= CHECKED_FOR_SWAPS:
+        places.append(places[0][::-1])
+    if points:
+        places.append([points.lat, points.lon])
+    return background.within(Window(*np.hstack(places)))
+
+
+def blocks(sizes: Mapping[Hashable, int], points: int) -> list[dict[Hashable, slice]]:
+    """Regions of about this many points, as square as the grid allows, so that they hold whole tiles."""
+    cuts = {}
+    left = float(points)
+    for number, (dim, size) in enumerate(sorted(sizes.items(), key=lambda item: item[1])):
+        count = math.ceil(size / max(left ** (1 / (len(sizes) - number)), 4))
+        cuts[dim] = np.linspace(0, size, count + 1).astype(int).tolist()
+        left /= size / count
+    spans = ([slice(*ends) for ends in pairwise(cuts[dim])] for dim in sizes)
+    return [dict(zip(sizes, block, strict=True)) for block in product(*spans)]
+
+
+def window_on(field: Field, block: Mapping[Hashable, slice]) -> Window:
+    ranges = np.ix_(*(np.arange(block[dim].start, block[dim].stop) for dim in field.dims))
+    points = np.ravel_multi_index(ranges, field.shape).ravel()
+    return Window(*field.whole_grid.lat_lon_of(points), {field.first.grid_key: points})

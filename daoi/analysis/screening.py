@@ -1,0 +1,108 @@
+"""The second step: the variables in their groups, with the errors fitted and the reports checked."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+
+from daoi.analysis.comparing import Compared
+from daoi.analysis.settings import Settings
+from daoi.faults import TooFew, UsageError
+from daoi.observing.group import Group, group_of
+from daoi.observing.problem import Observations
+from daoi.observing.unused import why_unused
+from daoi.qc import crowds, judging, statuses
+
+log = logging.getLogger("daoi")
+
+Screen = Callable[[Group, Settings], Group]
+
+
+def for_analysis(group: Group, settings: Settings) -> Group:
+    """With the errors fitted in full. Raises `TooFew` if they cannot be."""
+    from daoi.fitting.fit import fit
+
+    for reports in group.reports.values():
+        if reports.unknown_mean and not reports.used.any():
+            raise TooFew(f"{why_unused(reports)}\n(--mean X --allow-empty writes that constant instead.)")
+    linear = Observations(group).linearised()
+    try:
+        errors, is_fitted = fit(group.errors, linear.sample)
+    except TooFew:
+        if len(linear.d):
+            raise
+        return group
+    group = replace(group, errors=errors, is_complete=True, is_fitted=is_fitted)
+    return judging.judged(group, linear) if settings.checks.qc == "full" else group
+
+
+def for_innovations(group: Group, settings: Settings) -> Group:
+    """With the errors fitted only as well as the checks need."""
+    if settings.checks.qc != "full" or not judging.checkable(group):
+        return group
+    from daoi.fitting.fit import fit_roughly
+
+    linear = Observations(group).linearised()
+    try:
+        errors, is_fitted = fit_roughly(group.errors, linear.sample)
+    except TooFew:
+        return judging.judged_without_errors(group, linear)
+    return judging.judged(replace(group, errors=errors, is_complete=True, is_fitted=is_fitted), linear)
+
+
+def _settled(group: Group, settings: Settings, table_rows: int) -> Group:
+    """What follows the checks: the mean innovation is removed again, and crowds are thinned."""
+    checks = settings.checks
+    for key, reports in group.reports.items():
+        reports = statuses.centred(reports, lambda reports: reports.used, settings.comparison)
+        if reports.background_shift and not reports.unknown_mean:
+            shift = f"{reports.background_shift:+.3g} {reports.forecast.units}"
+            log.info(f"{reports.label}: the background is shifted by {shift}")
+        if checks.thin and reports.used.any():
+            reports = crowds.thinned(reports, checks.thin)
+        if checks.superob and reports.used.any():
+            reports = crowds.with_superobs(reports, checks.superob, group.errors.variables[key], table_rows)
+        group = group.with_reports(reports)
+    return group
+
+
+def _may_drop_balance(compared: Compared, keys: list[str], settings: Settings) -> bool:
+    """Only a balance on one level that was not asked for, and that no variable depends on for its reports."""
+    tied = [compared.reports[key] for key in compared.plan.family_of(keys).keys]
+    if not tied or settings.given.balance_kind or any(reports.has_levels for reports in tied):
+        return False
+    return bool(settings.comparison.obs_var) or all(len(reports.rows) for reports in tied)
+
+
+def _is_asked_for(compared: Compared, key: str) -> bool:
+    return key in compared.plan.variables.named or bool(compared.reports[key].surroundings.background.partner(key))
+
+
+def _screened(compared: Compared, keys: list[str], settings: Settings, screen: Screen) -> list[Group | TooFew]:
+    """One group; or its variables separately, with a warning, if the default balance cannot be had."""
+    plan = compared.plan
+    roles = plan.family_of(keys)
+    try:
+        members = [compared.reports[key] for key in keys]
+        group = group_of(members, compared.errors, plan.state, roles, settings.given.balance_at(roles.at_surface))
+        return [_settled(screen(group, settings), settings, len(plan.table))]
+    except (TooFew, UsageError) as cause:
+        if _may_drop_balance(compared, keys, settings):
+            log.warning(f"{str(cause).splitlines()[0]}\n{', '.join(roles.keys)} are analysed without balance.")
+            apart = replace(compared, plan=replace(plan, families=[]))
+            parts = (part for part in apart.plan.groups() if part[0] in keys)
+            return [outcome for part in parts for outcome in _screened(apart, part, settings, screen)]
+        if isinstance(cause, UsageError) or any(_is_asked_for(compared, key) for key in keys):
+            raise
+        return [cause]
+
+
+def screened(compared: Compared, settings: Settings, screen: Screen) -> list[Group]:
+    """A variable that was not asked for, and that has too few reports to fit, does not stop the others."""
+    outcomes = [outcome for keys in compared.plan.groups() for outcome in _screened(compared, keys, settings, screen)]
+    groups = [outcome for outcome in outcomes if isinstance(outcome, Group)]
+    failures = [outcome for outcome in outcomes if isinstance(outcome, TooFew)]
+    if not groups:
+        raise failures[0]
+    for reason in failures:
+        log.warning(f"{reason}\nThat variable is not analysed.")
+    return groups

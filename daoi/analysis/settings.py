@@ -1,0 +1,49 @@
+"""The options of a run, read and checked, and sorted by the step that uses them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from daoi.background.choice import Choice
+from daoi.background.field import Field
+from daoi.errors.given import GivenErrors
+from daoi.observing.comparison import Comparison
+from daoi.observing.operators.registry import Instruments
+from daoi.output.result import Region
+from daoi.qc.statuses import Checks
+from daoi.solvers.method import Method
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Each attribute is the option of the same name."""
+
+    threads: int | None
+    max_memory: float | None  # bytes
+    scheduler: Any
+
+
+@dataclass(frozen=True)
+class Settings:
+    choice: Choice
+    comparison: Comparison
+    instruments: Instruments
+    checks: Checks
+    given: GivenErrors
+    method: Method
+    resources: Resources
+
+
+@dataclass(frozen=True)
+class Request:
+    """Where the analysis is wanted, and what with it."""
+
+    grid: Field | None
+    points: pd.DataFrame | None
+    variance: bool
+    covariance: bool
+    feedback: bool
+    allow_empty: bool
+    each_region: Callable[[Region], object] | None

@@ -1,0 +1,143 @@
+"""The values of options, from paths or from objects. Each reader takes the value, and its flag for messages.
+
+Libraries are imported by the readers that need them, as `daoi diagnose` needs few.
+"""
+
+import math
+import os
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from daoi import quantities
+from daoi.api.option import File, Option
+from daoi.faults import UsageError
+from daoi.io import formats
+from daoi.io.source import open_source
+
+if TYPE_CHECKING:
+    from daoi.background.field import Field
+    from daoi.background.layers import Layer
+    from daoi.errors.correlations import Correlation
+    from daoi.errors.model import ErrorModel
+
+_LISTS = (".txt", ".csv", ".tsv", ".dat", ".lst", ".gz")  # a name that ends so is that of a file, and not of a station
+
+
+def is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def _listed(value: Any) -> list[Any]:
+    return [] if value is None else list(value) if isinstance(value, Sequence) and not is_path(value) else [value]
+
+
+def paths_in(values: Iterable[Any]) -> list[str]:
+    """The paths among these values, or among their items."""
+    return [os.fspath(item) for value in values for item in _listed(value) if is_path(item)]
+
+
+def files_of(kind: File, options: Mapping[str, Option], given: Mapping[str, Any]) -> list[str]:
+    """The files that the given options name. An input may be a word such as `mean`, and then no file has its name."""
+    paths = paths_in(value for name, value in given.items() if options[name].file == kind)
+    if kind == File.OUTPUT:
+        return paths
+    return [file for file, _ in map(formats.split_reference, paths) if file == "-" or os.path.exists(file)]
+
+
+def tables(given: Any, what: str, expected: Collection[str] = ()) -> list[pd.DataFrame]:
+    """`expected` are headings that the user has named, which help to find a CSV's header."""
+
+    def table(item: Any) -> pd.DataFrame:
+        if not (is_path(item) or isinstance(item, pd.DataFrame)):
+            raise UsageError(f"{what}: a {type(item).__name__} is not a table.\nGive a path or a pandas DataFrame.")
+        return formats.read_table(open_source(item), expected) if is_path(item) else item
+
+    is_several = isinstance(given, Iterable) and not (is_path(given) or isinstance(given, pd.DataFrame | Mapping))
+    return [table(item) for item in (given if is_several else _listed(given))]
+
+
+def layers(given: Any, what: str) -> "list[Layer]":
+    """A file that is named twice is read once."""
+    from daoi.background.catalogue import as_layers
+
+    items = {os.fspath(item) if is_path(item) else id(item): item for item in _listed(given)}
+    parts = [formats.read_layers(open_source(item)) if is_path(item) else [item] for item in items.values()]
+    return as_layers([item for part in parts for item in part], what)
+
+
+def named_field(value: Any, flag: str) -> "list[Layer]":
+    """A path may be FILE:VARIABLE."""
+    return formats.read_named_layers(os.fspath(value)) if is_path(value) else layers(value, flag[2:].replace("-", " "))
+
+
+def grid(value: Any, flag: str) -> "Field":
+    from daoi.output.targets import is_extent, other_grid
+
+    is_file = is_path(value) and (os.path.exists(value) or not is_extent(os.fspath(value)))
+    return other_grid(formats.read_grid(value) if is_file else value)
+
+
+def error_model(value: Any, flag: str) -> "ErrorModel":
+    from daoi.errors.model import ErrorModel
+    from daoi.io.error_file import read_errors
+
+    if is_path(value):
+        return read_errors(os.fspath(value))
+    return value if isinstance(value, ErrorModel) else ErrorModel.from_dict(value)
+
+
+def blacklist(value: Any, flag: str) -> pd.DataFrame:
+    """A string is one station, unless it is the name of a file."""
+    from daoi.io.lists import read_blacklist
+
+    if isinstance(value, str) and not (os.path.exists(value) or value.lower().endswith(_LISTS)):
+        value = [value]
+    if is_path(value):
+        return read_blacklist(os.fspath(value))
+    return value if isinstance(value, pd.DataFrame) else pd.DataFrame({"station": list(value)})
+
+
+def bias(value: Any, flag: str) -> Any:
+    from daoi.io.lists import read_biases
+
+    return value if isinstance(value, pd.DataFrame) or value in ("none", "mean") else read_biases(os.fspath(value))
+
+
+def channels(value: Any, flag: str) -> pd.DataFrame:
+    return tables(value, flag, ["channel"])[0]
+
+
+def correlation(value: str, flag: str) -> "Correlation":
+    from daoi.errors.correlations import correlation_named
+
+    return correlation_named(value)
+
+
+def pairs(values: Sequence[str], flag: str) -> dict[str, str]:
+    """NAME or NAME=COLUMN, as the column or "" by name."""
+    return {name: column for name, _, column in (value.partition("=") for value in values)}
+
+
+def lapse_rate(value: Any, flag: str) -> float | str:
+    rate = quantities.as_float(str(value).removesuffix("K/km"))
+    if value != "fit" and not abs(rate) < 100:
+        raise UsageError(f"{flag} {value}: give it in K/km, as in 6.5, or say fit.")
+    return "fit" if value == "fit" else rate
+
+
+def mean(value: Any, flag: str) -> float:
+    if not math.isfinite(quantities.as_float(value)):
+        raise UsageError(f"{flag}: give a number in the observations' units, or leave it out to have it estimated.")
+    return float(value)
+
+
+def site(value: str | Sequence[float], flag: str) -> tuple[float, float, float]:
+    parts = value.removesuffix("m").split(",") if isinstance(value, str) else list(value)
+    lat, lon, height = map(quantities.as_float, parts if len(parts) == 3 else [math.nan] * 3)
+    if not (abs(lat) <= 90 and abs(lon) <= 360 and -500 < height < 10_000):
+        raise UsageError(
+            f"{flag} {value}: give LAT,LON,HEIGHT in degrees and m above sea level, as in 30.337,-89.825,42."
+        )
+    return lat, lon, height

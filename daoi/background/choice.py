@@ -1,0 +1,21 @@
+"""What the user says about the background."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from daoi.background.layers import Layer
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Each attribute is the option of the same name."""
+
+    var: Mapping[str, str]  # each name, with the column that it is paired with or ""
+    select: Mapping[str, Any]
+    time: pd.Timestamp | None
+    window: pd.Timedelta
+    orography: Sequence[Layer]
+    land_fraction: Sequence[Layer]

@@ -1,0 +1,81 @@
+"""xb for one variable: a field, or a constant where there is no background."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from daoi import units, vocabulary
+from daoi.arrays import Floats
+from daoi.background import height, interpolation
+from daoi.background.background import Background
+from daoi.background.field import Field
+from daoi.background.layers import Level
+from daoi.background.sites import Sites
+from daoi.faults import DataError
+from daoi.grids.base import Stencil
+
+
+class Forecast:
+    """Winds are eastward and northward here, however the grid holds them."""
+
+    def __init__(self, background: Background, key: str) -> None:
+        self.background, self.key, self.field = background, key, background.field(key)
+        self.name = self.field.name
+        self.units = self.field.units
+        self.times = self.field.times
+        self.level = self.field.first.level
+        self.pair: tuple[Field, Field] | None = None
+        y_axis = self.field.grid.y_axis() if self.field.first.grid_relative else None
+        if y_axis is not None or ("stagger" in self.field.first.attrs and self.field.first.attrs["stagger"].strip()):
+            partner = background.partner(key)
+            other = background.field(partner) if partner else None
+            if (
+                y_axis is None
+                or not other
+                or (other.first.grid_key, other.times) != (self.field.first.grid_key, self.times)
+            ):
+                raise DataError(
+                    f"{self.field}: this wind is relative to the grid, and its other component is not at the same "
+                    "points and times.\nGive both components on one grid."
+                )
+            self.pair = (self.field, other) if key in ("u", "u10") else (other, self.field)
+            self.axes = interpolation.GridAxes(self.field.grid, y_axis)
+
+    def at(self, sites: Sites, times: np.ndarray) -> Floats:
+        """Each site at its own time; NaN off the grid, or where it is masked all round."""
+        lat, lon = sites.lat, sites.lon
+        stencil, total = self.field.grid.stencil(lat, lon), np.zeros(len(lat))
+        for number, share in self.field.time_weights(times):
+            total += np.where(share > 0, share * self._interpolated(stencil, number, lat, lon), 0)
+        return total
+
+    def _interpolated(self, stencil: Stencil, number: int, lat: Floats, lon: Floats) -> Floats:
+        if self.pair:
+            u, v = (field.values(number) for field in self.pair)
+            return self.axes.earth_wind(stencil, u, v, lat, lon)[self.pair.index(self.field)]
+        is_wind = any(self.key in pair for pair in vocabulary.WINDS)
+        return (interpolation.wind_component if is_wind else interpolation.scalar)(stencil, self.field.values(number))
+
+
+class Constant:
+    field, pair = None, None
+
+    def __init__(self, key: str, unit: str, value: float, level: Level | None) -> None:
+        self.key = self.name = key
+        self.units, self.value, self.level = unit, value, level
+        self.times: list[pd.Timestamp] = []
+
+    def at(self, sites: Sites, times: np.ndarray) -> Floats:
+        return np.where((np.abs(sites.lat) <= 90) & (np.abs(sites.lon) <= 720), self.value, np.nan)
+
+
+def height_correction(
+    forecast: Forecast, xb: Floats, rise_m: Floats, lapse_rate: float, temperature_k: Callable[[], Floats]
+) -> Floats:
+    """What to add to a surface forecast for a station `rise_m` above the model's ground."""
+    if forecast.key == "t2m":
+        return -lapse_rate * rise_m / 1000 * units.factor("K", forecast.units or "K")
+    if forecast.key == "sp":
+        return xb * (height.pressure_ratio(temperature_k(), rise_m, lapse_rate) - 1)
+    return np.zeros(len(xb))

@@ -1,0 +1,102 @@
+"""The model's ground: its height, and how much of it is land."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from daoi import units
+from daoi.arrays import Floats
+from daoi.background import choose, interpolation
+from daoi.background.choice import Choice
+from daoi.background.field import Field
+from daoi.background.layers import Layer
+from daoi.faults import DataError, listing
+from daoi.linalg.parallel import chunks, in_parallel
+
+
+def fixed_field(layers: Sequence[Layer], choice: Choice) -> Field:
+    """A field that is taken not to change: the layer nearest to the analysis time."""
+    layers = choose.selected(layers, choice.select, strict=False) or layers
+    time = layers[0].valid_time
+    if choice.time and time:
+        time = min((x.valid_time for x in layers if x.valid_time), key=lambda t: abs(t - choice.time))
+    return Field(choose.single_series([layer for layer in layers if layer.valid_time == time], time))
+
+
+def is_first_model_level(layer: Layer) -> bool:
+    return bool(layer.level and layer.level.kind.startswith("hybrid") and layer.level.value == 1)
+
+
+def sampled(field: Field, lat: Floats, lon: Floats, values: Floats | None = None) -> Floats:
+    """The field, or other values on its grid, at these places."""
+    values = field.values() if values is None else values
+    grid = field.grid
+    if len(lat) == len(values) and all(map(np.array_equal, (lat, lon), grid.lat_lon)) and not np.isnan(values).any():
+        return values.copy()
+    parts = in_parallel(
+        lambda part: interpolation.scalar(grid.stencil(lat[part], lon[part]), values), chunks(len(lat), 2**18)
+    )
+    return np.concatenate([np.empty(0), *parts])
+
+
+def _only(layers: Sequence[Layer], keys: tuple[str, ...], flag: str) -> list[Layer]:
+    for key in keys:
+        if matching := [layer for layer in layers if layer.key == key]:
+            return [layer for layer in matching if layer.name == matching[0].name]
+    if len(names := {layer.name for layer in layers}) > 1:
+        raise DataError(
+            f"{flag} {layers[0].source}: none of its variables ({listing(sorted(names))}) is called {keys[0]}.\n"
+            f"Say which it is, as in {flag} {layers[0].source}:{layers[0].name}."
+        )
+    return list(layers)
+
+
+class Ground:
+    def __init__(self, by_key: Mapping[str, list[Layer]], choice: Choice, z_is_analysed: bool) -> None:
+        self.by_key, self.choice, self.z_is_analysed = by_key, choice, z_is_analysed
+
+    def _orography_in_background(self) -> list[Layer]:
+        if "orog" in self.by_key:  # members and steps repeat the same one
+            return list({layer.valid_time: layer for layer in reversed(self.by_key["orog"])}.values())
+        # ERA5's netCDF calls the surface geopotential z, with no level; on model levels it is stored on the first.
+        alone = [x for x in self.by_key.get("z", []) if x.level is None or is_first_model_level(x)]
+        if alone and len(alone) == len(self.by_key["z"]) and not self.z_is_analysed:
+            values = Field(alone[:1]).values() / units.GRAVITY
+            if np.nanmin(values, initial=np.inf) < 1000 and (
+                alone[0].level or np.nanmin(values) < np.nanmax(values) / 2
+            ):
+                return alone[:1]
+        return []
+
+    @cached_property
+    def _orography(self) -> tuple[Field, Floats] | None:
+        """The field, and its values in metres. A sea floor, as in a relief map, counts as sea level."""
+        layers = _only(self.choice.orography, ("orog", "z", "gh"), "--orography") or self._orography_in_background()
+        if not layers:
+            return None
+        field = fixed_field(layers, self.choice)
+        conversion = units.conversion(field.units or ("m2 s-2" if field.key == "z" else "m"), "m")
+        if conversion is None:
+            raise DataError(f"{field}: an orography cannot be in {field.units}.\nGive a height or a geopotential.")
+        heights = field.values() * conversion[0]
+        return field, np.where(heights < -450, 0, heights)
+
+    @property
+    def has_orography(self) -> bool:
+        return self._orography is not None
+
+    def orography(self, lat: Floats, lon: Floats) -> Floats | None:
+        """In metres."""
+        return None if self._orography is None else sampled(self._orography[0], lat, lon, self._orography[1])
+
+    @cached_property
+    def _land(self) -> Field | None:
+        layers = _only(self.choice.land_fraction, ("lsm",), "--land-fraction")
+        return fixed_field(layers, self.choice) if layers else None
+
+    def land_fraction(self, lat: Floats, lon: Floats) -> Floats | None:
+        if self._land is None:
+            return None
+        fraction = sampled(self._land, lat, lon) / (100 if np.nanmax(self._land.values()) > 1.5 else 1)
+        return np.nan_to_num(fraction, nan=0.5)

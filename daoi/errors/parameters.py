@@ -1,0 +1,157 @@
+"""Each number of an error model, declared once: its name, its key in the file, its flag, and where a fit looks for it.
+
+The file's reader and writer, the flags and the fit all work from these. `daoi --help` loads this module, so it imports
+no numerical library.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+from daoi import quantities
+from daoi.quantities import SCALE_HEIGHT_M, LogPressure
+
+UNKNOWN = math.nan  # the value of a parameter that has yet to be fitted
+LONGEST_KM = 10_000
+LONGEST_ON_LEVELS_KM = 1500  # a longer fit stands for a bias, and ties every report on Earth to every other
+USUAL_DEPTH = 0.35  # a first guess of the vertical scale on levels, in ln p
+
+
+class Range(NamedTuple):
+    """Where a fit looks for a parameter. Its prior is flat in the logarithm, between the bounds."""
+
+    low: float
+    start: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Network:
+    """The sizes, taken from the reports, that a parameter's range depends on."""
+
+    spread: float  # the RMS innovation
+    closest_km: float  # between close neighbours
+    spacing_km: float  # between usual neighbours
+    span_km: float  # across the network
+    on_levels: bool
+
+    @property
+    def first_length_km(self) -> float:
+        return min(max(4 * self.spacing_km, self.span_km / 50), self.span_km / 2, 600)
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    attribute: str  # of the `Component`, `VariableErrors` or `Balance` that holds it
+    key: str  # in the file
+    read: Callable[[Any, str], float]  # from what a user wrote, and a label for the message
+    search: Callable[[Network], Range] | None = None  # None if it is never fitted
+    unit: str = ""  # written after the number
+    profile: str | None = None  # the attribute that says how it varies with level, if it may
+    flag: str | None = None
+    example: str = "X"  # of the flag's value
+    default: float = UNKNOWN  # where it is neither given nor fitted
+
+    def attributes(self, value: float, profile: Any = None) -> dict[str, Any]:
+        """What to set on its holder, for a value that `read` returned."""
+        return {self.attribute: value} | ({self.profile: profile} if self.profile else {})
+
+    def stated(self, holder: Any) -> tuple[float | None, str]:
+        """Its value in that holder as a user writes it, and the unit."""
+        return getattr(holder, self.attribute), self.unit
+
+    def profile_in(self, holder: Any) -> Any:
+        return getattr(holder, self.profile) if self.profile else None
+
+    def copied_from(self, holder: Any) -> dict[str, Any]:
+        """What to set on another holder, so that it has this parameter as that one has."""
+        return {name: getattr(holder, name) for name in self.attributes(UNKNOWN)}
+
+    def is_unknown_in(self, holder: Any) -> bool:
+        """A parameter that is None plays no part, so it is not unknown."""
+        return math.isnan(getattr(holder, self.attribute) or 0)
+
+
+class _VerticalScale(Parameter):
+    """It is held in metres. One in ln p is held times the scale height, and marked `in_ln_p`."""
+
+    def attributes(self, value: float, profile: Any = None) -> dict[str, Any]:
+        in_ln_p = isinstance(value, LogPressure)
+        return super().attributes(value * (SCALE_HEIGHT_M if in_ln_p else 1), profile) | {"in_ln_p": in_ln_p}
+
+    def stated(self, holder: Any) -> tuple[float | None, str]:
+        metres = holder.vertical_scale_m
+        return (metres / SCALE_HEIGHT_M, "lnp") if metres and holder.in_ln_p else (metres, "m")
+
+
+def _length_range(network: Network) -> Range:
+    """A scale much below the stations' spacing is noise, and one much beyond their span is a constant."""
+    low = max(network.closest_km / 2, network.first_length_km / 30 if network.on_levels else 0)
+    high = min(2 * network.span_km, LONGEST_ON_LEVELS_KM if network.on_levels else LONGEST_KM)
+    return Range(low, network.first_length_km, high)
+
+
+def _vertical_range(network: Network) -> Range:
+    return Range(200, USUAL_DEPTH * SCALE_HEIGHT_M, 40_000) if network.on_levels else Range(50, 1500, 100_000)
+
+
+def _of_balance(name: str, default: float, highest: float) -> Parameter:
+    return Parameter(
+        name,
+        name,
+        partial(quantities.number, low=0, high=highest),
+        lambda _: Range(highest / 100, min(default, 0.7 * highest), highest),
+        flag="--" + name.replace("_", "-"),
+        example=f"{default:g}",
+        default=default,
+    )
+
+
+SIGMA = Parameter(
+    "sigma",
+    "sigma",
+    quantities.positive,
+    lambda network: Range(network.spread / 1000, network.spread * 0.8, network.spread * 30),
+    profile="sigma_profile",
+    flag="--sigma-b",
+)
+LENGTH_SCALE = Parameter(
+    "length_scale_km",
+    "length_scale",
+    quantities.length,
+    _length_range,
+    unit="km",
+    profile="length_profile",
+    flag="--length-scale",
+    example="100km",
+)
+VERTICAL_SCALE = _VerticalScale(
+    "vertical_scale_m",
+    "vertical_scale",
+    quantities.vertical_scale,
+    _vertical_range,
+    unit="m",
+    profile="depth_profile",
+    flag="--vertical-scale",
+    example="400m|0.4lnp",
+)
+LAND_SCALE = Parameter("land_scale", "land_scale", quantities.positive, lambda _: Range(0.2, 1, 20))
+SIGMA_O = Parameter(
+    "sigma_o",
+    "sigma_o",
+    quantities.not_negative,
+    lambda network: Range(network.spread / 1000, network.spread * 0.4, network.spread * 3),
+    profile="sigma_o_profile",
+    flag="--sigma-o",
+)
+TIME_SCALE = Parameter("time_scale_h", "time_scale", quantities.hours, unit="h", flag="--time-scale", example="3h")
+COUPLING = _of_balance("coupling", default=0.9, highest=1)
+DIVERGENT_SHARE = _of_balance("divergent_share", default=0.1, highest=0.95)
+TURNING_ANGLE = _of_balance("turning_angle", default=25.0, highest=80)
+
+OF_COMPONENT = (SIGMA, LENGTH_SCALE, VERTICAL_SCALE, LAND_SCALE)
+OF_VARIABLE = (SIGMA_O, TIME_SCALE)
+OF_BALANCE = (COUPLING, DIVERGENT_SHARE, TURNING_ANGLE)
+BALANCE_KINDS = ("geostrophic", "none")

@@ -1,0 +1,198 @@
+"""The covariance between weighted sums of a field's values and slopes, from their loadings.
+
+The field's correlation is φ(r²/L²) · exp(−Δη²/2 − Δτ²/2). Where L varies with level, the first factor is
+(L L′/Λ)^{3/2} φ(r²/Λ), with Λ = (L² + L′²)/2 (Paciorek and Schervish 2006). Slopes are along tangents in Earth-centred
+coordinates, so the poles are like anywhere else.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from daoi.arrays import Floats, Mask
+from daoi.errors.correlations import decay
+from daoi.errors.points import Points, Separation
+from daoi.errors.shape import EAST, ETA, NORTH, STRETCH, TAU, UP, VALUE, WIDENING, Shape
+from daoi.grids.sphere import dot, tangents
+
+
+def span(mask: Mask) -> slice:
+    """From the first true entry to the last, of which there must be one."""
+    return slice(mask.argmax(), len(mask) - mask[::-1].argmax())
+
+
+def _has_weight(loading: Floats) -> Mask:
+    return np.not_equal(loading[..., : UP + 1], 0, order="C").view(np.uint32)[..., 0] != 0  # four flags as one word
+
+
+def _bare(points: Points, shape: Shape) -> Points:
+    return Points(points.xyz, {trait: points.traits[trait] for trait, _ in shape.scales})
+
+
+def summed_covariance(shapes: Sequence[Shape], a: Points, b: Points, at_a: Floats, at_b: Floats, dtype: Any) -> Floats:
+    """The sum over independent fields. Each is computed only over the rows and columns that it has weight in."""
+    size = (*a.xyz.shape[:-1], len(b))
+    weighted_a = _has_weight(at_a)
+    weighted_b = _has_weight(at_b)
+    in_both = np.asarray(weighted_a.any(axis=-2) & weighted_b.any(axis=-2))
+    total = None
+    for shape in dict.fromkeys(shapes):
+        numbers = [k for k, other in enumerate(shapes) if other == shape and in_both[..., k].any()]
+        if not numbers:
+            continue
+        place: Any
+        if a.xyz.ndim == 2:
+            place = i, j = [span(np.asarray(mask[:, numbers].any(axis=-1))) for mask in (weighted_a, weighted_b)]
+        else:  # a stack of small blocks: those in which these fields take part
+            place = i = j = np.nonzero(in_both[..., numbers].any(axis=-1))  # type: ignore[assignment]
+        fields = slice(None) if len(numbers) == len(shapes) else numbers
+        part = covariance(
+            shape, _bare(a, shape)[i], _bare(b, shape)[j], at_a[i][..., fields, :], at_b[j][..., fields, :], dtype
+        )
+        if total is None and part.shape == size:
+            total = part
+        else:
+            total = np.zeros(size, dtype) if total is None else total
+            total[tuple(place)] += part
+    return np.zeros(size, dtype) if total is None else total
+
+
+def covariance(shape: Shape, a: Points, b: Points, at_a: Floats, at_b: Floats, dtype: Any) -> Floats:
+    """The sum over independent fields of one shape. Loadings have the shape (…, points, fields, columns)."""
+    if shape.is_plain_gaussian:
+        return _gaussian(shape, a, b, at_a, at_b, dtype)
+    first, *others = zip(np.moveaxis(at_a, -2, 0), np.moveaxis(at_b, -2, 0), strict=True)
+    pairs = _Pairs(shape, a, b, *first, dtype)
+    return sum((pairs.between(*loadings) for loadings in others), pairs.between(*first))
+
+
+def _gradient(points: Points, loading: Floats, length_km: float) -> Floats:
+    """The horizontal weights as one vector, for positions that are in units of L."""
+    east, north = tangents(points.xyz)
+    return (loading[..., EAST, None] * east + loading[..., NORTH, None] * north) / length_km
+
+
+def _has_slopes(loading: Floats) -> bool:
+    return bool(loading[..., EAST : NORTH + 1].any())
+
+
+class _Pairs:
+    """The plain formulas, for any shape. G(q, Λ) = Λ^{−3/2} φ(q/Λ), with q and Λ in units of the shape's L²."""
+
+    def __init__(self, shape: Shape, a: Points, b: Points, at_a: Floats, at_b: Floats, dtype: Any) -> None:
+        self.shape, self.a, self.b, self.dtype = shape, a, b, dtype
+        pairs = Separation(a, b, dtype)
+        self.x = pairs.squared_km * shape.length_km**-2
+        self.mean_square: Any = 1.0
+        if shape.length_profile:
+            self.mean_square = (self._rows(at_a[..., STRETCH] ** 2) + self._columns(at_b[..., STRETCH] ** 2)) / 2
+            self.x /= self.mean_square
+        for trait, scale in shape.scales:
+            self.x += pairs.squared(a.traits[trait], b.traits[trait]) * scale**-2
+        self.rise = self._rows(at_a[..., ETA]) - self._columns(at_b[..., ETA]) if shape.depth else None
+        self.factor: Any = 1.0 if self.rise is None else decay(self.rise * self.rise, 0.5)
+        if shape.hours:
+            self.factor = self.factor * decay(
+                np.square(self._rows(at_a[..., TAU]) - self._columns(at_b[..., TAU])), 0.5
+            )
+        if shape.length_profile:
+            product = self._rows(at_a[..., STRETCH]) * self._columns(at_b[..., STRETCH]) / self.mean_square
+            self.factor = self.factor * product * np.sqrt(product)
+
+    def _rows(self, values: Floats) -> Floats:
+        return values.astype(self.dtype)[..., :, None]
+
+    def _columns(self, values: Floats) -> Floats:
+        return values.astype(self.dtype)[..., None, :]
+
+    @cached_property
+    def phi(self) -> Floats:
+        return self.shape.correlation(np.sqrt(self.x))
+
+    @cached_property
+    def derivatives(self) -> tuple[Floats, Floats, Floats]:
+        return self.shape.correlation.derivatives(self.x)
+
+    def _inner(self, left: Floats, right: Floats) -> Floats:
+        if left.ndim > 2:
+            return sum(self._rows(left[..., k]) * self._columns(right[..., k]) for k in range(3))  # type: ignore[return-value]
+        return left.astype(self.dtype) @ right.T.astype(self.dtype)
+
+    def between(self, at_a: Floats, at_b: Floats) -> Floats:
+        varies, rises = bool(self.shape.length_profile), at_a[..., UP].any() or at_b[..., UP].any()
+        # Going up changes the factor L^{3/2}, which is one more weight on the value, and changes Λ.
+        a, b = (at[..., VALUE] + 1.5 * at[..., UP] * at[..., WIDENING] for at in (at_a, at_b))
+        a, b = self._rows(a), self._columns(b)
+        if not (_has_slopes(at_a) or _has_slopes(at_b) or (varies and rises)):
+            G = self.phi
+            Xa, Xb, X = a * G if rises else None, b * G if rises else None, a * b * G
+        else:
+            G, first, second = self.derivatives
+            length, origin = self.shape.length_km, self.b.xyz[..., :1, :]
+            ya, yb = (self.a.xyz - origin) / length, (self.b.xyz - origin) / length
+            ga, gb = _gradient(self.a, at_a, length), _gradient(self.b, at_b, length)
+            # The change of x = q/Λ along each point's gradient.
+            pa = (self._rows(dot(ga, ya)) - self._inner(ga, yb)) * (2 / self.mean_square)
+            pb = (self._columns(dot(gb, yb)) - self._inner(ya, gb)) * (2 / self.mean_square)
+            Xa, Xb = a * G + pa * first, b * G + pb * first
+            X = a * Xb + (b * pa - self._inner(ga, gb) * (2 / self.mean_square)) * first + pa * pb * second
+            if varies and rises:
+                ma, mb = (at[..., UP] * at[..., WIDENING] * at[..., STRETCH] ** 2 for at in (at_a, at_b))
+                ma, mb, x = self._rows(ma) / self.mean_square, self._columns(mb) / self.mean_square, self.x
+                by_lambda = -(1.5 * G + x * first)
+                Xa, Xb = Xa + ma * by_lambda, Xb + mb * by_lambda
+                X += (a * mb + b * ma) * by_lambda - (pa * mb + pb * ma) * (2.5 * first + x * second)
+                X += ma * mb * (3.75 * G + 5 * x * first + x * x * second)
+        if rises and self.rise is not None:
+            ca, cb = self._rows(at_a[..., UP]), self._columns(at_b[..., UP])
+            X += self.rise * (cb * Xa - ca * Xb) + ca * cb * (1 - self.rise * self.rise) * G
+        X *= self.factor
+        return X
+
+
+def _gaussian(shape: Shape, a: Points, b: Points, at_a: Floats, at_b: Floats, dtype: Any) -> Floats:
+    """The same in a few matrix products. In y = (position/L, η), with Δ = y′ − y and γ the weights of the slopes,
+    the covariance is [(value + γ·Δ)(value′ − γ′·Δ) + γ·γ′] exp(−Δ²/2)."""
+    origin = np.concatenate([b.xyz[..., -1:, :] / shape.length_km, at_b[..., -1:, 0, ETA : TAU + 1]], -1)
+    left, right = _Side(a, at_a, origin, shape.length_km, dtype), _Side(b, at_b, origin, shape.length_km, dtype)
+    total = np.zeros((*a.xyz.shape[:-1], len(b)), dtype)
+
+    def products(rows: Floats, columns: Floats) -> Floats:
+        return np.moveaxis(rows, 0, -1) @ np.moveaxis(columns, 0, -2)
+
+    for k, (i, j) in enumerate(zip(left.spans, right.spans, strict=True)):
+        ga, gb = left.linear[:, k, ..., i], right.linear[:, k, ..., j]
+        if left.slopes[k] or right.slopes[k]:
+            part = products(ga, right.affine[:5, ..., j])
+            part *= products(left.affine[:5, ..., i], gb)
+            part += products(ga[1:], gb[1:])
+        else:
+            part = ga[0, ..., :, None] * gb[0, ..., None, :]
+        total[..., i, j] += part
+    exponent = products(left.affine[[6, 1, 2, 3, 4, 5, 0]], right.affine)
+    total *= np.exp(exponent.clip(-30 if dtype == np.float32 else -100, 0, out=exponent), out=exponent)
+    return total
+
+
+class _Side:
+    """The rows or the columns of a Gaussian block. Points are the last axis, as NumPy is slow along a short one."""
+
+    def __init__(self, points: Points, at: Floats, origin: Floats, length_km: float, dtype: Any) -> None:
+        xyz, at = np.moveaxis(points.xyz, -1, 0).copy(), np.moveaxis(at[..., : TAU + 1], (-1, -2), (0, 1)).copy()
+        y = np.concatenate([xyz / length_km, at[ETA:, 0]]) - np.moveaxis(origin, -1, 0)
+        self.affine = np.ones((7, *y.shape[1:]), dtype)  # 1, y, τ, −(y² + τ²)/2
+        self.affine[1:6], self.affine[6] = y, (y * y).sum(axis=0) / -2
+        live = at[: UP + 1] != 0
+        self.spans = [span(mask) for mask in live.any(axis=0)] if at.ndim == 3 else [slice(None)] * at.shape[1]
+        columns = live.reshape(*live.shape[:2], -1).any(axis=2)
+        self.slopes = columns[EAST:].any(axis=0).tolist()
+        # value − γ·y, then γ: with another point's 1 and y′, that is value + γ·Δ.
+        self.linear = np.zeros((5, *at.shape[1:]), dtype)
+        value, self.linear[4] = at[VALUE] - at[UP] * y[3], at[UP]
+        if columns[EAST : NORTH + 1].any():
+            east, north = (np.moveaxis(axis, -1, 0)[:, None] / length_km for axis in tangents(np.moveaxis(xyz, 0, -1)))
+            self.linear[1:4] = gradient = east * at[EAST] + north * at[NORTH]
+            value -= (gradient * y[:3, None]).sum(axis=0)
+        self.linear[0] = value

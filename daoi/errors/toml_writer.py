@@ -1,0 +1,95 @@
+"""The parts of an error model as the text of its file."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import tomli_w
+
+from daoi.errors.balance import Balance
+from daoi.errors.component import Component
+from daoi.errors.parameters import OF_BALANCE, OF_COMPONENT, OF_VARIABLE, Parameter
+from daoi.errors.sigma_field import SigmaField
+from daoi.errors.variable import VariableErrors
+
+
+def fits_format_1(model: VariableErrors) -> bool:
+    """Format 2 added balance, profiles, scales in ln p and in time, and transforms."""
+    components = model.background + model.observation
+    by_level = any(c.in_ln_p or parameter.profile_in(c) for c in components for parameter in OF_COMPONENT)
+    return not (by_level or model.sigma_o_profile or model.time_scale_h or model.transform)
+
+
+def balance_blocks(kind: str, balance: Balance, at_surface: Balance | None) -> list[str]:
+    def table(balance: Balance) -> dict[str, Any]:
+        return _table(balance, OF_BALANCE) | {"derived": list(balance.derived) or None}
+
+    blocks = ["[balance]\n" + _lines({"kind": kind} | table(balance))]
+    return blocks + (["[balance.surface]\n" + _lines(table(at_surface))] if at_surface else [])
+
+
+def variable_blocks(
+    name: str,
+    model: VariableErrors,
+    unit: str | None,
+    fields: Mapping[str, SigmaField],
+    reference: Callable[[str], str],
+) -> list[str]:
+    table = {"units": unit or None} | _table(model, OF_VARIABLE) | {"lapse_rate": model.lapse_rate}
+    if transform := model.transform:
+        table |= {"transform": str(transform), "floor": transform.floor}
+        table |= {"reference": transform.reference if transform.power else None}
+    heading = tomli_w.dumps({name: {}})
+    quoted = heading.strip()[1:-1]
+    blocks = [heading + _lines(table)]
+    if model.sigma_o_by_type:
+        blocks.append(f"[{quoted}.sigma_o_by_type]\n{tomli_w.dumps(_stated(model.sigma_o_by_type))}")
+    for matrix in ("background", "observation"):
+        for component in getattr(model, matrix):
+            blocks.append(f"[[{quoted}.{matrix}]]\n{_lines(_component(component, fields, reference))}")
+    return blocks
+
+
+def _component(
+    component: Component, fields: Mapping[str, SigmaField], reference: Callable[[str], str]
+) -> dict[str, Any]:
+    scales = _table(component, OF_COMPONENT)
+    size = {"sigma": scales.pop("sigma"), "amplitude": component.amplitude}
+    if field := fields.get(component.amplitude or ""):
+        size = {
+            "variance" if field.is_variance else "sigma": reference(field.reference),
+            "growth": field.growth or None,
+        }
+    return size | {"correlation": str(component.correlation)} | scales
+
+
+def _table(holder: Any, parameters: Iterable[Parameter]) -> dict[str, Any]:
+    return {parameter.key: _value(holder, parameter) for parameter in parameters}
+
+
+def _value(holder: Any, parameter: Parameter) -> Any:
+    size, unit = parameter.stated(holder)
+    if size is None or parameter.is_unknown_in(holder):
+        return None
+
+    def with_unit(value: float) -> float | str:
+        return f"{value:.10g}{unit}" if unit else value
+
+    profile = parameter.profile_in(holder)
+    return {label: with_unit(value) for label, value in profile.labelled(size).items()} if profile else with_unit(size)
+
+
+def _lines(table: Mapping[str, Any]) -> str:
+    """Each profile is put on one line, so that it stays within its component."""
+
+    def line(key: str, value: Any) -> str:
+        if isinstance(value, dict):
+            return f"{key} = {{ {', '.join(tomli_w.dumps(_stated(value)).splitlines())} }}\n"
+        return tomli_w.dumps({key: value})
+
+    return "".join(line(key, value) for key, value in _stated(table).items())
+
+
+def _stated(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Without None and NaN, and with numbers rounded to ten digits."""
+    known = {key: value for key, value in table.items() if value is not None and value == value}
+    return {key: float(f"{value:.10g}") if isinstance(value, float) else value for key, value in known.items()}

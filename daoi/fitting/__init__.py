@@ -1,0 +1,1 @@
+"""Fitting an error model to innovations: one likelihood, one optimiser, and a search among models."""

@@ -1,0 +1,93 @@
+"""Which reports a fit uses, and the blocks in which its likelihood takes them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from daoi.arrays import Floats, Indices
+from daoi.errors.points import KIND
+from daoi.linalg import curve
+from daoi.linalg.sorting import lexical_order
+from daoi.linalg.tiles import halves
+from daoi.observing.sample import Sample
+
+ENOUGH = 12_000  # reports: more would slow the checks that precede a fit, and hardly change it
+REGION = 700  # reports
+OF_EACH_VARIABLE = 300  # reports that a sample keeps, so that a rare variable is not lost
+GROWTH = 4  # each generation of blocks makes the network this many times denser
+SEARCHED = 40  # the nearest reports to each member, among which a block's neighbours are looked for
+
+
+def in_canonical_order(sample: Sample) -> Sample:
+    """By epoch and then along a space-filling curve, so that the order of the table's rows cannot matter."""
+    order = lexical_order((sample.d, sample.levels, sample.H.centres.trait(KIND), curve.keys_of(sample.H.xyz)))
+    return sample[order[np.argsort(sample.epoch[order], kind="stable")]]
+
+
+def enough_of(sample: Sample) -> Sample:
+    """The whole sample in canonical order, or a part of a large one.
+
+    The part is a few complete regions, for the short scales, and reports spread over the whole domain, for the long.
+    """
+    sample = in_canonical_order(sample)
+    if len(sample) <= ENOUGH:
+        return sample
+    rng = np.random.default_rng(0)
+    regions = np.array_split(np.arange(len(sample)), len(sample) // REGION)
+    complete = np.concatenate([regions[k] for k in rng.permutation(len(regions))])[: ENOUGH - ENOUGH // 6]
+    spread = rng.choice(len(sample), ENOUGH // 6)
+    of_each = [rng.permutation(np.flatnonzero(sample.of(name)))[:OF_EACH_VARIABLE] for name in sample.names]
+    return sample[np.unique(np.concatenate([complete, spread, *of_each]))]
+
+
+@dataclass(frozen=True)
+class Effort:
+    members: int  # reports in a block
+    neighbours: int  # earlier reports that a block is conditioned on
+    most: int  # members of all blocks together
+
+
+def blocks_of(places: Floats, effort: Effort) -> tuple[Indices, Indices]:
+    """The neighbours and the members of each block, as rows that are filled up with −1.
+
+    The reports are taken in a random order, in generations that each make the network denser. Each generation is cut
+    into compact blocks. So early blocks span the network and see the long scales, and late ones see the short. Of too
+    many blocks, the earliest third and an even sample of the rest are kept.
+    """
+    if len(places) <= 2 * (effort.members + effort.neighbours):
+        return np.empty((1, 0), np.intp), np.arange(len(places))[None]
+    order = np.random.default_rng(0).permutation(len(places))
+    ends = [len(places)]
+    while ends[0] > effort.members:
+        ends.insert(0, -(-ends[0] // GROWTH))
+    blocks = [
+        (end, order[start:end][part])
+        for start, end in zip([0, *ends], ends, strict=False)
+        for part in halves(places[order[start:end]], effort.members)
+    ]
+    turn = np.empty(len(places), np.intp)
+    for number, (_, rows) in enumerate(blocks):
+        turn[rows] = number
+    count = min(-(-effort.most * len(blocks) // len(places)), len(blocks))
+    kept = np.append(
+        np.arange(count // 3), np.linspace(count // 3, len(blocks) - 1, count - count // 3).round()
+    ).astype(int)
+
+    trees = {end: cKDTree(places[order[:end]]) for end in ends}
+    neighbours = np.full((len(kept), effort.neighbours), -1)
+    members = np.full((len(kept), max(len(rows) for _, rows in blocks)), -1)
+    for row, number in enumerate(kept):
+        end, rows = blocks[number]
+        distance, near = trees[end].query(places[rows], np.arange(1, min(SEARCHED + effort.members // 2, end) + 1))
+        nearest = _fairly(order[near], distance, turn[order[near]] < number)[: effort.neighbours]
+        neighbours[row, : len(nearest)] = nearest
+        members[row, : len(rows)] = rows
+    return neighbours, members
+
+
+def _fairly(near: Indices, distance: Floats, is_earlier: np.ndarray) -> Indices:
+    """Each member's nearest earlier report, then each one's second nearest, and so on, without repeats."""
+    rank = is_earlier.cumsum(axis=1)[is_earlier]
+    ranked = near[is_earlier][np.lexsort((distance[is_earlier], rank))]
+    return ranked[np.sort(np.unique(ranked, return_index=True)[1])]

@@ -1,0 +1,117 @@
+"""The likelihood of one sample, with what it takes to fit any template to it."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from daoi.arrays import Floats, rms
+from daoi.errors.group import GroupErrors
+from daoi.errors.parameters import LENGTH_SCALE, USUAL_DEPTH, Network, Range
+from daoi.fitting.blocks import Effort
+from daoi.fitting.likelihood import Likelihood
+from daoi.fitting.optimiser import most_likely
+from daoi.fitting.spread import innovations_about
+from daoi.fitting.template import Template, Unknown, Values
+from daoi.observing.sample import Sample
+
+QUICK, SEARCH, FINAL = Effort(24, 24, 1200), Effort(32, 32, 2000), Effort(48, 64, 4000)
+
+
+@dataclass(frozen=True)
+class Fit:
+    template: Template
+    values: Values
+    score: float = math.inf  # half of the Bayesian information criterion (Schwarz 1978)
+
+    @property
+    def model(self) -> GroupErrors:
+        return self.template.model(self.values)
+
+
+def _network(xyz: Floats, on_levels: bool) -> Network:
+    places = np.unique(xyz, axis=0)
+    gaps = cKDTree(places).query(places[:: len(places) // 2000 + 1], [2])[0] if len(places) > 1 else np.ones(1)
+    closest, usual = np.maximum(np.quantile(gaps, [0.1, 0.5]), 1e-3)
+    return Network(1.0, closest, usual, max(float(np.linalg.norm(np.ptp(places, axis=0))), closest), on_levels)
+
+
+class Fitter:
+    """With `variables`, only their parameters are fitted, and the others keep the values that they start with."""
+
+    def __init__(
+        self,
+        sample: Sample,
+        on_levels: bool,
+        effort: Effort,
+        variables: Collection[str] | None = None,
+        robust: bool = False,
+    ) -> None:
+        self.sample = sample
+        self.effort = effort
+        self.variables = variables
+        self.robust = robust
+        self.network = _network(sample.H.xyz, on_levels)
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        sample = self.sample
+        if sample.H.terms:  # a row that sums a column costs more, so fewer are taken
+            terms = np.count_nonzero(sample.H.terms.weight, axis=1)
+            sample = sample[
+                np.random.default_rng(0).random(len(sample)) * terms < max(2, 300 * terms.mean() / len(sample))
+            ]
+        # A block must span about as many places, however many reports each place has.
+        is_deep = self.network.on_levels or sum(sample.of(name).any() for name in sample.names) > 1
+        effort = replace(self.effort, members=2 * self.effort.members, neighbours=2 * self.effort.neighbours)
+        level_km = self.network.first_length_km / USUAL_DEPTH
+        return Likelihood(sample, effort if is_deep else self.effort, level_km, self.robust)
+
+    def spread(self, errors: GroupErrors, unknown: Unknown) -> float:
+        """The RMS of the innovations that tell of a σ, with its profile by level taken out."""
+        model = errors.variables[unknown.variable]
+        if unknown.matrix == "background":
+            d, levels, _ = innovations_about(unknown.variable, self.sample, errors)
+            profile = model.background[unknown.number].sigma_profile
+        else:
+            rows = self.sample.of(unknown.variable)
+            d, levels = self.sample.d[rows], self.sample.levels[rows]
+            profile = None if unknown.type or unknown.matrix else model.sigma_o_profile
+        return rms(d / profile(levels) if profile else d) or 1.0
+
+    def _range(self, errors: GroupErrors, unknown: Unknown, starts: Values) -> Range:
+        assert unknown.parameter.search
+        network = replace(self.network, spread=self.spread(errors, unknown)) if unknown.variable else self.network
+        low, start, high = unknown.parameter.search(network)
+        if unknown.parameter == LENGTH_SCALE:
+            component = getattr(errors.variables[unknown.variable], unknown.matrix)[unknown.number]
+            low = max(low, 1.01 * component.correlation.least_km)
+        return Range(low, starts.get(unknown, start), max(low, high))
+
+    def fit(self, template: Template, starts: Values, to_beat: float = math.inf) -> Fit:
+        unknowns = template.unknowns
+        free = [unknown for unknown in unknowns if self.variables is None or unknown.variable in self.variables]
+        held = {unknown: starts[unknown] for unknown in unknowns if unknown not in free}
+        ranges = [self._range(template.errors, unknown, starts) for unknown in free]
+        penalty = len(free) * math.log(max(len(self.likelihood), 2)) / 2
+
+        def named(values: Floats) -> Values:
+            return held | dict(zip(free, values.tolist(), strict=True))
+
+        values, cost = most_likely(
+            self.likelihood, lambda values: template.model(named(values)), ranges, to_beat - penalty
+        )
+        return Fit(template, named(values), cost + penalty)
+
+    def best_of(self, best: Fit, rivals: Sequence[Fit]) -> Fit:
+        """The model with the best score. Each rival starts from its own values, and from the best's for the rest."""
+        if rivals and best.score == math.inf:
+            best = self.fit(best.template, best.values)
+        starts = best.values
+        for rival in rivals:
+            fitted = self.fit(rival.template, {**starts, **rival.values}, to_beat=best.score)
+            best = min(best, fitted, key=lambda fit: fit.score)
+        return best

@@ -1,0 +1,211 @@
+"""What a sample can tell of the gaps in an error model.
+
+A variable with too few reports takes its scales from another, and in balance its size too. One that can do neither,
+and that no report is mainly about, is left out of the state.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from daoi.errors.correlations import Correlation, Exponential, Gaussian, Soar
+from daoi.errors.group import GroupErrors
+from daoi.errors.parameters import (
+    COUPLING,
+    DIVERGENT_SHARE,
+    LENGTH_SCALE,
+    SIGMA,
+    SIGMA_O,
+    TURNING_ANGLE,
+    UNKNOWN,
+    VERTICAL_SCALE,
+    Parameter,
+)
+from daoi.errors.variable import VariableErrors
+from daoi.faults import TooFew
+from daoi.fitting.template import Loan, Template, unknowns_in, unknowns_of_reports
+from daoi.observing.sample import Sample
+
+PER_PARAMETER = 7  # reports that each fitted number needs
+FOR_STRUCTURE = 100  # reports before anything past one component is tried
+SIBLINGS = (("u", "v"), ("u10", "v10"), ("qr", "qs", "qh"))  # they have the same errors, unless the user says otherwise
+_SCALES = (LENGTH_SCALE, VERTICAL_SCALE)
+
+
+def first_correlation(errors: GroupErrors, key: str) -> Correlation:
+    """The roughest that the variable can have. On levels it is the Gaussian, with which large problems are quickest."""
+    return Gaussian() if errors.on_levels else Soar() if errors.needs_smoothness(key) else Exponential()
+
+
+def _is_given(model: VariableErrors) -> bool:
+    return bool(model.background or model.total_sigma_b)
+
+
+def _started(errors: GroupErrors, key: str) -> VariableErrors:
+    """With one component if it has none, and on levels with a vertical scale for each."""
+    model = errors.variables[key]
+    first = replace(model.new_component(first_correlation(errors, key)), sigma=model.total_sigma_b or UNKNOWN)
+    components = model.background or (first,)
+    if errors.on_levels:
+        components = tuple(
+            c if c.vertical_scale_m else replace(c, vertical_scale_m=UNKNOWN, in_ln_p=not errors.by_height)
+            for c in components
+        )
+    return replace(model, background=components)
+
+
+def _too_few(errors: GroupErrors, key: str, count: int, parameters: Sequence[Parameter]) -> TooFew:
+    def flag(parameter: Parameter) -> str:
+        named = f"{key}=" if parameter in (SIGMA, SIGMA_O) and len(errors.variables) > 1 else ""
+        examples = parameter.example.split("|")  # a vertical scale has one in m, and one in ln p
+        return f"{parameter.flag} {named}{examples[-1 if errors.on_levels and not errors.by_height else 0]}"
+
+    flags = " ".join(flag(p) for p in (SIGMA, SIGMA_O, *_SCALES) if p in parameters) or "every number in --errors"
+    needed = PER_PARAMETER * len(set(parameters))
+    cause = f"{count} usable observations are too few to fit the errors (that takes {needed})"
+    if count >= needed:
+        cause = "the innovations are all equal, or all at one place or level, so the errors cannot be fitted"
+    return TooFew(f"{key}: {cause}.\nPass {flags}.")
+
+
+class _Gaps:
+    """Decides, one variable after another, where each gets its errors from."""
+
+    def __init__(self, given: GroupErrors, sample: Sample) -> None:
+        self.given = given
+        self.sample = sample
+        derivable = given.roles.keys if given.roles.mass else []
+        self.derived = [
+            key for key in given.balance.derived if key in derivable and not _is_given(given.variables[key])
+        ]
+        self.models = {key: _started(given, key) for key in given.state if key not in self.derived}
+        self.copies: dict[str, str] = {}
+        self.loans: dict[str, Loan] = {}
+        self.mass_from: str | None = None
+        self.leader_of = {key: key for key in self.models}
+        for family in SIBLINGS:
+            self._follow_a_sibling([key for key in family if key in self.models])
+        self.leaders = [key for key in self.models if self.leader_of[key] == key]
+        lacks_sigma_o = np.isnan(sample.sigma_o(given))
+        self.observed = {
+            name: bool(lacks_sigma_o[sample.of(name)].any()) for name in sample.names if sample.of(name).any()
+        }
+
+    def _follow_a_sibling(self, family: list[str]) -> None:
+        """The leader of a family is the one that is given best."""
+        ranked = sorted(family, key=lambda key: (not _is_given(self.given.variables[key]), len(self.lacking(key))))
+        for key in ranked[1:]:
+            self.leader_of[key] = ranked[0]
+            if _is_given(self.given.variables[key]):
+                self.loans[key] = Loan(ranked[0], (SIGMA, *_SCALES))
+            else:
+                self.copies[key] = ranked[0]
+
+    def family(self, leader: str) -> list[str]:
+        return [key for key, other in self.leader_of.items() if other == leader]
+
+    def lacking(self, key: str) -> list[Parameter]:
+        """The parameters of a variable's B that are neither given nor borrowed."""
+        borrowed = self.loans[key].parameters if key in self.loans else ()
+        return [u.parameter for u in unknowns_in(key, self.models[key], "background") if u.parameter not in borrowed]
+
+    def can_fit(self, key: str) -> bool:
+        lacking = set(self.lacking(key))
+        if not lacking:
+            return True
+        rows = self.sample.about(*self.family(key)) & self.sample.is_at_a_point
+        must_vary = [self.sample.d[rows]]
+        must_vary += [self.sample.H.xyz[rows]] if LENGTH_SCALE in lacking else []
+        must_vary += [self.sample.levels[rows].round(1)] if self.given.on_levels and VERTICAL_SCALE in lacking else []
+        # A variable that is alone has no other reports to tell its σo from its σb.
+        count = len(lacking) + (
+            len(self.given.variables) == 1 and not self.given.on_levels and self.observed.get(key, False)
+        )
+        return rows.sum() >= PER_PARAMETER * count and all(np.ptp(values, axis=0).any() for values in must_vary)
+
+    def borrow(self) -> None:
+        """Find each leader that cannot be fitted another source of errors, the mass first."""
+        fittable = [key for key in self.leaders if self.can_fit(key)]
+        with_scales = fittable + [key for key in self.leaders if not set(self.lacking(key)) & set(_SCALES)]
+        for key in sorted(set(self.leaders) - set(fittable), key=lambda key: (key != self.given.roles.mass, key)):
+            if with_scales:
+                self.loans = {key: Loan(with_scales[0], _SCALES)} | self.loans  # before those that borrow from it
+            if not self.can_fit(key):
+                self._size_by_balance(key, fittable)
+
+    def _size_by_balance(self, key: str, fittable: list[str]) -> None:
+        roles = self.given.roles
+        lacks_size = math.isnan(self.models[key].sigma_b)
+        sized = [k for k in roles.keys[1:] if k in self.leaders and (k in fittable or self.models[k].sigma_b > 0)]
+        rows = self.sample.about(*self.family(key))
+        if key == roles.mass and sized and lacks_size and set(self.lacking(key)) == {SIGMA}:
+            self.mass_from = sized[0]
+        elif key != roles.mass and key in roles.keys and roles.mass and lacks_size:
+            self.derived += self.family(key)
+            self._drop(key)
+        elif key in roles.keys or rows.any() or self.models[key].sigma_b > 0:
+            raise _too_few(
+                self.given, key, int(rows.sum()), self.lacking(key) + [SIGMA_O] * self.observed.get(key, False)
+            )
+        else:
+            self._drop(key)
+        self.leaders.remove(key)
+
+    def _drop(self, leader: str) -> None:
+        for key in self.family(leader):
+            for mapping in (self.models, self.copies, self.loans):
+                mapping.pop(key, None)
+
+    def check_reports(self) -> None:
+        """Each observed variable needs enough reports for what its R lacks."""
+        for name, needs_sigma_o in self.observed.items():
+            lacking = [
+                unknown.parameter for unknown in unknowns_of_reports(name, self.given.variables[name], needs_sigma_o)
+            ]
+            d = self.sample.d[self.sample.of(name)] if lacking else np.empty(0)
+            if lacking and (len(d) < PER_PARAMETER * len(set(lacking)) or not np.ptp(d)):
+                raise _too_few(self.given, name, len(d), lacking)
+
+    def of_balance(self) -> tuple[Parameter, ...]:
+        """The balance is fitted where the wind's errors are, given enough reports of both mass and wind."""
+        roles = self.given.roles
+        is_wind_fitted = any(self.lacking(key) for key in roles.winds if key in self.leaders)
+        if not is_wind_fitted or self.sample.of(*roles.winds).sum() < FOR_STRUCTURE:
+            return ()
+        has_mass = roles.mass and self.sample.of(roles.mass, roles.temperature or "").sum() >= FOR_STRUCTURE / 5
+        is_telling = {COUPLING: has_mass, DIVERGENT_SHARE: True, TURNING_ANGLE: has_mass and roles.at_surface}
+        return tuple(
+            parameter for parameter, can in is_telling.items() if can and parameter.is_unknown_in(self.given.balance)
+        )
+
+
+def template_of(given: GroupErrors, sample: Sample) -> Template:
+    """Raises `TooFew` if a gap can be neither fitted nor filled from elsewhere."""
+    gaps = _Gaps(given, sample)
+    gaps.borrow()
+    gaps.check_reports()
+    without_components = {key: replace(given.variables[key], background=()) for key in given.state}
+    errors = replace(
+        given,
+        variables={**given.variables, **without_components, **gaps.models},
+        state=tuple(key for key in given.state if key in gaps.models or key in gaps.derived),
+        balance=replace(given.balance, derived=tuple(gaps.derived)),
+    )
+    latitude = 45.0
+    if gaps.mass_from and len(sample):
+        latitude = float(
+            np.degrees(np.arcsin((np.abs(sample.H.xyz[:, 2]) / np.linalg.norm(sample.H.xyz, axis=1)).mean()))
+        )
+    return Template(
+        errors,
+        leaders=tuple(gaps.leaders),
+        open=tuple(key for key in gaps.leaders if not given.variables[key].background and key not in gaps.loans),
+        observed=gaps.observed,
+        of_balance=gaps.of_balance(),
+        copies=gaps.copies,
+        loans=gaps.loans,
+        mass_from=gaps.mass_from,
+        latitude=latitude,
+    )

@@ -1,0 +1,67 @@
+"""The parameters of greatest likelihood, by SciPy's trust-region method with the Fisher information as the curvature.
+
+That method takes no bounds. So it works on t, where the logarithm of a parameter is middle + half · tanh(t / half).
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+from scipy.optimize import OptimizeResult, minimize
+
+from daoi.arrays import Floats
+from daoi.errors.group import GroupErrors
+from daoi.errors.parameters import Range
+from daoi.fitting.likelihood import Likelihood, Score
+
+STEP = 1e-5  # in t, for a parameter's effect on the covariances
+RIDGE = 0.5  # added to the curvature, so that a parameter that the data do not feel is not chased
+SETTLED = 0.1  # the gain in log likelihood that is not worth another step: one standard error is worth 0.5
+HOPE = 3  # the search for a rival model is given up if this many times the expected gain would not make it win
+ITERATIONS = 25
+INSIDE = 0.95  # of the way to a bound: a start beyond it would hardly move
+
+
+def most_likely(
+    likelihood: Likelihood, model: Callable[[Floats], GroupErrors], ranges: Sequence[Range], to_beat: float = math.inf
+) -> tuple[Floats, float]:
+    """The best values for `model`, and their cost. The search may stop early if that cannot get below `to_beat`."""
+    low, start, high = np.log(np.reshape(ranges, (-1, 3))).T
+    middle = (low + high) / 2
+    half = np.maximum((high - low) / 2, 1e-6)
+
+    def values(t: Floats) -> Floats:
+        return np.exp(middle + half * np.tanh(t / half))
+
+    @cache
+    def score_at(point: tuple[float, ...]) -> Score:
+        t = np.array(point)
+        try:
+            score = likelihood(model(values(t)), [model(values(row)) for row in t + STEP * np.eye(len(t))], STEP)
+        except np.linalg.LinAlgError:
+            return Score(math.inf, np.zeros(len(t)), np.eye(len(t)))
+        toward_bound = np.maximum(-2 * score.gradient * np.tanh(t / half) / half, 0)  # the curvature of the tanh
+        return score._replace(information=score.information + np.diag(toward_bound + RIDGE))
+
+    def is_finished(t: Floats, may_give_up: bool) -> bool:
+        cost, gradient, information = score_at(tuple(t))
+        gain = float(gradient @ np.linalg.solve(information, gradient)) / 2
+        return gain < SETTLED or (may_give_up and cost - HOPE * gain - 1 > to_beat)
+
+    def stop_if_finished(intermediate_result: OptimizeResult) -> None:
+        if is_finished(intermediate_result.x, may_give_up=True):
+            raise StopIteration
+
+    t = half * np.arctanh(np.clip((start - middle) / half, -INSIDE, INSIDE))
+    if not is_finished(t, may_give_up=False):
+        t = minimize(
+            lambda t: score_at(tuple(t))[:2],
+            t,
+            jac=True,
+            hess=lambda t: score_at(tuple(t)).information,
+            method="trust-exact",
+            callback=stop_if_finished,
+            options={"maxiter": ITERATIONS, "initial_trust_radius": 1.5, "max_trust_radius": 3.0},
+        ).x
+    return values(t), score_at(tuple(t)).cost

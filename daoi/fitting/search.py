@@ -1,0 +1,162 @@
+"""The search among error models for one variable: each step proposes rivals, and the best score stays.
+
+A new choice for the fit is one method here, and one entry in `structure`.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from daoi.errors.component import Component
+from daoi.errors.correlations import Correlation, Exponential, Gaussian, Soar
+from daoi.errors.parameters import LAND_SCALE, LENGTH_SCALE, SIGMA, SIGMA_O, UNKNOWN, VERTICAL_SCALE, Parameter
+from daoi.errors.points import ALTITUDE, ELEVATION, LAND, RELIEF, RUGGEDNESS
+from daoi.fitting.fitter import SEARCH, Fit, Fitter
+from daoi.fitting.gaps import FOR_STRUCTURE
+from daoi.fitting.template import Template, Unknown
+from daoi.observing.sample import Sample
+
+PER_TYPE = 30  # reports before a type may have a σo of its own
+MOST_TYPES = 8
+# From rough to smooth, with the length scales at which they describe much the same innovations.
+_LIKE_LENGTHS: dict[Correlation, float] = {Exponential(): 3.0, Soar(): 1.0, Gaussian(): 1.2}
+
+Step = Callable[[Fit], list[Fit]]
+
+
+class Search:
+    """For one leader of a template, on the reports that tell mainly of it and of its siblings."""
+
+    def __init__(
+        self, template: Template, key: str, sample: Sample, fitter: Callable[..., Fitter] | None = None
+    ) -> None:
+        self.key = key
+        self.is_open = key in template.open and not template.errors.on_levels
+        family = template.followers(key)
+        self.sample = sample[sample.about(*family)]
+        self.names = [name for name in template.observed if self.sample.of(name).any()]
+        self.fitter = (fitter or partial(Fitter, effort=SEARCH))(
+            self.sample, template.errors.on_levels, variables={key, *self.names}
+        )
+
+    def run(self, best: Fit, steps: list[Step]) -> Fit:
+        best = Fit(best.template, best.values)  # its score was for another sample
+        for step in steps:
+            best = self.fitter.best_of(best, step(best))
+        return best
+
+    def structure(self) -> list[Step]:
+        """Every step, in order."""
+        terrain = [partial(self.terrain, amplitude) for amplitude in (RUGGEDNESS, RELIEF, ALTITUDE)]
+        components = [
+            self.heights,
+            self.coasts,
+            self.shapes,
+            self.flatter,
+            *terrain,
+            self.second_scale,
+            self.without_first,
+        ]
+        return [*(components if self.is_open else ()), self.types]
+
+    def _unknown(self, parameter: Parameter, number: int = 0) -> Unknown:
+        return Unknown(self.key, parameter, "background", number)
+
+    def _components(self, template: Template) -> tuple[Component, ...]:
+        return template.errors.variables[self.key].background
+
+    def _varies(self, trait: str, by: float) -> bool:
+        return len(self.sample) >= FOR_STRUCTURE and float(self.sample.H.centres.trait(trait).std()) > by
+
+    def _first_changed(self, template: Template, **changes: Any) -> Template:
+        first, *others = self._components(template)
+        return template.changed(self.key, background=(replace(first, **changes), *others))
+
+    def _added(self, best: Fit, component: Component, sigma: float, length_km: float) -> Fit:
+        components = self._components(best.template)
+        starts = {self._unknown(SIGMA, len(components)): sigma, self._unknown(LENGTH_SCALE, len(components)): length_km}
+        return Fit(best.template.changed(self.key, background=(*components, component)), starts)
+
+    def heights(self, best: Fit) -> list[Fit]:
+        """A vertical scale."""
+        is_possible = (
+            self.is_open and self._varies(ELEVATION, 20) and not self._components(best.template)[0].vertical_scale_m
+        )
+        return [Fit(self._first_changed(best.template, vertical_scale_m=UNKNOWN), {})] if is_possible else []
+
+    def coasts(self, best: Fit) -> list[Fit]:
+        """A land scale."""
+        return [Fit(self._first_changed(best.template, land_scale=UNKNOWN), {})] if self._varies(LAND, 0.05) else []
+
+    def shapes(self, best: Fit) -> list[Fit]:
+        """A smoother correlation."""
+        length = self._unknown(LENGTH_SCALE)
+        present = self._components(best.template)[0].correlation
+        smoother = list(_LIKE_LENGTHS)[list(_LIKE_LENGTHS).index(present) + 1 :]
+        unit_km = best.values[length] / _LIKE_LENGTHS[present]
+        return [
+            Fit(self._first_changed(best.template, correlation=shape), {length: unit_km * _LIKE_LENGTHS[shape]})
+            for shape in smoother
+        ]
+
+    def flatter(self, best: Fit) -> list[Fit]:
+        """No vertical or land scale: either may only have been making up for the wrong correlation."""
+        fitted = [scale for scale in (VERTICAL_SCALE, LAND_SCALE) if self._unknown(scale) in best.values]
+        return [Fit(self._first_changed(best.template, **{scale.attribute: None}), {}) for scale in fitted]
+
+    def terrain(self, amplitude: str, best: Fit) -> list[Fit]:
+        """A term that grows with the terrain. A lapse rate's error spreads far, and that of one valley does not."""
+        if not self._varies(ELEVATION, 20) or best.template.errors.variables[self.key].total_sigma_b:
+            return []
+        network = self.fitter.network
+        sigma = self.fitter.spread(best.template.errors, self._unknown(SIGMA)) / (2 if amplitude == ALTITUDE else 1)
+        length_km = 2 * network.spacing_km if amplitude == RUGGEDNESS else network.span_km / 4
+        return [self._added(best, Component(UNKNOWN, Exponential(), UNKNOWN, amplitude=amplitude), sigma, length_km)]
+
+    def second_scale(self, best: Fit) -> list[Fit]:
+        """A wider component, beside a first one that is narrower than it was, and perhaps Gaussian."""
+        if len(self.sample) < FOR_STRUCTURE:
+            return []
+        first = best.model.variables[self.key].background[0]
+        wide = best.template.errors.variables[self.key].new_component(Soar())
+        rival = self._added(
+            best, wide, first.sigma * 0.6, max(2 * first.length_scale_km, 8 * self.fitter.network.spacing_km)
+        )
+        starts = {**rival.values, self._unknown(SIGMA): first.sigma * 0.7}
+        narrowing = {Gaussian(): 3.0, first.correlation: 1.5}
+        return [
+            Fit(
+                self._first_changed(rival.template, correlation=shape),
+                starts | {self._unknown(LENGTH_SCALE): first.length_scale_km / by},
+            )
+            for shape, by in narrowing.items()
+        ]
+
+    def without_first(self, best: Fit) -> list[Fit]:
+        """No first component: a wide one that was added may have left it nothing to do."""
+        model = best.model.variables[self.key]
+        if sum(not c.is_terrain for c in model.background) < 2 or model.background[0].sigma >= model.sigma_b / 10:
+            return []
+        later = (u for u in best.values if u.variable == self.key and u.matrix == "background" and u.number)
+        starts = {unknown._replace(number=unknown.number - 1): best.values[unknown] for unknown in later}
+        return [Fit(best.template.changed(self.key, background=self._components(best.template)[1:]), starts)]
+
+    def types(self, best: Fit) -> list[Fit]:
+        """A σo for each of the commoner types of report, beside the one for the commonest and all the rest."""
+        template = best.template
+        starts: dict[Unknown, float] = {}
+        for name in (name for name in self.names if Unknown(name, SIGMA_O) in best.values):
+            by_type = template.errors.variables[name].sigma_o_by_type
+            rows = self.sample.of(name) & np.isnan(self.sample.stated_sigma_o)
+            types, counts = np.unique(self.sample.types[rows].astype(str), return_counts=True)
+            common = [str(types[k]) for k in np.argsort(-counts, kind="stable")[1:MOST_TYPES] if counts[k] >= PER_TYPE]
+            added = [kind for kind in common if kind and kind not in by_type]
+            start = max(
+                best.values[Unknown(name, SIGMA_O)], self.fitter.spread(template.errors, Unknown(name, SIGMA_O)) / 4
+            )
+            starts |= {Unknown(name, SIGMA_O, type=kind): start for kind in added}
+            template = template.changed(name, sigma_o_by_type={**by_type, **dict.fromkeys(added, UNKNOWN)})
+        return [Fit(template, starts)] if starts else []

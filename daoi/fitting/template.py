@@ -1,0 +1,139 @@
+"""An error model with gaps: which of its numbers are fitted, and which are taken from a related variable."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from daoi.errors.component import Component
+from daoi.errors.group import GroupErrors
+from daoi.errors.parameters import OF_COMPONENT, SIGMA_O, Parameter
+from daoi.errors.points import LEVEL, Points
+from daoi.errors.variable import VariableErrors
+from daoi.grids.sphere import to_xyz
+
+
+class Unknown(NamedTuple):
+    """One number to fit."""
+
+    variable: str  # "" for a parameter of the balance
+    parameter: Parameter
+    matrix: str = ""  # "background" or "observation", for a parameter of a component
+    number: int = 0  # of that component
+    type: str = ""  # for the σo of one type of report
+
+
+Values = Mapping[Unknown, float]
+
+
+class Loan(NamedTuple):
+    """A variable takes these parameters from the lender's components, where it lacks them."""
+
+    lender: str
+    parameters: tuple[Parameter, ...]
+
+
+def unknowns_in(key: str, model: VariableErrors, matrix: str) -> list[Unknown]:
+    return [
+        Unknown(key, parameter, matrix, number)
+        for number, component in enumerate(getattr(model, matrix))
+        for parameter in OF_COMPONENT
+        if parameter.is_unknown_in(component)
+    ]
+
+
+def unknowns_of_reports(name: str, model: VariableErrors, needs_sigma_o: bool) -> Iterator[Unknown]:
+    """Those of R."""
+    if needs_sigma_o and SIGMA_O.is_unknown_in(model):
+        yield Unknown(name, SIGMA_O)
+    yield from (Unknown(name, SIGMA_O, type=kind) for kind, sigma in model.sigma_o_by_type.items() if np.isnan(sigma))
+    yield from unknowns_in(name, model, "observation")
+
+
+def _filled(model: VariableErrors, unknown: Unknown, value: float) -> VariableErrors:
+    change: dict[str, Any] = {unknown.parameter.attribute: value}
+    if unknown.type:
+        change = {"sigma_o_by_type": {**model.sigma_o_by_type, unknown.type: value}}
+    elif unknown.matrix:
+        components = list(getattr(model, unknown.matrix))
+        components[unknown.number] = replace(components[unknown.number], **change)
+        change = {unknown.matrix: tuple(components)}
+    return replace(model, **change)
+
+
+def _with_loan(model: VariableErrors, lender: VariableErrors, parameters: tuple[Parameter, ...]) -> VariableErrors:
+    def completed(component: Component, other: Component) -> Component:
+        for parameter in parameters:
+            if parameter.is_unknown_in(component):
+                component = replace(component, **parameter.copied_from(other))
+        return component
+
+    last = len(lender.background) - 1
+    components = (completed(component, lender.background[min(k, last)]) for k, component in enumerate(model.background))
+    return replace(model, background=tuple(components))
+
+
+@dataclass(frozen=True)
+class Template:
+    errors: GroupErrors  # with NaN for what is not known yet
+    leaders: tuple[str, ...] = ()  # the variables whose components are fitted, where they have gaps
+    open: tuple[str, ...] = ()  # those of them whose components the fit may choose too
+    observed: Mapping[str, bool] = field(default_factory=dict)  # for each variable with reports: do any lack a σo?
+    of_balance: tuple[Parameter, ...] = ()  # that are fitted
+    copies: Mapping[str, str] = field(default_factory=dict)  # variables that take a sibling's components whole
+    loans: Mapping[str, Loan] = field(default_factory=dict)
+    mass_from: str | None = None  # the wind or temperature whose σb gives that of the mass
+    latitude: float = 45.0  # at which it does
+
+    def followers(self, leader: str) -> list[str]:
+        """The variable, and its siblings that take their errors from it."""
+        siblings = (key for key, loan in self.loans.items() if loan.lender == leader and key not in self.leaders)
+        return [leader, *(key for key, lender in self.copies.items() if lender == leader), *siblings]
+
+    @property
+    def unknowns(self) -> list[Unknown]:
+        variables = self.errors.variables
+        unknowns = []
+        for key in self.leaders:
+            borrowed = self.loans[key].parameters if key in self.loans else ()
+            unknowns += [u for u in unknowns_in(key, variables[key], "background") if u.parameter not in borrowed]
+        for name, needs_sigma_o in self.observed.items():
+            unknowns += unknowns_of_reports(name, variables[name], needs_sigma_o)
+        return unknowns + [Unknown("", parameter) for parameter in self.of_balance]
+
+    def changed(self, key: str, **changes: Any) -> "Template":
+        return replace(self, errors=self.errors.changed(key, **changes))
+
+    def model(self, values: Values) -> GroupErrors:
+        """The error model with these values in its gaps."""
+        variables = dict(self.errors.variables)
+        balance = self.errors.balance
+        for unknown, value in values.items():
+            if unknown.variable:
+                variables[unknown.variable] = _filled(variables[unknown.variable], unknown, value)
+            else:
+                balance = replace(balance, **unknown.parameter.attributes(value))
+        variables = {key: model.scaled_to_total() for key, model in variables.items()}
+        for key, (lender, parameters) in self.loans.items():
+            variables[key] = _with_loan(variables[key], variables[lender], parameters).scaled_to_total()
+        for key, lender in self.copies.items():
+            variables[key] = replace(variables[key], background=variables[lender].background)
+        errors = replace(self.errors, variables=variables, balance=balance)
+        return self._with_mass(errors, self.mass_from) if self.mass_from else errors
+
+    def _with_mass(self, errors: GroupErrors, source: str) -> GroupErrors:
+        """With the σb of the mass that, in balance, implies that of the source."""
+        mass = errors.roles.mass or ""
+        other = errors.variables[source]
+        profile = other.background[0].sigma_profile if source in errors.roles.winds else None
+        unit = tuple(
+            replace(c, sigma=1.0, amplitude=None, sigma_profile=None) for c in errors.variables[mass].background
+        )
+        term = errors.changed(mass, background=unit).balanced
+        assert term is not None
+        implied = term.implied_sigma(
+            source, Points(to_xyz(np.array([self.latitude]), np.zeros(1)), {LEVEL: np.zeros(1)})
+        )
+        sized = (replace(c, sigma=other.sigma_b / implied[0], sigma_profile=profile) for c in unit)
+        return errors.changed(mass, background=tuple(sized))

@@ -1,0 +1,65 @@
+"""The formats. A new one is a module with its reader or writer, and a line here."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Format:
+    """Readers and writers are named as MODULE.FUNCTION, and imported on use: their libraries take a second to load."""
+
+    name: str
+    signature: bytes | None = None  # a pattern that the first bytes of such a file match
+    read_table: str | None = None
+    read_layers: str | None = None
+    endings: tuple[str, ...] = ()  # of the outputs that are written in it
+    write_table: str | None = None
+    write_dataset: str | None = None
+
+
+# The first whose signature matches is a file's format. GRIB and BUFR may follow a bulletin's header or padding, and
+# their edition byte tells them from the same words in a text. Formats with no reader are known only to be refused.
+FORMATS = (
+    Format(
+        "netCDF",
+        rb"\A(CDF[\x01\x02\x05]|\x89HDF)",
+        "netcdf_stations.read_stations",
+        "netcdf_reader.read_layers",
+        (".nc", ".nc4"),
+        write_dataset="netcdf_writer.write_netcdf",
+    ),
+    Format(
+        "Parquet", rb"\APAR1", "parquet.read_parquet", endings=(".parquet",), write_table="table_writer.write_parquet"
+    ),
+    Format("geopoints", rb"\A#GEO", "geopoints.read_geopoints"),
+    Format("NEXRAD", rb"\A(AR2V|ARCHIVE2)", "radar.read_radar"),
+    Format("zip or Excel", rb"\APK\x03\x04", endings=(".xlsx",)),
+    Format("Excel", rb"\A\xd0\xcf\x11\xe0"),
+    Format("bzip2", rb"\ABZh9"),
+    Format("xz", rb"\A\xfd7zXZ"),
+    Format("PDF", rb"\A%PDF"),
+    Format("PNG", rb"\A\x89PNG"),
+    Format("GRIB", rb"GRIB[\s\S]{3}[\x01\x02]", None, "grib_reader.read_grib", (".grib", ".grb", ".grib2", ".grb2")),
+    Format("BUFR", rb"BUFR[\s\S]{3}[\x02-\x04]", "bufr.reader.read_bufr", endings=(".bufr",)),
+    Format("CSV", None, "csv_reader.read_csv", write_table="table_writer.write_csv"),
+    Format("Zarr", None, None, "netcdf_reader.read_layers", (".zarr",), write_dataset="zarr_writer.write_zarr"),
+    Format("CfRadial", None, "radar.read_radar"),  # these two are netCDF by their signature
+    Format("ODIM", None, "radar.read_radar"),
+    Format("gzip", endings=(".gz",)),
+)
+BY_NAME = {format.name: format for format in FORMATS}
+BY_ENDING = {ending: format for format in FORMATS for ending in format.endings}
+
+
+def format_of(head: bytes) -> str:
+    """The name of the format whose signature comes first in these bytes; CSV if there is none."""
+    matches = ((re.search(format.signature, head), format.name) for format in FORMATS if format.signature)
+    return min(((match.start(), name) for match, name in matches if match), default=(0, "CSV"))[1]
+
+
+def loaded(name: str) -> Callable[..., Any]:
+    module, _, function = name.rpartition(".")
+    return getattr(import_module(f"daoi.io.{module}"), function)

@@ -1,0 +1,112 @@
+"""y − H(xb) for one variable."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from daoi import units, vocabulary
+from daoi.arrays import Mask
+from daoi.background.background import Background
+from daoi.background.forecast import Constant
+from daoi.background.layers import Level
+from daoi.errors.sigma_field import SigmaField
+from daoi.faults import DataError, listing
+from daoi.observations.table import HOURS_OFF, with_missing_marked
+from daoi.observations.tidy import PLACE
+from daoi.observing import bias
+from daoi.observing.comparison import Comparison
+from daoi.observing.indirect import AnyForecast, Indirect
+from daoi.observing.mistakes import check_not_swapped, in_background_units
+from daoi.observing.plan import Plan
+from daoi.observing.reports import Reports
+from daoi.observing.sites import sites_of
+from daoi.observing.surroundings import Surroundings, forecast_of
+from daoi.observing.timing import timing_of
+
+SAME_LEVEL = 1e-3  # of a pressure
+
+
+def _constant(key: str, rows: pd.DataFrame, background: Background, comparison: Comparison) -> Constant:
+    """With no background, the observations' unit is kept: the commonest, if they differ."""
+    stated = rows["units"][rows["units"] != ""].value_counts().sort_index()
+    unit = str(stated.idxmax()) if len(stated) else comparison.obs_units.of(key, key) or ""
+    twin = vocabulary.SAME_BUT_FOR_GRAVITY.get(key)
+    if twin and units.is_same_kind(unit, vocabulary.VARIABLES[twin].units):
+        unit = vocabulary.VARIABLES[key].units  # a height was asked for and geopotentials are given, or the reverse
+    hpa = pd.to_numeric(str(background.choice.select.get("level")).lower().removesuffix("hpa"), errors="coerce")
+    level = Level("pressure", hpa, hpa) if np.isfinite(hpa) and not vocabulary.is_surface(key) else None
+    return Constant(key, unit, comparison.mean.of(key, key) or 0.0, level)
+
+
+def reports_of(
+    key: str, plan: Plan, background: Background, comparison: Comparison, sigma_fields: Mapping[str, SigmaField]
+) -> Reports:
+    """One variable's rows, with what they are to be compared with."""
+    is_mine = plan.table["variable"] == key
+    rows = with_missing_marked(plan.table if is_mine.all() else plan.table[is_mine])
+    forecast: AnyForecast
+    if operator := plan.variables.operators.get(key):
+        forecast = Indirect(background, operator)
+    else:
+        forecast = forecast_of(background, key) if background.layers else _constant(key, rows, background, comparison)
+    field = forecast.principal if isinstance(forecast, Indirect) else forecast
+    surroundings = Surroundings(background, field, sites_of(rows), sigma_fields)
+    timing = timing_of(key, rows, forecast.times, background.choice)
+    unknown_mean = not background.layers and comparison.mean.of(key, key) is None
+    return Reports(rows, forecast, surroundings, timing, unknown_mean)
+
+
+def _is_off_level(reports: Reports) -> Mask:
+    """Which rows are not at the level of a field that has only one."""
+    rows = reports.rows
+    forecast = reports.forecast
+    pressure = rows["pressure"].to_numpy()
+    if reports.has_levels:
+        return np.zeros(len(rows), bool)
+    if forecast.level and forecast.level.pressure_hpa:
+        unplaced = np.isnan(pressure) & (np.isfinite(pressure).any() | rows["height"].notna().to_numpy())
+        return unplaced | (np.abs(pressure / forecast.level.pressure_hpa - 1) > SAME_LEVEL)
+    levels = np.unique(pressure[np.isfinite(pressure)])
+    if forecast.key in vocabulary.ALOFT and len(levels) > (0 if forecast.level else 1):
+        cause = "one level is analysed at a time.\nPick it, as with --select level=500."
+        if forecast.field:
+            cause = f"{forecast.field} is not on a pressure level.\nGive a background on one."
+        observed_at = listing((f"{hpa:g}" for hpa in levels), 5)
+        raise DataError(f"{rows[PLACE].iloc[0]}: {forecast.key} is observed at {observed_at} hPa, but {cause}")
+    return np.zeros(len(rows), bool)
+
+
+def compare(reports: Reports, comparison: Comparison) -> Reports:
+    """With `value` in the background's units, and the columns `background`, `bias` and `omb`."""
+    forecast = reports.forecast
+    rows = reports.rows.assign(**{HOURS_OFF: np.nan_to_num(reports.timing.seconds_after(reports.rows)) / 3600})
+    sites = sites_of(rows)
+    times = reports.timing.times(rows)
+    is_off_level = _is_off_level(reports)
+    if isinstance(forecast, Indirect):
+        xb = forecast.view(rows, times).simulate({})[0]
+    else:
+        xb = reports.surroundings.xb(sites, times)
+    rows = rows.assign(background=np.where(is_off_level, np.nan, xb))
+    rows = in_background_units(rows, forecast, comparison, len(reports.surroundings.background.choice.var) == 1)
+    if forecast.field and not isinstance(forecast, Indirect):
+        check_not_swapped(rows, forecast, times)
+    if reports.operator and reports.operator.floor is not None:
+        rows["value"] = rows["value"].clip(lower=reports.operator.floor)
+    if (ground := reports.surroundings.orography(sites)) is not None:
+        rows["model_elevation"] = ground
+    rows["bias"] = bias.tabulated(rows, comparison.bias, forecast) if isinstance(comparison.bias, pd.DataFrame) else 0.0
+    rows["omb"] = rows["value"] - rows["bias"] - rows["background"]
+    return replace(reports, rows=rows)
+
+
+def with_lapse_rate(reports: Reports, lapse_rate: float) -> Reports:
+    """Compared reports, with the background corrected to their heights at another rate."""
+    surroundings = replace(reports.surroundings, lapse_rate=lapse_rate)
+    rows = reports.rows
+    xb = np.where(rows["background"].isna(), np.nan, surroundings.xb(sites_of(rows), reports.timing.times(rows)))
+    return replace(reports, surroundings=surroundings).with_columns(
+        background=xb, omb=rows["value"] - rows["bias"] - xb
+    )

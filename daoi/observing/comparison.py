@@ -1,0 +1,48 @@
+"""What the user says about comparing reports with the background."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from daoi import vocabulary
+from daoi.faults import UsageError
+from daoi.observations.dates import Conventions
+from daoi.observations.tidy import Reading
+from daoi.per_variable import PerVariable, means
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Each attribute is the option of the same name."""
+
+    obs_var: Sequence[str]
+    column: Mapping[str, str]
+    date_order: str | None
+    time_zone: str | None
+    obs_units: PerVariable
+    site: tuple[float, float, float] | None
+    lapse_rate: float | Literal["fit"] | None
+    bias: pd.DataFrame | Literal["none", "mean"]
+    background_bias: Literal["none", "mean"]
+    mean: PerVariable
+    single_obs: Sequence[str]  # if there are any, the tables' values are innovations
+
+    def __post_init__(self) -> None:
+        if self.removes_mean_from_reports and self.background_bias == "mean":
+            raise UsageError(
+                "--bias mean and --background-bias mean would both remove the mean innovation.\nChoose whose it is."
+            )
+
+    @property
+    def reading(self) -> Reading:
+        return Reading(self.column, Conventions(self.date_order, self.time_zone))
+
+    @property
+    def removes_mean_from_reports(self) -> bool:
+        return isinstance(self.bias, str) and self.bias == "mean"
+
+    def is_assimilated(self, key: str, name: str) -> bool:
+        twin = vocabulary.SAME_BUT_FOR_GRAVITY.get(key)
+        return not self.obs_var or any(means(word, key, name) or word == twin for word in self.obs_var)

@@ -1,0 +1,154 @@
+"""Variables that share one solve, with their errors. A variable by itself is a group of one."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from daoi import units
+from daoi.arrays import Floats
+from daoi.background.background import Background
+from daoi.background.sites import Sites
+from daoi.background.upper_air import UpperAir
+from daoi.errors.balance import Balance, Roles
+from daoi.errors.correlations import Gaussian
+from daoi.errors.families import with_units
+from daoi.errors.given import GivenErrors
+from daoi.errors.group import GroupErrors
+from daoi.errors.points import HOURS, KIND, LEVEL, TERRAIN, Points, weight_of
+from daoi.errors.transforms import Transform
+from daoi.errors.variable import VariableErrors
+from daoi.faults import DataError, UsageError, listing
+from daoi.grids.levels import level_of_pressure
+from daoi.observing import phases
+from daoi.observing.operators.base import Operator
+from daoi.observing.operators.reflectivity import SPECIES
+from daoi.observing.reports import Reports
+from daoi.vocabulary import WINDS
+
+DRIEST, TRACE, HEAVY = 1e-7, 1e-12, 1e-3  # kg/kg
+RAIN_POWER = 0.4  # a logarithm would multiply the rain that a spreading increment meets, and q itself has no slope
+THINNEST_M = 5  # the least vertical scale on levels: a smaller one was meant to be in ln p
+
+
+@dataclass(frozen=True)
+class Group:
+    reports: Mapping[str, Reports]
+    errors: GroupErrors
+    is_complete: bool = False  # the errors have a number for all that the analysis needs
+    is_fitted: bool = False  # some of those numbers were fitted
+
+    def with_reports(self, reports: Reports) -> "Group":
+        return replace(self, reports={**self.reports, reports.key: reports})
+
+    def within(self, background: Background) -> "Group":
+        """With another window on the same background."""
+        return replace(self, reports={key: reports.within(background) for key, reports in self.reports.items()})
+
+    @property
+    def predictors(self) -> tuple[str, ...]:
+        """The traits whose weights are estimated with the analysis: one constant for each unknown mean."""
+        return tuple(weight_of(key) for key, reports in self.reports.items() if reports.unknown_mean)
+
+    def kind(self, key: str) -> int:
+        return list(self.reports).index(key)
+
+    def traits_of(self, key: str) -> set[str]:
+        """What must be known of a point of this variable. While its components are open, all that a fit could use."""
+        is_open = not (self.is_complete or self.errors.variables[key].background)
+        return self.errors.traits_of(key) | (self.reports[key].surroundings.available_traits() if is_open else set())
+
+    def traits_by_source(self, keys: Collection[str]) -> dict[str, set[str]]:
+        """The traits of a point that stands for these variables, by the variable whose surroundings give them."""
+        roles = self.errors.roles
+        traits = {key: self.traits_of(key) for key in keys}
+        if roles.mass and roles.mass not in keys and set(keys) & set(roles.keys):
+            traits = {roles.mass: self.traits_of(roles.mass) - set(TERRAIN)} | traits
+        return traits
+
+    def points(self, sites: Sites, level: Floats | None, weights: Mapping[str, Floats], kind: int) -> Points:
+        """Points that each stand for a weighted sum of some variables of the state."""
+        every_trait = {trait for key in self.errors.state for trait in self.traits_of(key)}
+        traits = {name: np.zeros(len(sites)) for name in sorted(every_trait)}
+        for key, wanted in self.traits_by_source(weights).items():
+            traits |= self.reports[key].surroundings.traits(sites, wanted | (every_trait & {HOURS}))
+        for key, weight in weights.items():
+            traits[weight_of(key)] = weight * phases.allowed(self.reports[key].surroundings.background, key, sites)
+        traits[KIND] = np.full(len(sites), float(kind))
+        return Points(sites.xyz, traits if level is None else traits | {LEVEL: level})
+
+
+def given_errors(reports: Reports, given: GivenErrors, operators: Mapping[str, Operator]) -> VariableErrors:
+    """What the user says of one variable's errors, for the levels that its field has."""
+    forecast = reports.forecast
+    instruments = [key for key, operator in operators.items() if forecast.key in operator.analyses]
+    errors = given.of(forecast.key, forecast.name, forecast.units, instruments)
+    if reports.operator and forecast.key in given.sigma_b.values:
+        raise UsageError(
+            f"--sigma-b {forecast.key}=…: {forecast.key} is computed from other fields, and has no σb of its own.\n"
+            f"Give theirs, as in --sigma-b {reports.surroundings.forecast.key}=X, or leave it out to have it fitted."
+        )
+    depths = (c.vertical_scale_m or math.inf for c in errors.background or [errors.new_component(Gaussian())])
+    if not reports.has_levels:
+        hpa = forecast.level and forecast.level.pressure_hpa
+        errors = errors.at_level(float(level_of_pressure(hpa or 1000)))
+    elif min(depths) < THINNEST_M:
+        raise UsageError(
+            f"{forecast.name}: a vertical scale of under {THINNEST_M} m is no scale for a model's levels.\n"
+            'Give one such as "0.4lnp" or "2km".'
+        )
+    return replace(errors, background=(), total_sigma_b=None, transform=None) if reports.operator else errors
+
+
+def _with_water_transform(errors: VariableErrors, reports: Reports) -> VariableErrors:
+    """Precipitation always has one. Errors of q that must be fitted through other variables are relative ones."""
+    key = reports.key
+    size = errors.total_sigma_b or errors.sigma_b
+    per_si = units.factor("kg kg-1", reports.forecast.units or "1")
+    if key in SPECIES:
+        transform = errors.transform or Transform(RAIN_POWER, floor=TRACE * per_si, reference=HEAVY * per_si)
+        if transform.power and size > 50 * HEAVY * per_si:
+            raise UsageError(
+                f"{key}: a σb of {size:g} is far more than the air can hold.\n"
+                f"Give it in the field's own unit, as in --sigma-b {key}={HEAVY * per_si:g}."
+            )
+        return replace(errors, transform=transform)
+    if key in ("q", "sh2") and not (errors.transform or size > 0 or reports.used.any()):
+        return replace(errors, transform=Transform(0, DRIEST * per_si))
+    return errors
+
+
+def group_of(
+    members: Sequence[Reports],
+    models: Mapping[str, VariableErrors],
+    state: Collection[str],
+    roles: Roles,
+    balance: Balance,
+) -> Group:
+    """Raises `UsageError` if the correlations, units or transforms do not allow the balance."""
+    # With the winds last and together, their rows of a matrix are one block.
+    by_key = {reports.key: reports for reports in sorted(members, key=lambda reports: reports.key in sum(WINDS, ()))}
+    fields = [by_key[key].forecast for key in by_key if key in state]
+    layered = [forecast for forecast in fields if isinstance(forecast, UpperAir)]
+    if layered and len(layered) < len(fields):
+        raise DataError(
+            f"{listing(f.key for f in fields)} go together, but only {listing(f.key for f in layered)} on levels.\n"
+            "Give them all on levels, or pick one level with --select."
+        )
+    variables = {key: models[key] for key in by_key}
+    if layered or len(members) > 1:
+        variables |= {field.key: _with_water_transform(models[field.key], by_key[field.key]) for field in fields}
+    typical_mass = by_key[roles.mass].rows["value"].median() if roles.mass else math.nan
+    errors = GroupErrors(
+        variables,
+        state=tuple(field.key for field in fields),
+        on_levels=bool(layered),
+        roles=with_units(roles, {key: by_key[key].forecast.units for key in roles.keys}, typical_mass),
+        balance=balance if roles.keys else Balance(),
+        by_height=any(forecast.by_height for forecast in layered),
+    )
+    errors.check_correlations()
+    if transformed := [key for key in roles.keys if variables[key].transform]:
+        raise UsageError(f"{transformed[0]} has a transform, so it cannot be in balance.\nPass --balance none.")
+    return Group(by_key, errors)

@@ -1,0 +1,162 @@
+"""H and its Jacobian for some rows of one observed variable, about the background or about an analysis."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from daoi.arrays import Floats, Mask
+from daoi.background.upper_air import UpperAir
+from daoi.errors.covariance import Covariance
+from daoi.errors.group import observed
+from daoi.errors.points import weight_of
+from daoi.errors.scalar import Scalar
+from daoi.observing.group import Group
+from daoi.observing.indirect import Indirect, View
+from daoi.observing.operators.base import Operator, State
+from daoi.observing.sites import sites_of
+from daoi.solvers.footprints import Footprints, Terms
+
+ByField = Mapping[str, Floats]  # for each field's control variable, an array of rows × sites
+
+NEAR, ABOVE_FLOOR = 6.0, 5.0  # dB: within the first the tangent holds; below the second it is too steep to follow
+
+
+class _Identity(Operator):
+    is_linear = True
+
+    def __init__(self, key: str) -> None:
+        self.name = key
+        self.analyses = (key,)
+
+    def simulate(self, x: State, rows: pd.DataFrame) -> tuple[Floats, State]:
+        return x[self.name], {self.name: np.ones(len(rows))}
+
+
+class Observer:
+    """With `on_grid`, covariances are taken at the grid points round each site, which is the textbook's H."""
+
+    def __init__(self, group: Group, key: str, chosen: Mask, on_grid: bool = False) -> None:
+        self.group = group
+        self.key = key
+        self.reports = reports = group.reports[key]
+        self.rows = rows = reports.rows if chosen.all() else reports.rows[chosen]
+        self.on_grid = on_grid and reports.forecast.field is not None
+        if isinstance(reports.forecast, Indirect):
+            self.view = reports.forecast.view(rows, reports.timing.times(rows))
+        else:
+            xb = {key: rows["background"].to_numpy()[:, None]}
+            self.view = View(_Identity(key), rows, sites_of(rows), None, xb, {key: (1.0, 0.0)})
+        self.fields = [field for field in self.view.operator.analyses if field in group.errors.state]
+        self.transforms = {field: group.errors.variables[field].transform for field in self.fields}
+        self.is_linear = self.view.operator.is_linear and not any(self.transforms.values())
+        self.shape = len(rows), self.view.width or 1
+
+    @cached_property
+    def level(self) -> Floats | None:
+        forecast = self.reports.surroundings.forecast
+        return forecast.coordinate_at("level", self.view.sites) if isinstance(forecast, UpperAir) else None
+
+    @cached_property
+    def is_bound(self) -> Mask:
+        """Which reports are at the operator's floor, and so say only "no more than this"."""
+        floor = self.view.operator.floor
+        return np.zeros(len(self.rows), bool) if floor is None else self.rows["value"].to_numpy() <= floor + 1e-9
+
+    @property
+    def _no_increment(self) -> ByField:
+        return {field: np.zeros(self.shape) for field in self.fields}
+
+    @cached_property
+    def _at_background(self) -> tuple[Floats, ByField]:
+        return self._simulated(self._no_increment)
+
+    def _simulated(self, increments: ByField) -> tuple[Floats, ByField]:
+        """H(x), and its Jacobian by each control variable."""
+        changed = {}
+        slopes = {}
+        for field, transform in self.transforms.items():
+            xb = self.view.background[field]
+            changed[field] = transform.moved(xb, increments[field]) if transform else xb + increments[field]
+            slopes[field] = transform.slope(xb, increments[field]) if transform else 1.0
+        y, jacobian = self.view.simulate(changed)
+        return y, {field: jacobian[field] * slopes[field] for field in self.fields}
+
+    def change(self, increments: ByField) -> Floats:
+        """H(x) − H(xb)."""
+        return self._simulated(increments)[0] - self._at_background[0]
+
+    def linearised(self, increments: ByField | None = None) -> tuple[Floats, ByField]:
+        """The misfit y − H(x) and the Jacobian to take a step with, from the background plus these increments.
+
+        An operator with a floor has no slope in clear air, and a misleading one far from the report. There it is
+        linearised about a state that would give the report.
+        """
+        y, jacobian = self._simulated(increments) if increments else self._at_background
+        misfit = self.rows["omb"].to_numpy() - (y - self._at_background[0])
+        floor = self.view.operator.floor
+        if floor is None:
+            return misfit, jacobian
+        is_far = (np.abs(misfit) > (NEAR if increments else 0)) | (y <= floor + 1e-9) | self.is_bound
+        toward, slopes = self._toward(y + misfit, floor, increments or self._no_increment)
+        jacobian = {field: np.where(is_far[:, None], slopes[field], jacobian[field]) for field in self.fields}
+        return np.where(is_far, toward, misfit), jacobian
+
+    def _toward(self, reported: Floats, floor: float, increments: ByField) -> tuple[Floats, ByField]:
+        """The misfit and the Jacobian about a state that gives the reports.
+
+        A report of clear air changes nothing where the state is clear already.
+        """
+        xb = self.view.background
+        transforms = {field: transform for field, transform in self.transforms.items() if transform}
+        now = {field: transform.moved(xb[field], increments[field]) for field, transform in transforms.items()}
+
+        def giving(y: Floats) -> ByField:
+            x = self.view.retrieved(now, y)
+            return {field: g.control(x[field]) - g.control(xb[field]) for field, g in transforms.items()}
+
+        goal = giving(np.maximum(reported, floor))
+        slopes = self._simulated(giving(np.maximum(reported, floor + ABOVE_FLOOR)))[1]
+        misfit = np.sum(
+            [(slopes[field] * (goal[field] - increments[field])).sum(axis=1) for field in self.fields], axis=0
+        )
+        return np.where(self.is_bound, np.minimum(misfit, 0), misfit), slopes
+
+    def footprints(self, jacobian: ByField) -> Footprints:
+        """The Jacobian as footprints, one for each row. Their centres have the traits that R needs too."""
+        footprints = self._at_sites({field: slopes.ravel() for field, slopes in jacobian.items()})
+        rows, width = self.shape
+        if self.view.width:  # each row sums its sites, and has the middle one as its centre
+            terms = footprints.spelt_out
+            by_row = Terms(terms.weight.reshape(rows, -1), terms.index.reshape(rows, -1), terms.points)
+            footprints = Footprints(footprints.centres[np.arange(rows) * width + width // 2], by_row)
+        errors = self.group.errors
+        if components := errors.variables[self.key].observation:
+            needed = Covariance(tuple(Scalar.of(c, self.key, errors.on_levels) for c in components)).traits
+            traits = self.reports.surroundings.traits(sites_of(self.rows), needed)
+            traits[weight_of(observed(self.key))] = np.ones(rows)
+            footprints = replace(footprints, centres=footprints.centres.with_traits(traits))
+        return footprints
+
+    def _at_sites(self, weights: Mapping[str, Floats]) -> Footprints:
+        """One footprint for each site."""
+        group = self.group
+        kind = group.kind(self.key)
+        centres = group.points(self.view.sites, self.level, weights, kind)
+        if not self.on_grid:
+            return Footprints(centres)
+        terms = [
+            (corner.weight, group.points(corner.sites, corner.level, {field: weight}, kind))
+            for field, weight in weights.items()
+            for corner in group.reports[field].surroundings.corners(self.view.sites)
+        ]
+        return Footprints.summing(centres, terms)
+
+    def probes(self) -> Footprints:
+        """Each field at each site, field by field."""
+        return Footprints.joined([self._at_sites({field: np.ones(len(self.view.sites))}) for field in self.fields])
+
+    def by_field(self, at_probes: Floats) -> ByField:
+        return dict(zip(self.fields, at_probes.reshape(len(self.fields), *self.shape), strict=True))

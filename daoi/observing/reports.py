@@ -1,0 +1,76 @@
+"""One variable's rows, once they are compared with the background."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from daoi.arrays import Mask
+from daoi.background.background import Background
+from daoi.background.upper_air import UpperAir
+from daoi.observations.table import Status, is_used, with_status
+from daoi.observing.indirect import AnyForecast, Indirect
+from daoi.observing.operators.base import Operator
+from daoi.observing.sites import sites_of
+from daoi.observing.surroundings import Surroundings
+from daoi.observing.timing import Timing
+
+
+@dataclass(frozen=True)
+class Reports:
+    """Each step of a run returns new reports, and leaves these as they are."""
+
+    rows: pd.DataFrame
+    forecast: AnyForecast
+    surroundings: Surroundings
+    timing: Timing
+    unknown_mean: bool  # there is no background, and the constant that stands in for one is to be estimated
+    background_shift: float = 0.0  # what has been added to the background
+
+    @property
+    def key(self) -> str:
+        return self.forecast.key
+
+    @property
+    def label(self) -> str:
+        """The field's name in its file, unless that stands for something else, as WRF's T does."""
+        return self.key if self.key in self.surroundings.background.stored else self.forecast.name
+
+    @property
+    def operator(self) -> Operator | None:
+        """None for a field that is observed directly."""
+        return self.forecast.operator if isinstance(self.forecast, Indirect) else None
+
+    @property
+    def has_levels(self) -> bool:
+        return isinstance(self.surroundings.forecast, UpperAir)
+
+    @property
+    def used(self) -> Mask:
+        return is_used(self.rows)
+
+    def with_columns(self, **columns: object) -> "Reports":
+        return replace(self, rows=self.rows.assign(**columns))
+
+    def rejecting(self, failing: Mask, status: Status) -> "Reports":
+        return replace(self, rows=with_status(self.rows, failing, status))
+
+    def shifted(self, by: float) -> "Reports":
+        """With a constant added to the background."""
+        moved = self.with_columns(background=self.rows["background"] + by, omb=self.rows["omb"] - by)
+        return replace(moved, background_shift=self.background_shift + by)
+
+    def within(self, background: Background) -> "Reports":
+        """With another window on the same background."""
+        surroundings = self.surroundings.within(background)
+        return replace(
+            self, surroundings=surroundings, forecast=self.forecast if self.operator else surroundings.forecast
+        )
+
+    def off_levels(self) -> str:
+        """In words, how many reports over the grid miss its levels, and on which side."""
+        forecast = self.surroundings.forecast
+        if not isinstance(forecast, UpperAir) or (self.operator and self.operator.distinct):
+            return ""
+        outside = np.flatnonzero(self.rows["status"] == Status.OUTSIDE)
+        return forecast.why_outside(sites_of(self.rows.iloc[outside])) if len(outside) else ""

@@ -1,0 +1,74 @@
+"""The innovations of a group as plain arrays: all that the fit, the checks and the solvers see of a table."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from daoi.arrays import Floats, Indices, Mask
+from daoi.errors.group import GroupErrors
+from daoi.errors.points import KIND, LEVEL
+from daoi.solvers.footprints import Footprints, variances
+from daoi.solvers.system import System
+
+SIGMA_O_FLOOR = 1e-3  # of σb: it keeps HBHᵀ + R positive definite in float64 when exact reports coincide
+_BY_ROW = ("H", "d", "stated_sigma_o", "types", "epoch", "is_bound")
+
+
+@dataclass(frozen=True)
+class Sample:
+    H: Footprints  # the trait KIND of a row is its variable's place in `names`
+    d: Floats
+    stated_sigma_o: Floats  # NaN where a row states none
+    types: np.ndarray
+    epoch: Indices  # errors at different epochs are independent
+    is_bound: Mask  # the report says only that the value is at or below this
+    names: tuple[str, ...]
+    principals: tuple[str, ...]  # for each name, the variable of the state that it tells most about
+    predictors: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.d)
+
+    def __getitem__(self, index: Any) -> "Sample":
+        if isinstance(index, np.ndarray) and index.dtype == bool and index.all():
+            return self
+        return replace(self, **{name: getattr(self, name)[index] for name in _BY_ROW})
+
+    @property
+    def levels(self) -> Floats:
+        return self.H.centres.trait(LEVEL)
+
+    def of(self, *names: str) -> Mask:
+        """Which rows are of these observed variables."""
+        is_named = np.array([name in names for name in self.names], bool)
+        return is_named[self.H.centres.trait(KIND).astype(np.intp)]
+
+    def about(self, *keys: str) -> Mask:
+        """Which rows tell mainly of these variables of the state."""
+        return self.of(*(name for name, key in zip(self.names, self.principals, strict=True) if key in keys))
+
+    @property
+    def is_at_a_point(self) -> Mask:
+        """Which rows are not sums over a column."""
+        return np.count_nonzero(self.H.terms.weight, axis=1) == 1 if self.H.terms else np.ones(len(self), bool)
+
+    def sigma_o(self, errors: GroupErrors) -> Floats:
+        sigma = np.empty(len(self))
+        levels = self.levels
+        for name in self.names:
+            rows = self.of(name) if len(self.names) > 1 else slice(None)
+            sigma[rows] = errors.variables[name].sigma_o_of(self.stated_sigma_o[rows], self.types[rows], levels[rows])
+        return sigma
+
+    def least_noise(self, background_variance: Floats) -> Floats:
+        """The floor of σo². Where σb vanishes, it is taken from the largest σb of the same variable."""
+        least = np.maximum(background_variance, 1e-54)
+        for rows in map(self.of, self.names):
+            least[rows] = np.maximum(least[rows], 1e-6 * least[rows].max(initial=0))
+        return SIGMA_O_FLOOR**2 * least
+
+    def system(self, errors: GroupErrors) -> System:
+        H = self.H.with_points(errors.B.prepared)
+        r = np.maximum(self.sigma_o(errors) ** 2, self.least_noise(variances(errors.B, H)))
+        return System(H, errors.B, r, errors.R_correlated, self.predictors)

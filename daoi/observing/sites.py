@@ -1,0 +1,18 @@
+"""The places of a table's rows."""
+
+import numpy as np
+import pandas as pd
+
+from daoi.background.sites import Sites
+from daoi.grids.sphere import to_xyz
+from daoi.observations.table import HOURS_OFF
+
+
+def sites_of(rows: pd.DataFrame) -> Sites:
+    """A surface report that gives only its height is taken to be on the ground."""
+    lat, lon, pressure, height, ground = (
+        rows[column].to_numpy() for column in ("lat", "lon", "pressure", "height", "elevation")
+    )
+    elevation = np.where(np.isnan(ground), height, ground)
+    hours = rows[HOURS_OFF].to_numpy() if HOURS_OFF in rows else None
+    return Sites(lat, lon, to_xyz(lat, lon), elevation, pressure, height, ground, hours)

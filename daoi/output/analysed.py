@@ -1,0 +1,78 @@
+"""A group of variables with its posterior: all that it takes to make their analysis anywhere."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from daoi.arrays import Floats
+from daoi.background.background import Background
+from daoi.errors.balance import Roles
+from daoi.errors.covariance import Covariance
+from daoi.observing.group import Group
+from daoi.observing.reports import Reports
+from daoi.solvers.base import Update
+from daoi.solvers.footprints import Footprints, covariance, variances
+from daoi.solvers.posterior import Posterior
+
+
+@dataclass(frozen=True)
+class Analysed:
+    group: Group
+    posterior: Posterior | None  # None if no report is used
+
+    def within(self, background: Background) -> "Analysed":
+        """With another window on the same background."""
+        return replace(self, group=self.group.within(background))
+
+    @cached_property
+    def _B(self) -> Covariance | None:
+        """None if σb is not known. Where only scales are missing, the variances are known still."""
+        errors = self.group.errors
+        if self.group.is_complete:
+            return errors.B
+        has_sigmas = all(errors.variables[key].sigma_b > 0 for key in errors.state)
+        return replace(errors, roles=Roles()).B if has_sigmas else None
+
+    def prior(self, targets: Footprints) -> Floats:
+        """The variance of the background's error."""
+        return variances(self._B, targets) if self._B else np.full(len(targets), np.nan)
+
+    def at(self, targets: Footprints, with_variance: bool) -> Update:
+        """The increment of the control variables, with any estimated mean, and its variance."""
+        if self.posterior:
+            return self.posterior.at(targets, with_variance)
+        return Update(np.zeros(len(targets)), self.prior(targets))
+
+    def covariance(self, targets: Footprints) -> Floats:
+        if self.posterior:
+            return self.posterior.covariance(targets)
+        if self.group.is_complete:
+            return covariance(self.group.errors.B, targets, targets)
+        return np.full((len(targets), len(targets)), np.nan)
+
+    @cached_property
+    def means(self) -> Mapping[str, tuple[float, float]]:
+        """For each variable with no background: what its estimated mean adds to the first guess, and the error."""
+        keys = [key for key, reports in self.group.reports.items() if reports.unknown_mean]
+        if not self.posterior:
+            return {}
+        means = {}
+        for key, beta, variance in zip(
+            keys, self.posterior.beta, self.posterior.beta_covariance.diagonal(), strict=True
+        ):
+            means[key] = float(beta), float(variance) ** 0.5
+            if transform := self.group.errors.variables[key].transform:
+                guess = np.array([self.group.reports[key].background_shift])
+                error = transform.slope(guess, beta) * variance**0.5
+                means[key] = float((transform.moved(guess, beta) - guess)[0]), float(error[0])
+        return means
+
+    def mean_shift(self, key: str) -> float:
+        return self.means[key][0] if key in self.means else 0.0
+
+    def reports(self, key: str) -> Reports:
+        """With the estimated mean as their background, if they have no other."""
+        reports = self.group.reports[key]
+        return reports.shifted(self.mean_shift(key)) if key in self.means else reports

@@ -1,0 +1,185 @@
+"""The analysis as a dataset: X, X_variance and X_increment, and the fields that are carried through."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from daoi import units
+from daoi.arrays import Floats
+from daoi.background import choose
+from daoi.background.assemble import stacked
+from daoi.background.background import Background
+from daoi.background.field import Field, laid_out
+from daoi.background.geometry import mapping_name
+from daoi.background.layers import Layer, Slice
+from daoi.background.upper_air import UpperAir
+from daoi.observing.indirect import AnyForecast
+from daoi.output.estimate import Estimate
+
+_EARTH_RELATIVE = {"u": "eastward_wind", "u10": "eastward_wind", "v": "northward_wind", "v10": "northward_wind"}
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One analysed variable, as the arrays that are written for it."""
+
+    forecast: AnyForecast
+    estimate: Estimate
+    with_variance: bool
+    is_on_own_grid: bool
+
+    @property
+    def _is_derived(self) -> bool:
+        """Off its own grid, what WRF stores as a perturbation is written as the quantity itself."""
+        forecast = self.forecast
+        return isinstance(forecast, UpperAir) and forecast.key in forecast.background.stored and not self.is_on_own_grid
+
+    @property
+    def name(self) -> str:
+        return self.forecast.key if self._is_derived else self.forecast.name
+
+    def arrays(self) -> Iterator[tuple[str, Floats, dict[str, Any]]]:
+        name, unit, field = self.name, self.forecast.units, self.forecast.field
+        attrs = dict(field.template[name].attrs) if field and not self._is_derived else {}
+        if not self.is_on_own_grid:
+            attrs = {key: attrs[key] for key in ("standard_name", "long_name") if key in attrs}
+            if self.forecast.pair:
+                attrs["standard_name"] = _EARTH_RELATIVE[self.forecast.key]
+        what = attrs.get("long_name", name)
+        shared = {key: attrs[key] for key in ("grid_mapping",) if key in attrs}
+
+        def described(long_name: str, its_unit: str) -> dict[str, Any]:
+            return shared | {"long_name": long_name} | ({"units": its_unit} if unit else {})
+
+        yield name, self.estimate.analysis, attrs | described(what, unit)
+        if self.with_variance:
+            yield (
+                f"{name}_variance",
+                self.estimate.variance,
+                described(f"analysis error variance of {what}", units.squared(unit)),
+            )
+        yield (
+            f"{name}_increment",
+            self.estimate.increment,
+            described(f"analysis minus background of {what}", units.of_difference(unit)),
+        )
+        if self.estimate.elevation is not None:
+            about = {"long_name": f"height above sea level at which {name} is estimated", "units": "m"}
+            yield f"{name}_elevation", self.estimate.elevation, shared | about
+
+    def _filled(self, dataset: xr.Dataset, placeholder: str, like: Callable[[Floats], xr.Variable]) -> xr.Dataset:
+        holder, dataset = mapping_name(dataset, placeholder), dataset.drop_vars(placeholder)
+        for name, values, attrs in self.arrays():
+            variable = like(values)
+            dataset[name] = variable.dims, variable.data, attrs | ({"grid_mapping": holder} if holder else {})
+        return dataset
+
+    def layers(self, time: pd.Timestamp | None) -> list[Layer]:
+        """The background's, which the analysis replaces."""
+        if isinstance(self.forecast, UpperAir):
+            return self.forecast.volume.layers_at(time)
+        assert self.forecast.field is not None
+        return [self.forecast.field.layers[self.forecast.field.nearest(time)]]
+
+    def on_own_grid(self, layers: Sequence[Layer]) -> xr.Dataset:
+        field, dataset = self.forecast.field, stacked(layers) if len(layers) > 1 else layers[0].read()
+        assert field is not None
+        like = dataset.variables[field.name]
+        return self._filled(dataset, field.name, lambda values: laid_out(values, like, field.dims))
+
+    def on_other_grid(self, grid: Field) -> xr.Dataset:
+        """Its file's times and levels say nothing about this analysis."""
+        dataset, forecast = grid.first.read(), self.forecast
+        holder = mapping_name(dataset, grid.name)
+        outer = [dim for dim in dataset[grid.name].dims if dim not in grid.dims]
+        dataset = dataset.isel(dict.fromkeys(outer, 0), drop=True)
+        dataset, dims = dataset.drop_vars([c for c in dataset.coords if not dataset[c].ndim and c != holder]), grid.dims
+        if isinstance(forecast, UpperAir):
+            kind = forecast.volume.kind
+            axis = forecast.field.template.variables.get(kind)
+            attrs = {
+                key: value for key, value in (axis.attrs if axis is not None else {}).items() if key != "formula_terms"
+            }
+            dataset = dataset.assign_coords({kind: (kind, [x.value for x in forecast.volume.levels], attrs)})
+            dims = (kind, *dims)
+        elif (level := forecast.level) and level.pressure_hpa:
+            dataset = dataset.assign_coords(pressure=((), level.pressure_hpa, {"units": "hPa"}))
+        shape = [dataset.sizes[dim] for dim in dims]
+        return self._filled(dataset, grid.name, lambda values: xr.Variable(dims, values.reshape(shape)))
+
+
+def carried_layers(background: Background, analysed: Sequence[Layer], time: pd.Timestamp | None) -> list[Layer]:
+    """The background's other fields, each at its valid time nearest to the analysis."""
+    replaced = {
+        (f.name + ending, f.level.kind if f.level else None)
+        for f in analysed
+        for ending in ("", "_variance", "_increment", "_elevation")
+    }
+    groups: dict[tuple[str, str | None], list[Layer]] = {}
+    for layer in background.layers:
+        groups.setdefault((layer.name, layer.level.kind if layer.level else None), []).append(layer)
+    carried = []
+    for identity, layers in groups.items():
+        layers = choose.selected(layers, background.choice.select, strict=False)
+        if identity not in replaced and layers:
+            when = [x.valid_time for x in layers if x.valid_time]
+            nearest = min(when, key=lambda t: abs(t - time)) if when and time else layers[0].valid_time
+            carried += [layer for layer in layers if layer.valid_time == nearest]
+    return carried
+
+
+def carried_datasets(layers: Sequence[Layer], analysed: Sequence[Layer]) -> Iterator[xr.Dataset]:
+    """A name that GRIB uses on several kinds of level gets the kind added to it, but for the first."""
+    groups: dict[tuple[Any, ...], list[Layer]] = {}
+    for layer in layers:
+        if isinstance(layer.origin, Slice) or layer.grid_key in {x.grid_key for x in analysed}:
+            whole = id(layer.origin.whole) if isinstance(layer.origin, Slice) else layer.labels["stepType"]
+            groups.setdefault((layer.name, layer.level.kind if layer.level else None, whole), []).append(layer)
+    taken = {layer.name for layer in analysed}
+    for (name, kind, _), group in sorted(groups.items(), key=lambda item: -len(item[1])):
+        dataset = stacked(group)
+        yield dataset.rename({name: f"{name}_{kind}"}) if name in taken and kind else dataset
+        taken.add(name)
+
+
+def at_points(
+    variables: Sequence[Variable], points: pd.DataFrame, covariances: Mapping[tuple[str, str], Floats]
+) -> xr.Dataset:
+    position = {
+        "lat": {"standard_name": "latitude", "units": "degrees_north"},
+        "lon": {"standard_name": "longitude", "units": "degrees_east"},
+        "elevation": {"long_name": "elevation", "units": "m"},
+    }
+    shown = points.drop(columns=points.attrs["absent"])
+    dataset = xr.Dataset(
+        {name: ("point", values, attrs) for variable in variables for name, values, attrs in variable.arrays()}
+    )
+    for name, column in shown.items():
+        values = column.to_numpy() if column.dtype.kind in "fiuM" else column.fillna("").to_numpy().astype(str)
+        dataset.coords[f"{name}_input" if name in dataset.variables or name == "point" else name] = (
+            "point",
+            values,
+            position.get(str(name), {}),
+        )
+    names = {variable.forecast.key: variable.name for variable in variables}
+    for keys in sorted(covariances, key=lambda keys: [list(names).index(key) for key in keys]):
+        a, b = (names[key] for key in keys)
+        attrs = {"long_name": f"analysis error covariance of {a}"}
+        attrs |= {key: value for key, value in dataset[f"{a}_variance"].attrs.items() if key == "units"}
+        if a != b:
+            attrs = {
+                "long_name": f"analysis error covariance of {a} at point with {b} at other_point",
+                "of": a,
+                "with": b,
+            }
+            both = [units.standard(dataset[f"{name}_increment"].attrs.get("units", "")) for name in (a, b)]
+            attrs |= {"units": " ".join(f"({unit})" for unit in both)} if all(both) else {}
+        dataset[f"{a}_covariance" if a == b else f"{a}_{b}_covariance"] = (
+            ("point", "other_point"),
+            covariances[keys],
+            attrs,
+        )
+    return dataset

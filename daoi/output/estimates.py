@@ -1,0 +1,135 @@
+"""Each variable's estimate where it is wanted, from the group or groups that have a part in it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from daoi import units
+from daoi.arrays import Floats
+from daoi.background.field import Field
+from daoi.background.sites import Sites
+from daoi.faults import DataError
+from daoi.observing.surroundings import Surroundings, forecast_of
+from daoi.output import moisture
+from daoi.output.analysed import Analysed
+from daoi.output.contributions import Contribution, contributions, covariances
+from daoi.output.estimate import Estimate
+from daoi.output.wanted import Wanted, check_covered, elsewhere, is_same, on_own_grid
+
+
+class Estimates:
+    """`where` is another grid or some points; None for each variable's own grid."""
+
+    def __init__(
+        self,
+        groups: Sequence[Analysed],
+        keys: Sequence[str],
+        where: Field | Sites | None,
+        time: pd.Timestamp | None,
+        with_variance: bool,
+    ) -> None:
+        self.groups = groups
+        self.where = where
+        self.time = time
+        self.analysed = {key: analysed for analysed in groups for key in analysed.group.reports}
+        self.reports = {key: analysed.group.reports[key] for key, analysed in self.analysed.items()}
+        self.wanted = {key: self._wanted(self.reports[key].surroundings) for key in keys}
+        for key in keys if where is not None else ():
+            check_covered(self.reports[key].forecast.name, self.wanted[key])
+
+        self.slopes: dict[str, Floats] = {}  # of each transformed variable by its control variable, at the analysis
+        by_group = [contributions(analysed, self.wanted, with_variance) for analysed in groups]
+        self.of = {key: self._estimate(key, [part.pop(key) for part in by_group if key in part]) for key in keys}
+        for key in set(keys) & set(moisture.HUMIDITIES):
+            self.of[key] = self._physical(key)
+
+    def _wanted(self, surroundings: Surroundings) -> Wanted:
+        return (
+            on_own_grid(surroundings, self.time)
+            if self.where is None
+            else elsewhere(surroundings, self.where, self.time)
+        )
+
+    def _estimate(self, key: str, parts: list[Contribution]) -> Estimate:
+        """Groups are independent, so where a grid's wind has parts in two, their increments and variances add.
+
+        A shift of a real background is part of the increment, so that the analysis is the file's field plus that.
+        """
+        wanted = self.wanted[key]
+        xb = wanted.xb
+        increment = sum((part.increment for part in parts[1:]), parts[0].increment) if parts else np.zeros(xb.shape)
+        variance = sum((part.variance for part in parts[1:]), parts[0].variance) if parts else np.full(xb.shape, np.nan)
+        shift: Floats | float = sum(
+            weight * self.reports[name].background_shift for name, weight in wanted.weights.items()
+        )
+        if transform := self.analysed[key].group.errors.variables[key].transform:
+            start = xb + shift
+            self.slopes[key] = transform.slope(start, increment).ravel()
+            variance = transform.variance(start, increment, variance)
+            increment = transform.moved(start, increment) - start
+        if self.reports[key].unknown_mean:
+            xb = xb + shift + self.analysed[key].mean_shift(key)
+            shift = -self.analysed[key].mean_shift(key)
+        if np.any(shift):
+            increment = increment + shift
+        if (missing := np.isnan(xb)).any():
+            increment = np.where(missing, np.nan, increment)
+            variance = np.where(missing, np.nan, variance)
+        elevation = next((part.elevation.ravel() for part in parts if part.elevation is not None), None)
+        return Estimate(xb.ravel(), increment.ravel(), variance.ravel(), elevation)
+
+    def _temperatures(self, key: str, t: str) -> tuple[Floats, Floats] | None:
+        """The background and the analysis of the temperature t in K, if they are known where this variable is."""
+        wanted = self.wanted[key]
+        background = self.reports[key].surroundings.background
+        if t in self.of:
+            theirs = self.wanted[t]
+            unit = self.reports[t].forecast.units
+            both = self.of[t].background, self.of[t].analysis
+        elif t in background.by_key:
+            try:
+                forecast = forecast_of(background, t)
+            except DataError:
+                return None  # it is not clear which temperature is meant, and nothing else needs it
+            theirs = self._wanted(Surroundings(background, forecast, wanted.columns))
+            unit = forecast.units
+            both = theirs.xb.ravel(), theirs.xb.ravel()
+        else:
+            return None
+        if not (is_same(theirs.columns.lat, wanted.columns.lat) and is_same(theirs.pressure, wanted.pressure)):
+            return None
+        before, after = (units.converted(values, unit or "K", "K") for values in both)
+        return None if before is None or after is None or before.size != wanted.xb.size else (before, after)
+
+    def _physical(self, key: str) -> Estimate:
+        wanted = self.wanted[key]
+        pressure = None if wanted.pressure is None else np.broadcast_to(wanted.pressure, wanted.xb.shape).ravel()
+        unit = self.reports[key].forecast.units
+        return moisture.physical(key, unit, self.of[key], lambda t: self._temperatures(key, t), pressure)
+
+    def covariances(self) -> dict[tuple[str, str], Floats]:
+        """Pa between points, for each variable and each pair of them that is analysed together."""
+        return {
+            pair: Pa * np.outer(*(self.slopes.get(key, np.ones(len(Pa))) for key in pair))
+            for analysed in self.groups
+            for pair, Pa in covariances(analysed, self.wanted).items()
+        }
+
+    def as_stored(self, key: str) -> Estimate:
+        """As WRF keeps the variable, on its own grid. Its lowest geopotential is the ground, which stays."""
+        estimate = self.of[key]
+        background = self.reports[key].surroundings.background
+        if (stored := background.stored.get(key)) is None or (volume := background.volume(key)) is None:
+            return estimate
+        shape = self.wanted[key].xb.shape
+        read = background.atmosphere.wrf_reader(self.time)
+        before, after = (stored.slope(x.reshape(shape), read) for x in (estimate.background, estimate.analysis))
+        movable = np.arange(shape[0])[:, None] > (0 if key == "z" else -1)
+        return replace(
+            estimate,
+            background=volume.at_time(self.time).ravel(),
+            increment=(estimate.increment.reshape(shape) * np.sqrt(before * after) * movable).ravel(),
+            variance=(estimate.variance.reshape(shape) * after**2 * movable).ravel(),
+        )

@@ -1,0 +1,72 @@
+"""Feedback: each report with the analysis at its place, and with the analysis made without it."""
+
+import numpy as np
+import pandas as pd
+
+from daoi.arrays import Floats, Mask
+from daoi.observations.table import Status
+from daoi.observing.problem import Observations
+from daoi.output.analysed import Analysed
+from daoi.solvers.method import Method
+
+_NUMBERS = ("change", "sigma_b", "sigma_a", "loo", "sigma_loo", "sigma_o")
+
+
+def _numbers(analysed: Analysed, observations: Observations, used: Mask) -> dict[str, Floats]:
+    """For a report that was not used, the analysis is already the one without it."""
+    errors = analysed.group.errors
+    posterior = analysed.posterior
+    increment = analysed.at(observations.probes, with_variance=False).increment
+    change = observations.change(increment)
+    sample = observations.linearised(increment).sample
+    noise = sample.sigma_o(errors) ** 2
+    loo = observations.column("omb") - change
+    variance, of_loo = np.empty((2, len(sample)))
+    unknown = np.ones(len(sample), bool)
+    if posterior:
+        withheld = posterior.withheld()
+        noise[used] = posterior.system.r
+        loo[used] = withheld.residual
+        of_loo[used] = withheld.variance
+        if posterior.method.is_global and not errors.R_correlated:  # HPaHᵀ = R − R Q R, with no more factorisations
+            variance[used] = np.maximum(noise[used] * (1 - noise[used] / withheld.variance), 0)
+            unknown = ~used | np.isnan(variance)
+    if unknown.any():
+        variance[unknown] = analysed.at(sample.H[unknown], with_variance=True).variance
+    noise += errors.R_correlated.diagonal(sample.H.centres)
+    of_loo[~used] = (variance + noise)[~used]
+    loo = np.where(sample.is_bound, np.minimum(loo, 0), loo)
+    numbers = change, np.sqrt(analysed.prior(sample.H)), np.sqrt(variance), loo, np.sqrt(of_loo), np.sqrt(noise)
+    return dict(zip(_NUMBERS, numbers, strict=True))
+
+
+def feedback(analysed: Analysed, method: Method) -> list[pd.DataFrame]:
+    """The rows of each of a group's variables, with O−A and leave-one-out."""
+    group = analysed.group
+    state = set(group.errors.state)
+    compared = {
+        key: reports.rows["background"].notna().to_numpy()
+        & bool(state & set(reports.operator.analyses if reports.operator else [key]))
+        for key, reports in group.reports.items()
+    }
+    observations = Observations(group, compared, on_grid=method.footprint == "grid")
+    numbers = dict.fromkeys(_NUMBERS, np.empty(0))
+    if len(observations):
+        numbers = _numbers(analysed, observations, observations.column("status") == Status.USED)
+    by_name = {name: observations.by_variable(values) for name, values in numbers.items()}
+    tables = []
+    for key in group.reports:
+        rows = analysed.reports(key).rows
+        columns = {name: np.where(compared[key], by_name[name][key], np.nan) for name in _NUMBERS}
+        increment = columns.pop("change") - analysed.mean_shift(key)
+        from_model = rows["sigma_o"].isna()
+        columns["sigma_o"] = rows["sigma_o"].mask(from_model, columns["sigma_o"])
+        tables.append(
+            rows.assign(
+                analysis=rows["background"] + increment,
+                oma=rows["omb"] - increment,
+                sigma_o_source=np.where(from_model, "model", "row"),
+                **columns,
+            )
+        )
+    return tables

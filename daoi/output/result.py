@@ -1,0 +1,73 @@
+"""What an analysis returns."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import pandas as pd
+import xarray as xr
+
+from daoi import __version__
+from daoi.background.assemble import merged
+from daoi.background.layers import Layer
+from daoi.errors.model import ErrorModel
+from daoi.faults import UsageError
+from daoi.output.dataset import carried_datasets
+from daoi.output.wrf_layout import in_wrf_layout
+
+
+@dataclass(frozen=True)
+class Region:
+    """A part of `Analysis.dataset`: `where` slices the grid's dimensions, whose whole lengths are `sizes`."""
+
+    dataset: xr.Dataset
+    where: Mapping[Hashable, slice]
+    sizes: Mapping[Hashable, int]
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The analysed variables, each as a dataset of its own, and the layers of the background that they go with."""
+
+    datasets: Sequence[xr.Dataset]
+    analysed: Sequence[Sequence[Layer]] = ()  # the levels of each part, on the background's own grid
+    carried: Sequence[Layer] = ()
+
+    def together(self, time: pd.Timestamp | None) -> xr.Dataset:
+        first, tops = self.datasets[0], [layers[0] for layers in self.analysed]
+        has_own_times = "point" in first.dims and not self.analysed and "time" in first.coords
+        dataset = merged([*self.datasets, *carried_datasets(self.carried, tops)], None if has_own_times else time)
+        if tops and tops[0].is_wrf:
+            dataset = in_wrf_layout(dataset, tops[0], time)
+        dataset.attrs = first.attrs if "MAP_PROJ" in first.attrs else {}  # WRF's say what its names mean
+        return dataset
+
+    def by_layer(self) -> list[tuple[Layer, xr.Dataset]]:
+        return [
+            (layer, part.isel({layer.level.kind: number}) if len(layers) > 1 and layer.level else part)
+            for layers, part in zip(self.analysed, self.datasets, strict=True)
+            for number, layer in enumerate(layers)
+        ]
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """What `daoi.analyse` returns: `dataset`, `feedback`, `errors` and `time`."""
+
+    errors: ErrorModel  # as used: given, fitted, or both
+    time: pd.Timestamp | None
+    feedback: pd.DataFrame | None
+    parts: Parts | None = field(default=None, repr=False)  # for daoi's own writers, and not public
+
+    @cached_property
+    def dataset(self) -> xr.Dataset:
+        """X, X_variance and X_increment for each analysed X, and the background's other fields."""
+        if self.parts is None:
+            raise UsageError("the fields of this analysis went to each_region.\nLeave that out to have them here.")
+        return self.parts.together(self.time).assign_attrs(
+            Conventions="CF-1.8",
+            title="Optimal interpolation analysis",
+            history="daoi.analyse",
+            daoi_version=__version__,
+            daoi_error_model=self.errors.to_toml(),
+        )

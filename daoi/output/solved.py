@@ -1,0 +1,57 @@
+"""The posteriors of a run, and the analysis that they give on a grid or at points."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from daoi.background.background import Background
+from daoi.background.field import Field
+from daoi.background.layers import cut
+from daoi.background.sites import Sites
+from daoi.grids.part import Window
+from daoi.observing.sites import sites_of
+from daoi.output import dataset
+from daoi.output.analysed import Analysed
+from daoi.output.dataset import Variable
+from daoi.output.estimates import Estimates
+from daoi.output.result import Parts
+
+
+@dataclass(frozen=True)
+class Solved:
+    background: Background
+    groups: Sequence[Analysed]
+    written: Sequence[str]  # the variables that are wanted
+    time: pd.Timestamp | None
+    with_variance: bool
+
+    def within(self, window: Window) -> "Solved":
+        background = self.background.within(window)
+        return replace(self, background=background, groups=[analysed.within(background) for analysed in self.groups])
+
+    def _variables(self, where: Field | Sites | None) -> tuple[list[Variable], Estimates]:
+        estimates = Estimates(self.groups, self.written, where, self.time, self.with_variance)
+        variables = []
+        for key in self.written:
+            estimate = estimates.as_stored(key) if where is None else estimates.of[key]
+            variables.append(Variable(estimates.reports[key].forecast, estimate, self.with_variance, where is None))
+        return variables, estimates
+
+    def on_own_grid(self, block: Mapping[Hashable, slice] | None = None) -> Parts:
+        """With a `block` of the grid, this must be `within` the window on it."""
+        variables, _ = self._variables(None)
+        analysed = [variable.layers(self.time) for variable in variables]
+        carried = dataset.carried_layers(self.background, [layers[0] for layers in analysed], self.time)
+        if block:
+            analysed = [cut(layers, block) for layers in analysed]
+            carried = cut(carried, block)
+        datasets = [variable.on_own_grid(layers) for variable, layers in zip(variables, analysed, strict=True)]
+        return Parts(datasets, analysed, carried)
+
+    def on_other_grid(self, grid: Field) -> Parts:
+        return Parts([variable.on_other_grid(grid) for variable in self._variables(grid)[0]])
+
+    def at_points(self, points: pd.DataFrame, with_covariance: bool) -> Parts:
+        variables, estimates = self._variables(sites_of(points))
+        return Parts([dataset.at_points(variables, points, estimates.covariances() if with_covariance else {})])

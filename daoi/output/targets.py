@@ -1,0 +1,64 @@
+"""Where an analysis is wanted, if not on its background's grid: on another grid, or at points."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from daoi import limits
+from daoi.background.catalogue import Gridded, as_layers
+from daoi.background.field import Field
+from daoi.background.geometry import Geometry
+from daoi.faults import UsageError
+from daoi.observations.headings import find, understand
+from daoi.observations.reports import Columns, reports
+from daoi.observations.tidy import Reading, prepared
+
+
+def is_extent(text: str) -> bool:
+    return text.count("/") == 4 and all(part.strip().lstrip("+-")[:1] in set("0123456789.") for part in text.split("/"))
+
+
+def _regular(text: str) -> xr.DataArray:
+    try:
+        west, east, south, north, step = map(float, text.split("/"))
+    except ValueError:
+        raise UsageError(f"--grid {text}: give W/E/S/N/STEP in degrees, as in -10/30/35/60/0.25, or a file.") from None
+    east += 360 * (east < west)
+    if not (-90 <= south <= north <= 90 and 1e-9 < step < 360 and 0 <= east - west <= 360):
+        raise UsageError(f"--grid {text}: the order is W/E/S/N/STEP, with −90 ≤ S ≤ N ≤ 90 and a STEP above zero.")
+    rows, columns = (int((high - low) / step + 1e-6) + 1 for low, high in ((south, north), (west, east)))
+    limits.check(rows * columns, limits.GRID_POINTS, "grid points", f"--grid {text}", "Take a larger STEP.")
+    coordinates = {
+        name: (name, (start + step * np.arange(count)).round(10), {"standard_name": name, "units": unit})
+        for name, unit, start, count in (
+            ("latitude", "degrees_north", south, rows),
+            ("longitude", "degrees_east", west, columns),
+        )
+    }
+    return xr.DataArray(np.broadcast_to(0.0, (rows, columns)), coordinates, list(coordinates), "grid")
+
+
+def other_grid(grid: str | Gridded) -> Field:
+    """A field whose only use is its grid. A dataset of nothing but coordinates will do."""
+    if isinstance(grid, xr.Dataset):
+        sizes = dict(grid.sizes)
+        anywhere = grid.assign(grid_=(list(sizes), np.broadcast_to(0.0, tuple(sizes.values()))))
+        geometry = Geometry(anywhere, "grid_")
+        if geometry and not any(Geometry(grid, name) for name in grid.data_vars):
+            grid = anywhere.assign(grid_=anywhere["grid_"].isel({dim: 0 for dim in sizes if dim not in geometry.dims}))
+    return Field(as_layers(_regular(grid) if isinstance(grid, str) else grid, "--grid")[:1])
+
+
+def points_table(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """The user's points, with their positions as numbers and the columns that they came with."""
+    frame = prepared(frame)
+    present = {name: heading for name, heading in reading.columns.items() if find(heading, list(frame.columns))}
+    columns = Columns(frame, understand(frame, present))
+    table = reports(columns, reading.dates).reset_index(drop=True)
+    for role in ("variable", "value", "units", "sigma_o"):
+        if role in columns.roles:
+            table[columns.roles[role]] = frame[columns.roles[role]].to_numpy()
+    table.attrs["absent"] = [
+        role for role in ("station", "time", "elevation", "pressure", "height", "type") if role not in columns.roles
+    ]
+    return table.drop(columns="status")

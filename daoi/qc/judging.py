@@ -1,0 +1,73 @@
+"""The background and buddy checks of a group, which judge each report by the errors that it should have."""
+
+import logging
+
+import numpy as np
+
+from daoi.arrays import Mask
+from daoi.errors.group import GroupErrors
+from daoi.observations.table import Status
+from daoi.observing.group import Group
+from daoi.observing.problem import Linearised
+from daoi.observing.sample import Sample
+from daoi.qc import buddy, checks
+
+log = logging.getLogger("daoi")
+
+
+def contradicted(sample: Sample, errors: GroupErrors, limit: float = buddy.LIMIT) -> tuple[Mask, Mask]:
+    """Which reports their neighbours contradict, and which reports are far from the background."""
+    system = sample.system(errors)
+    rejected = np.zeros(len(sample), bool)
+    for epoch in np.unique(sample.epoch):
+        rows = np.flatnonzero(sample.epoch == epoch)
+        rejected[rows] = buddy.contradicted(system[rows], sample.d[rows], limit)
+    return rejected, checks.far_from_background(sample.d, system.background_variance + system.observation_variance)
+
+
+def far_from_their_band(sample: Sample) -> Mask:
+    """Which innovations are far from the rest of their variable's at about the same level."""
+    far = np.zeros(len(sample), bool)
+    for rows in (np.flatnonzero(sample.of(name)) for name in sample.names):
+        for band in checks.bands(sample.levels[rows]):
+            far[rows[band]] = checks.far_from_the_rest(sample.d[rows[band]])
+    return far
+
+
+def checkable(group: Group) -> list[str]:
+    """The variables that have reports, with innovations that are Gaussian enough for these checks."""
+    every = group.reports.values()
+    return [
+        reports.key for reports in every if reports.used.any() and (not reports.operator or reports.operator.is_checked)
+    ]
+
+
+def _rejecting(group: Group, linear: Linearised, failing: dict[Status, Mask]) -> Group:
+    by_status = {status: linear.observations.by_variable(mask) for status, mask in failing.items()}
+    for key in checkable(group):
+        reports = group.reports[key]
+        before = reports.used.sum()
+        for status, masks in by_status.items():
+            reports = reports.rejecting(masks[key], status)
+        rejected = before - reports.used.sum()
+        if rejected > max(0.2 * before, 2):
+            log.warning(
+                f"{reports.forecast.name}: {rejected:,} of {before:,} reports failed the checks; σb or σo may be too "
+                "small, or there is a bias"
+            )
+        group = group.with_reports(reports)
+    return group
+
+
+def judged(group: Group, linear: Linearised) -> Group:
+    """A report far from the background stays if its neighbours confirm it. `linear` is of the group's used reports."""
+    checked = linear.sample.of(*checkable(group))
+    rejected, far = np.zeros((2, len(checked)), bool)
+    if checked.any():
+        rejected[checked], far[checked] = contradicted(linear.sample[checked], group.errors)
+    return _rejecting(group, linear, {Status.BACKGROUND: rejected & far, Status.BUDDY: rejected & ~far})
+
+
+def judged_without_errors(group: Group, linear: Linearised) -> Group:
+    """All that can be done where there are too few reports to fit their errors."""
+    return _rejecting(group, linear, {Status.BACKGROUND: far_from_their_band(linear.sample)})

@@ -1,0 +1,105 @@
+"""The statuses that need no error model."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from daoi.arrays import Mask
+from daoi.faults import UsageError
+from daoi.observations.table import Status, is_from_same_report, station_keys
+from daoi.observing.comparison import Comparison
+from daoi.observing.operators.base import Operator
+from daoi.observing.reports import Reports
+from daoi.per_variable import means
+from daoi.qc import checks
+
+
+@dataclass(frozen=True)
+class Checks:
+    """What the user says about quality control. Each attribute is the option of the same name."""
+
+    qc: str
+    blacklist: pd.DataFrame | None
+    thin: float | None  # km
+    superob: float | None  # km
+
+    def __post_init__(self) -> None:
+        if self.thin and self.superob:
+            raise UsageError("--thin and --superob are two ways to do one thing.\nChoose one.")
+
+
+def _is_listed(reports: Reports, blacklist: pd.DataFrame) -> Mask:
+    if "variable" in blacklist:
+        words = blacklist["variable"].fillna("")
+        blacklist = blacklist[np.array([not w or means(w, reports.key, reports.forecast.name) for w in words], bool)]
+    return station_keys(reports.rows["station"]).isin(station_keys(blacklist["station"])).to_numpy()
+
+
+def _is_impossible(reports: Reports) -> Mask:
+    forecast = reports.forecast
+    values = reports.rows["value"].to_numpy()
+    usual = reports.rows["background"].to_numpy() if forecast.field else values
+    impossible = checks.impossible(values, usual, forecast.key, forecast.units)
+    limits = reports.operator and reports.operator.limits
+    return impossible | (values < limits[0]) | (values > limits[1]) if limits else impossible
+
+
+def _is_repeated(reports: Reports) -> Mask:
+    operator = reports.operator
+    also = ("lat", "lon", *operator.distinct, *operator.columns) if operator and not operator.restates else ()
+    used = reports.used
+    rows = reports.rows if used.all() else reports.rows[used]
+    repeated = np.zeros(len(used), bool)
+    seconds_off = np.abs(reports.timing.seconds_after(rows))
+    repeated[used] = checks.repeated(rows, reports.key, reports.timing.epochs(rows), seconds_off, also)
+    return repeated
+
+
+def with_statuses(reports: Reports, asked: Checks, comparison: Comparison) -> Reports:
+    """Compared reports, with the first of these reasons that each has for not being used."""
+    if asked.blacklist is not None and len(asked.blacklist):
+        reports = reports.rejecting(_is_listed(reports, asked.blacklist), Status.BLACKLIST)
+    reports = reports.rejecting(reports.rows["background"].isna().to_numpy(), Status.OUTSIDE)
+    reports = reports.rejecting(reports.timing.is_outside_window(reports.rows), Status.WINDOW)
+    if asked.qc != "none":
+        reports = reports.rejecting(_is_impossible(reports), Status.GROSS)
+    reports = reports.rejecting(_is_repeated(reports), Status.DUPLICATE)
+    is_assimilated = comparison.is_assimilated(reports.key, reports.forecast.name)
+    return reports if is_assimilated else reports.rejecting(reports.used, Status.PASSIVE)
+
+
+def without_restatements(every: Mapping[str, Reports], operators: Mapping[str, Operator]) -> dict[str, Reports]:
+    """A report's speed beside its u and v, or its relative humidity beside its dew point, is a duplicate."""
+    every = dict(every)
+    told_by: dict[str, list[str]] = {}  # for each field, the variables that have told of it so far
+    for key, operator in operators.items():
+        others = told_by.setdefault(operator.analyses[0], [operator.analyses[0]])
+        if key in every and operator.restates:
+            for other in (every[other] for other in others if other in every):
+                repeats = is_from_same_report(every[key].rows, other.rows[other.used])
+                every[key] = every[key].rejecting(repeats, Status.DUPLICATE)
+            others.append(key)
+    return every
+
+
+def centred(reports: Reports, among: Callable[[Reports], Mask], comparison: Comparison) -> Reports:
+    """With the mean innovation of some rows given to the side that it is said to belong to, if either is."""
+    to_background = comparison.background_bias == "mean" or reports.unknown_mean
+    if not ((to_background or comparison.removes_mean_from_reports) and (chosen := among(reports)).any()):
+        return reports
+    rows = reports.rows
+    mean = float(np.sort(rows["omb"].to_numpy()[chosen]).mean())  # sorted, so that the rows' order cannot matter
+    return (
+        reports.shifted(mean)
+        if to_background
+        else reports.with_columns(bias=rows["bias"] + mean, omb=rows["omb"] - mean)
+    )
+
+
+def is_plausible(reports: Reports) -> Mask:
+    """Which rows are used, and not far from the rest."""
+    plausible = reports.used.copy()
+    plausible[plausible] = ~checks.far_from_the_rest(reports.rows["omb"].to_numpy()[plausible])
+    return plausible

@@ -1,0 +1,54 @@
+"""Which method serves which covariance. No other module of the global solver makes such a choice."""
+
+from dataclasses import dataclass
+
+from daoi.errors.covariance import Covariance
+from daoi.linalg.cg import Operator, local_norm, whole_norm
+from daoi.solvers.footprints import Footprints
+from daoi.solvers.products.base import Product
+from daoi.solvers.products.blocks import Blocks
+from daoi.solvers.products.separable import Separable
+from daoi.solvers.products.tree import Tree
+from daoi.solvers.system import System
+from daoi.solvers.variance.residuals import ByResiduals
+from daoi.solvers.variance.search import Search
+from daoi.solvers.variance.shells import ByShells
+from daoi.solvers.white_noise import LEAST_NOISE
+
+SEPARABLE_NOISE = 0.02  # σo/σb: below it the weights are so large that what `Separable` leaves out would show
+
+
+def products(B: Covariance, H: Footprints, system: System, negligible: float, may_be_coarse: bool) -> list[Product]:
+    """Products that add up to B Hᵀw, for weights of the size that this system's have.
+
+    The terms that have levels or slopes share one `Separable`. Each other term has a `Tree` if it is compiled, and
+    else `Blocks`. A product may be coarse only if the weights are solved for with an equally coarse one.
+    """
+    chosen: list[Product] = []
+    separable = []
+    for term in B.terms:
+        alone = Covariance((term,))
+        if (alone.has_levels or alone.has_slopes) and system.is_noisier_than(SEPARABLE_NOISE):
+            separable.append(term)
+        else:
+            chosen.append((Tree if alone.compiled else Blocks)(alone, H, negligible))
+    if separable:
+        chosen.append(Separable(Covariance(tuple(separable)), H, may_be_coarse and system.is_noisier_than(LEAST_NOISE)))
+    return chosen
+
+
+@dataclass(frozen=True)
+class Tuning:
+    neighbours: int  # of each observation, in the preconditioner
+    norm: Operator  # in which the error of the weights is judged
+    search: type[Search]  # for the observations that a tile's variance needs
+
+
+# One place feels few observations, and a covariance is cheap enough to compute for all that might matter.
+_ON_A_SURFACE = Tuning(30, local_norm, ByResiduals)
+# One place feels thousands of observations, and each covariance costs more.
+_IN_DEPTH = Tuning(20, whole_norm, ByShells)
+
+
+def tuning(B: Covariance) -> Tuning:
+    return _IN_DEPTH if B.has_levels or B.has_slopes else _ON_A_SURFACE

@@ -1,0 +1,88 @@
+"""A⁻¹ = (HBHᵀ + R)⁻¹, applied to all observations at once."""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from daoi import progress
+from daoi.arrays import Floats
+from daoi.faults import DataError
+from daoi.linalg import memory
+from daoi.linalg.cg import NotConverged, conjugate_gradients, local_norm
+from daoi.linalg.cholesky import Cholesky
+from daoi.linalg.vecchia import InverseFactor, conditioning_sets
+from daoi.solvers import choose
+from daoi.solvers.footprints import Footprints
+from daoi.solvers.products.base import Product
+from daoi.solvers.system import System
+
+DENSE_OBSERVATIONS = 3000  # up to here one Cholesky factorisation takes under half a second
+PRECISE_DENSE_OBSERVATIONS = 6000  # the same for near-exact reports, where iterating is slow
+DENSE_BYTES = 32  # for each entry: the matrix, its factor, and its inverse twice
+ITERATIONS = 2000
+QUICK_NOISE = 0.05  # σo/σb, down to which the steps of the iteration may be rounded to float32
+
+# An error e in w moves the analysis by at most σb·‖e‖_A anywhere (Cauchy–Schwarz). The budget is 10⁻³ σb;
+# the margin is for the preconditioner, which only estimates that norm.
+TOLERANCE = 4e-4
+ROUGH_TOLERANCE = 0.01  # for each observation, in RMS
+
+
+class Inverse:
+    """By one Cholesky factorisation if A is small, and else by preconditioned conjugate gradients."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.tuning = choose.tuning(system.B)
+        most = DENSE_OBSERVATIONS if system.is_noisier_than(0.02) else PRECISE_DENSE_OBSERVATIONS
+        most = min(most, max(int((memory.share(1, 1e12) / DENSE_BYTES) ** 0.5), most // 3))
+        self.dense = Cholesky(system.matrix(np.arange(len(system)))) if len(system) <= most else None
+        # Dropped entries E act like an error E w in the innovations, whose norm in A⁻¹ is at most ‖E w‖/σo.
+        # This first cut expects weights of the size that the statistics imply; `solve` tightens it for larger ones.
+        self.negligible = 1e-7 * system.noise_ratio**2
+
+    @cached_property
+    def U(self) -> InverseFactor:
+        """A sparse factor with U Uᵀ ≈ A⁻¹."""
+        coordinates = self.system.B.coordinates(self.system.H.centres)
+        return InverseFactor(conditioning_sets(coordinates, self.tuning.neighbours), self.system.regressions)
+
+    @cached_property
+    def products(self) -> list[Product]:
+        """Those of B, for the observations' footprints."""
+        return choose.products(self.system.B, self.system.H, self.system, self.negligible, not self.dense)
+
+    def solve(self, d: Floats) -> Floats:
+        if self.dense:
+            return self.dense.solve(d)
+        system = self.system
+        negligible = self.negligible
+        of_R = choose.products(system.R_correlated, Footprints(system.H.centres), system, negligible, False)
+        sigma_b = np.sqrt(system.background_variance)[:, None]
+        w = np.zeros_like(d)
+        while True:
+            products = [product.within(negligible) for product in self.products + of_R]
+            w = self._iterated(products, d, w)
+            allowed = TOLERANCE / 4 * system.noise_ratio / max(local_norm(sigma_b * w).max(), 1e-300)
+            if system.is_rough or negligible <= allowed:
+                return w
+            negligible = allowed / 10
+
+    def _iterated(self, products: list[Product], d: Floats, start: Floats) -> Floats:
+        system = self.system
+
+        def A(x: Floats, quick: bool = False) -> Floats:
+            return sum((product.at_sources(x, quick) for product in products), system.r[:, None] * x)
+
+        tolerance = ROUGH_TOLERANCE * len(d) ** 0.5 if system.is_rough else TOLERANCE
+        rounded = partial(A, quick=system.is_noisier_than(QUICK_NOISE))
+        Ut = self.U.transposed()
+        try:
+            with progress.stage("solving") as report:
+                return conjugate_gradients(A, Ut, d, start, tolerance, ITERATIONS, rounded, self.tuning.norm, report)
+        except NotConverged as failure:
+            raise DataError(
+                f"the global solve for {len(system):,} observations failed: {failure} "
+                f"(error about {failure.error:.1g} σb).\nThe system is nearly singular. Raise --sigma-o, "
+                "choose a rougher --correlation (soar), or merge close reports with --superob."
+            ) from None

@@ -1,0 +1,177 @@
+"""The `global` solver for a Gaussian whose reports are crowded, at a cost that does not grow with the crowding.
+
+With B = F Fᵀ on a lattice, the field is F u for white noise u. Given the reports, u has the covariance
+P = (I + FᵀR⁻¹F)⁻¹ and the mean P FᵀR⁻¹d. A report feels only the nodes near it, so bands of latitude make P⁻¹ block
+tridiagonal, and a variance needs only the same blocks of P. No report is left out of anything.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from daoi import progress
+from daoi.arrays import Floats, Indices
+from daoi.errors.correlations import Gaussian
+from daoi.errors.term import Term
+from daoi.linalg import curve, memory
+from daoi.linalg.chebyshev import Patch
+from daoi.linalg.parallel import chunks, in_parallel
+from daoi.linalg.sorting import found_in
+from daoi.linalg.tiles import bounding_ball
+from daoi.linalg.tridiagonal import BlockTridiagonal
+from daoi.solvers import white_noise
+from daoi.solvers.base import Update, gather, over_tiles
+from daoi.solvers.blue import Blue
+from daoi.solvers.footprints import Footprints
+from daoi.solvers.increment import INCREMENT_ERROR
+from daoi.solvers.method import Method
+from daoi.solvers.system import System
+from daoi.solvers.tile import LEAST_NODES
+from daoi.solvers.variance.residuals import SMOOTH_TILE_POINTS
+
+FEWEST, CROWDED = 3000, 100  # reports: in all, and within 2 L of a typical place that has any
+SHORTEST_KM = 0.2  # the rings of a finer lattice take seconds to lay out
+RINGS = 12  # in a band: nodes that are two bands apart are joined by e⁻²⁶ of a report's weight
+OPERATIONS = 2e6  # that the tiles of `Blue` spend, for each report and each report per node
+MOST_BYTES = 400 * 2**20
+RADIUS, ROWS = 2.4, 2048  # of a tile, in L; and how many of its points have features at one time
+NODES_PER_SCALE, VARIANCE_MESH = 5, 1e-4  # across a tile; σb²
+
+
+class Lattice:
+    """The nodes that the reports feel."""
+
+    def __init__(self, term: Term, reports: cKDTree) -> None:
+        self.term = term
+        self.sphere = white_noise.Sphere(term.shapes[0].length_km)
+        self.reports = reports
+        self.cells = self.tiles(reports.data)
+        self.nodes = np.unique(np.concatenate([self.sphere.nodes(*bounding_ball(reports.data[c])) for c in self.cells]))
+        ring = self.sphere.ring_of(self.nodes)
+        self.bands = np.unique((ring - ring[0]) // RINGS, return_counts=True)[1]
+
+    def is_out_of_reach(self, centre: Floats, radius_km: float) -> bool:
+        return bool(self.reports.query(centre)[0] > radius_km + 2 * white_noise.SPHERE_REACH * self.sphere.length_km)
+
+    def tiles(self, xyz: Floats) -> list[Indices]:
+        def is_too_large(tile: Indices) -> bool:
+            if len(tile) > SMOOTH_TILE_POINTS:
+                return True
+            ball = bounding_ball(xyz[tile])
+            return ball[1] > RADIUS * self.sphere.length_km and not self.is_out_of_reach(*ball)
+
+        return curve.cells(xyz, is_too_large)
+
+    def near(self, xyz: Floats) -> tuple[Indices, Indices]:
+        """The nodes that these points feel: first those that reports feel too; and where those are in `nodes`."""
+        near = self.sphere.nodes(*bounding_ball(xyz))
+        is_felt, index = found_in(self.nodes, near)
+        return np.append(near[is_felt], near[~is_felt]), index
+
+    def features(self, nodes: Indices, xyz: Floats) -> Iterator[tuple[slice, Floats]]:
+        for part in chunks(len(xyz), ROWS):
+            some = xyz[part]
+            yield part, self.sphere.features(nodes, some, np.arange(len(some)), 0 * some).astype(np.float64)
+
+
+def lattice_for(system: System) -> Lattice | None:
+    """None unless the system can be solved on a lattice, and more quickly so."""
+    n = len(system)
+    if n <= FEWEST or len(system.B.terms) > 1 or system.R_correlated or system.H.terms:
+        return None
+    (term,) = system.B.terms
+    length_km = system.B.length_km
+    if not (term.is_isotropic and term.shapes[0].correlation == Gaussian()):
+        return None
+    if not SHORTEST_KM <= length_km <= white_noise.LONGEST_KM or system.noise_ratio < white_noise.LEAST_NOISE:
+        return None
+    near = system.tree.query_ball_point(system.H.xyz[:: n // 200 + 1], 2 * length_km, return_length=True)
+    if 1 / np.mean(1 / near) < CROWDED:
+        return None
+    lattice = Lattice(term, system.tree)
+    sizes = lattice.bands.astype(float)
+    fits = 16 * (sizes**2).sum() + 32 * sizes.max() ** 2 <= memory.share(1, MOST_BYTES)
+    return lattice if fits and 9 * (sizes**3).sum() <= OPERATIONS * n**2 / sizes.sum() else None
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The mean of the white noise and its covariance P. It is a pure task, which another process can run."""
+
+    lattice: Lattice
+    mean: Floats
+    P: BlockTridiagonal
+
+    def _directly(self, xyz: Floats, with_variance: bool) -> Floats:
+        """For σb = 1: the increments, and in the last column the variance."""
+        (nodes, index), values = self.lattice.near(xyz), np.ones((len(xyz), self.mean.shape[1] + 1))
+        P = self.P.part(index) if with_variance else None
+        for part, F in self.lattice.features(nodes, xyz):
+            felt, others = np.hsplit(F, [len(index)])
+            values[part, :-1] = felt @ self.mean[index]
+            if P is not None:
+                values[part, -1] = np.einsum("ij,ij->i", felt @ P, felt) + np.square(others).sum(axis=1)
+        return values
+
+    def _by_mesh(self, xyz: Floats, with_variance: bool) -> Floats | None:
+        mesh = Patch(xyz, NODES_PER_SCALE / self.lattice.sphere.length_km, LEAST_NODES)
+        if not mesh.is_flat or not mesh.saves_work:
+            return None
+        tolerance = np.append(np.full(self.mean.shape[1], INCREMENT_ERROR), VARIANCE_MESH)
+        series = mesh.series(self._directly(mesh.nodes, with_variance) / tolerance, 1)
+        return None if series is None else mesh.evaluated(series) * tolerance
+
+    def tile(self, targets: Footprints, with_variance: bool, by_mesh: bool = True) -> Update:
+        sigma, xyz = self.lattice.term.amplitude(targets.centres), targets.xyz
+        if self.lattice.is_out_of_reach(*bounding_ball(xyz)):
+            return Update(np.zeros((len(xyz), self.mean.shape[1])), sigma**2)
+        if not by_mesh or (values := self._by_mesh(xyz, with_variance)) is None:
+            values = self._directly(xyz, with_variance)
+        return Update(sigma[:, None] * values[:, :-1], sigma**2 * values[:, -1].clip(0, 1))
+
+
+class OnLattice(Blue):
+    def __init__(self, system: System, d: Floats, method: Method, nodes: Lattice) -> None:
+        self.lattice = nodes
+        super().__init__(system, d, method)
+
+    def _information(self, cell: Indices) -> tuple[Indices, Floats, Floats]:
+        """These reports' part of FᵀR⁻¹F and of FᵀR⁻¹d, and which nodes that is on."""
+        points, sigma_o = self.system.H.centres[cell], np.sqrt(self.system.r[cell])[:, None]
+        scale, d = self.lattice.term.amplitude(points)[:, None] / sigma_o, self.d[cell] / sigma_o
+        nodes, index = self.lattice.near(points.xyz)
+        matrix, b = np.zeros((len(index), len(index))), np.zeros((len(index), d.shape[1]))
+        for part, F in self.lattice.features(nodes, points.xyz):
+            F *= scale[part]
+            matrix += F.T @ F
+            b += F.T @ d[part]
+        return index, matrix, b
+
+    def _at_reports(self, with_variance: bool) -> Update:
+        """Without a mesh, whose error a precise report would magnify."""
+        H, cells = self.system.H, self.lattice.cells
+        task = partial(self.noise.tile, with_variance=with_variance, by_mesh=False)
+        return gather(zip(cells, in_parallel(task, (H[cell] for cell in cells)), strict=True), *self.d.shape)
+
+    def _weights(self) -> Floats:
+        cells = self.lattice.cells
+        P, b = BlockTridiagonal(self.lattice.bands), np.zeros((len(self.lattice.nodes), self.d.shape[1]))
+        for index, matrix, part in progress.counted("solving", in_parallel(self._information, cells), len(cells)):
+            P.add(index, matrix)
+            b[index] += part
+        self.noise = Noise(self.lattice, P.invert(b), P)
+        return (self.d - self._at_reports(with_variance=False).increment) / self.system.r[:, None]
+
+    def _approximately(self, targets: Footprints, with_variance: bool) -> Update:
+        return over_tiles(self.noise, targets, self.lattice.tiles(targets.xyz), with_variance, self.d.shape[1])
+
+    def withheld(self, sets: Indices) -> Update:
+        """Single reports are left out exactly, as A⁻¹ = R⁻¹ − R⁻¹ H Pa Hᵀ R⁻¹."""
+        if sets.max() + 1 < len(sets):
+            return super().withheld(sets)
+        r = self.system.r
+        variance = r**2 / (r - self._at_reports(with_variance=True).variance)
+        return Update(self.d - self.w * variance[:, None], variance)

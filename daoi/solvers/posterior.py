@@ -1,0 +1,144 @@
+"""What is known of the state once the observations are: its increment and its error, anywhere.
+
+The state is xb + Fβ + e. The errors e have the covariance B. The columns of F are predictors, such as a constant where
+there is no background, and nothing is known of their weights β beforehand. Then
+
+    β = N⁻¹FᵀA⁻¹d, with the covariance N⁻¹, where N = FᵀA⁻¹F,
+
+and the increment at a target whose predictors are F′ is K d + (F′ − K F) β. That is universal kriging (Cressie 1993,
+§3.4). With no predictors F has no columns, and the same formulas give K d.
+"""
+
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from daoi.arrays import Floats, Indices
+from daoi.solvers.base import Solver, Update
+from daoi.solvers.blue import Blue, Forced
+from daoi.solvers.footprints import Footprints
+from daoi.solvers.lattice import OnLattice, lattice_for
+from daoi.solvers.local.box import Box
+from daoi.solvers.local.cressman import Cressman
+from daoi.solvers.local.point import Point
+from daoi.solvers.method import Method
+from daoi.solvers.system import System
+
+LOCAL_SOLVERS: dict[str, type[Solver]] = {"box": Box, "point": Point, "cressman": Cressman}
+
+
+@dataclass(frozen=True)
+class Withheld:
+    residual: Floats  # each innovation, less what the analysis without its set predicts
+    variance: Floats  # of the residual
+
+
+class Posterior:
+    """The observations may come in any order, which does not change the answer."""
+
+    def __init__(self, system: System, d: Floats, method: Method) -> None:
+        self.system = system
+        self.d = d
+        self.method = method
+        self._order = system.canonical_order(d)
+        self._ordered = system[self._order]
+        self._F = system.design(self._ordered.H)
+        self._sizes = system.predictor_sizes  # these put the columns of F on the scale of d, for the solver's sake
+        self._columns = np.column_stack([d[self._order], self._F * self._sizes])
+        self._solver = (
+            self._best if method.is_global else LOCAL_SOLVERS[method.solver](self._ordered, self._columns, method)
+        )
+        self._forced: Forced | None = None
+
+        w = self._best.w if system.predictors else np.zeros_like(self._columns)
+        self._u = w[:, 1:] / self._sizes  # A⁻¹F
+        self._N = self._F.T @ self._u
+        self._Fw = w[:, 0] @ self._F
+        self.beta_covariance = np.linalg.inv(self._N)
+        self.beta = self.beta_covariance @ self._Fw
+
+    @cached_property
+    def _best(self) -> Blue:
+        """The global solver. A local one needs it too, but only to estimate β."""
+        if lattice := lattice_for(self._ordered):
+            return OnLattice(self._ordered, self._columns, Method(), lattice)
+        return Blue(self._ordered, self._columns, Method())
+
+    def _as_given(self, values: Floats) -> Floats:
+        unordered = np.empty_like(values)
+        unordered[self._order] = values
+        return unordered
+
+    @property
+    def weights(self) -> Floats | None:
+        """A⁻¹(d − Fβ), which only the global solver has."""
+        return self._as_given(self._best.w[:, 0] - self._u @ self.beta) if self.method.is_global else None
+
+    def _left_to_beta(self, F: Floats, update: Update) -> Floats:
+        """F′ − K F."""
+        return F - update.increment[:, 1:] / self._sizes
+
+    def at(self, targets: Footprints, with_variance: bool = True) -> Update:
+        """The increment and the variance. Without `with_variance` the latter means nothing."""
+        if self._forced and not with_variance:
+            return Update(self._forced_increment(targets), np.full(len(targets), np.nan))
+        update = self._solver.update(targets, with_variance)
+        increment = update.increment[:, 0]
+        variance = update.variance
+        if self.system.predictors:
+            F = self.system.design(targets)
+            left = best_left = self._left_to_beta(F, update)
+            if with_variance and not self.method.is_global:  # the error of a local gain is correlated with that of β
+                best_left = self._left_to_beta(F, self._best.update(targets, with_variance=False))
+            increment = increment + left @ self.beta
+            variance = np.maximum(variance + (left @ self.beta_covariance * (2 * best_left - left)).sum(axis=1), 0)
+        return Update(self._forced_increment(targets) if self._forced else increment, variance)
+
+    def _forced_increment(self, targets: Footprints) -> Floats:
+        assert self._forced
+        return self._forced.at(targets) + self.system.design(targets) @ self.beta
+
+    def covariance(self, targets: Footprints) -> Floats:
+        """Pa between the targets, for the global solver."""
+        left = self._left_to_beta(self.system.design(targets), self._best.update(targets, with_variance=False))
+        return self._best.covariance(targets) + left @ self.beta_covariance @ left.T
+
+    def withheld(self, sources: np.ndarray | None = None) -> Withheld:
+        """Each observation against the analysis made without all that have its source; by default, without itself."""
+        sets = np.arange(len(self.d)) if sources is None else np.unique(sources[self._order], return_inverse=True)[1]
+        update = self._solver.withheld(sets)
+        residual = self._columns[:, 0] - update.increment[:, 0]
+        variance = update.variance
+        if self.system.predictors:
+            best = update if self.method.is_global else self._best.withheld(sets)
+            left = self._left_to_beta(self._F, update)
+            beta, covariance = self._beta_without(sets, best)
+            residual = residual - (left * beta).sum(axis=1)
+            variance = variance + np.einsum(
+                "ni,nij,nj->n", left, covariance, 2 * self._left_to_beta(self._F, best) - left
+            )
+        return Withheld(self._as_given(residual), self._as_given(variance))
+
+    def _beta_without(self, sets: Indices, best: Update) -> tuple[Floats, Floats]:
+        """For each observation, β and its covariance as estimated without its set.
+
+        A set adds uᵀ(Q_SS)⁻¹u to N, and uᵀ(Q_SS)⁻¹w to FᵀA⁻¹d. Both follow from the withheld residuals of F and d.
+        """
+        residuals = np.column_stack([self._columns[:, 0] - best.increment[:, 0], self._left_to_beta(self._F, best)])
+        shares = np.zeros((sets.max() + 1, len(self.beta), residuals.shape[1]))
+        np.add.at(shares, sets, self._u[:, :, None] * residuals[:, None, :])
+        N = self._N - shares[:, :, 1:]
+        is_estimable = np.linalg.det(N @ self.beta_covariance) > 1e-9  # a lone report leaves nothing to estimate from
+        covariance = np.full(N.shape, np.nan)
+        covariance[is_estimable] = np.linalg.inv(N[is_estimable])
+        beta = np.einsum("sij,sj->si", covariance, self._Fw - shares[:, :, 0])
+        return beta[sets], covariance[sets]
+
+    def moved_to(self, sources: Footprints, forcing: Floats, beta: Floats) -> "Posterior":
+        """The same errors about the increment B Hᵀf + Fβ, for these sources H. A line search ends at such a state."""
+        moved = copy(self)
+        moved._forced = Forced(self._best, sources, forcing)
+        moved.beta = beta
+        return moved

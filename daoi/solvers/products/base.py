@@ -1,0 +1,55 @@
+"""What every product method offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from daoi.arrays import Floats, Indices
+from daoi.errors.covariance import Covariance
+from daoi.linalg.parallel import cluster_threads, in_parallel, spread
+from daoi.solvers.footprints import Footprints, apply
+
+ON_CLUSTER_FROM = 200_000  # observations: a smaller product takes less time than sending its vector round
+
+
+class Product(ABC):
+    """B Hᵀw for some terms of B and fixed sources H, with no correlation off by more than `negligible`.
+
+    Weights have one row for each source, and any number of columns.
+    """
+
+    def __init__(self, B: Covariance, H: Footprints, negligible: float) -> None:
+        self.B = B
+        self.H = H
+        self.negligible = negligible
+
+    @abstractmethod
+    def at_sources(self, w: Floats, quick: bool = False) -> Floats:
+        """H B Hᵀw. If `quick`, it may be rounded to float32."""
+
+    @abstractmethod
+    def state(self, w: Floats) -> Any:
+        """All that `at` needs of these weights, computed once for every tile."""
+
+    @abstractmethod
+    def at(self, targets: Footprints, state: Any) -> Floats:
+        """B Hᵀw at a compact set of targets."""
+
+    def from_some(self, sources: Indices, w: Floats, targets: Footprints) -> Floats:
+        """The part of `at` that comes from a few of the sources."""
+        return apply(self.B, targets, self.H[sources], w[sources])
+
+    def within(self, negligible: float) -> "Product":
+        """The same product, to another accuracy."""
+        return self if negligible == self.negligible else type(self)(self.B, self.H, negligible)
+
+    @property
+    def is_on_cluster(self) -> bool:
+        return len(self.H) >= ON_CLUSTER_FROM and bool(cluster_threads())
+
+    def _shared_out(self, task: Callable[..., Any], parts: list[slice], w: Any) -> Iterator[Any]:
+        """`task(self, w, part)` for each part, on the cluster or on the threads."""
+        if self.is_on_cluster:
+            return spread(task, parts, self, w, batch=len(parts) // (4 * cluster_threads()) + 1)
+        return in_parallel(partial(task, self, w), parts)

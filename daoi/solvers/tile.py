@@ -1,0 +1,50 @@
+"""The increment and variance in one tile of a large problem, to 10⁻³ σb and 0.01 σb²."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from daoi.errors.points import KIND, weight_of
+from daoi.linalg.chebyshev import Patch
+from daoi.solvers.base import Update
+from daoi.solvers.footprints import Footprints, variances
+from daoi.solvers.increment import Increment
+from daoi.solvers.system import System
+from daoi.solvers.variance.removed import variance_removed
+from daoi.solvers.variance.search import Search
+
+LEAST_NODES, NODES_PER_SCALE = 10, 1.9  # across a tile: most tiles then pass the mesh's check of itself
+
+
+def is_of_one_variable(targets: Footprints) -> bool:
+    """Whether the targets are points that all stand for the same amount of the same variables."""
+    traits = targets.centres.traits
+    weights = (traits[name] for name in traits if name == KIND or name.startswith(weight_of("")))
+    return not targets.terms and all(weight.min() == weight.max() for weight in weights)
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A pure task, which another process can run."""
+
+    system: System
+    increment: Increment
+    search: Search | None = None  # only a variance needs one
+
+    def tile(self, targets: Footprints, with_variance: bool) -> Update:
+        targets = targets.with_points(self.system.B.prepared)
+        patch = self._patch(targets)
+        increment = self.increment.at(targets, patch if patch and patch.saves_work else None)
+        variance = variances(self.system.B, targets)
+        if with_variance:
+            assert self.search
+            variance -= np.maximum(variance_removed(self.search, targets, variance, patch), 0)
+        return Update(increment, np.maximum(variance, 0))
+
+    def _patch(self, targets: Footprints) -> Patch | None:
+        """A mesh over the tile. Precise reports make finer structure, and so need more nodes."""
+        scale_km = self.increment.mesh_scale_km
+        if not scale_km or len(targets) < LEAST_NODES**2 or not is_of_one_variable(targets):
+            return None
+        patch = Patch(targets.xyz, (NODES_PER_SCALE - np.log10(self.system.noise_ratio)) / scale_km, LEAST_NODES)
+        return patch if patch.is_flat else None

@@ -1,0 +1,1 @@
+"""The variance that the observations remove from a tile."""

@@ -1,0 +1,186 @@
+"""The search that suits one level: observations are taken by what they could still tell, which is known closely.
+
+Let W be the gain of a chosen set S for a point with covariances b. The residual c = b − A[:, S] W is what the others
+could still tell about the point, and the variance is overstated by exactly cᵀA⁻¹c ≈ ‖Uᵀc‖², with U the Vecchia factor.
+
+S grows by the observations that add most to that at a few probes. So the choice is by covariance and not by distance,
+and a crowd on one side cannot push out a lone station on the other. Where the probes are not known to be enough, a
+random sketch of ‖Uᵀc‖² looks for targets that they did not speak for, and those become probes too.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from daoi.arrays import Floats, Indices, Mask
+from daoi.errors.points import KIND
+from daoi.linalg import curve
+from daoi.linalg.cholesky import Cholesky
+from daoi.linalg.tiles import bounding_ball, spread_out, within
+from daoi.linalg.vecchia import InverseFactor
+from daoi.solvers.footprints import Footprints, apply, covariance, variances
+from daoi.solvers.system import System
+from daoi.solvers.variance.search import Neighbourhood, Probes, Search
+
+TILE_OBSERVATIONS = 300  # a tile with more in its ball is halved: a variance costs their number squared
+TILE_POINTS, SMOOTH_TILE_POINTS = 5000, 30_000  # where a mesh stands in for them, more share a tile at little cost
+ROUNDING = 1e-3  # σb², out of a budget of 0.01
+
+PROBES = 32
+ALL_UP_TO = 150  # candidates: choosing among so few costs more than taking them all
+AT_PROBES, ELSEWHERE = 0.0025, 0.004  # σb²: together they keep every point within 0.01 σb²
+# A long, strong component makes σb² huge beside the analysis variance, which must stay useful then too.
+OF_REMAINING, AT_LEAST = 0.1, 1e-4
+SKETCH = 24  # random vectors: they put a true 0.01 below ELSEWHERE once in 200 tries
+SEARCHED, CELL = 400, 0.5  # targets, evenly along the tile's curve; and one in each cell of this many length scales
+FIRST_WORTH, HALO = 0.01, 12  # the first choice: squared correlations above this, up to HALO √n beside the n inside
+WATCHED = 700  # the nearest observations, whose columns of U all count; of the rest, those that span the gap do
+CROWD = 20  # chosen from beyond the watched: with so many, the rest of their crowd would tell more, and must be watched
+
+
+def _sample(coordinates: Floats) -> Indices:
+    """The targets among which the sketch looks."""
+    cell = np.floor(coordinates / CELL) @ np.random.default_rng(0).random(coordinates.shape[1])
+    evenly = np.arange(0, len(cell), len(cell) // SEARCHED + 1)
+    cells, first = np.unique(cell, return_index=True)
+    return np.union1d(evenly, first[~np.isin(cells, cell[evenly])])
+
+
+class _Candidates:
+    """The observations that a search chooses among, and the columns of U that judge its choice."""
+
+    def __init__(self, system: System, U: InverseFactor, columns: Indices, candidates: Indices, dtype: Any) -> None:
+        self.system, self.candidates, self.H, self.dtype = system, candidates, system.H[candidates], dtype
+        self.Ut: csr_array = U.part(columns, candidates, dtype)
+        self.precision = U.precision[candidates]
+
+    def _sigma_b(self, targets: Footprints) -> Floats:
+        return np.sqrt(np.maximum(variances(self.system.B, targets), 1e-30)).astype(self.dtype)
+
+    def _factorised(self, chosen: Mask) -> Cholesky:
+        return Cholesky(self.system.matrix(self.candidates[chosen], self.dtype), self.dtype)
+
+    def _times(self, rows: Mask, columns: Mask, w: Floats) -> Floats:
+        return self.system.times(self.candidates[rows], self.candidates[columns], w, self.dtype)
+
+    def _choose_first(self, chosen: Mask, b: Floats) -> None:
+        worth = np.square(b).max(axis=1) / np.maximum(self.system.background_variance[self.candidates], 1e-300)
+        best = np.argsort(-np.where(chosen, 0, worth), kind="stable")[: int(HALO * np.sqrt(chosen.sum() + 30))]
+        chosen[best[worth[best] > FIRST_WORTH]] = True
+
+    def grow(self, chosen: Mask, probes: Footprints, factor: Cholesky | None) -> Cholesky:
+        """Add to `chosen`, whose factorisation is `factor`, until it serves the probes."""
+        b = covariance(self.system.B, self.H, probes, self.dtype) / self._sigma_b(probes)
+        if factor is None:
+            self._choose_first(chosen, b)
+            factor = self._factorised(chosen)
+        while not chosen.all():
+            W = factor.solve(b[chosen])
+            c = np.zeros_like(b)
+            c[~chosen] = b[~chosen] - self._times(~chosen, chosen, W)
+            remaining = 1 - np.einsum("ij,ij->j", W, b[chosen])
+            Utc = self.Ut @ c
+            excess = np.minimum(np.einsum("ij,ij->j", Utc, Utc), remaining)
+            short = excess > np.clip(OF_REMAINING * remaining, AT_LEAST, AT_PROBES)
+            if not short.any():
+                break
+            b = b[:, short]  # more observations can only help the others
+            worth = np.where(chosen, -np.inf, np.square(c[:, short]).max(axis=1) * self.precision)
+            chosen[np.argsort(-worth, kind="stable")[: max(32, chosen.sum() // 4)]] = True
+            factor = self._factorised(chosen)
+        return factor
+
+    def sketch(self, chosen: Mask, factor: Cholesky, targets: Footprints) -> Floats:
+        """An unbiased estimate of ‖Uᵀc‖² at every target: the mean of (vᵀc)² over v = U z, with z random."""
+        z = np.random.default_rng(0).integers(2, size=(self.Ut.shape[0], SKETCH), dtype=np.int8) * 2 - 1
+        v = self.Ut.T @ z.astype(self.dtype)
+        v[chosen] = -factor.solve(self._times(chosen, ~chosen, v[~chosen]))
+        sketched = apply(self.system.B, targets, self.H, v, self.dtype) / self._sigma_b(targets)[:, None]
+        return np.square(sketched).mean(axis=1)
+
+
+class ByResiduals(Search):
+    holds_lock = False
+    wants_pivots = False
+
+    def __init__(self, system: System, inverse_factor: Callable[[], InverseFactor]) -> None:
+        super().__init__(system, inverse_factor)
+        self.U = inverse_factor()
+        # A precise report matters from beyond the correlation's reach too: it explains those within it.
+        indirect = system.reach_km(0.1) * min(1, 0.15 / system.noise_ratio)
+        self.reach_km = system.reach_km(1e-3 * system.noise_ratio) + indirect
+
+    @staticmethod
+    def tiles(system: System, targets: Footprints, with_variance: bool) -> list[Indices]:
+        most = SMOOTH_TILE_POINTS if system.B.smooth_over_km else TILE_POINTS
+        places = system.B.places(targets.centres)
+
+        def is_crowded(tile: Indices) -> bool:
+            ball = bounding_ball(places[tile[:: len(tile) // 128 + 1]])
+            return bool(system.tree.query_ball_point(*ball, return_length=True) > TILE_OBSERVATIONS)
+
+        return curve.cells(targets.xyz, lambda tile: len(tile) > most or (len(tile) > PROBES and is_crowded(tile)))
+
+    def allows_float32(self, targets: Footprints) -> bool:
+        radius_km = bounding_ball(targets.xyz[:: len(targets) // 512 + 1])[1] + targets.extent_km
+        return self.system.B.float32_error(radius_km) < ROUNDING * self.system.noise_ratio**2
+
+    def _watched(self, near: Indices, gap: Floats, count: int) -> tuple[Indices, Mask]:
+        """Far from the tile c is smooth, so only those columns of U see it whose sets are about as wide as their gap.
+        Returns the columns that count, and which of the `near` observations are in them."""
+        if len(near) <= 2 * count:
+            return near, np.ones(len(near), bool)
+        sets = self.U.sets
+        width = np.linalg.norm(self.system.places[sets[near, -2]] - self.system.places[near], axis=1)
+        columns = near[(gap <= np.partition(gap, count)[count]) | (gap <= width) | (sets[near, -2] < 0)]
+        return columns, np.isin(near, sets[columns], kind="table")
+
+    def around(self, probes: Sequence[Probes], dtype: Any) -> tuple[Neighbourhood, list[Floats | None]]:
+        together = Probes(Footprints.joined([slab.points for slab in probes]), all(slab.are_enough for slab in probes))
+        return Neighbourhood(self.system, *self._chosen(together, dtype), dtype), [None] * len(probes)
+
+    def _chosen(self, probes: Probes, dtype: Any) -> tuple[Indices, Cholesky]:
+        """The observations, and the factorisation of their part of A."""
+        system = self.system
+        centre, radius = bounding_ball(system.B.places(probes.points.centres))
+        near = within(system.tree, centre, radius + self.reach_km)
+        if len(near) <= ALL_UP_TO:
+            return near, Cholesky(system.matrix(near, dtype), dtype)
+        gap = np.linalg.norm(system.places[near] - centre, axis=1) - radius
+        taken = (gap <= 0) & (probes.are_enough or len(probes.points) > PROBES)
+        factor = None
+        watched = WATCHED
+        while True:
+            columns, kept = self._watched(near, gap, watched)
+            kept |= taken
+            chosen = taken[kept]
+            factor = self._grown(_Candidates(system, self.U, columns, near[kept], dtype), chosen, factor, probes)
+            taken[kept] = chosen
+            farthest = np.sort(gap[taken])[-CROWD:]
+            nearer = int((gap < farthest[0]).sum()) if len(farthest) else 0
+            if len(columns) == len(near) or nearer < watched:
+                return near[taken], factor
+            watched = max(2 * watched, nearer)
+
+    def _grown(self, candidates: _Candidates, chosen: Mask, factor: Cholesky | None, probes: Probes) -> Cholesky:
+        """Add to `chosen` until it serves the probes."""
+        targets = probes.points
+        if probes.are_enough:
+            return candidates.grow(chosen, targets, factor)
+        coordinates = self.system.B.coordinates(targets.centres)
+        if np.ptp(kind := targets.centres.trait(KIND)):  # each variable needs probes of its own
+            coordinates = np.column_stack([coordinates, 3 * kind])
+        tried = spread_out(coordinates, PROBES)
+        left = _sample(coordinates)
+        while True:
+            factor = candidates.grow(chosen, targets[tried], factor)
+            left = np.setdiff1d(left, tried, True)
+            if not len(left) or chosen.all():
+                return factor
+            overstated = candidates.sketch(chosen, factor, targets[left])
+            suspects = left[np.argsort(-overstated, kind="stable")[: np.count_nonzero(overstated > ELSEWHERE)]]
+            if not len(suspects):
+                return factor
+            tried = suspects[spread_out(coordinates[suspects], PROBES)]

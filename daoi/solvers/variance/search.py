@@ -1,0 +1,70 @@
+"""What every search offers: for some slabs of a tile, the observations that their variance needs.
+
+Leaving observations out can only overstate a variance. A search takes them until that excess is small.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from daoi.arrays import Floats, Indices
+from daoi.linalg.cholesky import Cholesky, GrowingCholesky
+from daoi.linalg.parallel import chunks
+from daoi.linalg.vecchia import InverseFactor
+from daoi.solvers.footprints import BLOCK, Footprints, covariance
+from daoi.solvers.system import System
+
+
+@dataclass(frozen=True)
+class Probes:
+    """The places at which a search checks its choice for one slab."""
+
+    points: Footprints
+    are_enough: bool  # serving all of them serves the slab; else they are its targets, and may be sampled
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    """Some observations S, and the factorisation L Lᵀ of their part of A."""
+
+    system: System
+    S: Indices
+    factor: Cholesky | GrowingCholesky
+    dtype: Any = np.float64
+
+    def whitened(self, targets: Footprints) -> Floats:
+        """G = L⁻¹H B at the targets. The observations remove GᵀG from the covariance of those."""
+        return self.factor.whiten(covariance(self.system.B, self.system.H[self.S], targets, self.dtype))
+
+    def removed(self, targets: Footprints) -> Floats:
+        """The diagonal of GᵀG."""
+        removed = np.zeros(len(targets))
+        H = self.system.H[self.S]
+        for part in chunks(len(targets), max(256, BLOCK // len(H))) if len(H) else ():
+            G = self.factor.whiten(covariance(self.system.B, H, targets[part], self.dtype))
+            removed[part] = np.einsum("ij,ij->j", G, G)
+        return removed
+
+
+class Search(ABC):
+    holds_lock: ClassVar[bool]  # much of its time goes to Python, so that processes serve it better than threads
+    wants_pivots: ClassVar[bool]  # its neighbourhoods are so large that choosing pivots costs less than it saves
+
+    def __init__(self, system: System, inverse_factor: Callable[[], InverseFactor]) -> None:
+        """`inverse_factor` gives a sparse U with U Uᵀ ≈ A⁻¹, for a search that needs one."""
+        self.system = system
+
+    @staticmethod
+    @abstractmethod
+    def tiles(system: System, targets: Footprints, with_variance: bool) -> list[Indices]:
+        """The targets, cut into tiles of the size that suits this search."""
+
+    @abstractmethod
+    def allows_float32(self, targets: Footprints) -> bool: ...
+
+    @abstractmethod
+    def around(self, probes: Sequence[Probes], dtype: Any) -> tuple[Neighbourhood, list[Floats | None]]:
+        """The neighbourhood; and for each slab its `whitened` probes, where the search has made them anyway."""

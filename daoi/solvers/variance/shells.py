@@ -1,0 +1,152 @@
+"""The search that suits many levels and variables: the neighbourhood grows in shells, and its factorisation with it.
+
+Observations are ranked by the most that each could tell about a probe. That is judged by their covariances with a few
+probes of each variable, so that none starves, and by their nearness to the rest. Growth stops when a shell hardly
+changes any probe. Little is computed for observations that are not taken.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from daoi.arrays import Floats, Indices
+from daoi.errors.points import KIND
+from daoi.linalg.cholesky import GrowingCholesky
+from daoi.linalg.parallel import chunks
+from daoi.linalg.tiles import bounding_ball, partition, spread_out, within
+from daoi.solvers.footprints import BLOCK, Footprints, covariance, variances
+from daoi.solvers.system import System
+from daoi.solvers.variance.removed import STOREY
+from daoi.solvers.variance.search import Neighbourhood, Probes, Search
+
+TILE_TARGETS = 100_000
+TILE_OBSERVATIONS = 400  # in a storey: a tile that holds more is halved, as a variance costs their number cubed
+NARROWEST, WIDEST = 1.5, 9.0  # in L: a narrower tile needs no fewer observations, and a wider one too many pivots
+FLOAT32_NOISE = 0.1  # σo/σb, down to which a neighbourhood can be factorised in float32
+
+SAMPLED = 1500  # of the probes that may be sampled, so many stand for all
+RANKING_PROBES = 6  # of each variable
+FAINTEST = 2e-3  # of a probe's variance: an observation that by itself could remove no more is no candidate
+STRONG = 0.1  # and one that could remove this much is in the first shell
+CHEAP = 900  # observations
+SETTLED = 0.009  # of a probe's variance, removed by the last shell; all later ones then remove about half as much
+LOBE = 0.3  # of a slope's correlation, which reaches farther than a value's
+FEWEST, GROWTH = 100, 0.25  # observations in a shell, and as a share of those before it
+SPAN = 2.0  # the least ratio between the worths at the two ends of a shell
+MOST, MOST_IF_ROUGH = 6000, 1200  # observations: they bound the cost, and the variance may then be overstated more
+
+
+def _halved(xyz: Floats, index: Indices, reports: cKDTree, most_reports: float, length_km: float) -> list[Indices]:
+    """Whole columns, cut across the longest side until a tile holds few enough targets and observations."""
+    sample = xyz[index[:: len(index) // 2000 + 1]]
+    middle = sample.mean(axis=0)
+    axes = np.linalg.eigh((sample - middle).T @ (sample - middle))[1]
+    along = (sample - middle) @ axes
+    sides = np.ptp(along, axis=0)
+    centre = along.min(axis=0) + sides / 2
+    near = reports.data[reports.query_ball_point(middle, np.linalg.norm(sides) / 2 + length_km)]
+    inside = (np.abs((near - middle) @ axes - centre) <= np.maximum(sides, length_km) / 2).all(axis=1)
+    is_crowded = inside.sum() > most_reports and sides.max() > NARROWEST * length_km
+    if is_crowded or len(index) > (TILE_TARGETS // 8 if sides.max() > WIDEST * length_km else TILE_TARGETS):
+        first = (xyz[index] - middle) @ axes[:, sides.argmax()] < centre[sides.argmax()]
+        if first.any() and not first.all():
+            halves = index[first], index[~first]
+            return [tile for half in halves for tile in _halved(xyz, half, reports, most_reports, length_km)]
+    return [index]
+
+
+def _nearness(places: Floats, to: Floats) -> Floats:
+    """About the largest squared correlation of each place with any of the others, all in length scales."""
+    squared = np.square(cKDTree(to).query(places, distance_upper_bound=6)[0].clip(max=6))
+    return np.maximum(LOBE * np.square(squared - 1), 1) * np.exp(-squared)
+
+
+class ByShells(Search):
+    holds_lock = True
+    wants_pivots = True
+
+    @staticmethod
+    def tiles(system: System, targets: Footprints, with_variance: bool) -> list[Indices]:
+        if not (with_variance and len(targets)):
+            return partition(targets.xyz, TILE_TARGETS)
+        storeys = max(float(np.ptp(system.B.storey(system.H.centres))) / STOREY, 1.0)
+        everything = np.arange(len(targets))
+        return _halved(targets.xyz, everything, cKDTree(system.H.xyz), TILE_OBSERVATIONS * storeys, system.B.length_km)
+
+    def allows_float32(self, targets: Footprints) -> bool:
+        return self.system.is_noisier_than(FLOAT32_NOISE)
+
+    def around(self, probes: Sequence[Probes], dtype: Any) -> tuple[Neighbourhood, list[Floats | None]]:
+        step = sum(len(slab.points) for slab in probes if not slab.are_enough) // SAMPLED + 1
+        watched = [slab.points if slab.are_enough else slab.points[::step].compact() for slab in probes]
+        near, G = self._grown(Footprints.joined(watched), dtype)
+        parts = np.split(G, np.cumsum([len(points) for points in watched])[:-1], axis=1)
+        return near, [part if slab.are_enough or step == 1 else None for slab, part in zip(probes, parts, strict=True)]
+
+    def _by_kind(self, rows: Indices) -> Indices:
+        """The order in which a block is quickest made: with each variable's rows together."""
+        return np.argsort(self.system.H.centres.trait(KIND)[rows], kind="stable")
+
+    def _between(self, rows: Indices, columns: Indices, dtype: Any) -> Floats:
+        order = self._by_kind(rows)
+        block = np.empty((len(rows), len(columns)), dtype)
+        for part in chunks(len(rows), max(2 * BLOCK // len(columns), 256)):
+            block[order[part]] = self.system.between(rows[order[part]], columns, dtype)
+        return block
+
+    def _with_probes(self, rows: Indices, probes: Footprints, dtype: Any) -> Floats:
+        """Those rows of H B."""
+        order = self._by_kind(rows)
+        H = self.system.H[rows[order]]
+        block = np.empty((len(rows), len(probes)), dtype)
+        for part in chunks(len(probes), max(2 * BLOCK // len(rows), 256)):
+            block[order, part] = covariance(self.system.B, H, probes[part], dtype)
+        return block
+
+    def _worth(self, pool: Indices, probes: Footprints, prior: Floats, dtype: Any) -> Floats:
+        """About the largest share of a probe's variance that each observation could remove by itself."""
+        system = self.system
+        dimensions = system.places.shape[1]
+        coordinates = system.B.coordinates(probes.centres)
+        kinds = probes.centres.trait(KIND)
+        of_kinds = (np.flatnonzero(kinds == kind) for kind in np.unique(kinds))
+        few = np.concatenate([rows[spread_out(coordinates[rows], RANKING_PROBES)] for rows in of_kinds])
+        total = system.background_variance[pool] + system.observation_variance[pool]
+        by_covariance = np.square(self._with_probes(pool, probes[few], dtype) / np.sqrt(prior[few])).max(axis=1)
+        nearness = _nearness(system.places[pool] / system.B.length_km, coordinates[:, :dimensions])
+        return np.maximum(by_covariance, system.background_variance[pool] * nearness) / total
+
+    def _grown(self, probes: Footprints, dtype: Any) -> tuple[Neighbourhood, Floats]:
+        system = self.system
+        factor = GrowingCholesky(dtype)
+        chosen = np.empty(0, np.intp)
+        G = np.empty((0, len(probes)), dtype)
+        centre, radius = bounding_ball(system.B.places(probes.centres))
+        pool = within(system.tree, centre, radius + system.reach_km(FAINTEST**0.5) + probes.extent_km)
+        if not len(pool):
+            return Neighbourhood(system, chosen, factor, dtype), G
+        prior = variances(system.B, probes)
+        worth = self._worth(pool, probes, prior, dtype)
+
+        def count_above(share: float) -> int:
+            """How many are worth that much; and more while they are cheap, as many faint ones add up."""
+            return max(int((worth > share).sum()), min(int((worth > share / 15).sum()), CHEAP))
+
+        most = min(count_above(FAINTEST), MOST_IF_ROUGH if system.is_rough else MOST)
+        ranked = np.argsort(-worth, kind="stable")[:most]
+        end = max(FEWEST, count_above(STRONG))
+        while len(shell := ranked[len(chosen) : end]):
+            new = pool[shell][self._by_kind(pool[shell])]
+            columns = self._between(np.append(chosen, new), new, dtype)
+            columns[len(chosen) + np.arange(len(new)), np.arange(len(new))] += system.r[new]
+            factor.extend(columns[: len(chosen)], columns[len(chosen) :])
+            added = factor.whiten_last(self._with_probes(new, probes, dtype), G)
+            chosen = np.append(chosen, new)
+            G = np.vstack([G, added])
+            if (np.einsum("ij,ij->j", added, added) <= SETTLED * prior).all():
+                break
+            # A shell also spans a range of worth, so that a crowd of equals cannot fill it and pass for all the rest.
+            end = max(end + FEWEST, int(end * (1 + GROWTH)), int((worth > worth[shell[-1]] / SPAN).sum()))
+        return Neighbourhood(system, chosen, factor, dtype), G

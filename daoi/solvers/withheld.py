@@ -1,0 +1,46 @@
+"""Leaving out sets of observations without solving again.
+
+With Q = A⁻¹ and w = Q d, the observations of a set S differ from the analysis made without them by (Q_SS)⁻¹ w_S, and
+those differences have the covariance (Q_SS)⁻¹. For a set of one this is the leave-one-out formula of Dubrule (1983).
+"""
+
+import numpy as np
+
+from daoi.arrays import Floats, Indices
+from daoi.linalg.parallel import in_parallel
+from daoi.linalg.tiles import partition, with_halo
+from daoi.solvers.base import Update
+from daoi.solvers.system import System
+
+CORE, HALO = 128, 384  # observations of a large problem that are factorised together, and those round them
+
+
+def _by_size(sets: Indices) -> list[Indices]:
+    """The members of each set as a row, in one array for each size of set."""
+    _, number, sizes = np.unique(sets, return_inverse=True, return_counts=True)
+    order = np.argsort(number, kind="stable")
+    return [order[sizes[number[order]] == size].reshape(-1, size) for size in np.unique(sizes)]
+
+
+def without_sets(Q: Floats, d: Floats, w: Floats, sets: Indices) -> Update:
+    """What `Solver.withheld` returns, for observations among which each set is whole."""
+    update = Update(np.empty_like(d), np.empty(len(d)))
+    for members in _by_size(sets):
+        covariance = np.linalg.inv(Q[members[:, :, None], members[:, None, :]])
+        update.increment[members] = d[members] - covariance @ w[members]
+        update.variance[members] = covariance.diagonal(axis1=1, axis2=2)
+    return update
+
+
+def local_groups(system: System, sets: Indices | None = None) -> list[tuple[Indices, Indices]]:
+    """Compact groups of whole sets. Each comes with a wider group, itself first, that stands in for all the rest."""
+    sets = np.arange(len(system)) if sets is None else sets
+    sizes = np.bincount(sets)
+    centres = np.column_stack([np.bincount(sets, axis) / sizes for axis in system.places.T])
+    group_of_set = np.empty(len(sizes), np.intp)
+    for number, members in enumerate(partition(centres, max(CORE * len(sizes) // len(sets), 1))):
+        group_of_set[members] = number
+    group = group_of_set[sets]
+    cores = np.split(np.argsort(group, kind="stable"), np.bincount(group).cumsum()[:-1])
+    wider = in_parallel(lambda core: with_halo(system.tree, core, max(CORE + HALO, 2 * len(core))), cores)
+    return list(zip(cores, wider, strict=True))
