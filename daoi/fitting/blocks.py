@@ -46,6 +46,7 @@ class Effort:
     members: int  # reports in a block
     neighbours: int  # earlier reports that a block is conditioned on
     most: int  # members of all blocks together
+    robust: bool = False  # with Student's loss, which outliers do not inflate
 
 
 def blocks_of(places: Floats, effort: Effort) -> tuple[Indices, Indices]:

@@ -6,13 +6,11 @@
 4. All parameters are fitted together.
 """
 
-from functools import partial
-
 from daoi.errors.group import GroupErrors
 from daoi.errors.parameters import SIGMA, SIGMA_O
 from daoi.faults import TooFew
-from daoi.fitting.blocks import enough_of
-from daoi.fitting.fitter import FINAL, QUICK, Fit, Fitter
+from daoi.fitting.blocks import Effort, enough_of
+from daoi.fitting.fitter import FINAL, ROBUST, SEARCH, Fit, Fitter
 from daoi.fitting.gaps import template_of
 from daoi.fitting.search import Search
 from daoi.fitting.spread import with_profiles
@@ -31,23 +29,23 @@ def _usable(given: GroupErrors, sample: Sample) -> tuple[Template, Sample]:
     """A report at a bound would be taken for an exact value, so those are left out if the rest are enough."""
     if sample.is_bound.any() and not sample.is_bound.all():
         try:
-            return template_of(given, exact := sample[~sample.is_bound]), exact
+            exact = sample[~sample.is_bound]
+            return template_of(given, exact), exact
         except TooFew:
             pass
     return template_of(given, sample), sample
 
 
-def _searches(template: Template, sample: Sample, **options: object) -> list[Search]:
+def _searches(template: Template, sample: Sample, effort: Effort) -> list[Search]:
     """The mass comes first, as the errors of the rest lean on its."""
     keys = sorted(template.leaders, key=lambda key: key != template.errors.roles.mass)
-    return [Search(template, key, sample, **options) for key in keys if sample.about(*template.followers(key)).any()]  # type: ignore[arg-type]
+    return [Search(template, key, sample, effort) for key in keys if sample.about(*template.followers(key)).any()]
 
 
 def _robust_fit(template: Template, sample: Sample) -> Fit:
     plausible = sample[~far_from_their_band(sample)] if len(sample) > FOR_MEDIANS else sample
-    fitter = partial(Fitter, effort=QUICK, robust=True)
-    best = fitter(plausible, template.errors.on_levels).fit(with_profiles(template, plausible), {})
-    for search in _searches(template, plausible, fitter=fitter):
+    best = Fitter(plausible, template.errors.on_levels, ROBUST).fit(with_profiles(template, plausible), {})
+    for search in _searches(template, plausible, ROBUST):
         best = search.run(best, [search.heights])
     values = {
         u: value * (STUDENT_TO_SIGMA if u.parameter in (SIGMA, SIGMA_O) else 1) for u, value in best.values.items()
@@ -82,7 +80,7 @@ def fit(given: GroupErrors, sample: Sample) -> tuple[GroupErrors, bool]:
     sample = sample[~outliers] if (~outliers).sum() > FOR_CLEANING else sample
 
     best = Fit(with_profiles(template, sample), rough.values)
-    for search in _searches(template, sample):
+    for search in _searches(template, sample, SEARCH):
         best = search.run(best, search.structure())
     best = Fitter(sample, given.on_levels, FINAL).fit(best.template, best.values)
     return _terrain_last(best.model, [key for leader in template.open for key in template.followers(leader)]), True

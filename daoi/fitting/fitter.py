@@ -18,7 +18,9 @@ from daoi.fitting.spread import innovations_about
 from daoi.fitting.template import Template, Unknown, Values
 from daoi.observing.sample import Sample
 
-QUICK, SEARCH, FINAL = Effort(24, 24, 1200), Effort(32, 32, 2000), Effort(48, 64, 4000)
+ROBUST = Effort(24, 24, 1200, robust=True)
+SEARCH = Effort(32, 32, 2000)
+FINAL = Effort(48, 64, 4000)
 
 
 @dataclass(frozen=True)
@@ -48,12 +50,10 @@ class Fitter:
         on_levels: bool,
         effort: Effort,
         variables: Collection[str] | None = None,
-        robust: bool = False,
     ) -> None:
         self.sample = sample
         self.effort = effort
         self.variables = variables
-        self.robust = robust
         self.network = _network(sample.H.xyz, on_levels)
 
     @cached_property
@@ -68,7 +68,7 @@ class Fitter:
         is_deep = self.network.on_levels or sum(sample.of(name).any() for name in sample.names) > 1
         effort = replace(self.effort, members=2 * self.effort.members, neighbours=2 * self.effort.neighbours)
         level_km = self.network.first_length_km / USUAL_DEPTH
-        return Likelihood(sample, effort if is_deep else self.effort, level_km, self.robust)
+        return Likelihood(sample, effort if is_deep else self.effort, level_km)
 
     def spread(self, errors: GroupErrors, unknown: Unknown) -> float:
         """The RMS of the innovations that tell of a σ, with its profile by level taken out."""
@@ -96,7 +96,9 @@ class Fitter:
         free = [unknown for unknown in unknowns if self.variables is None or unknown.variable in self.variables]
         held = {unknown: starts[unknown] for unknown in unknowns if unknown not in free}
         ranges = [self._range(template.errors, unknown, starts) for unknown in free]
-        penalty = len(free) * math.log(max(len(self.likelihood), 2)) / 2
+        profiles = {profile for unknown, profile in template.profiles.items() if unknown in free}
+        parameters = len(free) + sum(len(profile.levels) - 1 for profile in profiles)
+        penalty = parameters * math.log(max(len(self.likelihood), 2)) / 2
 
         def named(values: Floats) -> Values:
             return held | dict(zip(free, values.tolist(), strict=True))

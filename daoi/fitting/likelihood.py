@@ -58,10 +58,10 @@ class _Change(NamedTuple):
 
 
 class Likelihood:
-    """A `robust` one has Student's loss, which outliers do not inflate. A level counts as `level_km` of distance."""
+    """In choosing neighbours, one unit of level counts as `level_km` of distance."""
 
-    def __init__(self, sample: Sample, effort: Effort, level_km: float = 0.0, robust: bool = False) -> None:
-        self.robust = robust
+    def __init__(self, sample: Sample, effort: Effort, level_km: float = 0.0) -> None:
+        self.robust = effort.robust
         places = np.column_stack([apart_by_epoch(sample.H.xyz, sample.epoch), sample.levels * level_km])
         neighbours, members = blocks_of(places, effort)
         self.first_member = neighbours.shape[1]

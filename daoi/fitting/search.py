@@ -14,13 +14,15 @@ from daoi.errors.component import Component
 from daoi.errors.correlations import Correlation, Exponential, Gaussian, Soar
 from daoi.errors.parameters import LAND_SCALE, LENGTH_SCALE, SIGMA, SIGMA_O, UNKNOWN, VERTICAL_SCALE, Parameter
 from daoi.errors.points import ALTITUDE, ELEVATION, LAND, RELIEF, RUGGEDNESS
-from daoi.fitting.fitter import SEARCH, Fit, Fitter
+from daoi.fitting.blocks import Effort
+from daoi.fitting.fitter import Fit, Fitter
 from daoi.fitting.gaps import FOR_STRUCTURE
 from daoi.fitting.template import Template, Unknown
 from daoi.observing.sample import Sample
 
 PER_TYPE = 30  # reports before a type may have a σo of its own
 MOST_TYPES = 8
+BY_CHANCE = 3  # a profile that varies by a larger factor is kept without a test
 # From rough to smooth, with the length scales at which they describe much the same innovations.
 _LIKE_LENGTHS: dict[Correlation, float] = {Exponential(): 3.0, Soar(): 1.0, Gaussian(): 1.2}
 
@@ -30,17 +32,13 @@ Step = Callable[[Fit], list[Fit]]
 class Search:
     """For one leader of a template, on the reports that tell mainly of it and of its siblings."""
 
-    def __init__(
-        self, template: Template, key: str, sample: Sample, fitter: Callable[..., Fitter] | None = None
-    ) -> None:
+    def __init__(self, template: Template, key: str, sample: Sample, effort: Effort) -> None:
         self.key = key
         self.is_open = key in template.open and not template.errors.on_levels
         family = template.followers(key)
         self.sample = sample[sample.about(*family)]
         self.names = [name for name in template.observed if self.sample.of(name).any()]
-        self.fitter = (fitter or partial(Fitter, effort=SEARCH))(
-            self.sample, template.errors.on_levels, variables={key, *self.names}
-        )
+        self.fitter = Fitter(self.sample, template.errors.on_levels, effort, variables={key, *self.names})
 
     def run(self, best: Fit, steps: list[Step]) -> Fit:
         best = Fit(best.template, best.values)  # its score was for another sample
@@ -60,7 +58,7 @@ class Search:
             self.second_scale,
             self.without_first,
         ]
-        return [*(components if self.is_open else ()), self.types]
+        return [*(components if self.is_open else ()), self.even, self.types]
 
     def _unknown(self, parameter: Parameter, number: int = 0) -> Unknown:
         return Unknown(self.key, parameter, "background", number)
@@ -143,6 +141,14 @@ class Search:
         later = (u for u in best.values if u.variable == self.key and u.matrix == "background" and u.number)
         starts = {unknown._replace(number=unknown.number - 1): best.values[unknown] for unknown in later}
         return [Fit(best.template.changed(self.key, background=self._components(best.template)[1:]), starts)]
+
+    def even(self, best: Fit) -> list[Fit]:
+        """No profiles by level. Neighbours' errors go together, so the spreads of two bands often differ by chance."""
+        template = best.template
+        for unknown, profile in best.template.profiles.items():
+            if unknown.variable in (self.key, *self.names) and max(profile.factors) < BY_CHANCE * min(profile.factors):
+                template = template.with_profile(unknown, None)
+        return [] if template is best.template else [Fit(template, {})]
 
     def types(self, best: Fit) -> list[Fit]:
         """A σo for each of the commoner types of report, beside the one for the commonest and all the rest."""

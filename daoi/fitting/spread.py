@@ -1,7 +1,5 @@
 """The spread of a variable's innovations, and how it varies with level."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from daoi.arrays import Floats, Indices, rms
@@ -35,9 +33,9 @@ def _profile(d: Floats, levels: Floats, sigma_o: Floats, by_height: bool) -> Pro
     by_level = {float(np.median(levels[band])): spread(band) for band in bands(levels)}
     largest = max(by_level.values(), default=0.0)
     by_level = {level: max(size, 1e-4 * largest) for level, size in by_level.items()}
-    return (
-        Profile.of(by_level.items(), by_height)[1] if largest > UNEVEN * min(by_level.values(), default=0.0) else None
-    )
+    if largest <= UNEVEN * min(by_level.values(), default=0.0):
+        return None
+    return Profile.of(by_level.items(), by_height)[1]
 
 
 def with_profiles(template: Template, sample: Sample) -> Template:
@@ -48,10 +46,8 @@ def with_profiles(template: Template, sample: Sample) -> Template:
         if unknown == Unknown(key, SIGMA_O) and key != "dbz":  # whose spread is that of its Jacobian
             rows = sample.of(key)
             profile = _profile(sample.d[rows], sample.levels[rows], np.zeros(rows.sum()), given.by_height)
-            template = template.changed(key, sigma_o_profile=profile)
+            template = template.with_profile(unknown, profile)
         elif unknown.parameter == SIGMA and unknown.matrix == "background":
-            components = list(template.errors.variables[key].background)
             profile = _profile(*innovations_about(key, sample, given), given.by_height)
-            components[unknown.number] = replace(components[unknown.number], sigma_profile=profile)
-            template = template.changed(key, background=tuple(components))
+            template = template.with_profile(unknown, profile)
     return template

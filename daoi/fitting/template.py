@@ -8,8 +8,9 @@ import numpy as np
 
 from daoi.errors.component import Component
 from daoi.errors.group import GroupErrors
-from daoi.errors.parameters import OF_COMPONENT, SIGMA_O, Parameter
+from daoi.errors.parameters import OF_COMPONENT, SIGMA, SIGMA_O, Parameter
 from daoi.errors.points import LEVEL, Points
+from daoi.errors.profiles import Profile
 from daoi.errors.variable import VariableErrors
 from daoi.grids.sphere import to_xyz
 
@@ -51,15 +52,19 @@ def unknowns_of_reports(name: str, model: VariableErrors, needs_sigma_o: bool) -
     yield from unknowns_in(name, model, "observation")
 
 
-def _filled(model: VariableErrors, unknown: Unknown, value: float) -> VariableErrors:
-    change: dict[str, Any] = {unknown.parameter.attribute: value}
-    if unknown.type:
-        change = {"sigma_o_by_type": {**model.sigma_o_by_type, unknown.type: value}}
-    elif unknown.matrix:
+def _changed(model: VariableErrors, unknown: Unknown, change: dict[str, Any]) -> VariableErrors:
+    """With the change made to whatever holds the unknown: the variable's errors, or one of its components."""
+    if unknown.matrix:
         components = list(getattr(model, unknown.matrix))
         components[unknown.number] = replace(components[unknown.number], **change)
         change = {unknown.matrix: tuple(components)}
     return replace(model, **change)
+
+
+def _filled(model: VariableErrors, unknown: Unknown, value: float) -> VariableErrors:
+    if unknown.type:
+        return replace(model, sigma_o_by_type={**model.sigma_o_by_type, unknown.type: value})
+    return _changed(model, unknown, {unknown.parameter.attribute: value})
 
 
 def _with_loan(model: VariableErrors, lender: VariableErrors, parameters: tuple[Parameter, ...]) -> VariableErrors:
@@ -101,6 +106,25 @@ class Template:
         for name, needs_sigma_o in self.observed.items():
             unknowns += unknowns_of_reports(name, variables[name], needs_sigma_o)
         return unknowns + [Unknown("", parameter) for parameter in self.of_balance]
+
+    @property
+    def profiles(self) -> dict[Unknown, Profile]:
+        """How each σ that is fitted varies with level, if it does."""
+        profiles = {}
+        for unknown in self.unknowns:
+            if unknown.parameter in (SIGMA, SIGMA_O) and not unknown.type:
+                model = self.errors.variables[unknown.variable]
+                holder = getattr(model, unknown.matrix)[unknown.number] if unknown.matrix else model
+                profiles[unknown] = unknown.parameter.profile_in(holder)
+        return {unknown: profile for unknown, profile in profiles.items() if profile}
+
+    def with_profile(self, unknown: Unknown, profile: Profile | None) -> "Template":
+        assert unknown.parameter.profile
+        variables = dict(self.errors.variables)
+        variables[unknown.variable] = _changed(
+            variables[unknown.variable], unknown, {unknown.parameter.profile: profile}
+        )
+        return replace(self, errors=replace(self.errors, variables=variables))
 
     def changed(self, key: str, **changes: Any) -> "Template":
         return replace(self, errors=self.errors.changed(key, **changes))

@@ -202,42 +202,66 @@ def test_a_report_far_from_the_analysis_time_counts_for_less(background):
     np.testing.assert_allclose(found["t_increment"], expected)
 
 
+# The coupling and the divergent share. Then σb, σo, and the length and vertical scales of gh, of t and of the wind.
+TRUTH = np.array([0.5, 0.3, 12, 5, 350, 3000, 1.6, 0.7, 350, 3000, 4, 1.5, 350, 3000])
+
+
+def innovation_covariance(parameters, names, at):
+    of = dict(zip(["gh", "t", "u"], parameters[2:].reshape(3, 4), strict=True))
+    of["v"] = of["u"]
+    parts = {name: (Component(sigma, Gaussian(), *scales),) for name, (sigma, _, *scales) in of.items()}
+    model = covariance_of(parts, True, Roles("gh", "u", "v", "t", G), Balance(*parameters[:2], 0))
+    return model.block(at, at) + np.diag([of[name][1] ** 2 for name in names])
+
+
 @pytest.fixture(scope="module")
 def twin():
     """Soundings whose innovations are drawn from a known model, with a few gross errors."""
-    rng, truth = np.random.default_rng(3), {"gh": 12.0, "t": 1.6, "u": 4.0, "v": 4.0}
-    parts = {name: (Component(size, Gaussian(), 350.0, 3000.0),) for name, size in truth.items()}
-    model = covariance_of(parts, True, Roles("gh", "u", "v", "t", G), Balance(0.5, 0.3, 0))
-    site, p, name = (x.ravel() for x in np.meshgrid(np.arange(90), [850.0, 700, 500, 300], list(truth), indexing="ij"))
+    rng = np.random.default_rng(3)
+    grid = np.meshgrid(np.arange(90), [850.0, 700, 500, 300], ["gh", "t", "u", "v"], indexing="ij")
+    site, p, name = (x.ravel() for x in grid)
     lat, lon = rng.uniform(35, 55, 90)[site], rng.uniform(0, 20, 90)[site]
-    at, noise = points(name, lat, lon, np.log(1000 / p)), np.array([ERRORS["sigma_o"][n] for n in name])
-    value = [column(*each) for each in zip(name, p, strict=True)] + draw(rng, model.block(at, at) + np.diag(noise**2))
-    value[::97] += 12 * noise[::97]
+    A = innovation_covariance(TRUTH, name, points(name, lat, lon, np.log(1000 / p)))
+    value = [column(*place) for place in zip(name, p, strict=True)] + draw(rng, A)
+    value[::97] += [12 * ERRORS["sigma_o"][n] for n in name[::97]]
     table = rows(name, value, p, lat, lon)
     return table, daoi.analyse(atmosphere(), table, at=table[["lat", "lon", "pressure"]][:9])
 
 
-def assert_recovers_the_twins_errors(errors):
-    found = tomllib.loads(errors.to_toml())
-    assert found["balance"]["coupling"] == pytest.approx(0.5, abs=0.15)  # its standard error is about 0.06
-    assert found["balance"]["divergent_share"] == pytest.approx(0.3, abs=0.12)
-    for name, sigma_b in {"gh": 12.0, "t": 1.6, "u": 4.0}.items():
-        own, (part,) = errors.variables[name], errors.variables[name].background
-        assert (own.sigma_b, own.sigma_o) == pytest.approx((sigma_b, ERRORS["sigma_o"][name]), rel=0.25)
-        slack = 0.4 if name == "t" else 0.3  # t's own scales show only in what the balance leaves of it
-        assert (part.length_scale_km, part.vertical_scale_m) == pytest.approx((350, 3000), rel=slack)
+@pytest.fixture(scope="module")
+def standard_errors(twin):
+    """The least that any fit of these reports can have: the Cramér–Rao bound, from the information ½ tr(A⁻¹A′A⁻¹A′)."""
+    table = twin[0]
+    names = table["variable"].to_numpy(str)
+    at = points(names, table["lat"], table["lon"], np.log(1000 / table["pressure"].to_numpy()))
+    A = innovation_covariance(TRUTH, names, at)
+    inverse = np.linalg.inv(A)
+    slopes = [
+        inverse @ (innovation_covariance(TRUTH + step, names, at) - A) / step.sum() for step in np.diag(TRUTH * 1e-5)
+    ]
+    information = np.array([[np.vdot(a, b.T) / 2 for a in slopes] for b in slopes])
+    return np.sqrt(np.linalg.inv(information).diagonal())
 
 
-def test_the_balance_is_fitted_like_the_rest_and_gross_errors_are_caught(twin):
+def assert_recovers_the_twins_errors(errors, standard_errors):
+    fitted = [errors.balance.coupling, errors.balance.divergent_share]
+    for model in (errors.variables[name] for name in ("gh", "t", "u")):
+        (part,) = model.background
+        assert not part.sigma_profile
+        fitted += [model.sigma_b, model.sigma_o, part.length_scale_km, part.vertical_scale_m]
+    assert (np.abs(fitted - TRUTH) < 3 * standard_errors).all()
+
+
+def test_the_balance_is_fitted_like_the_rest_and_gross_errors_are_caught(twin, standard_errors):
     _, found = twin
-    assert_recovers_the_twins_errors(found.errors)
+    assert_recovers_the_twins_errors(found.errors, standard_errors)
     rejected = found.feedback["status"] != "used"
     assert rejected[::97].all()
     assert rejected.sum() <= len(rejected[::97]) + 2
 
 
-def test_diagnose_fits_the_same_from_a_table(twin):
-    assert_recovers_the_twins_errors(daoi.diagnose(twin[1].feedback).fit())
+def test_diagnose_fits_the_same_from_a_table(twin, standard_errors):
+    assert_recovers_the_twins_errors(daoi.diagnose(twin[1].feedback).fit(), standard_errors)
 
 
 def test_the_components_that_are_given_for_one_wind_serve_both(twin):
