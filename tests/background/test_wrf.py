@@ -4,6 +4,7 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.ndimage import maximum_filter
 
 import daoi
 from daoi.io.formats import read_layers
@@ -73,22 +74,59 @@ def test_a_height_innovation_turns_the_wind_round_it_and_leaves_the_ground_alone
     assert found["U_increment"][0, 2, 9, 7] > 2 > -2 > found["V_increment"][0, 2, 6, 10]
 
 
-@needs_data
-def test_katrina_agrees_with_wrf_pythons_diagnostics():
+@pytest.fixture(scope="module")
+def katrina():
+    """wrf-python's diagnostics, some mass points, and a function that gives its values there less daoi's."""
     theirs = xr.load_dataset(DATA / "radar/wrfout_katrina_diagnostics.nc")
     some = tuple(np.random.default_rng(0).integers(1, [13, 47, 47], (200, 3)).T)
-    lat, lon = theirs["lat"].values[some[1:]], theirs["lon"].values[some[1:]]
     background = read_layers(open_source(DATA / "radar/wrfout_katrina.nc"))
-    names = {
-        "t": theirs["tk"],
-        "u": theirs["uvmet"][0],
-        "v": theirs["uvmet"][1],
-        "dpt": theirs["td"] + 273.15,
-        "z": theirs["geopt"],
-    }
-    for name, values in names.items():
-        for place in ({"pressure": theirs["pressure"].values[some]}, {"height": theirs["z"].values[some]}):
-            table = rows(name, values.values[some], lat=lat, lon=lon, **place)
-            omb = daoi.innovations(background, table, time="2005-08-28T12", qc="none")["omb"]
-            assert np.abs(omb).max() < {"t": 0.01, "dpt": 0.05, "z": 100}.get(name, 0.6), name
-            assert np.abs(omb).median() < (5 if name == "z" else 0.03)
+
+    def difference(name, values, by):
+        place = {"lat": theirs["lat"].values[some[1:]], "lon": theirs["lon"].values[some[1:]]}
+        place[by] = theirs["z" if by == "height" else by].values[some]
+        table = rows(name, values.values[some], **place)
+        return daoi.innovations(background, table, time="2005-08-28T12", qc="none")["omb"].to_numpy()
+
+    return theirs, some, difference
+
+
+@needs_data
+@pytest.mark.parametrize("by", ["pressure", "height"])
+def test_katrinas_temperatures_agree_with_wrf_python(katrina, by):
+    theirs, _, difference = katrina
+    assert np.abs(difference("t", theirs["tk"], by)).max() < 0.01
+    assert np.abs(difference("dpt", theirs["td"] + 273.15, by)).max() < 0.05
+
+
+@needs_data
+@pytest.mark.parametrize("by", ["pressure", "height"])
+@pytest.mark.parametrize(("name", "axis"), [("u", 2), ("v", 1)])
+def test_katrinas_winds_differ_from_wrf_pythons_only_by_the_tilt_of_the_levels(katrina, name, axis, by):
+    """wrf-python averages a cell's two faces along the model's level, and daoi at one pressure or height.
+
+    A face is half a cell away. So the two differ by at most the shear times half of the level's step between cells.
+    """
+    theirs, some, difference = katrina
+    wind = theirs["uvmet"]["uv".index(name)]
+    level = np.log(theirs["pressure"].values) if by == "pressure" else theirs["z"].values
+    shear = maximum_filter(np.abs(np.diff(wind.values, axis=0) / np.diff(level, axis=0)), 3)
+    step = maximum_filter(np.abs(np.diff(level, axis=axis)), 3)
+    rounding = 1e-3  # m/s, from positions in float32
+    assert (np.abs(difference(name, wind, by)) < shear[some] * step[some] / 2 + rounding).all()
+
+
+@needs_data
+def test_katrinas_geopotential_differs_from_wrf_pythons_only_by_the_bend_in_ln_p(katrina):
+    """WRF has pressure in the middle of a layer, and geopotential at its top and bottom, where daoi interpolates ln p.
+
+    If dln p/dz is a above the middle and b below, that moves the middle by (a − b)/(a + b) of half the layer's depth.
+    """
+    theirs, some, difference = katrina
+    assert np.abs(difference("z", theirs["geopt"], "height")).max() < 0.01
+    with xr.open_dataset(DATA / "radar/wrfout_katrina.nc", decode_times=False) as stored:
+        depth = np.diff((stored["PH"] + stored["PHB"]).values[0], axis=0)[some]
+    slope = np.diff(np.log(theirs["pressure"].values.astype(float)), axis=0) / np.diff(theirs["z"].values, axis=0)
+    above = slope[some]
+    below = slope[some[0] - 1, some[1], some[2]]
+    expected = (above - below) / (above + below) * depth / 2
+    np.testing.assert_allclose(difference("z", theirs["geopt"], "pressure"), expected, atol=0.1)
