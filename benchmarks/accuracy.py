@@ -14,7 +14,8 @@ from daoi.arrays import Floats
 from daoi.solvers import inverse
 
 SEEDS = range(200, 300)  # the solver's constants were chosen on those before
-LAT, LON = (45, 55), (0, 12)
+LAT = (45, 55)
+LON = (0, 12)
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,12 @@ CROWDED = Networks((3001, 6000), ("gaussian",), (2, 2.8), (-1, 0.3))  # most are
 
 
 def _network(rng: np.random.Generator, kind: Networks) -> pd.DataFrame:
-    n, crowds = rng.integers(*kind.reports), rng.integers(0, 12)
+    n = rng.integers(*kind.reports)
+    crowds = rng.integers(0, 12)
     places = np.array([rng.uniform(*LAT, n), rng.uniform(*LON, n)])
     if crowds:
-        is_crowded, crowd = rng.random(n) < rng.uniform(0.3, 0.95), rng.integers(crowds, size=n)
+        is_crowded = rng.random(n) < rng.uniform(0.3, 0.95)
+        crowd = rng.integers(crowds, size=n)
         centres = np.array([rng.uniform(*LAT, crowds), rng.uniform(*LON, crowds)])
         width = 10 ** rng.uniform(-2, -0.2, crowds)
         places = np.where(is_crowded, centres[:, crowd] + width[crowd] * rng.standard_normal((2, n)), places)
@@ -45,9 +48,11 @@ def _network(rng: np.random.Generator, kind: Networks) -> pd.DataFrame:
 def worst_errors(seed: int, kind: Networks = ANY) -> Floats:
     """Of the increment in σb, and of the variance in σb²."""
     rows = _network(rng := np.random.default_rng(seed), kind)
-    correlation, length = str(rng.choice(kind.correlations)), 10 ** rng.uniform(*kind.length)
+    correlation = str(rng.choice(kind.correlations))
+    length = 10 ** rng.uniform(*kind.length)
     component = {"sigma": 1.0, "correlation": correlation, "length_scale": f"{length}km"}
-    model, side = {"sigma_o": 10 ** rng.uniform(*kind.sigma_o), "background": [component]}, rng.choice([60, 200, 500])
+    model = {"sigma_o": 10 ** rng.uniform(*kind.sigma_o), "background": [component]}
+    side = rng.choice([60, 200, 500])
     rows["omb"] = cases.factor(model, rows) @ rng.standard_normal(len(rows))
     axes = {"latitude": np.linspace(*LAT, side), "longitude": np.linspace(*LON, side)}
     background = xr.Dataset({"t2m": (tuple(axes), np.full((side, side), 280.0), {"units": "K"})}, axes)

@@ -32,7 +32,8 @@ def real_cases() -> Iterator[tuple[str, pd.DataFrame, list[str]]]:
     names = ["gh", "u", "v"]
     yield "500 hPa: gh (m), wind (m/s)", _checked(soundings, var=names), names
     for hour in (12, 21):
-        raw, names = read_table(open_source(ROOT / f"sample_data/surface1995/{hour:02d}.csv.gz")), ["msl", "u10", "v10"]
+        raw = read_table(open_source(ROOT / f"sample_data/surface1995/{hour:02d}.csv.gz"))
+        names = ["msl", "u10", "v10"]
         yield (
             f"1995 {hour:02d} UTC: msl (hPa), wind (m/s)",
             _checked(raw, var=names, time=f"1995-03-18T{hour:02d}"),
@@ -49,7 +50,8 @@ def withheld_errors(table: pd.DataFrame, names: list[str], balance: Any, sparse_
     fold = table["station"].map(
         dict(zip(stations, np.random.default_rng(0).permutation(len(stations)) % FOLDS, strict=True))
     )
-    is_mass, parts = table["variable"] == names[0], []
+    is_mass = table["variable"] == names[0]
+    parts = []
     for number in range(FOLDS):
         withheld = is_mass & (fold != number) if sparse_mass else fold == number
         marked = table.assign(status=np.where(withheld, "passive", "used"))

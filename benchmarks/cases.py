@@ -22,15 +22,19 @@ from daoi.arrays import Floats, Indices
 from daoi.grids.sphere import to_xyz
 
 SAMPLED = 3000  # grid points at which the exact answer is made
-ALL_UP_TO, NEAREST, PLACES = 10_000, 5000, 6  # with more reports: round a few places, from the nearest to each
+ALL_UP_TO = 10_000  # reports
+NEAREST = 5000  # with more reports, the exact answer takes this many round each place
+PLACES = 6
 # Where the NEAREST span few length scales, those beyond still tell. More are then taken, round fewer points.
-FEW_SCALES, NEAREST_IN_CROWD = 10, 13_000
+FEW_SCALES = 10
+NEAREST_IN_CROWD = 13_000
 SHAPES = {
     "gaussian": lambda s2: np.exp(-s2 / 2),
     "soar": lambda s2: (1 + np.sqrt(s2)) * np.exp(-np.sqrt(s2)),
     "exponential": lambda s2: np.exp(-np.sqrt(s2)),
 }
-_NORTH, _EAST = {"units": "degrees_north"}, {"units": "degrees_east"}
+_NORTH = {"units": "degrees_north"}
+_EAST = {"units": "degrees_east"}
 
 
 def ground(lat: Any, lon: Any) -> Any:
@@ -73,7 +77,8 @@ def _projected() -> xr.Dataset:
 def _reduced() -> xr.Dataset:
     rows = np.linspace(45, 54, 1000)
     counts = np.round(1540 * np.cos(np.radians(rows))).astype(int)
-    lat, lon = np.repeat(rows, counts), np.concatenate([np.linspace(0, 14, count) for count in counts])
+    lat = np.repeat(rows, counts)
+    lon = np.concatenate([np.linspace(0, 14, count) for count in counts])
     positions = {"latitude": ("values", lat, _NORTH), "longitude": ("values", lon, _EAST)}
     return xr.Dataset({"t2m": ("values", _forecast(lat, lon), {"units": "K"})}, positions)
 
@@ -86,7 +91,8 @@ def _finer(background: xr.Dataset, by: float) -> xr.Dataset:
 def make(name: str, folder: Path) -> Workload:
     """One of the shared workloads, or `dense` changed in one way. After a plus comes how it is made tenfold."""
     name, _, larger = name.partition("+")
-    made, is_shared = Workload(folder), name in ("dense", "longrange", "crowd", "globe")
+    made = Workload(folder)
+    is_shared = name in ("dense", "longrange", "crowd", "globe")
     scale = ["--scale", "10"] if larger in ("wider", "crowded") else []
     subprocess.run(
         [sys.executable, shared("bench/workload.py"), name if is_shared else "dense", folder, *scale], check=True
@@ -94,7 +100,8 @@ def make(name: str, folder: Path) -> Workload:
     case = json.loads((folder / "case.json").read_text())
     component = {"sigma": 1.0, "correlation": case["correlation"], "length_scale": f"{case['length_scale_km']}km"}
     model: dict[str, Any] = {"sigma_o": case["sigma_o"], "background": [component]}
-    background, reports = xr.load_dataset(folder / "background.nc"), pd.read_csv(folder / "obs.csv")
+    background = xr.load_dataset(folder / "background.nc")
+    reports = pd.read_csv(folder / "obs.csv")
     if larger == "finer":
         background = _finer(background, 10**0.5)
     elif larger == "crowded":  # the wider case's reports, drawn together into the same area as before
@@ -107,7 +114,8 @@ def make(name: str, folder: Path) -> Workload:
     elif name == "terrain":
         background["orog"] = ground(background["latitude"], background["longitude"]).astype(np.float32)
         background["orog"].attrs = {"units": "m"}
-        reports["elevation"], component["vertical_scale"] = ground(reports["lat"], reports["lon"]).round(), "400m"
+        reports["elevation"] = ground(reports["lat"], reports["lon"]).round()
+        component["vertical_scale"] = "400m"
     elif name == "two-scales":
         model["background"] = [
             component | {"sigma": 0.8},
@@ -151,7 +159,8 @@ def factor(model: dict[str, Any], rows: pd.DataFrame) -> Floats:
 
 
 def blue(model: dict[str, Any], rows: pd.DataFrame, points: pd.DataFrame) -> Floats:
-    L, b = factor(model, rows), _covariance(model, rows, points)
+    L = factor(model, rows)
+    b = _covariance(model, rows, points)
     increment = cho_solve((L, True), rows["omb"].to_numpy()) @ b
     return np.array([increment, 1 - np.square(solve_triangular(L, b, lower=True)).sum(axis=0)])
 
@@ -163,7 +172,9 @@ def exact(model: dict[str, Any], rows: pd.DataFrame, grid: pd.DataFrame) -> tupl
         sample = rng.choice(len(grid), SAMPLED, replace=False)
         return sample, blue(model, rows, grid.iloc[sample])
     points, stations = (to_xyz(x["lat"].to_numpy(), x["lon"].to_numpy()) for x in (grid, rows))
-    tree, samples, answers = cKDTree(stations), [], []
+    tree = cKDTree(stations)
+    samples = []
+    answers = []
     length_km = float(model["background"][0]["length_scale"].removesuffix("km"))
     for place in stations[rng.choice(len(stations), PLACES)]:  # half of them are in clusters
         is_crowded = tree.query(place, NEAREST)[0][-1] < FEW_SCALES * length_km

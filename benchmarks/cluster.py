@@ -21,7 +21,9 @@ from daoi.arrays import Floats
 from daoi.cli.main import main as daoi_command
 from daoi.quantities import show_size
 
-SCALE, TARGET_SCALE, WORKERS = 25, 1000, 2
+SCALE = 25
+TARGET_SCALE = 1000
+WORKERS = 2
 PARTS = ("reading, checks and preconditioner", "weights", "regions")
 ERRORS = ["--sigma-b", "1", "--sigma-o", "0.5", "--length-scale", "25km"]
 
@@ -64,7 +66,8 @@ def main() -> None:
         chdir(folder),
     ):
         subprocess.run([sys.executable, workload, "dense", ".", "--scale", str(SCALE)], check=True)
-        parts, worker = parts_of_run(client), max(client.run(peak).values())
+        parts = parts_of_run(client)
+        worker = max(client.run(peak).values())
     rows = zip([*PARTS, "all"], [*parts, parts.sum(axis=0)], strict=True)
     print_table(
         ["Part", "Time", "Client", "Workers", "Client, at 10⁹ values", "Workers, at 10⁹ values"],

@@ -15,7 +15,8 @@ LIBRARIES = "netCDF4, pyproj, cfgrib.xarray_plugin, cf_units, scipy.linalg, scip
 
 def write_tables(folder: Path) -> None:
     """The real reports, and a million made from them: each moved by about 50 km, with 0.5 K of noise."""
-    real, rng = ecmwf().observations, np.random.default_rng(0)
+    real = ecmwf().observations
+    rng = np.random.default_rng(0)
     pd.concat([real, real[: 1500 - len(real)]]).to_csv(folder / "small.csv", index=False)
     large = real.sample(10**6, replace=True, random_state=0).assign(station=np.arange(10**6))
     large[["lat", "lon", "value"]] += rng.normal(0, 0.5, (len(large), 3))
@@ -26,7 +27,8 @@ def main() -> None:
     grib, bufr = (
         shlex.quote(str(shared(f"data/cases/{name}").resolve())) for name in ("t2m_grib.grib", "obs_3day.bufr")
     )
-    innovations, python = f"{DAOI} innovations -b {grib}", shlex.quote(sys.executable)
+    innovations = f"{DAOI} innovations -b {grib}"
+    python = shlex.quote(sys.executable)
     commands = {
         "`daoi --help`": f"{DAOI} --help",
         "Python, importing only the libraries that `innovations` needs": f"{python} -c 'import {LIBRARIES}'",

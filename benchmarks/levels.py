@@ -18,7 +18,8 @@ SIGMA_B = {"gh": 10.0, "t": 1.3, "u": 2.8, "v": 2.8}
 SIGMA_O = {"gh": 8.0, "t": 0.9, "u": 2.0, "v": 2.0}
 UNITS = {"gh": "m", "t": "K", "u": "m s-1", "v": "m s-1"}
 MEAN = {"gh": 0.0, "t": 250.0, "u": 0.0, "v": 0.0}
-CHECKED, NEAREST = 3, 8000  # columns at which the variance is checked, each against so many observations
+CHECKED = 3  # columns at which the variance is checked
+NEAREST = 8000  # observations that each is checked against
 
 
 @dataclass(frozen=True)
@@ -75,8 +76,11 @@ def worst_variance_error(case: Case, table: pd.DataFrame, analysis: xr.Dataset) 
     from daoi.grids.sphere import to_xyz
     from daoi.solvers import blue, inverse
 
-    inverse.DENSE_OBSERVATIONS, blue.EXACT_OPERATIONS = NEAREST, np.inf
-    rng, worst, stations = np.random.default_rng(1), 0.0, to_xyz(table["lat"].to_numpy(), table["lon"].to_numpy())
+    inverse.DENSE_OBSERVATIONS = NEAREST
+    blue.EXACT_OPERATIONS = np.inf
+    rng = np.random.default_rng(1)
+    worst = 0.0
+    stations = to_xyz(table["lat"].to_numpy(), table["lon"].to_numpy())
     for _ in range(CHECKED):
         centre = table.iloc[rng.integers(len(table))]
         offsets = np.arange(-1, 1.01, 0.4) * case.length_km / 111

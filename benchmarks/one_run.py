@@ -51,7 +51,9 @@ def gridpp_run(workload: Workload, share: int, is_like: bool) -> tuple[list[floa
 
     gridpp.set_omp_threads(len(os.sched_getaffinity(0)))
     background, _, errors = workload.read()
-    grid, rows, model = grid_points(background), pd.read_parquet(workload.folder / "omb.parquet"), errors["t2m"]
+    grid = grid_points(background)
+    rows = pd.read_parquet(workload.folder / "omb.parquet")
+    model = errors["t2m"]
     first = model["background"][0]  # it has one scale
     h = float(first["length_scale"].removesuffix("km")) * GRIDPP_METRES
     v = float(first.get("vertical_scale", "0m").removesuffix("m"))
@@ -62,21 +64,25 @@ def gridpp_run(workload: Workload, share: int, is_like: bool) -> tuple[list[floa
         return gridpp.Points(*(table[name].to_numpy() for name in ("lat", "lon", "elevation")[: 3 if v else 2]))
 
     def at(targets: pd.DataFrame) -> tuple[float, Floats]:
-        where, n, start = points(targets), len(rows), time.perf_counter()
+        where = points(targets)
+        n = len(rows)
+        start = time.perf_counter()
         answer = gridpp.optimal_interpolation_full(
             where, np.zeros(len(targets)), np.ones(len(targets)), stations, rows["omb"].to_numpy(),
             np.full(n, model["sigma_o"] ** 2), np.zeros(n), np.ones(n), structure, NEIGHBOURS,
         )  # fmt: skip
         return time.perf_counter() - start, np.array(answer)
 
-    stations, some = points(rows), grid[np.arange(len(grid)) // RUN % share == share // 2]
+    stations = points(rows)
+    some = grid[np.arange(len(grid)) // RUN % share == share // 2]
     fixed = at(grid[:1])[0]  # copying the reports in, which the whole grid would pay only once
     seconds = fixed + (at(some)[0] - fixed) * len(grid) / len(some)
     return [seconds], at(grid.iloc[np.load(workload.folder / "exact.npz")["sample"]])[1]
 
 
 if __name__ == "__main__":
-    tool, case = sys.argv[1], Workload(Path(sys.argv[2]))
+    tool = sys.argv[1]
+    case = Workload(Path(sys.argv[2]))
     if tool.startswith("daoi"):
         times, values = daoi_run(case, tool == "daoi-point")
     else:

@@ -57,7 +57,8 @@ def _cressman(radius: float, known: pd.DataFrame, d: np.ndarray, wanted: pd.Data
 
 def _barnes(scale: float, known: pd.DataFrame, d: np.ndarray, wanted: pd.DataFrame) -> np.ndarray:
     """Two passes, the second with γ = 0.3 (Koch, DesJardins and Kocin 1983)."""
-    source, target = _on_map_km(known, known), _on_map_km(wanted, known)
+    source = _on_map_km(known, known)
+    target = _on_map_km(wanted, known)
     smooth = partial(inverse_distance_to_points, source, r=4 * scale, kappa=scale**2, min_neighbors=1, kind="barnes")
     return np.nan_to_num(smooth(d, target, gamma=1)) + np.nan_to_num(
         smooth(d - smooth(d, source, gamma=1), target, gamma=0.3)
@@ -84,7 +85,8 @@ def gridpp_points(stations: pd.DataFrame) -> gridpp.Points:
 def _gridpp(
     scale: float, vertical: float, ratio: float, known: pd.DataFrame, d: np.ndarray, wanted: pd.DataFrame
 ) -> np.ndarray:
-    structure, n = gridpp.BarnesStructure(scale * 1000, vertical), len(known)
+    structure = gridpp.BarnesStructure(scale * 1000, vertical)
+    n = len(known)
     return gridpp.optimal_interpolation(
         gridpp_points(wanted),
         np.zeros(len(wanted)),

@@ -29,7 +29,8 @@ def by_daoi(case: Case, d: np.ndarray) -> np.ndarray:
 
 
 def by_titanlib(scale_m: float, threshold: float, case: Case, d: np.ndarray) -> np.ndarray:
-    rows, n = case.rows, len(d)
+    rows = case.rows
+    n = len(d)
     points = titanlib.Points(rows["lat"].to_numpy(), rows["lon"].to_numpy(), rows["elevation"].fillna(0).to_numpy())
     limit = np.full(n, threshold)
     # At least 5 and at most 50 stations within 500 km, those within 100 km judged; 3 passes; ε² = 0.5.
@@ -50,7 +51,8 @@ def clean_draws(case: Case, rng: np.random.Generator) -> list[np.ndarray]:
 
 
 def main() -> None:
-    case, rng = ecmwf(), np.random.default_rng(0)
+    case = ecmwf()
+    rng = np.random.default_rng(0)
     d = case.rows["omb"].to_numpy()
     planted = [rng.permutation(len(d)) < 0.03 * len(d) for _ in range(TRIALS)]
     spoilt = [d + bad * d.std() * rng.uniform(5, 15, len(d)) * rng.choice([-1, 1], len(d)) for bad in planted]
@@ -60,7 +62,8 @@ def main() -> None:
         checks[f"titanlib sct, threshold {threshold}"] = partial(by_titanlib, scale, threshold)
     table = []
     for name, check in checks.items():
-        flagged, bad = np.array([check(case, values) for values in spoilt]), np.array(planted)
+        flagged = np.array([check(case, values) for values in spoilt])
+        bad = np.array(planted)
         alarms = np.mean([check(case, values) for values in clean])
         table.append([name, f"{flagged[bad].mean():.1%}", f"{flagged[~bad].mean():.2%}", f"{alarms:.2%}"])
     print_table(["", f"caught, of {np.sum(planted)}", "other real reports rejected", "clean reports rejected"], table)

@@ -26,16 +26,15 @@ VOLUMES = {  # the site, and a flag if the file lacks it
 def katrina(truth: int, background: int) -> tuple[xr.Dataset, xr.Dataset]:
     """Two times of the run. The nest follows the storm, so the background's fields are put on the truth's grid."""
     run = xr.load_dataset(shared("data/radar/wrfout_katrina.nc"), decode_times=False)
-    true, other = run.isel(Time=[truth]), run.isel(Time=[background])
+    true = run.isel(Time=[truth])
+    other = run.isel(Time=[background])
     return true, true.copy(data={name: (true if name == "Times" else other)[name].values for name in true.data_vars})
 
 
 def simulated_radar(truth: xr.Dataset, azimuths: int = 180, step_km: float = 4) -> pd.DataFrame:
     """Noisy gates of a radar in the middle of the rain, out to 230 km. Only an echo has a velocity."""
-    rng, axes = (
-        np.random.default_rng(0),
-        (np.arange(azimuths) * 360 / azimuths, SWEEPS, np.arange(4, 230, step_km) * 1000.0),
-    )
+    rng = np.random.default_rng(0)
+    axes = (np.arange(azimuths) * 360 / azimuths, SWEEPS, np.arange(4, 230, step_km) * 1000.0)
     gates = pd.MultiIndex.from_product([*axes, list(NOISE)], names=["azimuth", "elevation_angle", "range", "variable"])
     rain = truth["QRAIN"].sum("bottom_top")
     site = *(float(truth[name].weighted(rain).mean()) for name in ("XLAT", "XLONG")), 20.0
@@ -83,10 +82,8 @@ def twin() -> None:
 
 def dry_background(lat: float, lon: float, columns: int = 97, spacing_km: float = 5) -> xr.Dataset:
     """A calm standard atmosphere with no precipitation, on 15 height levels."""
-    offsets, z = (
-        (np.arange(columns) - columns // 2) * spacing_km / 111.2,
-        np.linspace(0.2, 11.4, 15)[:, None, None] * 1000,
-    )
+    offsets = (np.arange(columns) - columns // 2) * spacing_km / 111.2
+    z = np.linspace(0.2, 11.4, 15)[:, None, None] * 1000
     t = 300 - 0.45 * abs(lat) * (abs(lat) > 35) - 0.0065 * z
     profiles = {"t": (t, "K"), "pres": (101_325 * (t / (t[0] + 1.3)) ** 5.256, "Pa")}
     profiles |= dict.fromkeys(("qr", "qs"), (0 * z, "kg kg-1")) | dict.fromkeys("uv", (0 * z, "m s-1"))

@@ -47,7 +47,8 @@ def score_daoi(case: Case) -> tuple[np.ndarray, float]:
 
 def score_peer(case: Case, setting: peers.Setting) -> np.ndarray:
     rows = case.rows.fillna({"elevation": case.rows["elevation"].median()})
-    d, errors = (rows["value"] - rows["background"]).to_numpy(), np.empty(len(rows))
+    d = (rows["value"] - rows["background"]).to_numpy()
+    errors = np.empty(len(rows))
     for withheld in folds(case):
         errors[withheld] = d[withheld] - setting.predict(rows[~withheld], d[~withheld], rows[withheld])
     return errors

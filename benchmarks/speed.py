@@ -54,7 +54,8 @@ def shown(errors: Floats) -> str:
 
 
 def like_for_like(folder: Path) -> None:
-    ours, theirs = run("daoi-point", folder), run("gridpp-like", folder, 10)
+    ours = run("daoi-point", folder)
+    theirs = run("gridpp-like", folder, 10)
     apart = np.abs(ours.answer - theirs.answer)[0]
     print_table(
         ["`dense`, 50 neighbours", "daoi `--solver point`", "gridpp", "Ratio", "Most apart", "Points over 10⁻³ σb"],
@@ -72,10 +73,14 @@ def like_for_like(folder: Path) -> None:
 
 
 def main(names: list[str]) -> None:
-    beside, scaled, costs, wrong = [], [], {}, []
+    beside = []
+    scaled = []
+    costs = {}
+    wrong = []
     for name in names:
         with tempfile.TemporaryDirectory() as scratch:
-            exact, share = prepared(name, folder := Path(scratch)), SHARES[name]
+            exact = prepared(name, folder := Path(scratch))
+            share = SHARES[name]
             ours = run("daoi", folder)
             costs[name] = ours.cost
             wrong += [name] * bool((off(ours, exact) > MOST_OFF).any())
@@ -86,7 +91,8 @@ def main(names: list[str]) -> None:
                 scaled.append(row + [f"{ratio:.1f}×" for ratio in ratios])
                 continue
             command = f"{DAOI} analyse -b background.nc -y obs.csv --errors errors.toml --qc none -o an.nc"
-            whole, theirs = measured(command, folder, 3 if ours.cost.median < 10 else 1), run("gridpp", folder, share)
+            whole = measured(command, folder, 3 if ours.cost.median < 10 else 1)
+            theirs = run("gridpp", folder, share)
             row += [whole.time, whole.memory, theirs.cost.time + f" (1/{share})" * (share > 1), theirs.cost.memory]
             ratios_shown = ", ".join(f"{theirs.cost.median / cost.median:.0f}×" for cost in (ours.cost, whole))
             beside.append([*row, shown(off(theirs, exact)), ratios_shown])

@@ -83,7 +83,8 @@ def conversion(source: str, target: str) -> tuple[float, float] | None:
     """(scale, offset) with target = scale · source + offset, or None if they measure different things."""
     if source.strip().casefold() == target.strip().casefold() and not (is_unit(source) and is_unit(target)):
         return 1.0, 0.0
-    a, b = _unit(source), _unit(target)
+    a = _unit(source)
+    b = _unit(target)
     if a is None or b is None:
         return None
     if a.is_convertible(b):
@@ -101,14 +102,15 @@ def factor(source: str, target: str, otherwise: float = 1.0) -> float:
 
 
 def converted(values: Floats, source: str, target: str) -> Floats | None:
-    found = conversion(source, target)
-    return None if found is None else values * found[0] + found[1]
+    factors = conversion(source, target)
+    return None if factors is None else values * factors[0] + factors[1]
 
 
 def likelier_unit(values: Floats, background: Floats, assumed: str) -> str | None:
     """The unit that `values` must be in, if against this background they cannot be in the `assumed` one."""
     both = np.isfinite(values) & np.isfinite(background)
-    values, background = values[both], background[both]
+    values = values[both]
+    background = background[both]
     for units, impossible in _CONFUSED if len(values) else ():
         to_first = conversion(assumed, units[0])
         if to_first is None:

@@ -16,7 +16,8 @@ from daoi.diagnostics.report import maps
 
 def main(source: Path) -> None:
     topology = json.loads(source.read_text())
-    scale, translate = topology["transform"]["scale"], topology["transform"]["translate"]
+    scale = topology["transform"]["scale"]
+    translate = topology["transform"]["translate"]
     lines = []
     for arc in topology["arcs"]:
         points = np.round(100 * (np.cumsum(arc, axis=0) * scale + translate)).astype(int)

@@ -26,10 +26,10 @@ def innovations(background: Background, frames: Sequence[pd.DataFrame], settings
     groups = screened(compared(plan, background, settings), settings, for_innovations)
 
     by_key = {key: reports for group in groups for key, reports in group.reports.items()}
-    every = [by_key[key] for key in plan.keys]
-    for reports in every:
+    in_order = [by_key[key] for key in plan.keys]
+    for reports in in_order:
         if len(reports.rows) or not len(plan.table):
             log.info(one_line(reports.rows, reports.label, reports.forecast.units))
             if not reports.used.any():
                 log.warning(why_unused(reports))
-    return whole_table(plan.table, [reports.rows for reports in every])
+    return whole_table(plan.table, [reports.rows for reports in in_order])

@@ -22,10 +22,14 @@ from daoi.observing.plan import Plan
 from daoi.observing.radar_cells import RADAR
 from daoi.quantities import show_size
 
-FIXED, PER_THREAD = 300e6, 40e6  # bytes: the libraries; a tile's matrices
-PER_ROW, PER_TIED_ROW = 1500, 4000  # a report's part of the table and the solver; with levels, balance or an operator
-PER_VALUE, PER_VALUE_READ = 130, 24  # of the analysis; of a field that is only interpolated from
-LEAST_REGION, MOST_REGION = 100_000, 8_000_000  # values
+FIXED = 300e6  # bytes, for the libraries
+PER_THREAD = 40e6  # bytes, for a tile's matrices
+PER_ROW = 1500  # bytes, for a report's part of the table and the solver
+PER_TIED_ROW = 4000  # the same with levels, balance or an operator
+PER_VALUE = 130  # bytes for a value of the analysis
+PER_VALUE_READ = 24  # bytes for a value of a field that is only interpolated from
+LEAST_REGION = 100_000  # values
+MOST_REGION = 8_000_000  # values
 WINDOW_FROM = 2_000_000  # values: a smaller state is quicker read whole
 CHECKED_FOR_SWAPS = 100_000  # reports
 

@@ -170,18 +170,18 @@ def diagnose(table: Tables, **options: Unpack[DiagnosisOptions]) -> Diagnosis:
     `by` names columns, "level" or "hour". Error options hold parts of the model fixed in `Diagnosis.fit`.
     """
     check_keywords(DiagnosisOptions, options)
-    every = declared(DiagnosisOptions)
+    declarations = declared(DiagnosisOptions)
     given: Mapping[str, Any] = options
-    names = {name: os.fspath(path) for name, path in given.items() if path and every[name].file == File.OUTPUT}
+    names = {name: os.fspath(path) for name, path in given.items() if path and declarations[name].file == File.OUTPUT}
     if options.get("analysis") is not None and not {"report", "plot"} & set(names):
         raise UsageError("--analysis is mapped in a report or a plot.\nPass --report FILE.html or --plot FILE.png too.")
     if not names.get("plot", "-").lower().endswith((".png", "-")):
         raise UsageError(f"--plot {names['plot']}: the picture is a PNG.\nEnd its name with .png.")
-    check_outputs(names.values(), inputs.paths_in([table]) + inputs.files_of(File.INPUT, every, options))
+    check_outputs(names.values(), inputs.paths_in([table]) + inputs.files_of(File.INPUT, declarations, options))
 
     frames = inputs.tables(table, "the table")
     sources = listing(origin_of(frame).name for frame in frames)
-    by, variables = (every[name].value(name, given.get(name)) for name in ("by", "var"))
+    by, variables = (declarations[name].value(name, given.get(name)) for name in ("by", "var"))
     diagnosis = Diagnosis(_only(records.pooled(frames), variables, sources), by, sources, options)
     _write(diagnosis, names, options)
     return diagnosis

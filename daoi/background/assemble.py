@@ -32,9 +32,9 @@ def stacked(layers: Sequence[Layer]) -> xr.Dataset:
     dataset = along("number", [along(kind, [layer.read() for layer in levels.values()]) for levels in members.values()])
     formulas = {x.level.value: x.level.formula for x in layers if x.level and x.level.formula}
     if len(formulas) > 1 and not isinstance(first.origin, Slice):  # GRIB's coefficients, under CDO's names
-        own = [formulas[value] for value in dataset[kind].values]
-        dataset["hyam"] = kind, [f.a for f in own], {"long_name": "hybrid A coefficient", "units": "Pa"}
-        dataset["hybm"] = kind, [f.b for f in own], {"long_name": "hybrid B coefficient", "units": "1"}
+        level_formulas = [formulas[value] for value in dataset[kind].values]
+        dataset["hyam"] = kind, [f.a for f in level_formulas], {"long_name": "hybrid A coefficient", "units": "Pa"}
+        dataset["hybm"] = kind, [f.b for f in level_formulas], {"long_name": "hybrid B coefficient", "units": "1"}
         dataset[kind].attrs["formula_terms"] = "ap: hyam b: hybm ps: sp"
     return dataset
 
@@ -60,7 +60,8 @@ def merged(parts: Iterable[xr.Dataset], time: pd.Timestamp | None) -> xr.Dataset
             for number in count(2):
                 if not _clashes(part, name_now, whole, sizes):
                     break
-                part, name_now = part.rename({name_now: f"{name}_{number}"}), f"{name}_{number}"
+                part = part.rename({name_now: f"{name}_{number}"})
+                name_now = f"{name}_{number}"
             renamed[name] = name_now
         for name, variable in part.variables.items():
             variable.attrs |= {
@@ -68,7 +69,7 @@ def merged(parts: Iterable[xr.Dataset], time: pd.Timestamp | None) -> xr.Dataset
                 for key in ("bounds", "grid_mapping")
                 if key in variable.attrs
             }
-            own = [
+            sourced = [
                 str(c)
                 for c in part.coords
                 if set(part[c].dims) <= set(variable.dims) and "grid_mapping_name" not in part[c].attrs
@@ -78,7 +79,7 @@ def merged(parts: Iterable[xr.Dataset], time: pd.Timestamp | None) -> xr.Dataset
                 and variable.ndim
                 and not any(v.attrs.get("bounds") == name for v in part.variables.values())
             )
-            variable.encoding = {"coordinates": " ".join(own)} if is_field else {}
+            variable.encoding = {"coordinates": " ".join(sourced)} if is_field else {}
             whole.setdefault(name, variable)
         sizes |= part.sizes
         coordinates |= {c for c in part.coords if "grid_mapping_name" not in part[c].attrs}

@@ -57,7 +57,8 @@ class Atmosphere:
 
     def _values(self, key: str, time: Time) -> Floats:
         """As the vocabulary means the variable, however the file stores it."""
-        volume, stored = self.fields.volume(key), self.fields.stored.get(key)
+        volume = self.fields.volume(key)
+        stored = self.fields.stored.get(key)
         assert volume is not None
         return stored.value(volume.at_time(time), self.wrf_reader(time)) if stored else volume.at_time(time)
 
@@ -143,7 +144,8 @@ class Atmosphere:
 
     def _hydrostatic_height(self, volume: Volume, time: Time) -> Floats | None:
         t, q = (self._on_same_levels(volume, key, time, unit) for key, unit in (("t", "K"), ("q", "1")))
-        ground, level = self._ground(volume), self.log_pressure(volume, time)
+        ground = self._ground(volume)
+        level = self.log_pressure(volume, time)
         if t is None or ground is None or level is None:
             return None
         upward = np.argsort(np.nanmean(level, axis=1))

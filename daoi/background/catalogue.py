@@ -97,9 +97,10 @@ def _slices(dataset: xr.Dataset, name: Hashable, geometry: Geometry, source: str
     if not array.size:
         return
 
-    own, holder = _own_coordinates(dataset, name), mapping_name(dataset, name)
+    attached = _own_coordinates(dataset, name)
+    holder = mapping_name(dataset, name)
     coordinates = {dim: xr.Variable(dim, np.arange(size)) for dim, size in outer.items()}
-    coordinates |= {c: v for c, v in own.items() if set(v.dims) <= set(outer) and c != holder}
+    coordinates |= {c: v for c, v in attached.items() if set(v.dims) <= set(outer) and c != holder}
     verticals = [c for c, variable in coordinates.items() if _vertical(c, variable, array.attrs)]
     vertical = min(verticals, key=lambda c: -coordinates[c].size, default=None)
     timing = {c for c, v in coordinates.items() if v.dtype.kind == "m" or times.is_date(v)}
@@ -108,12 +109,12 @@ def _slices(dataset: xr.Dataset, name: Hashable, geometry: Geometry, source: str
     spread = {c: variable.to_base_variable().set_dims(outer).values for c, variable in coordinates.items()}
     when = valid.to_base_variable().set_dims(outer).values if valid is not None else None
 
-    bounds = [own[c].attrs.get("bounds") for c in own if set(own[c].dims) & set(geometry.dims)]
+    bounds = [attached[c].attrs.get("bounds") for c in attached if set(attached[c].dims) & set(geometry.dims)]
     terms = list(hybrid.term_names(dataset, coordinates[vertical]).values()) if vertical else []
     terms = [term for term in terms if term in dataset.variables and not set(dataset[term].dims) & set(geometry.dims)]
     companions = [other for other in (*bounds, holder, *terms) if other in dataset.variables]
     whole = dataset[[name, *companions]]
-    whole = whole.drop_vars([c for c in whole.coords if c not in own and c not in companions])
+    whole = whole.drop_vars([c for c in whole.coords if c not in attached and c not in companions])
     wrf = "MAP_PROJ" in dataset.attrs or "stagger" in array.attrs
 
     for index in np.ndindex(*outer.values()):

@@ -15,10 +15,10 @@ _MEMBER = ("number", "member", "realization", "ensemble_member", "ens")
 
 def selectors(layer: Layer) -> dict[str, Any]:
     """Everything that --select can ask of a layer; what a user would think of first comes first."""
-    found = dict(layer.labels)
+    labels = dict(layer.labels)
     if layer.level:
-        found = {"typeOfLevel": layer.level.kind, "level": layer.level.pressure_hpa or layer.level.value} | found
-    return found | dict(layer.versions) | {"file": layer.source}
+        labels = {"typeOfLevel": layer.level.kind, "level": layer.level.pressure_hpa or layer.level.value} | labels
+    return labels | dict(layer.versions) | {"file": layer.source}
 
 
 def show(value: Any) -> str:
@@ -95,7 +95,8 @@ def single_series(layers: Sequence[Layer], time: pd.Timestamp | None) -> list[La
     layers = list(layers)
     if len({layer.grid_key for layer in layers}) > 1 and (exact := [x for x in layers if x.valid_time == time]):
         layers = [layer for layer in layers if layer.grid_key in {x.grid_key for x in exact}]
-    name, source = layers[0].name, listing(layer.source for layer in layers)
+    name = layers[0].name
+    source = listing(layer.source for layer in layers)
     if len(names := {layer.name for layer in layers}) > 1:
         raise DataError(
             f"{source}: {listing(sorted(names))} could each be {layers[0].key}.\nPick one with --var {name}."

@@ -23,9 +23,12 @@ AT_A_TIME = 2**21  # values that are read for a window
 class Field:
     def __init__(self, layers: Sequence[Layer], window: Window | None = None) -> None:
         """With a window, the field has only those points of its grid."""
-        self.layers, self.window = list(layers), window
+        self.layers = list(layers)
+        self.window = window
         self.first = layers[0]
-        self.name, self.key, self.units = self.first.name, self.first.key, self.first.units
+        self.name = self.first.name
+        self.key = self.first.key
+        self.units = self.first.units
         self.times = [layer.valid_time for layer in layers if layer.valid_time]
         self._values: dict[int, Floats] = {}
         if any(layer.units != self.units for layer in layers):
@@ -78,7 +81,8 @@ class Field:
     def read(self, layer: Layer) -> Floats:
         """The same, of any layer of this variable on this grid."""
         dataset = self.template if layer is self.first else layer.read()
-        variable, dims = dataset.variables[self.name], Geometry(dataset, self.name).dims
+        variable = dataset.variables[self.name]
+        dims = Geometry(dataset, self.name).dims
         try:
             if self.window and isinstance(self.grid, Part):
                 values = _picked(variable, dims, self.grid.points)
@@ -88,10 +92,12 @@ class Field:
             raise DataError(
                 f"{self}: its values cannot be read ({cause}).\nThe file is damaged: fetch it again."
             ) from None
-        low, high = variable.attrs.get("valid_min", -FILL), variable.attrs.get("valid_max", FILL)
+        low = variable.attrs.get("valid_min", -FILL)
+        high = variable.attrs.get("valid_max", FILL)
         low, high = variable.attrs.get("valid_range", (low, high))
         if "scale_factor" in variable.encoding:  # files disagree on whether the range is packed too
-            low, high = -FILL, FILL
+            low = -FILL
+            high = FILL
         values[~((low <= values) & (values <= high))] = np.nan
         return values
 
@@ -99,10 +105,13 @@ class Field:
         """Each layer's share in the field at these times: linear between valid times, constant beyond them."""
         if len(self.layers) == 1:
             return [(0, np.ones(len(times)))]
-        own = np.array([(time - self.times[0]).total_seconds() for time in self.times])
+        valid_seconds = np.array([(time - self.times[0]).total_seconds() for time in self.times])
         seconds = (times - self.times[0].to_datetime64()) / np.timedelta64(1, "s")
-        found = Axis(own).bracket(np.clip(seconds, 0, own[-1]))
-        return [(k, (found.weight * (found.index == k)).sum(axis=1)) for k in np.unique(found.index[found.weight > 0])]
+        bracket = Axis(valid_seconds).bracket(np.clip(seconds, 0, valid_seconds[-1]))
+        return [
+            (k, (bracket.weight * (bracket.index == k)).sum(axis=1))
+            for k in np.unique(bracket.index[bracket.weight > 0])
+        ]
 
     def nearest(self, time: pd.Timestamp | None) -> int:
         return int(np.argmin([abs(t - time) for t in self.times])) if time and self.times else 0
@@ -126,8 +135,8 @@ def _picked(variable: xr.Variable, dims: Sequence[Hashable], points: Indices) ->
     shape = [variable.sizes[dim] for dim in dims]
     band = max(AT_A_TIME // math.prod(shape[1:]), 1) * math.prod(shape[1:])
     parts = []
-    for own in np.split(points, np.flatnonzero(np.diff(points // band)) + 1):
-        index = np.unravel_index(own, shape)
+    for in_band in np.split(points, np.flatnonzero(np.diff(points // band)) + 1):
+        index = np.unravel_index(in_band, shape)
         box = variable.isel({dim: slice(k.min(), k.max() + 1) for dim, k in zip(dims, index, strict=True)}).load()
         parts.append(box.transpose(..., *dims).values[(..., *(k - k.min() for k in index))].ravel())
     return np.concatenate(parts, dtype=float)

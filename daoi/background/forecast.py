@@ -20,7 +20,9 @@ class Forecast:
     """Winds are eastward and northward here, however the grid holds them."""
 
     def __init__(self, background: Background, key: str) -> None:
-        self.background, self.key, self.field = background, key, background.field(key)
+        self.background = background
+        self.key = key
+        self.field = background.field(key)
         self.name = self.field.name
         self.units = self.field.units
         self.times = self.field.times
@@ -44,8 +46,10 @@ class Forecast:
 
     def at(self, sites: Sites, times: np.ndarray) -> Floats:
         """Each site at its own time; NaN off the grid, or where it is masked all round."""
-        lat, lon = sites.lat, sites.lon
-        stencil, total = self.field.grid.stencil(lat, lon), np.zeros(len(lat))
+        lat = sites.lat
+        lon = sites.lon
+        stencil = self.field.grid.stencil(lat, lon)
+        total = np.zeros(len(lat))
         for number, share in self.field.time_weights(times):
             total += np.where(share > 0, share * self._interpolated(stencil, number, lat, lon), 0)
         return total
@@ -59,11 +63,14 @@ class Forecast:
 
 
 class Constant:
-    field, pair = None, None
+    field = None
+    pair = None
 
     def __init__(self, key: str, unit: str, value: float, level: Level | None) -> None:
         self.key = self.name = key
-        self.units, self.value, self.level = unit, value, level
+        self.units = unit
+        self.value = value
+        self.level = level
         self.times: list[pd.Timestamp] = []
 
     def at(self, sites: Sites, times: np.ndarray) -> Floats:

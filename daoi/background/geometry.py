@@ -83,7 +83,8 @@ def grib_mapping(keys: Mapping[str, Any]) -> dict[str, Any]:
             "standard_parallel": abs(key["LaD"]) * side,
         }  # fmt: skip
     if kind == "mercator" and "LaD" in key:
-        first, last = key["longitudeOfFirstGridPoint"], key["longitudeOfLastGridPoint"]
+        first = key["longitudeOfFirstGridPoint"]
+        last = key["longitudeOfLastGridPoint"]
         west, east = (last, first) if key.get("iScansNegatively") else (first, last)
         return earth | origin | {
             "grid_mapping_name": "mercator",
@@ -97,8 +98,10 @@ class Geometry:
     """The horizontal coordinates of one variable. It is false if there are none."""
 
     def __init__(self, dataset: xr.Dataset, name: Hashable) -> None:
-        self.dataset, variable = dataset, dataset.variables[name]
-        self.attrs, holder = variable.attrs, mapping_name(dataset, name)
+        self.dataset = dataset
+        variable = dataset.variables[name]
+        self.attrs = variable.attrs
+        holder = mapping_name(dataset, name)
         self.mapping = dict(dataset.variables[holder].attrs) if holder else grib_mapping(variable.attrs)
         if self.mapping.get("grid_mapping_name") == "latitude_longitude":
             self.mapping = {}
@@ -168,7 +171,8 @@ class Geometry:
             except ValueError:
                 return None  # the positions themselves are enough
             y, x = projection.forward(lat, lon)
-            ys, xs = np.median(y, axis=1), np.median(x, axis=0)
+            ys = np.median(y, axis=1)
+            xs = np.median(x, axis=0)
             return Projected(ys, xs, projection) if _near(y - ys[:, None], ys) and _near(x - xs, xs) else None
         return _on_rows(lat, lon)
 
@@ -198,6 +202,7 @@ def _on_rows(lat: Floats, lon: Floats) -> Grid | None:
         return None
     if len(latitudes) % 4 == 3 and lat.size == 12 * ((len(latitudes) + 1) // 4) ** 2:
         return None  # HEALPix, whose staggered rings make triangles
-    steps, same_row = wrapped(np.diff(lon)), np.diff(row) == 0
+    steps = wrapped(np.diff(lon))
+    same_row = np.diff(row) == 0
     even = (np.abs(np.diff(steps))[same_row[1:] & same_row[:-1]] < 2e-3).all()
     return Reduced(lat, lon) if even else None

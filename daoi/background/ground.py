@@ -54,7 +54,9 @@ def _only(layers: Sequence[Layer], keys: tuple[str, ...], flag: str) -> list[Lay
 
 class Ground:
     def __init__(self, by_key: Mapping[str, list[Layer]], choice: Choice, z_is_analysed: bool) -> None:
-        self.by_key, self.choice, self.z_is_analysed = by_key, choice, z_is_analysed
+        self.by_key = by_key
+        self.choice = choice
+        self.z_is_analysed = z_is_analysed
 
     def _orography_in_background(self) -> list[Layer]:
         if "orog" in self.by_key:  # members and steps repeat the same one

@@ -39,8 +39,8 @@ def with_formula(level: Level, dataset: xr.Dataset, name: Hashable, coordinate: 
         variable = dataset.variables[names[role]]
         values = np.asarray(variable, float).ravel()
         if len(values) > 1:  # CDO lists them for all of the model's levels, which it numbers from 1
-            own = variable.dims == coordinate.dims
-            values = values[np.ravel(coordinate) == level.value] if own else values[[int(level.value) - 1]]
+            is_by_level = variable.dims == coordinate.dims
+            values = values[np.ravel(coordinate) == level.value] if is_by_level else values[[int(level.value) - 1]]
         return float(values[0] * units.factor(str(variable.attrs.get("units", unit)), unit))
 
     try:

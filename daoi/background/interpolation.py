@@ -21,7 +21,8 @@ class GridAxes:
     """The directions of u and v on a grid whose winds are relative to it."""
 
     def __init__(self, grid: Grid, y_axis: Floats) -> None:
-        self.grid, self.y = grid, y_axis
+        self.grid = grid
+        self.y = y_axis
         self.x = np.cross(y_axis, grid.xyz) / EARTH_RADIUS_KM
 
     def earth_wind(self, stencil: Stencil, u: Floats, v: Floats, lat: Floats, lon: Floats) -> tuple[Floats, Floats]:

@@ -29,8 +29,14 @@ class UpperAir:
     def __init__(self, background: Background, key: str) -> None:
         volume = background.volume(key)
         assert volume is not None
-        self.background, self.atmosphere, self.key, self.volume = background, background.atmosphere, key, volume
-        self.field, self.name, self.units, self.times = volume.field, volume.name, volume.units, volume.times
+        self.background = background
+        self.atmosphere = background.atmosphere
+        self.key = key
+        self.volume = volume
+        self.field = volume.field
+        self.name = volume.name
+        self.units = volume.units
+        self.times = volume.times
         self.time = background.choice.time or next(iter(self.times), None)
         y_axis = self.field.grid.y_axis() if self.field.first.grid_relative else None
         self.axes = None if y_axis is None else GridAxes(self.field.grid, y_axis)
@@ -52,7 +58,8 @@ class UpperAir:
 
     def position(self, sites: Sites, time: Time) -> Position:
         """By pressure where the site and the background both have one, else by height."""
-        last, frame = self.atmosphere.last_position, (self.field.first.grid_key, self.volume.levels, time)
+        last = self.atmosphere.last_position
+        frame = (self.field.first.grid_key, self.volume.levels, time)
         if last is None or last[0] is not sites or last[1] != frame:
             last = self.atmosphere.last_position = sites, frame, self._position(sites, time)
         return last[2]
@@ -61,7 +68,8 @@ class UpperAir:
         stencil = self.field.grid.stencil(sites.lat, sites.lon)
         assert sites.pressure is not None and sites.height is not None
         levels = Bracket(np.zeros((len(sites), 2), np.intp), np.zeros((len(sites), 2)))
-        heights, placed = sites.height, np.zeros(len(sites), bool)
+        heights = sites.height
+        placed = np.zeros(len(sites), bool)
         if self.atmosphere.is_over_unknown_ground(self.volume) and sites.ground is not None:
             heights = heights - np.nan_to_num(sites.ground)
         for wanted, coordinate_of in (
@@ -71,7 +79,9 @@ class UpperAir:
             rows = np.flatnonzero(np.isfinite(wanted) & ~placed)
             if len(rows) and (coordinate := coordinate_of(self.volume, time)) is not None:
                 bracket = vertical.bracket(Stencil(stencil.index[rows], stencil.weight[rows]), coordinate, wanted[rows])
-                levels.index[rows], levels.weight[rows], placed[rows] = bracket.index, bracket.weight, True
+                levels.index[rows] = bracket.index
+                levels.weight[rows] = bracket.weight
+                placed[rows] = True
         return Position(stencil, levels)
 
     def _interpolated(self, sites: Sites, times: np.ndarray, of: Callable[[Position, Time], Floats]) -> Floats:

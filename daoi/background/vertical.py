@@ -40,11 +40,13 @@ class Position:
 def bracket(stencil: Stencil, coordinate: Floats, wanted: Floats) -> Bracket:
     """The levels round each wanted value of a coordinate that grows upward; no weight above or below them all."""
     upward = np.argsort(np.nanmean(coordinate[:, :: coordinate.shape[1] // 1000 + 1], axis=1))
-    low, high = np.zeros(len(wanted), np.intp), np.full(len(wanted), len(upward) - 1)
+    low = np.zeros(len(wanted), np.intp)
+    high = np.full(len(wanted), len(upward) - 1)
     while (apart := high - low > 1).any():
         middle = (low + high) // 2
         is_above = _on_level(stencil, coordinate, upward[middle]) > wanted
-        low, high = np.where(apart & ~is_above, middle, low), np.where(apart & is_above, middle, high)
+        low = np.where(apart & ~is_above, middle, low)
+        high = np.where(apart & is_above, middle, high)
     bottom, top = (_on_level(stencil, coordinate, upward[k]) for k in (low, high))
     with np.errstate(divide="ignore", invalid="ignore"):
         return Bracket.between(upward[low], upward[high], (wanted - bottom) / (top - bottom))

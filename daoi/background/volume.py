@@ -43,18 +43,22 @@ def on_levels(layers: Sequence[Layer]) -> list[list[Layer]] | None:
         return None
     return (
         stacks[0]
-        if in_one_array([own[0] for own in stacks[0]])
-        else sorted(stacks[0], key=lambda own: own[0].level.value if own[0].level else 0)
+        if in_one_array([at_level[0] for at_level in stacks[0]])
+        else sorted(stacks[0], key=lambda at_level: at_level[0].level.value if at_level[0].level else 0)
     )
 
 
 class Volume:
     def __init__(self, series: Sequence[Sequence[Layer]], window: Window | None = None) -> None:
         """`series` holds each level's layers, in order of time."""
-        self.series, self.field = series, Field(series[0], window)
-        self.name, self.units, self.times = self.field.name, self.field.units, self.field.times
-        self.levels = [own[0].level for own in series if own[0].level]
-        self.kind, self.family = self.levels[0].kind, family(self.levels[0])
+        self.series = series
+        self.field = Field(series[0], window)
+        self.name = self.field.name
+        self.units = self.field.units
+        self.times = self.field.times
+        self.levels = [at_level[0].level for at_level in series if at_level[0].level]
+        self.kind = self.levels[0].kind
+        self.family = family(self.levels[0])
         self._values: dict[int, Floats] = {}
 
         def outline(layers: Sequence[Layer]) -> list[object]:
@@ -62,7 +66,7 @@ class Volume:
                 (layer.valid_time, layer.grid_key, layer.units, dict(layer.labels).get("number")) for layer in layers
             ]
 
-        if odd := [own[0] for own in series if outline(own) != outline(series[0])]:
+        if odd := [at_level[0] for at_level in series if outline(at_level) != outline(series[0])]:
             raise DataError(
                 f"{self.field}: {odd[0].level} differs from {self.levels[0]} in its times, grid or units.\n"
                 f"Give every level alike, or pick one with --select level={choose.show(self.levels[0].value)}."
@@ -72,7 +76,7 @@ class Volume:
         return len(self.levels)
 
     def layers_at(self, time: pd.Timestamp | None) -> list[Layer]:
-        return [own[self.field.nearest(time)] for own in self.series]
+        return [at_level[self.field.nearest(time)] for at_level in self.series]
 
     def values(self, number: int) -> Floats:
         """Levels × points."""
@@ -85,7 +89,7 @@ class Volume:
                 str(self.field),
                 "Write .zarr, or cut out the area or levels that you need.",
             )
-            self._values[number] = np.array([self.field.read(own[number]) for own in self.series])
+            self._values[number] = np.array([self.field.read(at_level[number]) for at_level in self.series])
         return self._values[number]
 
     def at_time(self, time: pd.Timestamp | None) -> Floats:

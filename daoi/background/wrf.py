@@ -21,7 +21,8 @@ def mapping(attrs: Mapping[str, Any]) -> dict[str, Any]:
     """The CF grid mapping of a file's attributes; empty for a latitude–longitude grid, whose positions are enough."""
     if not {"MAP_PROJ", "TRUELAT1", "STAND_LON"} <= set(attrs):
         return {}
-    first, meridian = float(attrs["TRUELAT1"]), float(attrs["STAND_LON"])
+    first = float(attrs["TRUELAT1"])
+    meridian = float(attrs["STAND_LON"])
     second = float(attrs.get("TRUELAT2", first))
     mappings: dict[int, dict[str, Any]] = {
         1: {
@@ -38,8 +39,8 @@ def mapping(attrs: Mapping[str, Any]) -> dict[str, Any]:
         },
         3: {"grid_mapping_name": "mercator", "standard_parallel": first, "longitude_of_projection_origin": meridian},
     }
-    own = mappings.get(int(attrs["MAP_PROJ"]))
-    return own | {"earth_radius": 6_370_000.0} if own else {}
+    projection = mappings.get(int(attrs["MAP_PROJ"]))
+    return projection | {"earth_radius": 6_370_000.0} if projection else {}
 
 
 def pressure(read: Reader) -> Floats:
@@ -100,7 +101,8 @@ def log_pressure(read: Reader, stagger: str, shape: tuple[int, ...]) -> Floats:
     level = np.log(1e5 / pressure(read))
     if stagger != "Z":
         return staggered(level, stagger, shape)
-    middles, below = heights(read, "", shape), (np.arange(len(level) + 1) - 1).clip(0, len(level) - 2)
+    middles = heights(read, "", shape)
+    below = (np.arange(len(level) + 1) - 1).clip(0, len(level) - 2)
     slope = (np.diff(level, axis=0) / np.diff(middles, axis=0))[below]
     return level[below] + slope * (heights(read, "Z", shape) - middles[below])
 

@@ -76,8 +76,10 @@ def _interrupted(*_: object) -> NoReturn:
 
 def run(arguments: list[str] | None = None) -> None:
     """Exit 0 on success, 1 on bad data and 2 on bad usage. DAOI_DEBUG=1 shows tracebacks and libraries' warnings."""
-    debug, log = bool(os.environ.get("DAOI_DEBUG")), logging.getLogger("daoi")
-    log.handlers, log.propagate = [StderrHandler()], False
+    debug = bool(os.environ.get("DAOI_DEBUG"))
+    log = logging.getLogger("daoi")
+    log.handlers = [StderrHandler()]
+    log.propagate = False
     log.setLevel(logging.INFO)
     if not debug:
         warnings.simplefilter("ignore")

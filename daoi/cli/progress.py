@@ -12,7 +12,8 @@ from daoi.progress import Report
 if TYPE_CHECKING:
     from rich.progress import Progress, TaskID
 
-BAR_AFTER, LINE_EVERY = 1.5, 60.0  # seconds
+BAR_AFTER = 1.5  # seconds
+LINE_EVERY = 60.0  # seconds
 
 
 class Display:
@@ -46,18 +47,21 @@ class Display:
 
     @contextmanager
     def __call__(self, name: str) -> Iterator[Report]:
-        key, start = object(), time.monotonic()
+        key = object()
+        start = time.monotonic()
 
         def report(share: float) -> None:
-            self.done[key], now = share, time.monotonic()
+            self.done[key] = share
+            now = time.monotonic()
             if sys.stderr.isatty():
                 if self.bars or now - start >= BAR_AFTER:
                     self._draw()
             elif now - self.last_line >= LINE_EVERY:
                 self.last_line = now
-                say(", ".join(f"{self.open[each]}: {share:.0%}" for each, share in self.done.items()))
+                say(", ".join(f"{self.open[job]}: {share:.0%}" for job, share in self.done.items()))
 
-        self.open[key], self.done[key] = name, 0.0
+        self.open[key] = name
+        self.done[key] = 0.0
         try:
             yield report
         finally:

@@ -13,12 +13,13 @@ COLUMNS = ("variable", "station", "type", "bias", "units", "n", "mean")
 def _shrunk(rows: pd.DataFrame, by: str) -> pd.DataFrame:
     """bias = mean · τ²/(τ² + s²/n), the best linear estimate if biases have variance τ² about zero."""
     departure = rows["loo" if has_no_forecast(rows) else "omb"] + rows["bias"]  # before any that was removed already
-    own = departure.groupby(rows[by])
-    residual = (departure - own.transform("median")).abs()
-    repeated = own.transform("size") > 1
-    own = departure[residual <= 5 * max(np.quantile(residual[repeated], 0.9) / 1.645, 1e-300)].groupby(rows[by])
-    n, mean = own.size(), own.mean()
-    noise = ((own.var() * (n - 1)).sum() / max((n - 1).sum(), 1)) / n
+    grouped = departure.groupby(rows[by])
+    residual = (departure - grouped.transform("median")).abs()
+    repeated = grouped.transform("size") > 1
+    grouped = departure[residual <= 5 * max(np.quantile(residual[repeated], 0.9) / 1.645, 1e-300)].groupby(rows[by])
+    n = grouped.size()
+    mean = grouped.mean()
+    noise = ((grouped.var() * (n - 1)).sum() / max((n - 1).sum(), 1)) / n
     # By moments, with each square capped: one station that is far off must not loosen all the others.
     excess = (mean**2).clip(upper=25 * np.median(mean**2) / 0.455) - noise
     tau2 = np.maximum(

@@ -17,7 +17,8 @@ from daoi.grids.sphere import APART_KM, apart_by_epoch
 from daoi.observing.sample import Sample
 
 BINS = 24
-ANCHORS, NEAREST = 4000, 200  # each of so many observations is paired with so many neighbours
+ANCHORS = 4000  # observations that are paired with their neighbours
+NEAREST = 200  # neighbours of each
 PAIRS_PER_BIN = 20
 
 
@@ -42,7 +43,8 @@ class Covariogram:
 
     def modelled(self, model: VariableErrors) -> Floats:
         """Over the same pairs, so that heights count as they do in the data."""
-        points, both = self.sample.H.centres, Covariance.of(model.timed_background + model.observation)
+        points = self.sample.H.centres
+        both = Covariance.of(model.timed_background + model.observation)
         return self.mean(both.block(points[self.first[:, None]], points[self.second[:, None]]).ravel())
 
 
@@ -69,8 +71,10 @@ def covariogram(sample: Sample) -> Covariogram:
 
 def hollingsworth_lonnberg(binned: Covariogram, given: VariableErrors) -> VariableErrors:
     """Observation errors are uncorrelated, so the curve at zero distance is σb², and the rest of the variance σo²."""
-    distance, observed = binned.mean(binned.distance_km), binned.observed
-    weight, variance = binned.count / (distance + distance[-1] / 10), float(np.mean(binned.sample.d**2))
+    distance = binned.mean(binned.distance_km)
+    observed = binned.observed
+    weight = binned.count / (distance + distance[-1] / 10)
+    variance = float(np.mean(binned.sample.d**2))
     asked = given.background[0] if len(given.background) == 1 else None
     fixed = given.total_sigma_b or (asked.sigma if asked else math.nan)
 

@@ -24,7 +24,8 @@ def _typed(frame: pd.DataFrame) -> pd.DataFrame:
             f"{origin.name} has no column {listing(absent)}, so it is not a table of innovations.\n"
             "Make one with `daoi innovations` or `daoi analyse --feedback`."
         )
-    table, decimal = frame.copy(), decimal_mark(frame["lat"], frame["lon"])
+    table = frame.copy()
+    decimal = decimal_mark(frame["lat"], frame["lon"])
     table.attrs = {}
     for column in NUMBERS:
         if column in frame:
@@ -56,8 +57,8 @@ def pooled(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """One typed table, each variable in one unit."""
     tables = [_typed(frame) for frame in frames]
     table = pd.concat(tables, ignore_index=True)
-    number = np.repeat(np.arange(len(tables)), [len(each) for each in tables])
-    hours = pd.concat([_hours(each) for each in tables], ignore_index=True)
+    number = np.repeat(np.arange(len(tables)), [len(one_table) for one_table in tables])
+    hours = pd.concat([_hours(one_table) for one_table in tables], ignore_index=True)
     table[EPOCH] = table.groupby([number, hours], dropna=False).ngroup()
     compared = table[table["omb"].notna()]
     for variable, stated in compared.groupby("variable")["units"].unique().items():

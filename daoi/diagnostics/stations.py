@@ -16,7 +16,8 @@ FOR_REGRESSION = 30  # rows
 
 def _median_regression(X: Floats, y: Floats) -> Floats:
     """The coefficients with the least absolute residuals, by reweighting; bad stations cannot pull them."""
-    weight, floor = np.ones(len(y)), 0.05 * np.median(np.abs(y - np.median(y))) + 1e-300
+    weight = np.ones(len(y))
+    floor = 0.05 * np.median(np.abs(y - np.median(y))) + 1e-300
     for _ in range(15):
         beta = np.linalg.lstsq((X * weight[:, None]).T @ X, X.T @ (weight * y), rcond=1e-10)[0]
         weight = floor / np.maximum(np.abs(y - X @ beta), floor)

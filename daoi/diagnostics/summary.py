@@ -47,29 +47,30 @@ def _consistency(used: pd.DataFrame) -> dict[str, float]:
         used[c].to_numpy() for c in ("omb", "oma", "loo", "sigma_loo", "sigma_o", "sigma_b")
     )
     # Desroziers et al. (2005): E[(O−A)(O−B)] = R and E[(A−B)(O−B)] = HBHᵀ.
-    found = {"o": _root(_mean(oma * d)), "b": _root(_mean((d - oma) * d))}
+    diagnosed = {"o": _root(_mean(oma * d)), "b": _root(_mean((d - oma) * d))}
     assumed = {"o": _root(_mean(sigma_o**2)), "b": _root(_mean(sigma_b**2))}
     return {
         "chi2": _mean(d * loo / sigma_loo**2),
         **{f"sigma_{k}": assumed[k] for k in "ob"},
-        **{f"desroziers_sigma_{k}": found[k] for k in "ob"},
-        **{f"desroziers_ratio_{k}": found[k] / assumed[k] if assumed[k] else np.nan for k in "ob"},
+        **{f"desroziers_sigma_{k}": diagnosed[k] for k in "ob"},
+        **{f"desroziers_ratio_{k}": diagnosed[k] / assumed[k] if assumed[k] else np.nan for k in "ob"},
         "dfs": _mean(np.clip(1 - (sigma_o / sigma_loo) ** 2, 0, 1)) * len(used),
     }
 
 
 def statistics(rows: pd.DataFrame) -> dict[str, Any]:
-    used, counts = rows[rows["status"] == Status.USED], rows["status"].value_counts()
-    found: dict[str, Any] = {"units": unit_of(rows), "n": len(rows), "used": len(used)}
-    found |= _moments("omb", used["omb"].to_numpy())
+    used = rows[rows["status"] == Status.USED]
+    counts = rows["status"].value_counts()
+    figures: dict[str, Any] = {"units": unit_of(rows), "n": len(rows), "used": len(used)}
+    figures |= _moments("omb", used["omb"].to_numpy())
     if {"oma", "loo", "sigma_loo", "sigma_b"} <= set(rows.columns):
         analysed = used[used["oma"].notna()]
-        found |= (
+        figures |= (
             _moments("oma", analysed["oma"].to_numpy())
             | _moments("loo", analysed["loo"].to_numpy())
             | _consistency(analysed)
         )
-    return found | {"status": {status.value: int(counts[status]) for status in Status if status in counts}}
+    return figures | {"status": {status.value: int(counts[status]) for status in Status if status in counts}}
 
 
 def _grouping(table: pd.DataFrame, by: str) -> pd.Series:
@@ -92,10 +93,11 @@ def _plain(value: Any) -> Any:
 def groups(table: pd.DataFrame, by: Sequence[str]) -> list[dict[str, Any]]:
     """One entry for each variable, or for each variable and value of the `by` columns."""
     names = list(dict.fromkeys(["variable", *by]))
-    found = []
+    summaries = []
     for values, rows in table.groupby([_grouping(table, name) for name in names], dropna=False):
-        labels, numbers = dict(zip(names, map(_plain, values), strict=True)), statistics(rows)
-        found.append(
+        labels = dict(zip(names, map(_plain, values), strict=True))
+        numbers = statistics(rows)
+        summaries.append(
             labels
             | {
                 f"{key}_counts" if key == "status" and key in labels else key: value
@@ -103,13 +105,15 @@ def groups(table: pd.DataFrame, by: Sequence[str]) -> list[dict[str, Any]]:
                 if key not in labels or key == "status"
             }
         )
-    return found
+    return summaries
 
 
 def one_line(rows: pd.DataFrame, name: str, unit: str) -> str:
-    found = statistics(rows)
-    others = ", ".join(f"{count:,} {status}" for status, count in found["status"].items() if status != Status.USED)
-    line = f"{name}: {found['used']:,} of {found['n']:,} used" + (f" ({others})" if others else "")
-    if found["used"]:
-        line += f"; O−B mean {found['omb_mean']:.3g}, std {found['omb_std']:.3g}, RMS {found['omb_rms']:.3g} {unit}"
+    figures = statistics(rows)
+    others = ", ".join(f"{count:,} {status}" for status, count in figures["status"].items() if status != Status.USED)
+    line = f"{name}: {figures['used']:,} of {figures['n']:,} used" + (f" ({others})" if others else "")
+    if figures["used"]:
+        line += (
+            f"; O−B mean {figures['omb_mean']:.3g}, std {figures['omb_std']:.3g}, RMS {figures['omb_rms']:.3g} {unit}"
+        )
     return line.rstrip()

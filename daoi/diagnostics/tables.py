@@ -26,41 +26,41 @@ def shown(value: Any) -> str:
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 
-def counts(found: Mapping[str, Any]) -> str:
-    return f"{found['n']:,} rows: " + ", ".join(f"{count:,} {status}" for status, count in found["status"].items())
+def counts(figures: Mapping[str, Any]) -> str:
+    return f"{figures['n']:,} rows: " + ", ".join(f"{count:,} {status}" for status, count in figures["status"].items())
 
 
 def tables(
-    found: Mapping[str, Any],
+    figures: Mapping[str, Any],
     groups: Sequence[Mapping[str, Any]],
     by: Sequence[str],
     stations: Sequence[Mapping[str, Any]],
 ) -> list[TextTable]:
     """For one variable: its own statistics, those of its groups, and its worst stations."""
-    present = [key for key in _DEPARTURES if f"{key}_rms" in found]
+    present = [key for key in _DEPARTURES if f"{key}_rms" in figures]
     made = [
         TextTable(
             "Departures of the used rows",
-            [found["units"], "mean", "std", "RMS"],
+            [figures["units"], "mean", "std", "RMS"],
             [
-                [_DEPARTURES[key], *(shown(found[f"{key}_{moment}"]) for moment in ("mean", "std", "rms"))]
+                [_DEPARTURES[key], *(shown(figures[f"{key}_{moment}"]) for moment in ("mean", "std", "rms"))]
                 for key in present
             ],
         )
     ]
-    if "chi2" in found:
-        title = f"χ² {shown(found['chi2'])} per observation; {shown(found['dfs'])} degrees of freedom for signal"
+    if "chi2" in figures:
+        title = f"χ² {shown(figures['chi2'])} per observation; {shown(figures['dfs'])} degrees of freedom for signal"
         keys = ("sigma_", "desroziers_sigma_", "desroziers_ratio_")
         made.append(
             TextTable(
                 title,
                 ["", "assumed", "Desroziers", "ratio"],
-                [[f"σ{k}", *(shown(found[key + k]) for key in keys)] for k in "ob"],
+                [[f"σ{k}", *(shown(figures[key + k]) for key in keys)] for k in "ob"],
             )
         )
     if by:
         columns = {"n": "n", "used": "used", "omb_mean": "O−B mean", "omb_std": "O−B std", "omb_rms": "O−B RMS"}
-        if "chi2" in found:
+        if "chi2" in figures:
             columns |= {
                 "oma_mean": "O−A mean",
                 "oma_rms": "O−A RMS",

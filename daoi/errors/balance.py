@@ -58,12 +58,14 @@ class Geostrophy:
 
     def __init__(self, xyz: Floats, balance: Balance, at_surface: bool) -> None:
         sine = (xyz[..., 2] / EARTH_RADIUS_KM).clip(-1, 1)
-        self.side, self.angle = np.sign(sine), math.radians(balance.turning_angle) if at_surface else 0.0
+        self.side = np.sign(sine)
+        self.angle = math.radians(balance.turning_angle) if at_surface else 0.0
         # Friction turns the wind by α and slows it by cos α (the balance of Guldberg and Mohn).
         self.speed = math.cos(self.angle) / (1000 * TWICE_OMEGA * np.maximum(np.abs(sine), math.sin(TROPICS)))
         self.coupling = balance.coupling * np.sin(np.pi / 2 * np.minimum(np.arcsin(np.abs(sine)) / TROPICS, 1))
 
     def slopes(self, u: float, v: float) -> tuple[Floats, Floats]:
         """The weights on the eastward and northward slopes that give this weighted sum of u and v."""
-        along, across = math.cos(self.angle) * self.side * self.speed, math.sin(self.angle) * self.speed
+        along = math.cos(self.angle) * self.side * self.speed
+        across = math.sin(self.angle) * self.speed
         return along * v - across * u, -along * u - across * v

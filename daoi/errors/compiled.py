@@ -12,7 +12,9 @@ from daoi.errors.loops import LOOPS
 from daoi.errors.points import Points
 from daoi.errors.shape import Coordinate, Scaled, Shape
 
-MOST_COLUMNS, RIGHT_HAND_SIDES, MOST_SELECTED = 8, 4, 127  # TRAITS, COLUMNS and the limit of `gains` in _native.c
+MOST_COLUMNS = 8  # TRAITS in _native.c
+RIGHT_HAND_SIDES = 4  # COLUMNS in _native.c
+MOST_SELECTED = 127  # the limit of `gains` in _native.c
 
 # Zero for the Gaussian; else one, and the a and b of (1 + a s + b s²) exp(−s).
 _FORMS = {"gaussian": (0, 0, 0), "exponential": (1, 0, 0), "soar": (1, 1, 0), "matern:2.5": (1, 1, 1 / 3)}

@@ -74,7 +74,8 @@ def _root(x: Floats) -> Floats:
     return np.sqrt(np.maximum(x, 1e-24))
 
 
-TABLE_END, TABLE_STEPS = 64, 2048  # in s, and per unit of s: linear interpolation is good to float32's rounding
+TABLE_END = 64  # in s
+TABLE_STEPS = 2048  # per unit of s: linear interpolation is then good to float32's rounding
 
 
 @cache
@@ -140,7 +141,8 @@ class Matern(Correlation):
         if self.nu == 2.5:
             return (1 + s + s * s / 3) * decay(s)
         if s.dtype == np.float32 and self.nu >= 1:  # a Bessel function costs as much as fifty look-ups
-            table, position = _table(self), np.minimum(s, TABLE_END) * TABLE_STEPS
+            table = _table(self)
+            position = np.minimum(s, TABLE_END) * TABLE_STEPS
             below = position.astype(np.int32)
             return table[below] + (position - np.floor(position)) * (table[below + 1] - table[below])
         x = np.maximum(s, 1e-20, dtype=np.float64)
@@ -155,7 +157,8 @@ class Matern(Correlation):
         if self.nu == 2.5:
             e = decay(s)
             return (1 + s + x / 3) * e, (1 + s) * e / -6, e / 12
-        s, size = np.maximum(s, 1e-9, dtype=np.float64), 2 ** (1 - self.nu) / math.gamma(self.nu)
+        s = np.maximum(s, 1e-9, dtype=np.float64)
+        size = 2 ** (1 - self.nu) / math.gamma(self.nu)
         rho, first, second = (size * (-0.5) ** k * s ** (self.nu - k) * kv(self.nu - k, s) for k in range(3))
         return rho.astype(x.dtype), first.astype(x.dtype), np.minimum(second, 1e6).astype(x.dtype)
 
@@ -181,7 +184,8 @@ class GaspariCohn(Correlation):
         return np.where(z <= 1, near, far)
 
     def derivatives(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        s, per = _root(x), 1 / (2 * 1.826**2)
+        s = _root(x)
+        per = 1 / (2 * 1.826**2)
         z = np.maximum(s * (1 / 1.826), 1e-6)
         t = np.clip(z, 1, 2)
         # ρ′(z)/z, and the same of that.
@@ -205,7 +209,8 @@ class Bessel(Correlation):
     The default weights are the spectrum k/(1 + (k/8)²)³ at each kᵢ, and at k = 1 for the constant term.
     """
 
-    name, is_mixture = "bessel", False
+    name = "bessel"
+    is_mixture = False
     weights: tuple[float, ...] = (0.180, 0.388, 0.239, 0.107, 0.047, 0.022, 0.011, 0.006)
     length_scale_km: float = 500.0
 

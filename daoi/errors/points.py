@@ -100,9 +100,13 @@ def _squared_chords(a: Floats, b: Floats, dtype: Any) -> Floats:
         return cdist(a, b, "sqeuclidean")
     # |a|² − 2a·b + |b|² as one matrix product. It cancels badly far from the origin, so move that into b.
     origin = b[len(b) // 2]
-    left, right = np.ones((len(a), 5), dtype), np.ones((5, len(b)), dtype)
-    a, b = a - origin, b - origin
-    left[:, :3], left[:, 3] = -2 * a, np.einsum("ij,ij->i", a, a)
-    right[:3], right[4] = b.T, np.einsum("ij,ij->i", b, b)
+    left = np.ones((len(a), 5), dtype)
+    right = np.ones((5, len(b)), dtype)
+    a = a - origin
+    b = b - origin
+    left[:, :3] = -2 * a
+    left[:, 3] = np.einsum("ij,ij->i", a, a)
+    right[:3] = b.T
+    right[4] = np.einsum("ij,ij->i", b, b)
     squared = left @ right
     return np.abs(squared, out=squared)

@@ -35,7 +35,8 @@ class Profile:
 
     def stretched(self, level: Floats) -> Floats:
         """∫ d(level)/factor: the coordinate in which a scale with this profile is constant."""
-        knots, factors = np.array(self.levels), np.array(self.factors)
+        knots = np.array(self.levels)
+        factors = np.array(self.factors)
 
         def across(width: Floats, start: Floats, end: Floats) -> Floats:
             growth = end / start - 1

@@ -82,7 +82,10 @@ class _Pairs:
     """The plain formulas, for any shape. G(q, Λ) = Λ^{−3/2} φ(q/Λ), with q and Λ in units of the shape's L²."""
 
     def __init__(self, shape: Shape, a: Points, b: Points, at_a: Floats, at_b: Floats, dtype: Any) -> None:
-        self.shape, self.a, self.b, self.dtype = shape, a, b, dtype
+        self.shape = shape
+        self.a = a
+        self.b = b
+        self.dtype = dtype
         pairs = Separation(a, b, dtype)
         self.x = pairs.squared_km * shape.length_km**-2
         self.mean_square: Any = 1.0
@@ -121,32 +124,44 @@ class _Pairs:
         return left.astype(self.dtype) @ right.T.astype(self.dtype)
 
     def between(self, at_a: Floats, at_b: Floats) -> Floats:
-        varies, rises = bool(self.shape.length_profile), at_a[..., UP].any() or at_b[..., UP].any()
+        varies = bool(self.shape.length_profile)
+        rises = at_a[..., UP].any() or at_b[..., UP].any()
         # Going up changes the factor L^{3/2}, which is one more weight on the value, and changes Λ.
         a, b = (at[..., VALUE] + 1.5 * at[..., UP] * at[..., WIDENING] for at in (at_a, at_b))
-        a, b = self._rows(a), self._columns(b)
+        a = self._rows(a)
+        b = self._columns(b)
         if not (_has_slopes(at_a) or _has_slopes(at_b) or (varies and rises)):
             G = self.phi
-            Xa, Xb, X = a * G if rises else None, b * G if rises else None, a * b * G
+            Xa = a * G if rises else None
+            Xb = b * G if rises else None
+            X = a * b * G
         else:
             G, first, second = self.derivatives
-            length, origin = self.shape.length_km, self.b.xyz[..., :1, :]
-            ya, yb = (self.a.xyz - origin) / length, (self.b.xyz - origin) / length
-            ga, gb = _gradient(self.a, at_a, length), _gradient(self.b, at_b, length)
+            length = self.shape.length_km
+            origin = self.b.xyz[..., :1, :]
+            ya = (self.a.xyz - origin) / length
+            yb = (self.b.xyz - origin) / length
+            ga = _gradient(self.a, at_a, length)
+            gb = _gradient(self.b, at_b, length)
             # The change of x = q/Λ along each point's gradient.
             pa = (self._rows(dot(ga, ya)) - self._inner(ga, yb)) * (2 / self.mean_square)
             pb = (self._columns(dot(gb, yb)) - self._inner(ya, gb)) * (2 / self.mean_square)
-            Xa, Xb = a * G + pa * first, b * G + pb * first
+            Xa = a * G + pa * first
+            Xb = b * G + pb * first
             X = a * Xb + (b * pa - self._inner(ga, gb) * (2 / self.mean_square)) * first + pa * pb * second
             if varies and rises:
                 ma, mb = (at[..., UP] * at[..., WIDENING] * at[..., STRETCH] ** 2 for at in (at_a, at_b))
-                ma, mb, x = self._rows(ma) / self.mean_square, self._columns(mb) / self.mean_square, self.x
+                ma = self._rows(ma) / self.mean_square
+                mb = self._columns(mb) / self.mean_square
+                x = self.x
                 by_lambda = -(1.5 * G + x * first)
-                Xa, Xb = Xa + ma * by_lambda, Xb + mb * by_lambda
+                Xa = Xa + ma * by_lambda
+                Xb = Xb + mb * by_lambda
                 X += (a * mb + b * ma) * by_lambda - (pa * mb + pb * ma) * (2.5 * first + x * second)
                 X += ma * mb * (3.75 * G + 5 * x * first + x * x * second)
         if rises and self.rise is not None:
-            ca, cb = self._rows(at_a[..., UP]), self._columns(at_b[..., UP])
+            ca = self._rows(at_a[..., UP])
+            cb = self._columns(at_b[..., UP])
             X += self.rise * (cb * Xa - ca * Xb) + ca * cb * (1 - self.rise * self.rise) * G
         X *= self.factor
         return X
@@ -156,14 +171,16 @@ def _gaussian(shape: Shape, a: Points, b: Points, at_a: Floats, at_b: Floats, dt
     """The same in a few matrix products. In y = (position/L, η), with Δ = y′ − y and γ the weights of the slopes,
     the covariance is [(value + γ·Δ)(value′ − γ′·Δ) + γ·γ′] exp(−Δ²/2)."""
     origin = np.concatenate([b.xyz[..., -1:, :] / shape.length_km, at_b[..., -1:, 0, ETA : TAU + 1]], -1)
-    left, right = _Side(a, at_a, origin, shape.length_km, dtype), _Side(b, at_b, origin, shape.length_km, dtype)
+    left = _Side(a, at_a, origin, shape.length_km, dtype)
+    right = _Side(b, at_b, origin, shape.length_km, dtype)
     total = np.zeros((*a.xyz.shape[:-1], len(b)), dtype)
 
     def products(rows: Floats, columns: Floats) -> Floats:
         return np.moveaxis(rows, 0, -1) @ np.moveaxis(columns, 0, -2)
 
     for k, (i, j) in enumerate(zip(left.spans, right.spans, strict=True)):
-        ga, gb = left.linear[:, k, ..., i], right.linear[:, k, ..., j]
+        ga = left.linear[:, k, ..., i]
+        gb = right.linear[:, k, ..., j]
         if left.slopes[k] or right.slopes[k]:
             part = products(ga, right.affine[:5, ..., j])
             part *= products(left.affine[:5, ..., i], gb)
@@ -180,17 +197,20 @@ class _Side:
     """The rows or the columns of a Gaussian block. Points are the last axis, as NumPy is slow along a short one."""
 
     def __init__(self, points: Points, at: Floats, origin: Floats, length_km: float, dtype: Any) -> None:
-        xyz, at = np.moveaxis(points.xyz, -1, 0).copy(), np.moveaxis(at[..., : TAU + 1], (-1, -2), (0, 1)).copy()
+        xyz = np.moveaxis(points.xyz, -1, 0).copy()
+        at = np.moveaxis(at[..., : TAU + 1], (-1, -2), (0, 1)).copy()
         y = np.concatenate([xyz / length_km, at[ETA:, 0]]) - np.moveaxis(origin, -1, 0)
         self.affine = np.ones((7, *y.shape[1:]), dtype)  # 1, y, τ, −(y² + τ²)/2
-        self.affine[1:6], self.affine[6] = y, (y * y).sum(axis=0) / -2
+        self.affine[1:6] = y
+        self.affine[6] = (y * y).sum(axis=0) / -2
         live = at[: UP + 1] != 0
         self.spans = [span(mask) for mask in live.any(axis=0)] if at.ndim == 3 else [slice(None)] * at.shape[1]
         columns = live.reshape(*live.shape[:2], -1).any(axis=2)
         self.slopes = columns[EAST:].any(axis=0).tolist()
         # value − γ·y, then γ: with another point's 1 and y′, that is value + γ·Δ.
         self.linear = np.zeros((5, *at.shape[1:]), dtype)
-        value, self.linear[4] = at[VALUE] - at[UP] * y[3], at[UP]
+        value = at[VALUE] - at[UP] * y[3]
+        self.linear[4] = at[UP]
         if columns[EAST : NORTH + 1].any():
             east, north = (np.moveaxis(axis, -1, 0)[:, None] / length_km for axis in tangents(np.moveaxis(xyz, 0, -1)))
             self.linear[1:4] = gradient = east * at[EAST] + north * at[NORTH]

@@ -15,7 +15,8 @@ HEIGHT_TRAITS = {ELEVATION, RELIEF, ALTITUDE, RUGGEDNESS}
 
 class Terrain:
     def __init__(self, station_xyz: Floats, elevation_m: Floats) -> None:
-        self.xyz, self.elevation_m = station_xyz, elevation_m
+        self.xyz = station_xyz
+        self.elevation_m = elevation_m
 
     @cached_property
     def _stations(self) -> StationSurface | None:

@@ -50,7 +50,9 @@ class Transform:
 
     def variance(self, x: Floats, increment: Floats, of_control: Floats) -> Floats:
         """Of x, where its control is Gaussian about the analysis: by Gauss–Hermite quadrature."""
-        c, sigma, moments = self.control(x) + increment, np.sqrt(of_control), np.zeros((2, *x.shape))
+        c = self.control(x) + increment
+        sigma = np.sqrt(of_control)
+        moments = np.zeros((2, *x.shape))
         centre = self._inverse(c)
         for node, weight in zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True):
             departure = self._inverse(c + node * sigma) - centre

@@ -22,7 +22,8 @@ from daoi.qc.judging import contradicted, far_from_their_band
 # A tighter limit would trim real tails, and the variance would promise too much.
 OUT_OF_FIT = 5.5
 STUDENT_TO_SIGMA = 1.2  # a standard deviation over Student's scale, where the errors are Gaussian
-FOR_MEDIANS, FOR_CLEANING = 50, 25  # reports, with fewer of which none are set aside
+FOR_MEDIANS = 50  # reports, with fewer of which none is set aside before the first fit
+FOR_CLEANING = 25  # reports that must be left when the outliers are set aside
 
 
 def _usable(given: GroupErrors, sample: Sample) -> tuple[Template, Sample]:

@@ -78,7 +78,8 @@ class Fitter:
             profile = model.background[unknown.number].sigma_profile
         else:
             rows = self.sample.of(unknown.variable)
-            d, levels = self.sample.d[rows], self.sample.levels[rows]
+            d = self.sample.d[rows]
+            levels = self.sample.levels[rows]
             profile = None if unknown.type or unknown.matrix else model.sigma_o_profile
         return rms(d / profile(levels) if profile else d) or 1.0
 

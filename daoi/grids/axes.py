@@ -53,7 +53,8 @@ class Longitudes:
         self.cut = ring[0] if self.periodic else ring[widest] + gaps[widest] / 2
         unrolled = (ring - self.cut) % 360
         if self.periodic:
-            unrolled, index = np.append(unrolled, 360), np.append(index, index[0])
+            unrolled = np.append(unrolled, 360)
+            index = np.append(index, index[0])
         self.axis = Axis(unrolled, index)
 
     def bracket(self, lon: Floats) -> Bracket:

@@ -46,7 +46,8 @@ class Irregular(Grid):
     def _search(self, lat: Floats, lon: Floats, candidates: int) -> tuple[Indices, Floats]: ...
 
     def _locate(self, lat: Floats, lon: Floats) -> Stencil:
-        index, weight = np.zeros((len(lat), self.corners), np.intp), np.zeros((len(lat), self.corners))
+        index = np.zeros((len(lat), self.corners), np.intp)
+        weight = np.zeros((len(lat), self.corners))
         todo = self._may_hold(to_xyz(lat, lon))
         for candidates, at_a_time in self.searches:
             for part in (todo[chunk] for chunk in chunks(len(todo), at_a_time)):
@@ -59,7 +60,8 @@ class Irregular(Grid):
 class Curvilinear(Irregular):
     """Bilinear in each quadrilateral's own coordinates."""
 
-    searches, corners = ((4, 20_000), (64, 2_000)), 4
+    searches = ((4, 20_000), (64, 2_000))
+    corners = 4
 
     def __init__(self, lat: Floats, lon: Floats) -> None:
         super().__init__(lat, lon)
@@ -95,12 +97,16 @@ class Curvilinear(Irregular):
         twist = p11 - p10 - p01 + p00
         s = t = np.full(p00.shape, 0.5)
         for _ in range(8):  # Newton's method for the (s, t) that map to the origin
-            along_s, along_t = p01 - p00 + t * twist, p10 - p00 + s * twist
-            miss, area = p00 + s * along_s + t * (p10 - p00), _cross(along_s, along_t)
-            s, t = s - _cross(miss, along_t) / area, t - _cross(along_s, miss) / area
+            along_s = p01 - p00 + t * twist
+            along_t = p10 - p00 + s * twist
+            miss = p00 + s * along_s + t * (p10 - p00)
+            area = _cross(along_s, along_t)
+            s = s - _cross(miss, along_t) / area
+            t = t - _cross(along_s, miss) / area
         off_centre = np.where(np.abs(miss) < 1e-3, np.maximum(np.abs(s - 0.5), np.abs(t - 0.5)), np.inf)
         best = np.arange(len(lat)), np.nan_to_num(off_centre, nan=np.inf).argmin(axis=1)
-        s, t = s[best].clip(0, 1), t[best].clip(0, 1)
+        s = s[best].clip(0, 1)
+        t = t[best].clip(0, 1)
         weight = np.column_stack([(1 - s) * (1 - t), s * (1 - t), (1 - s) * t, s * t])
         return near[best], np.where(off_centre[best][:, None] <= 0.5 + EDGE, weight, 0)
 
@@ -117,7 +123,8 @@ class Unstructured(Irregular):
     nearest points without triangulating the whole grid.
     """
 
-    searches, corners = ((8, 4_000), (20, 200)), 3
+    searches = ((8, 4_000), (20, 200))
+    corners = 3
 
     def __str__(self) -> str:
         return f"unstructured, {len(self.xyz):,} points"

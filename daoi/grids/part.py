@@ -17,7 +17,8 @@ class Part(Grid):
     """A place is outside it unless it has every point that the whole grid would interpolate from."""
 
     def __init__(self, whole: Grid, points: Indices) -> None:
-        self.whole, self.points = whole, points
+        self.whole = whole
+        self.points = points
 
     def __str__(self) -> str:
         return str(self.whole)

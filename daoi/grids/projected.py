@@ -45,7 +45,9 @@ class Projected(Grid):
     """Bilinear in the map's own coordinates."""
 
     def __init__(self, y: Floats, x: Floats, projection: Projection) -> None:
-        self.y, self.x, self.projection = y, x, projection
+        self.y = y
+        self.x = x
+        self.projection = projection
 
     def __str__(self) -> str:
         return f"{self.projection.name}, {len(self.y)} × {len(self.x)}"
@@ -61,7 +63,8 @@ class Projected(Grid):
 
     def _locate(self, lat: Floats, lon: Floats) -> Stencil:
         y, x = self.projection.forward(lat, lon)
-        rows, columns = Axis(self.y).bracket(y), Axis(self.x).bracket(x)
+        rows = Axis(self.y).bracket(y)
+        columns = Axis(self.x).bracket(x)
         index = rows.index[:, :, None] * len(self.x) + columns.index[:, None, :]
         return Stencil(index.reshape(-1, 4), (rows.weight[:, :, None] * columns.weight[:, None, :]).reshape(-1, 4))
 

@@ -13,7 +13,8 @@ class Rotation:
     """CF's rotated_latitude_longitude: where the grid's north pole is, and the grid longitude of the true one."""
 
     def __init__(self, pole_lat: float, pole_lon: float, true_pole_grid_lon: float = 0.0) -> None:
-        pole, offset = (np.array(pole_lat), np.array(pole_lon)), np.radians(true_pole_grid_lon)
+        pole = (np.array(pole_lat), np.array(pole_lon))
+        offset = np.radians(true_pole_grid_lon)
         z = to_xyz(*pole) / EARTH_RADIUS_KM
         east, north = east_and_north(*pole)
         x = np.cos(offset) * north + np.sin(offset) * east
@@ -28,7 +29,8 @@ class Rotation:
 
 class Rotated(Grid):
     def __init__(self, inner: Grid, rotation: Rotation) -> None:
-        self.inner, self.rotation = inner, rotation
+        self.inner = inner
+        self.rotation = rotation
 
     def __str__(self) -> str:
         return f"rotated {self.inner}"

@@ -17,22 +17,26 @@ class Rows(Grid):
     """Linear in longitude along the two nearest rows, then linear in latitude between them."""
 
     def __init__(self, latitudes: Floats, periodic: bool) -> None:
-        self.latitudes, self.periodic = latitudes, periodic
+        self.latitudes = latitudes
+        self.periodic = periodic
 
     @abstractmethod
     def _along(self, row: Indices, lon: Floats) -> Bracket: ...
 
     def _locate(self, lat: Floats, lon: Floats) -> Stencil:
         axis = Axis(self.latitudes)
-        rows, lons = axis.bracket(lat), np.column_stack([lon, lon])
+        rows = axis.bracket(lat)
+        lons = np.column_stack([lon, lon])
         across_pole = np.zeros((len(lat), 4), bool)
         for end, inner in ((0, 1), (-1, -2)) if self.periodic and len(axis.values) > 1 else ():
             # Past the last row of a global grid, the next row is the same one on the far side of the pole.
-            last, gap = axis.values[end], 90 - abs(axis.values[end])
+            last = axis.values[end]
+            gap = 90 - abs(axis.values[end])
             if 0 < gap <= 1.01 * abs(last - axis.values[inner]):
                 cap = lat * np.sign(last) > abs(last)
                 fraction = np.abs(lat[cap] - last) / (2 * gap)
-                rows.index[cap], rows.weight[cap] = axis.index[end], np.column_stack([1 - fraction, fraction])
+                rows.index[cap] = axis.index[end]
+                rows.weight[cap] = np.column_stack([1 - fraction, fraction])
                 lons[cap, 1] += 180
                 across_pole[cap, 2:] = True
         along = self._along(rows.index, lons)
@@ -46,7 +50,8 @@ class LatLon(Rows):
     """Every row has the same longitudes; neither axis need be evenly spaced."""
 
     def __init__(self, latitudes: Floats, longitudes: Floats) -> None:
-        self.longitudes, self.circle = longitudes, Longitudes(longitudes)
+        self.longitudes = longitudes
+        self.circle = Longitudes(longitudes)
         super().__init__(latitudes, self.circle.periodic)
 
     def __str__(self) -> str:
@@ -98,10 +103,12 @@ class Reduced(Rows):
         return self._lat_lon
 
     def _along(self, row: Indices, lon: Floats) -> Bracket:
-        index, weight = np.zeros((row.size, 2), np.intp), np.zeros((row.size, 2))
+        index = np.zeros((row.size, 2), np.intp)
+        weight = np.zeros((row.size, 2))
         order = np.argsort(row, axis=None)
         numbers, starts = np.unique(row.ravel()[order], return_index=True)
         for number, which in zip(numbers, np.split(order, starts)[1:], strict=True):
-            found = self.circles[number].bracket(lon.ravel()[which])
-            index[which], weight[which] = self.members[number][found.index], found.weight
+            bracket = self.circles[number].bracket(lon.ravel()[which])
+            index[which] = self.members[number][bracket.index]
+            weight[which] = bracket.weight
         return Bracket(index.reshape(*row.shape, 2), weight.reshape(*row.shape, 2))

@@ -15,7 +15,8 @@ def wrapped(degrees: Floats) -> Floats:
 
 def to_xyz(lat: Floats, lon: Floats) -> Floats:
     """Earth-centred coordinates in km. Longitudes are rounded to 10 µm, so that 350° and −10° give the same bits."""
-    phi, lam = np.radians(lat), np.radians(wrapped(lon).round(10))
+    phi = np.radians(lat)
+    lam = np.radians(wrapped(lon).round(10))
     from_axis = EARTH_RADIUS_KM * np.cos(phi)
     xyz = np.empty((*np.broadcast_shapes(phi.shape, lam.shape), 3), np.result_type(phi, lam))
     np.multiply(from_axis, np.cos(lam), out=xyz[..., 0])
@@ -36,7 +37,8 @@ def to_lat_lon(xyz: Floats) -> tuple[Floats, Floats]:
 
 def east_and_north(lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
     """The local unit vectors, in Earth-centred coordinates."""
-    phi, lam = np.radians(lat), np.radians(lon)
+    phi = np.radians(lat)
+    lam = np.radians(lon)
     east = np.stack([-np.sin(lam), np.cos(lam), np.zeros_like(lam)], axis=-1)
     return east, np.stack([-np.sin(phi) * np.cos(lam), -np.sin(phi) * np.sin(lam), np.cos(phi)], axis=-1)
 
@@ -45,8 +47,11 @@ def tangents(xyz: Floats) -> tuple[Floats, Floats]:
     """East and north again, from positions. Those of `to_xyz` keep their longitude at a pole, as cos 90° is not 0."""
     x, y, z = np.moveaxis(xyz, -1, 0)
     from_axis = np.maximum(np.sqrt(x * x + y * y), 1e-100)
-    c, s, sine = x / from_axis, y / from_axis, z / EARTH_RADIUS_KM
-    east, north = np.array([-s, c, np.zeros_like(c)]), np.array([-sine * c, -sine * s, from_axis / EARTH_RADIUS_KM])
+    c = x / from_axis
+    s = y / from_axis
+    sine = z / EARTH_RADIUS_KM
+    east = np.array([-s, c, np.zeros_like(c)])
+    north = np.array([-sine * c, -sine * s, from_axis / EARTH_RADIUS_KM])
     return np.moveaxis(east, 0, -1), np.moveaxis(north, 0, -1)
 
 

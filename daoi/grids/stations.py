@@ -19,7 +19,8 @@ class StationSurface:
     def __init__(self, xyz: Floats, height_m: Floats) -> None:
         order = lexical_order((height_m, *xyz.T, curve.keys_of(xyz)))
         first = order[np.diff(xyz[order], axis=0, prepend=np.inf).any(axis=1)]
-        self.nearest, self.height = Nearest(xyz[first]), np.append(height_m[first], 0)
+        self.nearest = Nearest(xyz[first])
+        self.height = np.append(height_m[first], 0)
 
     def at(self, xyz: Floats, others_only: bool) -> tuple[Floats, Floats]:
         """Mean and standard deviation in metres. `others_only` leaves out a station at the point itself,

@@ -133,12 +133,14 @@ def write_covariance(outputs: Outputs, name: str, dataset: xr.Dataset) -> None:
     names = [str(name) for name, array in dataset.items() if "other_point" in array.dims]
     if formats.is_dataset_name(name):
         return outputs.write(name, partial(formats.dataset_writer(name), dataset[names]))
-    related, size = [dataset[matrix] for matrix in names if "with" in dataset[matrix].attrs], dataset.sizes["point"]
+    related = [dataset[matrix] for matrix in names if "with" in dataset[matrix].attrs]
+    size = dataset.sizes["point"]
     names = [matrix for matrix in names if "with" not in dataset[matrix].attrs]
     Pa: Floats = block_diag(*(dataset[matrix].values for matrix in names))
     for block in related:
         i, j = (size * names.index(f"{block.attrs[side]}_covariance") for side in ("of", "with"))
-        Pa[i : i + size, j : j + size], Pa[j : j + size, i : i + size] = block.values, block.values.T
+        Pa[i : i + size, j : j + size] = block.values
+        Pa[j : j + size, i : i + size] = block.values.T
     if formats.suffix(name) == ".npy":
         return outputs.write(name, lambda path: np.save(path, Pa))
     points = pd.Index(dataset["station"].values if "station" in dataset.coords else [])

@@ -76,15 +76,18 @@ def _misshapen(source: Source, line: int, row: list[str], header: Header) -> Dat
 
 def _body(source: Source, header: Header) -> Iterator[tuple[list[int], list[list[str]]]]:
     """Line numbers and rows, a batch at a time, without empty lines, comments or repeats of the header."""
-    width, first = len(header.headings), header.headings[0]
+    width = len(header.headings)
+    first = header.headings[0]
     needed = max((k + 1 for k, heading in enumerate(header.headings) if heading), default=0)
-    reader, notes = _rows(islice(lines_of(source), header.line, None), header.separator), []
+    reader = _rows(islice(lines_of(source), header.line, None), header.separator)
+    notes = []
     numbers: list[int] = []
     rows: list[list[str]] = []
     try:
         for row in reader:
             if len(row) != width or not row[0] or row[0] == first or row[0][0] in "#\ufeff":
-                line, filled = header.line + reader.line_num, [cell for cell in row if cell.strip(" \t\x1a")]
+                line = header.line + reader.line_num
+                filled = [cell for cell in row if cell.strip(" \t\x1a")]
                 if not filled or [cell.strip().lstrip("\ufeff") for cell in row] == header.headings:
                     continue
                 comment = (
@@ -100,7 +103,8 @@ def _body(source: Source, header: Header) -> Iterator[tuple[list[int], list[list
             rows.append(row)
             if len(rows) == 5000:
                 yield numbers, rows
-                numbers, rows = [], []
+                numbers = []
+                rows = []
     except csv.Error as cause:
         raise DataError(
             f"{source.name}, line {header.line + reader.line_num}: a quotation mark on or before it is out of "
@@ -120,7 +124,7 @@ def _cells(source: Source, header: Header) -> Cells:
         index += numbers
         for column, cells in zip(batches, zip(*rows, strict=True), strict=True):
             column.append(pa.array(cells, pa.large_string()))
-    return index, [pa.chunked_array(own, pa.large_string()) for own in batches]
+    return index, [pa.chunked_array(pieces, pa.large_string()) for pieces in batches]
 
 
 def _plain_cells(source: Source, header: Header) -> Cells | None:
@@ -140,19 +144,19 @@ def _plain_cells(source: Source, header: Header) -> Cells | None:
             ).columns
     except pa.ArrowException:
         return None
-    if sum(pc.max(pc.binary_length(own)).as_py() or 0 for own in columns) + len(names) > limits.LINE_CHARACTERS:
+    if sum(pc.max(pc.binary_length(column)).as_py() or 0 for column in columns) + len(names) > limits.LINE_CHARACTERS:
         return None
-    columns = [pc.ascii_ltrim(own, " ") for own in columns]
-    for number, own in enumerate(columns):
-        if pc.any(quoted := pc.starts_with(own, '"')).as_py():
-            if not pc.all(pc.match_substring_regex(own.filter(quoted), '^"[^"]*"$')).as_py():
+    columns = [pc.ascii_ltrim(column, " ") for column in columns]
+    for number, column in enumerate(columns):
+        if pc.any(quoted := pc.starts_with(column, '"')).as_py():
+            if not pc.all(pc.match_substring_regex(column.filter(quoted), '^"[^"]*"$')).as_py():
                 return None
-            columns[number] = pc.if_else(quoted, pc.utf8_slice_codeunits(own, 1, -1), own)
+            columns[number] = pc.if_else(quoted, pc.utf8_slice_codeunits(column, 1, -1), column)
     odd = [pc.equal(columns[0], header.headings[0] or "#"), *(pc.starts_with(columns[0], mark) for mark in "#\ufeff")]
     if pc.any(pc.equal(columns[0], "")).as_py():
-        odd.append(reduce(pc.and_, (pc.equal(pc.ascii_trim(own, " \t\x1a"), "") for own in columns)))
-        odd += [pc.equal(own, name) for own, name in zip(columns, header.headings, strict=True) if name]
-    if len(names) < 2 or any(pc.any(each).as_py() for each in odd):
+        odd.append(reduce(pc.and_, (pc.equal(pc.ascii_trim(column, " \t\x1a"), "") for column in columns)))
+        odd += [pc.equal(column, name) for column, name in zip(columns, header.headings, strict=True) if name]
+    if len(names) < 2 or any(pc.any(is_odd).as_py() for is_odd in odd):
         return None
     return pd.RangeIndex(header.line + 1, header.line + 1 + len(columns[0])), columns
 
@@ -179,7 +183,7 @@ def read_csv(source: Source, expected: Collection[str] = ()) -> pd.DataFrame:
     limits.check(lines, limits.ROWS, "rows", source.name, "Split the file by time or area.")
     names = _distinct(header.headings, source)
     index, cells = (lines >= PLAIN_FROM and _plain_cells(source, header)) or _cells(source, header)
-    frame = pd.DataFrame({name: pd.array(own, "str") for name, own in zip(names, cells, strict=True)}, index)
+    frame = pd.DataFrame({name: pd.array(column, "str") for name, column in zip(names, cells, strict=True)}, index)
     frame = frame.drop(
         columns=[n for n, h in zip(names, header.headings, strict=True) if not h and (frame[n] == "").all()]
     )
@@ -196,7 +200,8 @@ def read_csv(source: Source, expected: Collection[str] = ()) -> pd.DataFrame:
             name: re.sub(r"^[\[(](.*)[\])]$", r"\1", cell.strip().lstrip("# ")) for name, cell in frame.iloc[0].items()
         }
         if _is_units_row(top):
-            units, frame = {str(name): cell for name, cell in top.items() if cell.strip("-")}, frame.iloc[1:]
+            units = {str(name): cell for name, cell in top.items() if cell.strip("-")}
+            frame = frame.iloc[1:]
     return Origin(source.name, "line", units).attach(frame)
 
 

@@ -34,12 +34,13 @@ def _volume(gates: pd.DataFrame) -> Iterator[str]:
     yield "site: " + (
         "{:.5g}, {:.6g}, {:.5g} m".format(*gates[list(SITE)].iloc[0]) if known else "not stated; pass --site"
     )
-    for variable, own in gates.groupby("variable", observed=True):
-        echoes, tilts = own["value"][np.isfinite(own["value"])], own["elevation_angle"]
+    for variable, rows in gates.groupby("variable", observed=True):
+        echoes = rows["value"][np.isfinite(rows["value"])]
+        tilts = rows["elevation_angle"]
         yield (
             f"{variable} [{origin_of(gates).units[variable]}]: {len(echoes):,} values, from {echoes.min():.4g} to "
-            f"{echoes.max():.4g}; {len(own) - len(echoes):,} with no echo; {tilts.min():.1f}° to {tilts.max():.1f}°, "
-            f"out to {own['range'].max() / 1000:.0f} km, from {choose.show(own['time'].min().floor('s'))}"
+            f"{echoes.max():.4g}; {len(rows) - len(echoes):,} with no echo; {tilts.min():.1f}° to {tilts.max():.1f}°, "
+            f"out to {rows['range'].max() / 1000:.0f} km, from {choose.show(rows['time'].min().floor('s'))}"
         )
 
 
@@ -64,8 +65,8 @@ def _fields(layers: Sequence[Layer]) -> Iterator[str]:
             variables.setdefault((layer.name, layer.level.kind if layer.level else None), []).append(layer)
         shared = {layer.valid_time for layer in on_grid}
         yield f"  valid times: {_times(shared)}"
-        for own in variables.values():
-            yield from _variable(own, shared)
+        for of_variable in variables.values():
+            yield from _variable(of_variable, shared)
 
 
 def _times(times: set[pd.Timestamp | None]) -> str:
@@ -88,8 +89,8 @@ def _variable(layers: list[Layer], shared_times: set[pd.Timestamp | None]) -> It
         values = [choose.show(choose.selectors(layer).get(label)) for layer in layers]
         if len(set(values)) > 1 and label not in ("message", "time", "valid_time", "Time"):
             yield f"      {label} = {listing(values)}"
-    if (own := {layer.valid_time for layer in layers}) != shared_times:
-        yield f"      valid times: {_times(own)}"
+    if (valid_times := {layer.valid_time for layer in layers}) != shared_times:
+        yield f"      valid times: {_times(valid_times)}"
 
 
 def _columns(frame: pd.DataFrame, layout: Layout, aloft: bool) -> Iterator[str]:

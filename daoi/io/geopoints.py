@@ -32,10 +32,14 @@ _DESCRIPTORS = {
 def read_geopoints(source: Source) -> pd.DataFrame:
     rows: dict[int, dict[str, str]] = {}
     extra: dict[str, str] = {}
-    columns, in_data, previous = FORMATS["TRADITIONAL"], False, ""
+    columns = FORMATS["TRADITIONAL"]
+    in_data = False
+    previous = ""
     for number, line in enumerate(map(str.strip, lines_of(source)), 1):
         if line == "#GEO":
-            columns, in_data, extra = FORMATS["TRADITIONAL"], False, {}
+            columns = FORMATS["TRADITIONAL"]
+            in_data = False
+            extra = {}
         elif match := re.fullmatch(r"#\s*FORMAT\s+(\w+)", line):
             if match[1] not in FORMATS:
                 raise DataError(
@@ -59,7 +63,8 @@ def read_geopoints(source: Source) -> pd.DataFrame:
                 )
             rows[number] = dict(zip(columns, cells, strict=True)) | extra
             limits.check(len(rows), limits.ROWS, "rows", source.name, "Split the file by time or area.")
-        in_data, previous = in_data or line == "#DATA", line
+        in_data = in_data or line == "#DATA"
+        previous = line
     if not in_data:
         raise DataError(f"{source.name}: there is no #DATA line.\nThe file may be cut short: fetch it again.")
 

@@ -54,7 +54,8 @@ class Place:
 def scan_order(message: cfgrib.messages.Message) -> Indices | None:
     """For each point of the rows × columns array, its place among the message's values; None without rows."""
     nx, ny = (message.get(key) for key in ("Nx", "Ny"))
-    nx, ny = nx or message.get("Ni"), ny or message.get("Nj")
+    nx = nx or message.get("Ni")
+    ny = ny or message.get("Nj")
     if not nx or not ny or nx * ny != message["numberOfDataPoints"] or "reduced" in message["gridType"]:
         return None
     by_columns = message.get("jPointsAreConsecutive")
@@ -197,7 +198,8 @@ def _layer(source: Source, number: int, offset: Any, message: cfgrib.messages.Me
     name = next((n for n in (message.get("cfVarName"), message["shortName"]) if n not in (None, "unknown", "~")), None)
     numbers = ("discipline", "parameterCategory", "parameterNumber", "table2Version", "indicatorOfParameter")
     name = name or "param_" + "_".join(str(message[key + ":int"]) for key in numbers if message.get(key) is not None)
-    kind, value = str(message["typeOfLevel"]), float(message.get("level:float") or 0)
+    kind = str(message["typeOfLevel"])
+    value = float(message.get("level:float") or 0)
     near_ground = kind == "surface" or (kind == "heightAboveGround" and value <= 10)
     level = Level(
         kind,
@@ -215,7 +217,8 @@ def _layer(source: Source, number: int, offset: Any, message: cfgrib.messages.Me
         "GRIB_gridType": message["gridType"],
         "GRIB_uvRelativeToGrid": _relative_to_grid(message),
     }
-    start, valid = _time(message, "dataDate", "dataTime"), _time(message, "validityDate", "validityTime")
+    start = _time(message, "dataDate", "dataTime")
+    valid = _time(message, "validityDate", "validityTime")
     if message["minute"] > 59:  # ecCodes would carry it into the hour
         raise ValueError("its time is not a time")
     place = Place(source, offset)

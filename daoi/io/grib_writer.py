@@ -17,11 +17,13 @@ from daoi.io.grib_reader import scan_order
 from cfgrib.messages import MISSING_VAUE_INDICATOR, Message
 
 RESOLUTION = 1e-4  # of the largest increment
-_ANALYSIS, _ANALYSIS_ERROR = 0, 7  # GRIB 2 code table 4.3
+_ANALYSIS = 0  # GRIB 2 code table 4.3
+_ANALYSIS_ERROR = 7
 
 
 def _set_start(message: Message, time: pd.Timestamp) -> None:
-    message["dataDate"], message["dataTime"] = int(f"{time:%Y%m%d}"), int(f"{time:%H%M}")
+    message["dataDate"] = int(f"{time:%Y%m%d}")
+    message["dataTime"] = int(f"{time:%H%M}")
 
 
 def _clone(layer: Layer, edition: int | None) -> Message:
@@ -66,7 +68,9 @@ def _set_values(message: Message, values: Floats, smallest: float) -> None:
     bits = min(max(needed, message["bitsPerValue"], 16), 30)
     if message["packingType"] != "grid_simple":  # the others have their own limits on bits and missing values
         message["packingType"] = "grid_simple"
-    message["decimalScaleFactor"], message["bitmapPresent"], message["bitsPerValue"] = 0, int(missing.any()), bits
+    message["decimalScaleFactor"] = 0
+    message["bitmapPresent"] = int(missing.any())
+    message["bitsPerValue"] = bits
     eccodes.codes_set_values(message.codes_id, np.where(missing, MISSING_VAUE_INDICATOR, stored))
 
 

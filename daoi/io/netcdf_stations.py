@@ -41,8 +41,12 @@ def _unragged(dataset: xr.Dataset) -> xr.Dataset:
 
 def position_dims(dataset: xr.Dataset) -> tuple[Hashable, ...] | None:
     """The dimensions of the stations' positions; None if latitude and longitude span a grid or are absent."""
-    found = {role_of(_heading(name, v)): v.dims for name, v in dataset.variables.items()}
-    return found["lat"] if "lat" in found and found["lat"] == found.get("lon") and len(found["lat"]) < 2 else None
+    dims_by_role = {role_of(_heading(name, v)): v.dims for name, v in dataset.variables.items()}
+    return (
+        dims_by_role["lat"]
+        if "lat" in dims_by_role and dims_by_role["lat"] == dims_by_role.get("lon") and len(dims_by_role["lat"]) < 2
+        else None
+    )
 
 
 def holds_stations(source: Source) -> bool:
@@ -66,7 +70,8 @@ def read_stations(source: Source) -> pd.DataFrame:
     sizes = dict(widest.sizes)
     limits.check(math.prod(sizes.values()), limits.ROWS, "reports", source.name, "Cut out the times that you need.")
 
-    columns, units = {}, {}
+    columns = {}
+    units = {}
     for name, variable in dataset.variables.items():
         if set(variable.dims) <= set(sizes):
             heading = _heading(name, variable)
@@ -80,6 +85,7 @@ def read_stations(source: Source) -> pd.DataFrame:
                 values = np.where(np.abs(values) < 1e19, values, np.nan).astype(str).astype(float)
             if values.dtype.kind in "fi" and (vocabulary.name_for(heading) or role_of(heading) in _MEASURED):
                 values = without_marks(values.astype(float), ())  # many files do not declare their −9999
-            columns[heading], units[heading] = values, str(variable.attrs.get("units", ""))
+            columns[heading] = values
+            units[heading] = str(variable.attrs.get("units", ""))
     frame = pd.DataFrame(columns, np.arange(1, math.prod(sizes.values()) + 1))
     return Origin(source.name, "report", units, decoded=True).attach(frame)

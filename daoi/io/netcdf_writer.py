@@ -76,7 +76,8 @@ def conforming(dataset: xr.Dataset) -> xr.Dataset:
     dataset = _with_positions(dataset.rename_vars({old: new for old, new in legal.items() if old != new}).copy())
     for name, variable in dataset.variables.items():
         own_coordinates = variable.encoding.get("coordinates")
-        variable.attrs, variable.encoding = _attributes(str(name), variable, dataset), {}
+        variable.attrs = _attributes(str(name), variable, dataset)
+        variable.encoding = {}
         if name in dataset.coords or name in _bounds(dataset):
             variable.encoding["_FillValue"] = None
         if name in dataset.data_vars:

@@ -26,13 +26,15 @@ def _is_stream(name: str) -> bool:
 
 def _overlap(a: Path, b: Path) -> bool:
     """Whether they are one file, or one is a folder that holds the other."""
-    a, b = a.resolve(), b.resolve()
+    a = a.resolve()
+    b = b.resolve()
     return a.is_relative_to(b) or b.is_relative_to(a) or (a.exists() and b.exists() and a.samefile(b))
 
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
     """Refuse, before any work is done, what could not be written or would destroy something."""
-    names, sources = [name for name in outputs if name], [name for name in inputs if name]
+    names = [name for name in outputs if name]
+    sources = [name for name in inputs if name]
     if sources.count("-") > 1 or names.count("-") > 1:
         raise UsageError(
             "- is given twice, but there is only one standard input and one standard output.\nName a file for one."

@@ -46,7 +46,8 @@ def _opened(source: Source) -> Any:
 
 
 def _decoded(moment: Any, is_nexrad: bool, name: str) -> np.ndarray:
-    raw, attrs = moment.values, moment.attrs
+    raw = moment.values
+    attrs = moment.attrs
     values = raw * float(attrs.get("scale_factor", 1)) + float(attrs.get("add_offset", 0))
     # NEXRAD's 0 is below the threshold, and its 1 is folded in range.
     no_echo, no_data = (
@@ -65,26 +66,31 @@ def _nexrad_ranges(source: Source) -> dict[tuple[str, str], np.ndarray]:
     with NEXRADLevel2File(str(source.path), loaddata=False) as file:
         blocks = [header["msg_31_data_header"] for header in file.msg_31_data_header]
     return {
-        (f"sweep_{number}", name): (own["first_gate"] + 2**15) % 2**16
+        (f"sweep_{number}", name): (moment["first_gate"] + 2**15) % 2**16
         - 2**15
-        + own["gate_spacing"] * np.arange(float(own["ngates"]))
+        + moment["gate_spacing"] * np.arange(float(moment["ngates"]))
         for number, block in enumerate(blocks)
         for name, word in (("dbz", "REF"), ("vr", "VEL"), ("zdr", "ZDR"))
-        if (own := block.get(word))
+        if (moment := block.get(word))
     }
 
 
 def _sweeps(tree: Any, source: Source) -> Iterator[tuple[pd.DataFrame, int]]:
     """The gates of each moment of each sweep, and how many have no data."""
-    total, is_nexrad = 0, source.format == "NEXRAD"
+    total = 0
+    is_nexrad = source.format == "NEXRAD"
     own_ranges = _nexrad_ranges(source) if is_nexrad else {}
     for title, sweep in ((name, node.to_dataset()) for name, node in tree.children.items() if name.startswith("sweep")):
         for name, (_, known) in MOMENTS.items():
-            if (own := next((own for own in known.split() if own in sweep.data_vars), None)) is None:
+            if (
+                spelling := next((spelling for spelling in known.split() if spelling in sweep.data_vars), None)
+            ) is None:
                 continue
-            limits.check(total := total + sweep[own].size, limits.GATES, "gates", source.name, "Split it by sweep.")
+            limits.check(
+                total := total + sweep[spelling].size, limits.GATES, "gates", source.name, "Split it by sweep."
+            )
             ranges = own_ranges.get((title, name), sweep["range"].values.astype(float))[: sweep.sizes["range"]]
-            values = _decoded(sweep[own].transpose(..., "range"), is_nexrad, name)[:, : len(ranges)]
+            values = _decoded(sweep[spelling].transpose(..., "range"), is_nexrad, name)[:, : len(ranges)]
             ray, gate = np.nonzero(~np.isnan(values) & (ranges > 0))
             along = {"time": "time", "azimuth": "azimuth", "elevation_angle": "elevation"}
             columns = {role: sweep[heading].values[ray] for role, heading in along.items()}
@@ -100,7 +106,8 @@ def read_radar(source: Source) -> pd.DataFrame:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             tree = _opened(source)
-            sweeps, root = list(_sweeps(tree, source)), tree.to_dataset()
+            sweeps = list(_sweeps(tree, source))
+            root = tree.to_dataset()
             site = [
                 np.ravel(root[name]).astype(float) if name in root.variables else [np.nan]
                 for name in ("latitude", "longitude", "altitude")
@@ -117,7 +124,8 @@ def read_radar(source: Source) -> pd.DataFrame:
         )
     if max(np.ptp(site[0]), np.ptp(site[1])) > 0.01:
         raise DataError(f"{source.name} is from a radar that moves.\nGive its gates as a table of lat, lon and height.")
-    table, place = pd.concat([gates for gates, _ in sweeps], ignore_index=True), [float(np.mean(own)) for own in site]
+    table = pd.concat([gates for gates, _ in sweeps], ignore_index=True)
+    place = [float(np.mean(coordinate)) for coordinate in site]
     if np.isfinite(place).all() and any(place[:2]):  # xradar puts a radar with no position at 0°N 0°E
         table = table.assign(**dict(zip(SITE, place, strict=True)))
     log.info(f"{source.name}: {len(table):,} gates have data, and {sum(count for _, count in sweeps):,} have none")

@@ -42,12 +42,14 @@ def _head(path: Path) -> bytes:
 
 def open_source(given: str | os.PathLike[str], may_be_empty: bool = False) -> Source:
     """`-` is standard input. Pipes and gzip files are copied to a scratch folder, as the libraries must seek."""
-    name, path = os.fspath(given), Path(given)
+    name = os.fspath(given)
+    path = Path(given)
     try:
         if name == "-":
             if sys.stdin.isatty():
                 raise DataError("standard input is a terminal.\nPipe a file in, or give its name in place of -.")
-            name, path = "standard input", _spooled(sys.stdin.buffer, "standard input")
+            name = "standard input"
+            path = _spooled(sys.stdin.buffer, "standard input")
         elif path.is_dir():
             if not is_zarr(path):
                 raise DataError(f"{name} is a folder.\nName a file in it.")

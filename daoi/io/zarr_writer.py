@@ -31,7 +31,7 @@ def write_zarr(dataset: xr.Dataset, path: Path) -> None:
 
 def _start(region: Region, dataset: xr.Dataset, path: Path) -> None:
     """The first region lays out the store, a layer of it to a chunk. Its arrays are then stretched to the grid."""
-    gridded = {str(name): own for name, own in dataset.variables.items() if set(own.dims) & set(region.where)}
+    gridded = {str(name): array for name, array in dataset.variables.items() if set(array.dims) & set(region.where)}
     for name, variable in gridded.items():
         is_field = name in dataset.data_vars and set(variable.dims) >= set(region.where)
         sizes = variable.sizes.items()

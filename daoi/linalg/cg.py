@@ -45,14 +45,18 @@ def conjugate_gradients(
     and so is taken further. The steps between may use a `quick` A, which is rounded more. `report` is told what
     share of the digits has been gained.
     """
-    x, iterations, U, first = x.copy(), 0, Ut.T, 0.0
+    x = x.copy()
+    iterations = 0
+    U = Ut.T
+    first = 0.0
     while True:
         r = b - A(x) if x.any() else b.copy()
         error = norm(z := Ut @ r)
         if (error <= tolerance).all():
             return x
         first = first or float(error.max())
-        p, rho = U @ z, (z * z).sum(axis=0)
+        p = U @ z
+        rho = (z * z).sum(axis=0)
         while (active := ~(error <= tolerance / 2)).any():
             Ap = (quick or A)(p)
             curvature = (p * Ap).sum(axis=0)
@@ -62,7 +66,8 @@ def conjugate_gradients(
             x += alpha * p
             r -= alpha * Ap
             error = norm(z := Ut @ r)
-            rho, previous = (z * z).sum(axis=0), rho
+            previous = rho
+            rho = (z * z).sum(axis=0)
             p = U @ z + np.divide(rho, previous, out=np.zeros_like(rho), where=active) * p
             iterations += 1
             report(float(np.interp(np.log(error.max() + 1e-300), np.log([tolerance / 2, first]), [1, 0])))

@@ -17,8 +17,10 @@ WIDEST = 0.25  # half of a patch's side, where the face's is 1: the map's own cu
 
 def polynomials(x: Floats, count: int, dtype: Any = np.float64) -> Floats:
     """One row for each degree. Their number doubles in each step, as T(m + k) = 2 T(m) T(k) − T(m − k)."""
-    T, m = np.empty((count, len(x)), dtype), 1
-    T[0], T[1] = 1, x
+    T = np.empty((count, len(x)), dtype)
+    m = 1
+    T[0] = 1
+    T[1] = x
     while (more := min(m, count - 1 - m)) > 0:
         np.multiply(T[1 : more + 1], 2 * T[m], out=T[m + 1 : m + more + 1])
         T[m + 1 : m + more + 1] -= T[m - more : m][::-1]
@@ -47,11 +49,14 @@ class Patch:
 
     def __init__(self, xyz: Floats, per_km: float, least: int) -> None:
         """Each direction gets `least` nodes, and `per_km` more for every km of its width."""
-        self._face, self._radius = int(curve.faces(xyz[:1])[0]), float(np.linalg.norm(xyz[0]))
+        self._face = int(curve.faces(xyz[:1])[0])
+        self._radius = float(np.linalg.norm(xyz[0]))
         with np.errstate(all="ignore"):  # points a quarter of the way round
             plane = curve.onto_face(xyz, self._face)
-            low, high = plane.min(axis=1), plane.max(axis=1)
-            self._middle, self._half = (low + high) / 2, np.maximum((high - low) / 2, 1e-10)
+            low = plane.min(axis=1)
+            high = plane.max(axis=1)
+            self._middle = (low + high) / 2
+            self._half = np.maximum((high - low) / 2, 1e-10)
             self.scaled = (plane - self._middle[:, None]) / self._half[:, None]
         is_facing = (xyz[:, self._face // 2] * xyz[0, self._face // 2]).min() > 0
         self.is_flat = bool(is_facing and self._half.max() <= WIDEST)
@@ -96,8 +101,10 @@ class Patch:
 
     def evaluated(self, coefficients: Floats) -> Floats:
         """One column for each series, at the points. Only the constant term is kept out of float32."""
-        constant, rest = coefficients[:, 0, 0], coefficients.swapaxes(1, 2).astype(np.float32)
-        rest[:, 0, 0], values = 0, np.empty((self.scaled.shape[1], len(rest)))
+        constant = coefficients[:, 0, 0]
+        rest = coefficients.swapaxes(1, 2).astype(np.float32)
+        rest[:, 0, 0] = 0
+        values = np.empty((self.scaled.shape[1], len(rest)))
         for part in chunks(len(values), AT_A_TIME):
             Tu, Tv = (polynomials(x[part], n, np.float32) for x, n in zip(self.scaled, self.shape, strict=True))
             values[part] = np.einsum("kjn,jn->kn", rest @ Tu, Tv).T

@@ -35,7 +35,8 @@ def _call(name: str, *arguments: bytes | int | Floats) -> None:
 
 
 def _in_place(name: str, matrix: Floats, dtype: Any = np.float64) -> Floats:
-    result, status = np.array(matrix, dtype=dtype, order="C"), np.zeros(1, np.intc)
+    result = np.array(matrix, dtype=dtype, order="C")
+    status = np.zeros(1, np.intc)
     if len(result):
         _call(name, b"U", len(result), result, len(result), status)
     if status[0]:
@@ -49,9 +50,12 @@ def _factorised(A: Floats, dtype: Any) -> Floats:
 
 
 def _substituted(L: Floats, b: Floats, transposed: bool, dtype: Any) -> Floats:
-    x, L = np.array(b, dtype=dtype, order="C"), L.astype(dtype, copy=False)
+    x = np.array(b, dtype=dtype, order="C")
+    L = L.astype(dtype, copy=False)
     if x.size:
-        name, n, m = "strsm" if x.dtype == np.float32 else "dtrsm", len(L), x.size // len(L)
+        name = "strsm" if x.dtype == np.float32 else "dtrsm"
+        n = len(L)
+        m = x.size // len(L)
         _call(name, b"R", b"U", b"T" if transposed else b"N", b"N", m, n, np.ones(1, dtype), L, n, x, m)
     return x
 
@@ -97,7 +101,8 @@ class GrowingCholesky:
         """L⁻¹b."""
         x = np.empty(b.shape, self.dtype)
         for left, L in self._rows:
-            old, new = slice(left.shape[1]), slice(left.shape[1], sum(left.shape))
+            old = slice(left.shape[1])
+            new = slice(left.shape[1], sum(left.shape))
             x[new] = _substituted(L, b[new] - left @ x[old], False, self.dtype)
         return x
 

@@ -19,7 +19,8 @@ from daoi.linalg import blas
 
 log = logging.getLogger("daoi")
 
-CONNECT_SECONDS, WORKER_SECONDS = 10, 3600  # workers may wait in a batch queue
+CONNECT_SECONDS = 10
+WORKER_SECONDS = 3600  # workers may wait in a batch queue
 KEPT = 4  # shared objects: an outer loop makes new ones, and the workers may then drop the old
 
 
@@ -38,7 +39,9 @@ class _Held:
 
 
 def _run(task: Callable[..., Any], batch: bytes, *shared: _Held) -> bytes:
-    return pickle.dumps([task(*(each.value for each in shared), item) for item in pickle.loads(batch)], protocol=5)
+    return pickle.dumps(
+        [task(*(argument.value for argument in shared), item) for item in pickle.loads(batch)], protocol=5
+    )
 
 
 class Cluster:
@@ -85,7 +88,9 @@ class Cluster:
 
     def map(self, task: Callable[..., Any], items: Iterable[Any], shared: tuple[Any, ...], batch: int) -> Iterator[Any]:
         """In order. Only a few batches for each thread are under way, so no one holds all the items or results."""
-        placed, items, waiting = [self._place(value) for value in shared], iter(items), deque[Any]()
+        placed = [self._place(value) for value in shared]
+        items = iter(items)
+        waiting = deque[Any]()
         most = 4 * self.threads
         while some := list(islice(items, batch)):
             waiting.append(self._submit(_run, task, pickle.dumps(some, 5), *placed))

@@ -12,7 +12,8 @@ import numpy as np
 from daoi.arrays import Floats, Indices
 from daoi.linalg.parallel import chunks, in_parallel
 
-STEP, STEPS = 6, 4  # bits of each coordinate that one look-up takes; the finest cell on the earth is under a metre
+STEP = 6  # bits of each coordinate that one look-up takes
+STEPS = 4  # the finest cell on the earth is then under a metre
 
 
 def faces(xyz: Floats) -> Indices:
@@ -29,10 +30,12 @@ def onto_face(xyz: Floats, face: int) -> Floats:
 
 
 def off_face(u: Floats, v: Floats, face: int, radius: float) -> Floats:
-    axis, scale = face // 2, radius / np.sqrt(1 + u * u + v * v)
+    axis = face // 2
+    scale = radius / np.sqrt(1 + u * u + v * v)
     xyz = np.empty((*scale.shape, 3))
     xyz[..., axis] = -scale if face % 2 else scale
-    xyz[..., (axis + 1) % 3], xyz[..., (axis + 2) % 3] = u * scale, v * scale
+    xyz[..., (axis + 1) % 3] = u * scale
+    xyz[..., (axis + 2) % 3] = v * scale
     return xyz.reshape(-1, 3)
 
 
@@ -40,24 +43,33 @@ def off_face(u: Floats, v: Floats, face: int, radius: float) -> Floats:
 def _table() -> tuple[Indices, Indices]:
     """For an orientation and STEP bits of each coordinate: the next digits of the key, and the next orientation."""
     entry = np.arange(4 << 2 * STEP)
-    swapped, flipped, digits = entry >> 2 * STEP & 1, entry >> 2 * STEP + 1, 0 * entry
+    swapped = entry >> 2 * STEP & 1
+    flipped = entry >> 2 * STEP + 1
+    digits = 0 * entry
     for bit in reversed(range(STEP)):
-        a, b = (entry >> STEP + bit & 1) ^ flipped, (entry >> bit & 1) ^ flipped
+        a = (entry >> STEP + bit & 1) ^ flipped
+        b = (entry >> bit & 1) ^ flipped
         a, b = np.where(swapped, b, a), np.where(swapped, a, b)
-        digits, flipped, swapped = digits << 2 | (3 * a) ^ b, flipped ^ (a & ~b), swapped ^ (1 - b)
+        digits = digits << 2 | (3 * a) ^ b
+        flipped = flipped ^ (a & ~b)
+        swapped = swapped ^ (1 - b)
     return digits, ((swapped | flipped << 1) << 2 * STEP).astype(np.int32)
 
 
 def _keys(xyz: Floats) -> Indices:
-    key, plane = faces(xyz), np.empty((2, len(xyz)))
+    key = faces(xyz)
+    plane = np.empty((2, len(xyz)))
     for face in range(key.min(), key.max() + 1):
-        own = slice(None) if key.min() == key.max() else key == face
-        plane[:, own] = onto_face(xyz[own], face)
+        on_face = slice(None) if key.min() == key.max() else key == face
+        plane[:, on_face] = onto_face(xyz[on_face], face)
     a, b = ((plane + 1) * (2 ** (STEP * STEPS - 1) - 0.25)).astype(np.int32)
-    (digits, next_turn), turn, mask = _table(), np.zeros(len(xyz), np.int32), 2**STEP - 1
+    (digits, next_turn) = _table()
+    turn = np.zeros(len(xyz), np.int32)
+    mask = 2**STEP - 1
     for shift in range(STEP * (STEPS - 1), -1, -STEP):
         entry = turn | (a >> shift & mask) << STEP | b >> shift & mask
-        key, turn = key << 2 * STEP | digits.take(entry), next_turn.take(entry)
+        key = key << 2 * STEP | digits.take(entry)
+        turn = next_turn.take(entry)
     return key
 
 
@@ -74,12 +86,15 @@ def middles(keys: Indices, start: Indices | int, end: Indices | int) -> Indices:
 def cells(xyz: Floats, is_too_large: Callable[[Indices], bool]) -> list[Indices]:
     """The points in cells of the curve, each halved for as long as it is too large."""
     order = np.argsort(keys := keys_of(xyz))
-    keys, found, todo = keys[order], [], [(0, len(keys))] if len(keys) else []
+    keys = keys[order]
+    finished = []
+    todo = [(0, len(keys))] if len(keys) else []
     while todo:
         start, end = todo.pop()
-        cell, cut = order[start:end], int(middles(keys, start, end))
+        cell = order[start:end]
+        cut = int(middles(keys, start, end))
         if cut > start and is_too_large(cell):
             todo += [(cut, end), (start, cut)]
         else:
-            found.append(cell)
-    return found
+            finished.append(cell)
+    return finished

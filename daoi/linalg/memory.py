@@ -15,8 +15,8 @@ def of_machine() -> float:
     with suppress(AttributeError, ValueError, OSError):
         sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     with suppress(OSError):
-        own = Path(Path("/proc/self/cgroup").read_text().rpartition("::")[2].strip())
-        for group in (own, *own.parents):
+        cgroup = Path(Path("/proc/self/cgroup").read_text().rpartition("::")[2].strip())
+        for group in (cgroup, *cgroup.parents):
             with suppress(OSError, ValueError):  # no such file, or "max"
                 sizes.append(int(Path(f"/sys/fs/cgroup{group}/memory.max").read_text()))
     return min(sizes)

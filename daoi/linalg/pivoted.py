@@ -25,7 +25,9 @@ def basis(size: int, between: Callable[[Indices, Indices | None], Floats], allow
 
     `between` gives a block of the matrix; with None, whole rows of it in float32.
     """
-    left, pivots, coordinates = np.ones(size), np.empty(0, np.intp), np.empty((size, 0), np.float32)
+    left = np.ones(size)
+    pivots = np.empty(0, np.intp)
+    coordinates = np.empty((size, 0), np.float32)
     rng = np.random.default_rng(0)
     while len(short := np.flatnonzero(left > allowed)):
         # The worst would all be neighbours, so candidates are drawn, with a chance that grows with what is left.
@@ -34,9 +36,11 @@ def basis(size: int, between: Callable[[Indices, Indices | None], Floats], allow
         L, order, rank, _ = lapack.dpstrf(among, tol=max(0.9 * allowed, left.max() / 100), lower=True)
         if not rank or len(pivots) + rank > most:
             return None
-        new, inverse = some[order[:rank] - 1], np.linalg.inv(np.tril(L[:rank, :rank])).astype(np.float32)
+        new = some[order[:rank] - 1]
+        inverse = np.linalg.inv(np.tril(L[:rank, :rank])).astype(np.float32)
         added = (inverse @ (between(new, None) - coordinates[new] @ coordinates.T)).T
         left -= np.einsum("ij,ij->i", added, added)
         left[new] = 0
-        pivots, coordinates = np.append(pivots, new), np.hstack([coordinates, added])
+        pivots = np.append(pivots, new)
+        coordinates = np.hstack([coordinates, added])
     return Basis(pivots, coordinates, np.linalg.inv(coordinates[pivots].astype(float)).T)

@@ -12,8 +12,8 @@ def lexical_order(keys: Sequence[Floats]) -> Indices:
     order = np.argsort(keys[-1])
     is_tie = np.diff(keys[-1][order]) == 0
     tied = np.flatnonzero(np.append(is_tie, False) | np.append(False, is_tie))[: len(order)]
-    own = np.sort(order[tied])
-    order[tied] = own[np.lexsort([key[own] for key in keys])]
+    tied_rows = np.sort(order[tied])
+    order[tied] = tied_rows[np.lexsort([key[tied_rows] for key in keys])]
     return order
 
 

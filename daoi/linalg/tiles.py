@@ -12,7 +12,8 @@ def partition(points: Floats, size: int) -> list[Indices]:
     if len(points) <= size:
         return [np.arange(len(points))] if len(points) else []
     tree = cKDTree(points, leafsize=size, balanced_tree=False)
-    leaves, nodes = [], [tree.tree]
+    leaves = []
+    nodes = [tree.tree]
     while nodes:
         node = nodes.pop()
         if node.split_dim < 0:
@@ -28,8 +29,9 @@ def halves(points: Floats, size: int) -> list[Indices]:
     def cut(index: Indices, pieces: int) -> list[Indices]:
         if pieces <= 1:
             return [index] if len(index) else []
-        own, first = points[index], len(index) * (pieces // 2) // pieces
-        order = index[np.argsort(own[:, np.ptp(own, axis=0).argmax()], kind="stable")]
+        inside = points[index]
+        first = len(index) * (pieces // 2) // pieces
+        order = index[np.argsort(inside[:, np.ptp(inside, axis=0).argmax()], kind="stable")]
         return cut(order[:first], pieces // 2) + cut(order[first:], pieces - pieces // 2)
 
     return cut(np.arange(len(points)), -(-len(points) // max(size, 1)))
@@ -53,7 +55,8 @@ def spread_out(points: Floats, count: int) -> Indices:
         return np.arange(len(points))
     columns = np.ascontiguousarray((points - points[0]).T, dtype=np.float32)
     squared = np.square(columns).sum(axis=0)
-    gap, chosen = squared.copy(), [0]
+    gap = squared.copy()
+    chosen = [0]
     for _ in range(count - 1):
         chosen.append(int(gap.argmax()))
         np.minimum(gap, squared + squared[chosen[-1]] - (2 * columns[:, chosen[-1]]) @ columns, out=gap)

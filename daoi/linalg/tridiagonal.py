@@ -21,11 +21,11 @@ class BlockTridiagonal:
     def _blocks(self, index: Indices) -> Iterator[tuple[Floats, Any, slice, slice]]:
         """Each block that these sorted rows and columns meet: where in it, and which of them."""
         parts = [slice(*ends) for ends in pairwise(np.searchsorted(index, self.starts))]
-        for k, own in enumerate(parts):
-            if len(columns := index[own] - self.starts[k]):
-                yield self.diagonal[k], np.ix_(columns, columns), own, own
+        for k, band in enumerate(parts):
+            if len(columns := index[band] - self.starts[k]):
+                yield self.diagonal[k], np.ix_(columns, columns), band, band
                 if k < len(self.below):
-                    yield self.below[k], np.ix_(index[parts[k + 1]] - self.starts[k + 1], columns), parts[k + 1], own
+                    yield self.below[k], np.ix_(index[parts[k + 1]] - self.starts[k + 1], columns), parts[k + 1], band
 
     def add(self, index: Indices, matrix: Floats) -> None:
         for block, where, rows, columns in self._blocks(index):
@@ -40,7 +40,8 @@ class BlockTridiagonal:
 
     def invert(self, b: Floats) -> Floats:
         """Replace the blocks by those of the inverse, and return the whole inverse times b."""
-        x, factors = np.split(b.copy(), self.starts[1:-1]), []
+        x = np.split(b.copy(), self.starts[1:-1])
+        factors = []
         for k in range(len(x)):
             factors.append(factor := Cholesky(self.diagonal[k]))
             self.diagonal[k] = np.empty((0, 0))  # its memory is the factor's now
@@ -50,7 +51,8 @@ class BlockTridiagonal:
                 x[k + 1] -= W.T @ factor.whiten(x[k])
         for k in reversed(range(len(x))):
             factor = factors.pop()
-            self.diagonal[k], x[k] = factor.inverse(), factor.solve(x[k])
+            self.diagonal[k] = factor.inverse()
+            x[k] = factor.solve(x[k])
             if k < len(self.below):
                 G = factor.solve(self.below[k].T)
                 x[k] -= G @ x[k + 1]

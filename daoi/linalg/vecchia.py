@@ -21,7 +21,8 @@ def conditioning_sets(points: Floats, neighbours: int, most: int | None = None) 
     With `most`, only that many rows are made: the earliest third, and an even sample of the rest.
     """
     order = np.random.default_rng(0).permutation(len(points))
-    points, ranks = points[order], np.arange(len(points))
+    points = points[order]
+    ranks = np.arange(len(points))
     if most and len(points) > most:
         early = most // 3
         ranks = np.append(ranks[:early], np.linspace(early, len(points) - 1, most - early).astype(int))
@@ -36,15 +37,17 @@ def conditioning_sets(points: Floats, neighbours: int, most: int | None = None) 
         tree = cKDTree(points[members], balanced_tree=False, compact_nodes=False)
         generation = generation[np.argsort(sets[generation, -1])]
         for part in chunks(len(generation), 8192):
-            todo, asked = generation[part], neighbours * 4 // 3 + 2
+            todo = generation[part]
+            asked = neighbours * 4 // 3 + 2
             while len(todo):
                 rank = ranks[todo]
-                found = members.take(tree.query(points[rank], np.arange(1, min(asked, end) + 1))[1])
-                usable = found < rank[:, None]
+                nearest = members.take(tree.query(points[rank], np.arange(1, min(asked, end) + 1))[1])
+                usable = nearest < rank[:, None]
                 count = usable.cumsum(axis=1, dtype=np.int32)
                 row, column = np.nonzero(usable & (count <= neighbours))
-                sets[todo[row], count[row, column] - 1] = order[found[row, column]]
-                todo, asked = todo[count[:, -1] < np.minimum(neighbours, rank)], 2 * asked
+                sets[todo[row], count[row, column] - 1] = order[nearest[row, column]]
+                todo = todo[count[:, -1] < np.minimum(neighbours, rank)]
+                asked = 2 * asked
 
     steps = np.flatnonzero(np.diff((np.log(ranks + 256) / np.log(1.3)).astype(int))) + 1
     list(in_parallel(fill, np.split(np.arange(len(ranks)), steps)[::-1]))
@@ -70,7 +73,8 @@ class InverseFactor:
 
     def __init__(self, sets: Indices, regressed: Callable[[Indices], tuple[Floats, Floats]]) -> None:
         """`regressed` gives the `regressions` of A for some of the conditioning sets."""
-        self.sets, self.values = sets[np.argsort(sets[:, -1])], np.empty(sets.shape)
+        self.sets = sets[np.argsort(sets[:, -1])]
+        self.values = np.empty(sets.shape)
 
         def fill(part: slice) -> None:
             gain, left = regressed(self.sets[part])

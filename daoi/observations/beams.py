@@ -38,8 +38,10 @@ _UNITS = {
 
 def gates(site: Site, azimuth: Floats, elevation: Floats, range_m: Floats) -> Site:
     """Latitude, longitude and height, from angles in degrees."""
-    across, up = range_m * np.cos(np.radians(elevation)), EFFECTIVE_M + range_m * np.sin(np.radians(elevation))
-    arc, (east, north) = (np.arctan2(across, up) * 4 / 3)[:, None], east_and_north(*site[:2])
+    across = range_m * np.cos(np.radians(elevation))
+    up = EFFECTIVE_M + range_m * np.sin(np.radians(elevation))
+    arc = (np.arctan2(across, up) * 4 / 3)[:, None]
+    (east, north) = east_and_north(*site[:2])
     heading = np.sin(np.radians(azimuth))[:, None] * east + np.cos(np.radians(azimuth))[:, None] * north
     lat, lon = to_lat_lon(np.cos(arc) * to_xyz(*site[:2]) / EARTH_RADIUS_KM + np.sin(arc) * heading)
     return lat, lon, np.hypot(across, up) - EFFECTIVE_M + site[2]
@@ -47,7 +49,8 @@ def gates(site: Site, azimuth: Floats, elevation: Floats, range_m: Floats) -> Si
 
 def directions(site: Site, gate: Site) -> Floats:
     """The beam's east, north and up at each gate."""
-    source, (east, north) = to_xyz(*site[:2]) / EARTH_RADIUS_KM, east_and_north(*gate[:2])
+    source = to_xyz(*site[:2]) / EARTH_RADIUS_KM
+    (east, north) = east_and_north(*gate[:2])
     away = -np.array([dot(source, east), dot(source, north)])
     sine = np.hypot(*away)
     arc = np.arctan2(sine, dot(source, to_xyz(*gate[:2])) / EARTH_RADIUS_KM) * 3 / 4
@@ -57,7 +60,9 @@ def directions(site: Site, gate: Site) -> Floats:
 
 class _Table:
     def __init__(self, frame: pd.DataFrame) -> None:
-        self.frame, self.origin, self.headings = frame, origin_of(frame), {}  # type: ignore[var-annotated]
+        self.frame = frame
+        self.origin = origin_of(frame)
+        self.headings: dict[str | None, str] = {}
         for heading in map(str, frame.columns):
             self.headings.setdefault(_ROLES.get(folded(split_unit(heading)[0])) or role_of(heading), heading)
         if self.has("azimuth", "elevation") and not self.has("elevation_angle"):  # beside an azimuth it is an angle
@@ -127,10 +132,12 @@ def located(frame: pd.DataFrame, given: tuple[float, float, float] | None) -> pd
     else:
         return frame
     if site is None and table.has("azimuth", "elevation_angle"):
-        azimuth, tilt = np.radians(table["azimuth"]), np.radians(table["elevation_angle"])
+        azimuth = np.radians(table["azimuth"])
+        tilt = np.radians(table["elevation_angle"])
         if table.has("range"):  # the angles are the antenna's: both turn a little on the way to the gate
             arc = np.arctan2(table["range"] * np.cos(tilt), EFFECTIVE_M + table["range"] * np.sin(tilt))
-            azimuth, tilt = azimuth + 4 / 3 * arc * np.sin(azimuth) * np.tan(np.radians(gate[0])), tilt + arc
+            azimuth = azimuth + 4 / 3 * arc * np.sin(azimuth) * np.tan(np.radians(gate[0]))
+            tilt = tilt + arc
         added |= dict(
             zip(BEAM, (np.cos(tilt) * np.sin(azimuth), np.cos(tilt) * np.cos(azimuth), np.sin(tilt)), strict=True)
         )

@@ -56,7 +56,8 @@ def times(frame: pd.DataFrame, layout: Layout, conventions: Conventions) -> tupl
     if clock is not None:
         clock = clock.mask(clock.str.endswith(":"), clock + part("minute") + ":" + part("second"))
     if main == "time" and column is not None and (has_parts or "date" in roles) and _only_clocks(column):
-        clock, column = _clock(as_text(column)), frame[roles["date"]] if "date" in roles else None
+        clock = _clock(as_text(column))
+        column = frame[roles["date"]] if "date" in roles else None
         used += [roles["date"]] if "date" in roles else []
     elif main == "time":
         clock = None
@@ -92,7 +93,9 @@ class _Reader:
     """Reads each distinct spelling once."""
 
     def __init__(self, column: pd.Series, layout: Layout, conventions: Conventions) -> None:
-        self.column, self.origin, self.order = column, layout.origin, conventions.order
+        self.column = column
+        self.origin = layout.origin
+        self.order = conventions.order
         self.unit = layout.units.get(str(column.name), "")
         self.zone = zone_named(self.unit) or zone_named(conventions.zone or "UTC")
         if self.zone is None:
@@ -116,10 +119,10 @@ class _Reader:
             return self._in_utc(pd.DatetimeIndex(self.column))
         codes, spellings = pd.factorize(as_text(self.column))
         present = ~spellings.str.lower().isin(MISSING_WORDS | {"-999", "-9999"})
-        found = np.full(len(spellings), np.datetime64("NaT", "s"))
+        parsed = np.full(len(spellings), np.datetime64("NaT", "s"))
         if present.any():
-            found[present] = self._parse(spellings[present])
-        return found[codes]
+            parsed[present] = self._parse(spellings[present])
+        return parsed[codes]
 
     def _in_utc(self, index: pd.DatetimeIndex) -> np.ndarray:
         local = index if index.tz else index.tz_localize(self.zone, ambiguous="NaT", nonexistent="NaT")

@@ -87,13 +87,15 @@ class Layout:
 
 def understand(frame: pd.DataFrame, columns: Mapping[str, str]) -> Layout:
     """`columns` is --column: a role or variable, and the heading that holds it."""
-    origin, headings = origin_of(frame), [str(heading) for heading in frame.columns]
+    origin = origin_of(frame)
+    headings = [str(heading) for heading in frame.columns]
     stems = {heading: split_unit(heading)[0] for heading in headings}
     stated = {heading: split_unit(heading)[1] or origin.units.get(heading, "") for heading in headings}
     implied = _IMPLIED_UNITS | ({"mslp": "hPa"} if any(folded(h) in _IMPLIED_UNITS for h in headings) else {})
     stated = {heading: unit or implied.get(folded(heading), "") for heading, unit in stated.items()}
 
-    roles, labels = {}, {}
+    roles = {}
+    labels = {}
     for name, wanted in columns.items():
         if heading := find(wanted, headings):
             if folded(name) in _ROLE_OF:

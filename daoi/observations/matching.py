@@ -23,8 +23,8 @@ class Matcher:
                 return key
         name = vocabulary.name_for(label)
         if name is None:
-            own = {folded(other): key for other, key in self.names.items()}
-            return label if self.keys and label in self.keys else own.get(folded(label))
+            by_folded_name = {folded(other): key for other, key in self.names.items()}
+            return label if self.keys and label in self.keys else by_folded_name.get(folded(label))
         surface = vocabulary.at_surface(name)
         if aloft or surface == name:
             candidates = [name, SAME_BUT_FOR_GRAVITY.get(name, name)]

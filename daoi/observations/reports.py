@@ -20,7 +20,10 @@ class Columns:
 
     def __init__(self, frame: pd.DataFrame, layout: Layout) -> None:
         require_position(layout)
-        self.frame, self.layout, self.origin, self.roles = frame, layout, layout.origin, layout.roles
+        self.frame = frame
+        self.layout = layout
+        self.origin = layout.origin
+        self.roles = layout.roles
         self.decimal = decimal_mark(frame[self.roles["lat"]], frame[self.roles["lon"]])
         self.ours = written_by_daoi(frame.columns)
         self.has_marks = not (self.origin.decoded or self.ours)
@@ -38,7 +41,8 @@ class Columns:
         return self.layout.units.get(self.roles.get(role, ""), "")
 
     def measured(self, role: str, target: str, marks: tuple[float, ...]) -> Floats:
-        values, unit = self.numbers(role, marks), self.unit(role)
+        values = self.numbers(role, marks)
+        unit = self.unit(role)
         if not unit:
             return values / 100 if role == "pressure" and (values > HIGHEST_HPA).any() else values
         if (converted := units.converted(values, unit, target)) is None:
@@ -50,9 +54,11 @@ class Columns:
 
     def positions(self) -> tuple[Floats, Floats]:
         marks = (999, 999.9, 9999, 99999)
-        lat, lon = self.numbers("lat", (*marks, -99, -99.9, -99.99), "NS"), self.numbers("lon", marks, "EW")
+        lat = self.numbers("lat", (*marks, -99, -99.9, -99.99), "NS")
+        lon = self.numbers("lon", marks, "EW")
         if self.unit("lat").lower().startswith("rad"):
-            lat, lon = np.degrees(lat), np.degrees(lon)
+            lat = np.degrees(lat)
+            lon = np.degrees(lon)
         if self.unit("lon").lower().replace("°", "").strip() in ("w", "degw", "degrees_west"):
             lon = -lon
         impossible = np.abs(lat) > 90
@@ -75,7 +81,8 @@ class Columns:
 
 def reports(columns: Columns, conventions: dates.Conventions) -> pd.DataFrame:
     """The contract's columns up to `height`, `type` and `status`, then the user's own; one row for each raw row."""
-    frame, roles = columns.frame, columns.roles
+    frame = columns.frame
+    roles = columns.roles
     time, time_headings = dates.times(frame, columns.layout, conventions)
     lat, lon = columns.positions()
     status = columns.text("status").str.lower()

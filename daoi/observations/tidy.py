@@ -77,7 +77,8 @@ def _polar_pairs(labels: Mapping[str, str]) -> list[tuple[str, str, tuple[str, s
 
 
 def _long(columns: Columns, table: pd.DataFrame, matcher: Matcher) -> tuple[pd.DataFrame, list[str]]:
-    origin, heading = columns.origin, columns.roles["value"]
+    origin = columns.origin
+    heading = columns.roles["value"]
     labels = columns.text("variable").reset_index(drop=True)
     values = numbers(columns.frame[heading], origin, columns.decimal)
     units = columns.text("units").reset_index(drop=True).replace("", columns.unit("value"))
@@ -97,10 +98,12 @@ def _long(columns: Columns, table: pd.DataFrame, matcher: Matcher) -> tuple[pd.D
     for speed, direction, components in _polar_pairs({label: label for label in offered}):
         if any(matcher.key(label, level) for label in components for level in (False, True)):
             _pair_rows(table, labels, values, units, (speed, direction), components)
-    variable, matched = labels.copy(), np.zeros(len(table), bool)
+    variable = labels.copy()
+    matched = np.zeros(len(table), bool)
     for (label, level), rows in table.groupby([labels, aloft]).indices.items():
         if key := matcher.key(label, level) or (label if matcher.keys is None else None):
-            variable.iloc[rows], matched[rows] = key, True
+            variable.iloc[rows] = key
+            matched[rows] = True
             units.iloc[rows] = units.iloc[rows].replace("", matcher.implied_unit(label, key))
     table = table.assign(variable=variable, value=values, units=units, sigma_o=_sigma_o(columns))
     table[PLACE] = origin.place(heading)
@@ -120,7 +123,8 @@ def _pair_rows(
     sides = [table.loc[labels == label, list(REPORT)] for label in polar]
     sides = [side.assign(repeat=side.groupby(list(REPORT), dropna=False).cumcount(), row=side.index) for side in sides]
     pairs = sides[0].merge(sides[1], on=keys)
-    speed, direction = pairs["row_x"].to_numpy(), pairs["row_y"].to_numpy()
+    speed = pairs["row_x"].to_numpy()
+    direction = pairs["row_y"].to_numpy()
     values[speed], values[direction] = wind.components(values[speed], values[direction])
     labels.iloc[speed], labels.iloc[direction] = into
     units.iloc[direction] = units.iloc[speed].to_numpy()
@@ -135,7 +139,8 @@ def _has_levels(table: pd.DataFrame) -> bool:
 
 
 def _wide(columns: Columns, table: pd.DataFrame, matcher: Matcher) -> tuple[pd.DataFrame, list[str]]:
-    layout, origin = columns.layout, columns.origin
+    layout = columns.layout
+    origin = columns.origin
     aloft = _has_levels(table)
 
     def read(heading: str) -> Floats:
@@ -147,17 +152,17 @@ def _wide(columns: Columns, table: pd.DataFrame, matcher: Matcher) -> tuple[pd.D
         if key := matcher.key(label, aloft, heading):
             claims.setdefault(key, []).append(heading)
     chosen = {key: _best(key, headings, columns, matcher) for key, headings in claims.items()}
-    found = {key: (heading, read(heading)) for key, heading in chosen.items()}
+    sources = {key: (heading, read(heading)) for key, heading in chosen.items()}
     for speed, direction, components in _polar_pairs(layout.labels):
         keys = [matcher.key(label, aloft) for label in components]
-        if any(key and key not in found for key in keys):
+        if any(key and key not in sources for key in keys):
             winds = zip(keys, wind.components(read(speed), read(direction)), strict=True)
-            found = {key: (speed, values) for key, values in winds if key} | found
+            sources = {key: (speed, values) for key, values in winds if key} | sources
             if matcher.keys is None:  # what was not asked for by name is better analysed as a vector
-                found = {key: source for key, source in found.items() if chosen.get(key) not in (speed, direction)}
+                sources = {key: source for key, source in sources.items() if chosen.get(key) not in (speed, direction)}
 
     limits.check(
-        len(table) * len(found), limits.ROWS, "values", origin.name, "Pick fewer with --var, or split the file."
+        len(table) * len(sources), limits.ROWS, "values", origin.name, "Pick fewer with --var, or split the file."
     )
     table = table.drop(columns=list(layout.labels if origin.decoded else chosen.values()), errors="ignore")
     table = table.assign(variable="", value=np.nan, units=columns.text("units").to_numpy(), sigma_o=_sigma_o(columns))
@@ -165,7 +170,7 @@ def _wide(columns: Columns, table: pd.DataFrame, matcher: Matcher) -> tuple[pd.D
         table.assign(variable=key, value=values, **{PLACE: origin.place(heading)}).assign(
             units=layout.units.get(heading) or matcher.implied_unit(layout.labels[heading], key) or table["units"]
         )
-        for key, (heading, values) in found.items()
+        for key, (heading, values) in sources.items()
     ]
     offered = [
         f"{label} (with a pressure level)" if aloft and vocabulary.name_for(label) in vocabulary.ALOFT else label

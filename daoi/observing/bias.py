@@ -16,7 +16,8 @@ def tabulated(rows: pd.DataFrame, table: pd.DataFrame, forecast: AnyForecast) ->
     unit = forecast.units
     text = table.reindex(columns=["variable", "station", "type", "units"]).astype("str").fillna("")
     is_mine = np.array([not given or means(given, forecast.key, forecast.name) for given in text["variable"]], bool)
-    text, bias = text[is_mine], table["bias"][is_mine].astype(float)
+    text = text[is_mine]
+    bias = table["bias"][is_mine].astype(float)
     for stated in set(text["units"]) - {""} if unit else ():
         if (conversion := units.conversion(stated, unit)) is None:
             raise DataError(

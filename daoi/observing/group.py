@@ -27,7 +27,9 @@ from daoi.observing.operators.reflectivity import SPECIES
 from daoi.observing.reports import Reports
 from daoi.vocabulary import WINDS
 
-DRIEST, TRACE, HEAVY = 1e-7, 1e-12, 1e-3  # kg/kg
+DRIEST = 1e-7  # kg/kg
+TRACE = 1e-12  # kg/kg
+HEAVY = 1e-3  # kg/kg
 RAIN_POWER = 0.4  # a logarithm would multiply the rain that a spreading increment meets, and q itself has no slope
 THINNEST_M = 5  # the least vertical scale on levels: a smaller one was meant to be in ln p
 

@@ -43,7 +43,9 @@ class View:
 
     def simulate(self, changed: Mapping[str, Floats]) -> tuple[Floats, dict[str, Floats]]:
         """H, and its derivatives by the fields in the background's units, with some fields changed."""
-        x, operator, shape = self._in_si(changed), self.operator, (len(self.rows), self.width or 1)
+        x = self._in_si(changed)
+        operator = self.operator
+        shape = (len(self.rows), self.width or 1)
         try:
             with np.errstate(all="ignore"):  # rows outside the background hold NaN
                 y, jacobian = operator.simulate(x, self.rows)
@@ -71,13 +73,16 @@ class Indirect:
     pair = None
 
     def __init__(self, background: Background, operator: Operator) -> None:
-        self.background, self.operator = background, operator
+        self.background = background
+        self.operator = operator
         self.key = self.name = operator.name
         present = [key for key in (*operator.analyses, *operator.reads) if key in background.by_key]
         self.fields = {key: forecast_of(background, key) for key in present if key not in COORDINATES}
         self.principal = next(iter(self.fields.values()))
-        self.units, self.field = operator.units, self.principal.field
-        self.times, self.level = self.principal.times, self.principal.level
+        self.units = operator.units
+        self.field = self.principal.field
+        self.times = self.principal.times
+        self.level = self.principal.level
 
     def _numbers(self, rows: pd.DataFrame) -> pd.DataFrame:
         origin = Origin(rows[PLACE].iloc[0].partition(', column "')[0] if len(rows) else "")
@@ -98,15 +103,19 @@ class Indirect:
         return of_model if stated is None else np.where(np.isnan(stated), of_model, stated)
 
     def view(self, rows: pd.DataFrame, times: np.ndarray) -> View:
-        rows, sites, operator = self._numbers(rows), sites_of(rows), self.operator
+        sites = sites_of(rows)
+        rows = self._numbers(rows)
+        operator = self.operator
         pressures = operator.pressures(rows)
         if pressures is not None:
             row_of_site = np.repeat(np.arange(len(rows)), pressures.shape[1])
-            sites, times = sites[row_of_site], times[row_of_site]
+            sites = sites[row_of_site]
+            times = times[row_of_site]
             sites = replace(sites, pressure=pressures.ravel(), height=np.full(len(sites), np.nan))
             if operator.extends and isinstance(self.principal, UpperAir):
                 sites = self.principal.within_levels(sites)
-        x, to_si = {}, {}
+        x = {}
+        to_si = {}
         for key in (*operator.analyses, *operator.reads):
             to_si[key] = 1.0, 0.0
             if forecast := self.fields.get(key):

@@ -21,7 +21,8 @@ from daoi.solvers.footprints import Footprints, Terms
 
 ByField = Mapping[str, Floats]  # for each field's control variable, an array of rows × sites
 
-NEAR, ABOVE_FLOOR = 6.0, 5.0  # dB: within the first the tangent holds; below the second it is too steep to follow
+NEAR = 6.0  # dB, within which the tangent holds
+ABOVE_FLOOR = 5.0  # dB, below which the tangent is too steep to follow
 
 
 class _Identity(Operator):

@@ -72,7 +72,8 @@ class Cells:
         def mean(values: Floats) -> Floats:
             return np.bincount(cell, values, len(cells)) / count
 
-        (column, level), (lat, lon) = np.divmod(cells // SECTORS, len(self.heights)), self.grid.lat_lon
+        (column, level) = np.divmod(cells // SECTORS, len(self.heights))
+        (lat, lon) = self.grid.lat_lon
         height = np.broadcast_to(self.heights, (len(self.heights), len(lat)))[level, column]
         made = pd.DataFrame(
             {

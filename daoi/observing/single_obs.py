@@ -41,7 +41,7 @@ def table_of(texts: Sequence[str]) -> pd.DataFrame:
 
 
 def with_textbook_errors(
-    every: Mapping[str, Reports], given: Mapping[str, VariableErrors]
+    by_variable: Mapping[str, Reports], given: Mapping[str, VariableErrors]
 ) -> dict[str, VariableErrors]:
     """One report cannot be fitted. So what no variable gives is σb = the innovation, σo = half that, L and DEPTH."""
     components = [component for model in given.values() for component in model.background]
@@ -49,7 +49,7 @@ def with_textbook_errors(
     has_length = any(component.length_scale_km > 0 for component in components)
     has_depth = any(c.vertical_scale_m for c in components) or any(model.vertical_scale for model in given.values())
     models = dict(given)
-    for key, reports in every.items():
+    for key, reports in by_variable.items():
         size = float(reports.rows["omb"].abs().max())
         if not size > 0:
             continue

@@ -22,7 +22,8 @@ from daoi.faults import DataError
 
 Direct = Forecast | Constant | UpperAir
 
-NUDGE_HPA, NUDGE_M = 1.001, 7.5  # a thousandth of a level, for the slope of a field of σ
+NUDGE_HPA = 1.001  # a factor: a thousandth of a level, for the slope of a field of σ
+NUDGE_M = 7.5  # the same in height
 _SIGMA = "σ"  # the key of such a field, when it is put beside the background's
 
 

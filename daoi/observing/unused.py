@@ -10,14 +10,17 @@ from daoi.observing.sites import sites_of
 
 
 def why_unused(reports: Reports) -> str:
-    rows, forecast, choice = reports.rows, reports.forecast, reports.surroundings.background.choice
+    rows = reports.rows
+    forecast = reports.forecast
+    choice = reports.surroundings.background.choice
     if not len(rows):
         return f"no observation of {forecast.name} is used: the table has none.\nCheck the command that made it."
     counts = rows["status"].value_counts()
     summary = ", ".join(f"{count:,} {status}" for status, count in counts.items())
     reasons = counts.drop(Status.MISSING, errors="ignore")
     worst = reasons.index[0] if len(reasons) else Status.MISSING
-    rows, fix = rows[rows["status"] == worst], "See each row's status in the output of daoi innovations."
+    rows = rows[rows["status"] == worst]
+    fix = "See each row's status in the output of daoi innovations."
     if worst == Status.WINDOW:
         centre = choice.time or forecast.times[0]
         fix = (
@@ -25,7 +28,8 @@ def why_unused(reports: Reports) -> str:
             f"{show(choice.window)} about {show(centre)}. Pass --time or a wider --window."
         )
     elif worst == Status.OUTSIDE and forecast.field:
-        field, sites = forecast.field, sites_of(rows)
+        field = forecast.field
+        sites = sites_of(rows)
         if missed := reports.off_levels():
             fix = f"Of those over the grid, there are {missed}. Check their pressure and height columns."
         elif field.stencil(sites.lat, sites.lon).inside.any():

@@ -16,7 +16,8 @@ from daoi.output.wanted import Place, Wanted
 from daoi.solvers.footprints import Footprints
 
 MOST_BYTES = 840_000_000  # for the points that are made at one time
-PER_POINT, PER_POINT_AND_VARIABLE = 100, 50  # bytes
+PER_POINT = 100  # bytes
+PER_POINT_AND_VARIABLE = 50  # bytes
 
 
 @dataclass(frozen=True)

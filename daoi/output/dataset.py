@@ -42,7 +42,9 @@ class Variable:
         return self.forecast.key if self._is_derived else self.forecast.name
 
     def arrays(self) -> Iterator[tuple[str, Floats, dict[str, Any]]]:
-        name, unit, field = self.name, self.forecast.units, self.forecast.field
+        name = self.name
+        unit = self.forecast.units
+        field = self.forecast.field
         attrs = dict(field.template[name].attrs) if field and not self._is_derived else {}
         if not self.is_on_own_grid:
             attrs = {key: attrs[key] for key in ("standard_name", "long_name") if key in attrs}
@@ -71,7 +73,8 @@ class Variable:
             yield f"{name}_elevation", self.estimate.elevation, shared | about
 
     def _filled(self, dataset: xr.Dataset, placeholder: str, like: Callable[[Floats], xr.Variable]) -> xr.Dataset:
-        holder, dataset = mapping_name(dataset, placeholder), dataset.drop_vars(placeholder)
+        holder = mapping_name(dataset, placeholder)
+        dataset = dataset.drop_vars(placeholder)
         for name, values, attrs in self.arrays():
             variable = like(values)
             dataset[name] = variable.dims, variable.data, attrs | ({"grid_mapping": holder} if holder else {})
@@ -85,18 +88,21 @@ class Variable:
         return [self.forecast.field.layers[self.forecast.field.nearest(time)]]
 
     def on_own_grid(self, layers: Sequence[Layer]) -> xr.Dataset:
-        field, dataset = self.forecast.field, stacked(layers) if len(layers) > 1 else layers[0].read()
+        field = self.forecast.field
+        dataset = stacked(layers) if len(layers) > 1 else layers[0].read()
         assert field is not None
         like = dataset.variables[field.name]
         return self._filled(dataset, field.name, lambda values: laid_out(values, like, field.dims))
 
     def on_other_grid(self, grid: Field) -> xr.Dataset:
         """Its file's times and levels say nothing about this analysis."""
-        dataset, forecast = grid.first.read(), self.forecast
+        dataset = grid.first.read()
+        forecast = self.forecast
         holder = mapping_name(dataset, grid.name)
         outer = [dim for dim in dataset[grid.name].dims if dim not in grid.dims]
         dataset = dataset.isel(dict.fromkeys(outer, 0), drop=True)
-        dataset, dims = dataset.drop_vars([c for c in dataset.coords if not dataset[c].ndim and c != holder]), grid.dims
+        dataset = dataset.drop_vars([c for c in dataset.coords if not dataset[c].ndim and c != holder])
+        dims = grid.dims
         if isinstance(forecast, UpperAir):
             kind = forecast.volume.kind
             axis = forecast.field.template.variables.get(kind)

@@ -25,7 +25,8 @@ def _limits(
     kind, t = HUMIDITIES[key]
     if kind == "r":
         return 0.0, np.maximum(xb, 100)
-    least, known = 0.0 if kind == "q" else -np.inf, None if kind == "q" and pressure_hpa is None else temperatures(t)
+    least = 0.0 if kind == "q" else -np.inf
+    known = None if kind == "q" and pressure_hpa is None else temperatures(t)
     if known is None:
         return least, np.inf
     before, after = known

@@ -34,7 +34,8 @@ class Parts:
     carried: Sequence[Layer] = ()
 
     def together(self, time: pd.Timestamp | None) -> xr.Dataset:
-        first, tops = self.datasets[0], [layers[0] for layers in self.analysed]
+        first = self.datasets[0]
+        tops = [layers[0] for layers in self.analysed]
         has_own_times = "point" in first.dims and not self.analysed and "time" in first.coords
         dataset = merged([*self.datasets, *carried_datasets(self.carried, tops)], None if has_own_times else time)
         if tops and tops[0].is_wrf:

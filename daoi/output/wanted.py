@@ -63,8 +63,10 @@ class Wanted:
 
 def _coordinates(forecast: UpperAir) -> list[Floats]:
     """Level, pressure and height, on the field's own grid. The height is left out if there is a pressure."""
-    atmosphere, where = forecast.atmosphere, (forecast.volume, forecast.time)
-    log_pressure, unknown = atmosphere.log_pressure(*where), np.full((len(forecast.volume), 1), np.nan)
+    atmosphere = forecast.atmosphere
+    where = (forecast.volume, forecast.time)
+    log_pressure = atmosphere.log_pressure(*where)
+    unknown = np.full((len(forecast.volume), 1), np.nan)
     if log_pressure is not None:
         return [atmosphere.level(*where), 1000 * np.exp(-log_pressure), unknown]
     return [atmosphere.level(*where), unknown, atmosphere.height(*where)]  # type: ignore[list-item]
@@ -73,12 +75,15 @@ def _coordinates(forecast: UpperAir) -> list[Floats]:
 def on_own_grid(surroundings: Surroundings, time: pd.Timestamp | None) -> Wanted:
     forecast = surroundings.forecast
     assert isinstance(forecast, Forecast | UpperAir)
-    grid, key = forecast.field.grid, forecast.key
+    grid = forecast.field.grid
+    key = forecast.key
     weights = {key: np.ones(1)}
     if forecast.pair and forecast.axes:
-        (c, s), partner = forecast.axes.turn(), surroundings.background.partner(key) or ""
+        (c, s) = forecast.axes.turn()
+        partner = surroundings.background.partner(key) or ""
         weights = {key: c, partner: s if key.startswith("u") else -s}
-    columns, is_layered = Sites(*grid.lat_lon, grid.xyz), isinstance(forecast, UpperAir)
+    columns = Sites(*grid.lat_lon, grid.xyz)
+    is_layered = isinstance(forecast, UpperAir)
     xb = surroundings.background.atmosphere.values(key, time) if is_layered else forecast.field.at_time(time)[None]
     if (nowhere := np.isnan(grid.xyz[:, 0])).any():
         xb = np.where(nowhere, np.nan, xb)

@@ -30,7 +30,8 @@ def in_wrf_layout(dataset: xr.Dataset, layer: Layer, time: pd.Timestamp | None) 
             dataset["XTIME"] = "Time", minutes, {"units": f"minutes since {start}"}
     moist = ("THM", "T", "QVAPOR")
     if set(moist) <= set(dataset.variables) and len({dataset[name].dims for name in moist}) == 1:
-        T, ratio = dataset["T"].values, dataset["QVAPOR"].values
+        T = dataset["T"].values
+        ratio = dataset["QVAPOR"].values
         if {"T_increment", "QVAPOR_increment"} & set(dataset.variables):
             dataset["THM"].values = wrf.moist_theta(T, ratio) if file.attrs.get("USE_THETA_M") else T.copy()
     return dataset

@@ -12,7 +12,8 @@ from daoi.solvers.withheld import local_groups
 LIMIT = 4.0  # standard deviations: 6 in 100,000 good Gaussian reports lie beyond it
 ALL_AT_ONCE = 2000  # observations: more are checked in overlapping groups
 SIFTED_FROM = 50_000  # observations: of more, only those are checked that a few neighbours make suspect
-BESIDE, SUSPECT = 4, 0.6  # neighbours on each side along the curve; and the share of the limit that they may see
+BESIDE = 4  # neighbours on each side along the space-filling curve
+SUSPECT = 0.6  # of the limit: a report that is this far from those neighbours is checked in full
 BUDDIES = 60  # of a suspect
 
 
@@ -23,7 +24,9 @@ def worst_first(A: Floats, d: Floats, limit: float) -> Mask:
     Taking it out changes Q by rank one, so one factorisation serves throughout.
     """
     Q = Cholesky(A).inverse()
-    w, precision, rejected = Q @ d, Q.diagonal().copy(), np.zeros(len(d), bool)
+    w = Q @ d
+    precision = Q.diagonal().copy()
+    rejected = np.zeros(len(d), bool)
     taken_out = np.empty_like(Q)
     for count in range(len(d)):
         surprise = np.where(rejected, 0, w * w / np.where(rejected, 1, precision))
@@ -62,13 +65,16 @@ class _Sifting:
         suspects = np.flatnonzero(self.surprise(np.arange(count), beside % count) > SUSPECT * limit)
         buddies = self.system.tree.query(self.system.places[suspects], BUDDIES + 1, workers=thread_count())[1]
         buddies[buddies == suspects[:, None]] = -1
-        surprise, rejected = np.zeros(count + 1), np.zeros(count + 1, bool)  # the last stands for no one
+        surprise = np.zeros(count + 1)
+        rejected = np.zeros(count + 1, bool)  # the last stands for no one
         changed = np.ones(len(suspects), bool)
         while changed.any():
             surprise[suspects[changed]] = self.surprise(suspects[changed], buddies[changed])
             worst = surprise[suspects] >= np.maximum(surprise[buddies].max(axis=1), limit)
-            rejected[suspects[worst]], surprise[suspects[worst]] = True, 0
-            suspects, buddies = suspects[~worst], buddies[~worst]
+            rejected[suspects[worst]] = True
+            surprise[suspects[worst]] = 0
+            suspects = suspects[~worst]
+            buddies = buddies[~worst]
             changed = rejected[buddies].any(axis=1)
             buddies[rejected[buddies]] = -1
         return rejected[:-1]
@@ -78,7 +84,8 @@ def contradicted(system: System, d: Floats, limit: float = LIMIT) -> Mask:
     order = system.canonical_order(d)
     system = system[order].with_wide_prior()
     d = d[order]
-    everything, rejected = np.arange(len(d)), np.zeros(len(d), bool)
+    everything = np.arange(len(d))
+    rejected = np.zeros(len(d), bool)
     if len(d) > SIFTED_FROM and system.compiled:
         rejected[order] = _Sifting(system, d).rejected(limit)
         return rejected

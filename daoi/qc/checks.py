@@ -13,7 +13,8 @@ from daoi.vocabulary import VARIABLES, is_surface
 
 BACKGROUND_LIMIT = 5.0  # standard deviations of the innovation
 FOR_ROBUST_SPREAD = 10  # observations
-BAND, PER_BAND = 0.14, 40  # the least depth of a band of levels, and the fewest reports in it
+BAND = 0.14  # the least depth of a band of levels, in ln p
+PER_BAND = 40  # the fewest reports in it
 
 
 def impossible(values: Floats, background: Floats, variable: str, unit: str) -> Mask:

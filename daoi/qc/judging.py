@@ -36,9 +36,11 @@ def far_from_their_band(sample: Sample) -> Mask:
 
 def checkable(group: Group) -> list[str]:
     """The variables that have reports, with innovations that are Gaussian enough for these checks."""
-    every = group.reports.values()
+    members = group.reports.values()
     return [
-        reports.key for reports in every if reports.used.any() and (not reports.operator or reports.operator.is_checked)
+        reports.key
+        for reports in members
+        if reports.used.any() and (not reports.operator or reports.operator.is_checked)
     ]
 
 

@@ -70,18 +70,18 @@ def with_statuses(reports: Reports, asked: Checks, comparison: Comparison) -> Re
     return reports if is_assimilated else reports.rejecting(reports.used, Status.PASSIVE)
 
 
-def without_restatements(every: Mapping[str, Reports], operators: Mapping[str, Operator]) -> dict[str, Reports]:
+def without_restatements(by_variable: Mapping[str, Reports], operators: Mapping[str, Operator]) -> dict[str, Reports]:
     """A report's speed beside its u and v, or its relative humidity beside its dew point, is a duplicate."""
-    every = dict(every)
+    by_variable = dict(by_variable)
     told_by: dict[str, list[str]] = {}  # for each field, the variables that have told of it so far
     for key, operator in operators.items():
         others = told_by.setdefault(operator.analyses[0], [operator.analyses[0]])
-        if key in every and operator.restates:
-            for other in (every[other] for other in others if other in every):
-                repeats = is_from_same_report(every[key].rows, other.rows[other.used])
-                every[key] = every[key].rejecting(repeats, Status.DUPLICATE)
+        if key in by_variable and operator.restates:
+            for other in (by_variable[other] for other in others if other in by_variable):
+                repeats = is_from_same_report(by_variable[key].rows, other.rows[other.used])
+                by_variable[key] = by_variable[key].rejecting(repeats, Status.DUPLICATE)
             others.append(key)
-    return every
+    return by_variable
 
 
 def centred(reports: Reports, among: Callable[[Reports], Mask], comparison: Comparison) -> Reports:

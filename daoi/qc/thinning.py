@@ -11,7 +11,8 @@ def seeds(xyz: Floats, distance_km: float, preference: Indices) -> Indices:
 
     Reports become seeds in the order of `preference`, unless an earlier seed is near.
     """
-    tree, seed = cKDTree(xyz), np.full(len(xyz), -1)
+    tree = cKDTree(xyz)
+    seed = np.full(len(xyz), -1)
     for candidate in preference.tolist():
         if seed[candidate] < 0:
             near = np.array(tree.query_ball_point(xyz[candidate], distance_km))

@@ -24,7 +24,8 @@ from daoi.solvers.withheld import local_groups, without_sets
 EXACT_OPERATIONS = 2e10  # n²N up to which the plain formula takes about a second
 EXACT_PAIRS = 10**7  # of sources and targets, up to which a plain product takes about a tenth of that
 TILES_PER_PROCESS = 12  # with fewer, starting worker processes would cost more than they save
-PER_PROCESS, PER_PROCESS_ROW = 300_000_000, 1000  # bytes
+PER_PROCESS = 300_000_000  # bytes
+PER_PROCESS_ROW = 1000  # bytes
 
 
 class Blue(Solver):

@@ -48,7 +48,8 @@ class Footprints:
         if not any(part.terms for part in parts):
             return Footprints(centres)
         terms = [part.spelt_out for part in parts]
-        width, starts = max(t.weight.shape[1] for t in terms), np.cumsum([0, *(len(t.points) for t in terms)])
+        width = max(t.weight.shape[1] for t in terms)
+        starts = np.cumsum([0, *(len(t.points) for t in terms)])
         fill = [((0, 0), (0, width - t.weight.shape[1])) for t in terms]
         weight = np.concatenate([np.pad(t.weight, f) for t, f in zip(terms, fill, strict=True)])
         index = np.concatenate([np.pad(t.index + s, f, "edge") for t, s, f in zip(terms, starts, fill, strict=False)])
@@ -100,7 +101,8 @@ class Footprints:
     def _slots(self) -> list[tuple[Floats, Points]]:
         if not self.terms:
             return [(np.ones(self.xyz.shape[:-1]), self.centres)]
-        weight, index = np.moveaxis(self.terms.weight, -1, 0), np.moveaxis(self.terms.index, -1, 0)
+        weight = np.moveaxis(self.terms.weight, -1, 0)
+        index = np.moveaxis(self.terms.index, -1, 0)
         return [(w, self.terms.points[k]) for w, k in zip(weight, index, strict=True) if w.any()]
 
 
@@ -110,7 +112,8 @@ def summing_matrix(row: Indices, weight: Floats, rows: int) -> csr_array:
 
 
 def _stacked(B: Covariance, a: Footprints, b: Footprints, dtype: Any) -> Floats:
-    total, slots = np.zeros((*a.xyz.shape[:-1], len(b)), dtype), (a._slots(), b._slots())
+    total = np.zeros((*a.xyz.shape[:-1], len(b)), dtype)
+    slots = (a._slots(), b._slots())
     if min(map(len, slots)) > FEW_TERMS:
         for k in np.ndindex(total.shape[:-2]):
             total[k] = covariance(B, a[k], b[k], dtype)
@@ -127,8 +130,10 @@ def covariance(B: Covariance, a: Footprints, b: Footprints, dtype: Any = np.floa
         return B.block(a.centres, b.centres, dtype)
     if a.xyz.ndim > 2:
         return _stacked(B, a, b, dtype)
-    total, (row, weight, at_b) = np.zeros((len(a), len(b)), dtype), b.flattened()
-    into_b, width = summing_matrix(row, weight.astype(dtype), len(b)), a.spelt_out.weight.shape[1]
+    total = np.zeros((len(a), len(b)), dtype)
+    (row, weight, at_b) = b.flattened()
+    into_b = summing_matrix(row, weight.astype(dtype), len(b))
+    width = a.spelt_out.weight.shape[1]
     for part in chunks(len(a), 4 * BLOCK // (width * len(at_b))) if len(at_b) else ():
         row, weight, at_a = a[part].flattened()
         into_a = summing_matrix(row, weight.astype(dtype), part.stop - part.start)
@@ -140,11 +145,13 @@ def variances(B: Covariance, a: Footprints) -> Floats:
     """The diagonal of H B Hᵀ."""
     if not a.terms:
         return B.diagonal(a.centres)
-    variance, count = np.zeros(len(a)), np.count_nonzero(a.terms.weight, axis=1)
+    variance = np.zeros(len(a))
+    count = np.count_nonzero(a.terms.weight, axis=1)
     for rows in (np.flatnonzero(group) for group in (count == 1, count > 1)):
         used = np.flatnonzero(a.terms.weight[rows].any(axis=0))
         for part in (rows[chunk] for chunk in chunks(len(rows), BLOCK // max(len(used), 1) ** 2)):
-            w, points = a.terms.weight[part][:, used], a.terms.points[a.terms.index[part][:, used]]
+            w = a.terms.weight[part][:, used]
+            points = a.terms.points[a.terms.index[part][:, used]]
             variance[part] = np.einsum("ni,nij,nj->n", w, B.block(points, points), w)
     return variance
 

@@ -32,13 +32,16 @@ from daoi.solvers.system import System
 from daoi.solvers.tile import LEAST_NODES
 from daoi.solvers.variance.residuals import SMOOTH_TILE_POINTS
 
-FEWEST, CROWDED = 3000, 100  # reports: in all, and within 2 L of a typical place that has any
+FEWEST = 3000  # reports in all
+CROWDED = 100  # reports within 2 L of a typical place that has any
 SHORTEST_KM = 0.2  # the rings of a finer lattice take seconds to lay out
 RINGS = 12  # in a band: nodes that are two bands apart are joined by e⁻²⁶ of a report's weight
 OPERATIONS = 2e6  # that the tiles of `Blue` spend, for each report and each report per node
 MOST_BYTES = 400 * 2**20
-RADIUS, ROWS = 2.4, 2048  # of a tile, in L; and how many of its points have features at one time
-NODES_PER_SCALE, VARIANCE_MESH = 5, 1e-4  # across a tile; σb²
+RADIUS = 2.4  # of a tile, in L
+ROWS = 2048  # points of a tile that are worked on at one time
+NODES_PER_SCALE = 5  # of a mesh across a tile
+VARIANCE_MESH = 1e-4  # σb²: the error that the mesh may have
 
 
 class Lattice:
@@ -107,7 +110,8 @@ class Noise:
 
     def _directly(self, xyz: Floats, with_variance: bool) -> Floats:
         """For σb = 1: the increments, and in the last column the variance."""
-        (nodes, index), values = self.lattice.near(xyz), np.ones((len(xyz), self.mean.shape[1] + 1))
+        (nodes, index) = self.lattice.near(xyz)
+        values = np.ones((len(xyz), self.mean.shape[1] + 1))
         P = self.P.part(index) if with_variance else None
         for part, F in self.lattice.features(nodes, xyz):
             felt, others = np.hsplit(F, [len(index)])
@@ -125,7 +129,8 @@ class Noise:
         return None if series is None else mesh.evaluated(series) * tolerance
 
     def tile(self, targets: Footprints, with_variance: bool, by_mesh: bool = True) -> Update:
-        sigma, xyz = self.lattice.term.amplitude(targets.centres), targets.xyz
+        sigma = self.lattice.term.amplitude(targets.centres)
+        xyz = targets.xyz
         if self.lattice.is_out_of_reach(*bounding_ball(xyz)):
             return Update(np.zeros((len(xyz), self.mean.shape[1])), sigma**2)
         if not by_mesh or (values := self._by_mesh(xyz, with_variance)) is None:
@@ -140,10 +145,13 @@ class OnLattice(Blue):
 
     def _information(self, cell: Indices) -> tuple[Indices, Floats, Floats]:
         """These reports' part of FᵀR⁻¹F and of FᵀR⁻¹d, and which nodes that is on."""
-        points, sigma_o = self.system.H.centres[cell], np.sqrt(self.system.r[cell])[:, None]
-        scale, d = self.lattice.term.amplitude(points)[:, None] / sigma_o, self.d[cell] / sigma_o
+        points = self.system.H.centres[cell]
+        sigma_o = np.sqrt(self.system.r[cell])[:, None]
+        scale = self.lattice.term.amplitude(points)[:, None] / sigma_o
+        d = self.d[cell] / sigma_o
         nodes, index = self.lattice.near(points.xyz)
-        matrix, b = np.zeros((len(index), len(index))), np.zeros((len(index), d.shape[1]))
+        matrix = np.zeros((len(index), len(index)))
+        b = np.zeros((len(index), d.shape[1]))
         for part, F in self.lattice.features(nodes, points.xyz):
             F *= scale[part]
             matrix += F.T @ F
@@ -152,13 +160,15 @@ class OnLattice(Blue):
 
     def _at_reports(self, with_variance: bool) -> Update:
         """Without a mesh, whose error a precise report would magnify."""
-        H, cells = self.system.H, self.lattice.cells
+        H = self.system.H
+        cells = self.lattice.cells
         task = partial(self.noise.tile, with_variance=with_variance, by_mesh=False)
         return gather(zip(cells, in_parallel(task, (H[cell] for cell in cells)), strict=True), *self.d.shape)
 
     def _weights(self) -> Floats:
         cells = self.lattice.cells
-        P, b = BlockTridiagonal(self.lattice.bands), np.zeros((len(self.lattice.nodes), self.d.shape[1]))
+        P = BlockTridiagonal(self.lattice.bands)
+        b = np.zeros((len(self.lattice.nodes), self.d.shape[1]))
         for index, matrix, part in progress.counted("solving", in_parallel(self._information, cells), len(cells)):
             P.add(index, matrix)
             b[index] += part

@@ -13,7 +13,8 @@ from daoi.solvers.system import System
 from daoi.solvers.variance.removed import variance_removed
 from daoi.solvers.variance.search import Search
 
-LEAST_NODES, NODES_PER_SCALE = 10, 1.9  # across a tile: most tiles then pass the mesh's check of itself
+LEAST_NODES = 10  # of a mesh across a tile
+NODES_PER_SCALE = 1.9  # with this many, most tiles pass the mesh's check of itself
 
 
 def is_of_one_variable(targets: Footprints) -> bool:

@@ -13,8 +13,10 @@ from daoi.arrays import Floats, Indices
 from daoi.errors.correlations import decay
 from daoi.grids.sphere import EARTH_RADIUS_KM
 
-LINE_STEP, LINE_REACH = 0.45, 10  # scales, and nodes: good to 10⁻⁹, for slopes too
-SPHERE_STEP, SPHERE_REACH = 0.56, 3.9  # in L: good to 10⁻⁵
+LINE_STEP = 0.45  # in vertical scales
+LINE_REACH = 10  # nodes: the two are good to 10⁻⁹, for slopes too
+SPHERE_STEP = 0.56  # in L
+SPHERE_REACH = 3.9  # in L: the two are good to 10⁻⁵
 LEAST_NOISE = 0.1  # σo/σb: below it the weights are so large that the error of the lattice would show
 LONGEST_KM = 650.0  # the correction for the earth's curvature is good to 3·10⁻⁵ up to here
 
@@ -43,7 +45,8 @@ def _rings(count: int) -> tuple[Floats, Floats]:
     if count <= 1000:
         cosine, weight = special.roots_legendre(count)
         return np.arccos(cosine[::-1]), weight[::-1]
-    zeros, nu = special.jn_zeros(0, (count + 1) // 2), count + 0.5
+    zeros = special.jn_zeros(0, (count + 1) // 2)
+    nu = count + 0.5
     alpha = zeros / nu
     theta = alpha + (alpha / np.tan(alpha) - 1) / (8 * alpha * nu**2)
     weight = 2 * np.sin(alpha) / (alpha * (nu * special.j1(zeros)) ** 2)
@@ -54,7 +57,8 @@ class Sphere:
     """A reduced Gaussian grid of nodes, of which only those that are asked for are ever made."""
 
     def __init__(self, length_km: float) -> None:
-        self.length_km, self.kappa = length_km, (EARTH_RADIUS_KM / length_km) ** 2
+        self.length_km = length_km
+        self.kappa = (EARTH_RADIUS_KM / length_km) ** 2
         per_radian = self.kappa**0.5 / SPHERE_STEP
         self.theta, weight = _rings(int(np.pi * per_radian) + 1)
         self.counts = (2 * np.pi * per_radian * np.sin(self.theta)).astype(np.int64) + 6
@@ -72,11 +76,13 @@ class Sphere:
         distance = max(float(np.linalg.norm(centre)), 1e-9)  # the centre of a ball lies under the surface
         reach = radius_km + SPHERE_REACH * self.length_km
         cosine = np.clip((EARTH_RADIUS_KM**2 + distance**2 - reach**2) / (2 * EARTH_RADIUS_KM * distance), -1, 1)
-        theta, angle = np.arccos(centre[2] / distance), np.arccos(cosine)
+        theta = np.arccos(centre[2] / distance)
+        angle = np.arccos(cosine)
         ring = np.arange(*np.searchsorted(self.theta, [theta - angle, theta + angle]))
         across = np.maximum(np.sin(theta) * np.sin(self.theta[ring]), 1e-300)
         half = np.arccos(np.clip(cosine - np.cos(theta) * np.cos(self.theta[ring]), -across, across) / across)
-        per_radian, middle = self.counts[ring] / (2 * np.pi), np.arctan2(centre[1], centre[0])
+        per_radian = self.counts[ring] / (2 * np.pi)
+        middle = np.arctan2(centre[1], centre[0])
         first = np.ceil((middle - half) * per_radian).astype(np.int64)
         count = np.minimum(np.floor((middle + half) * per_radian).astype(np.int64) + 1 - first, self.counts[ring])
         along = np.arange(count.sum()) + np.repeat(first - (count.cumsum() - count), count)
@@ -89,11 +95,13 @@ class Sphere:
     def features(self, nodes: Indices, xyz: Floats, column: Indices, direction: Floats) -> Floats:
         """One row for each `column` of xyz: the slope per km along its direction, or the value if that is zero."""
         ring = self.ring_of(nodes)
-        theta, lam = self.theta[ring], (nodes - self.starts[ring]) * (2 * np.pi / self.counts[ring])
+        theta = self.theta[ring]
+        lam = (nodes - self.starts[ring]) * (2 * np.pi / self.counts[ring])
         u = np.array([np.sin(theta) * np.cos(lam), np.sin(theta) * np.sin(lam), np.cos(theta)])
         x = np.minimum(2 * self.kappa - xyz @ (u * (2 * self.kappa / EARTH_RADIUS_KM)), 25).astype(np.float32)
         g = np.exp(self._exponent(x)) * self.size[ring].astype(np.float32)
-        F, sloping = g[column], np.flatnonzero(direction.any(axis=1))
+        F = g[column]
+        sloping = np.flatnonzero(direction.any(axis=1))
         if len(sloping):
             g *= (1 + 0.75 / self.kappa) - x * (0.5 / self.kappa)
             F[sloping] = g[column[sloping]] * (direction[sloping] @ (u * (2 * self.kappa / EARTH_RADIUS_KM)))

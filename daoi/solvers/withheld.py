@@ -12,7 +12,8 @@ from daoi.linalg.tiles import partition, with_halo
 from daoi.solvers.base import Update
 from daoi.solvers.system import System
 
-CORE, HALO = 128, 384  # observations of a large problem that are factorised together, and those round them
+CORE = 128  # observations of a large problem that are factorised together
+HALO = 384  # observations round them that are taken too
 
 
 def _by_size(sets: Indices) -> list[Indices]:

@@ -19,7 +19,8 @@ if __name__ == "__main__":
         at_report = {"latitude": 45, "longitude": 10}
         for axes, name in zip(row, NAMES, strict=True):
             # An exact report of 1 gives the increment ρ σ/σ_observed, and leaves the variance σ² (1 − ρ²).
-            increment, variance = test[f"{name}_increment"], test[f"{name}_variance"]
+            increment = test[f"{name}_increment"]
+            variance = test[f"{name}_variance"]
             sigma_observed = test[f"{observed}_variance"].sel(latitude=45).max() ** 0.5
             rho = increment * sigma_observed / np.sqrt(variance + (increment * sigma_observed) ** 2)
             filled = axes.contourf(rho["longitude"], rho["latitude"], rho, np.arange(-1.1, 1.2, 0.2), cmap="RdBu_r")

@@ -5,13 +5,17 @@ from matplotlib.figure import Figure
 
 from tools.figures.common import analysed, save, table
 
-CLUSTER, APART_KM = 12, 200
+CLUSTER = 12
+APART_KM = 200
 SOLVERS = {"OI": "global", "Cressman": "cressman --radius 300km"}
 
 if __name__ == "__main__":
-    x, (east, north) = np.linspace(-400, 400, 321), 6 * np.random.default_rng(0).standard_normal((2, CLUSTER))
-    east, north = np.append(-APART_KM / 2, APART_KM / 2 + east), np.append(0, north)
-    line, reports = table("crowd_line", x), table("crowd", east, north, t2m=np.sign(east))
+    x = np.linspace(-400, 400, 321)
+    (east, north) = 6 * np.random.default_rng(0).standard_normal((2, CLUSTER))
+    east = np.append(-APART_KM / 2, APART_KM / 2 + east)
+    north = np.append(0, north)
+    line = table("crowd_line", x)
+    reports = table("crowd", east, north, t2m=np.sign(east))
     flags = f"-y {reports} --at {line} --mean 0 --sigma-b 1 --sigma-o 0.3 --length-scale 120km --qc none"
     figure = Figure((9, 3.4), dpi=100, layout="constrained")
     values, errors = figure.subplots(1, 2, sharex=True)

@@ -9,8 +9,11 @@ from daoi.diagnostics.report.maps import Region
 from tools.figures.common import save
 
 if __name__ == "__main__":
-    analysis, used = xr.load_dataset("build/demo/analysis.nc"), pd.read_csv("build/demo/feedback.csv")
-    used, lat, lon = used[used["status"] == "used"], analysis["latitude"], analysis["longitude"]
+    analysis = xr.load_dataset("build/demo/analysis.nc")
+    used = pd.read_csv("build/demo/feedback.csv")
+    used = used[used["status"] == "used"]
+    lat = analysis["latitude"]
+    lon = analysis["longitude"]
     region = Region(used["lat"].to_numpy(), used["lon"].to_numpy())
     figure = Figure((11, 3.3), dpi=100, layout="constrained")
     maps = {

@@ -6,18 +6,23 @@ from matplotlib.figure import Figure
 
 from tools.figures.common import DEGREES_PER_KM, FOLDER, analysed, save, table
 
-LENGTH_KM, SIGMA_O = 100, 0.25
+LENGTH_KM = 100
+SIGMA_O = 0.25
 ERRORS = f"--mean 0 --sigma-b 1 --length-scale {LENGTH_KM}km"
 
 if __name__ == "__main__":
-    rng, x = np.random.default_rng(3), np.linspace(0, 1400, 281)
+    rng = np.random.default_rng(3)
+    x = np.linspace(0, 1400, 281)
     B = np.exp(-((x[:, None] - x) ** 2) / (2 * LENGTH_KM**2))
     truth = np.linalg.cholesky(B + 1e-8 * np.eye(len(x))) @ rng.standard_normal(len(x))
     seen = np.searchsorted(x, [120, 260, 330, 520, 1050, 1230])
     y = truth[seen] + SIGMA_O * rng.standard_normal(len(seen))
-    line, reports, feedback = table("line", x), table("line_reports", x[seen], t2m=y), FOLDER / "line_feedback.csv"
+    line = table("line", x)
+    reports = table("line_reports", x[seen], t2m=y)
+    feedback = FOLDER / "line_feedback.csv"
     found = analysed("line", f"-y {reports} --at {line} {ERRORS} --sigma-o {SIGMA_O} --qc none --feedback {feedback}")
-    analysis, sigma_a = found["t2m"].values, np.sqrt(found["t2m_variance"].values)
+    analysis = found["t2m"].values
+    sigma_a = np.sqrt(found["t2m_variance"].values)
     weights = pd.read_csv(feedback)["oma"] / SIGMA_O**2  # w = R⁻¹(y − H xa)
     representers = [  # an exact report of 1 draws its own column of BHᵀ, as σb is 1
         analysed("representer", f"--single-obs t2m=1@0,{km * DEGREES_PER_KM:.6f} --at {line} {ERRORS} --sigma-o 0")[

@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 from tools.figures.common import analysed, save, table
 
 if __name__ == "__main__":
-    ratio, curve = np.geomspace(0.1, 10, 13), np.geomspace(0.08, 12, 200)
+    ratio = np.geomspace(0.1, 10, 13)
+    curve = np.geomspace(0.08, 12, 200)
     reports = table("scalar", 1000.0 * np.arange(len(ratio)), t2m=1.0, sigma_o=ratio)  # too far apart to interact
     found = analysed("scalar", f"-y {reports} --at {reports} --mean 0 --sigma-b 1 --length-scale 10km --qc none")
     figure = Figure((8, 3.2), dpi=100, layout="constrained")

@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 
 from tools.figures.common import FOLDER, daoi, save
 
-STORM, SITE = "sample_data/storm", "35,-97,370"
+STORM = "sample_data/storm"
+SITE = "35,-97,370"
 SCALES = {"dbz": ("reflectivity (dBZ)", "Blues", 0, 55), "vr": ("radial velocity (m/s)", "RdBu_r", -20, 20)}
 
 if __name__ == "__main__":
@@ -18,7 +19,8 @@ if __name__ == "__main__":
     for title, state in states.items():
         daoi(f"innovations -b {state} -y {lowest} --site {SITE} --qc none -o {FOLDER}/sweep_seen.csv")
         gates[title] = pd.read_csv(FOLDER / "sweep_seen.csv")["background"]
-    azimuths, ranges = np.unique(gates["azimuth"]), np.unique(gates["range"])
+    azimuths = np.unique(gates["azimuth"])
+    ranges = np.unique(gates["range"])
     figure = Figure((11, 7), dpi=80, layout="constrained")
     panels = figure.subplots(2, 3, subplot_kw={"projection": "polar"})
     for row, (name, (label, colours, low, high)) in zip(panels, SCALES.items(), strict=True):

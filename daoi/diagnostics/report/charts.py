@@ -34,7 +34,8 @@ def histogram(axes: Axes, used: pd.DataFrame, unit: str) -> None:
 
 def _lines(axes: Axes, used: pd.DataFrame, groups: pd.Series, upright: bool) -> None:
     for values, label, colour in _departures(used):
-        mean, rms = values.groupby(groups).mean(), (values**2).groupby(groups).mean() ** 0.5
+        mean = values.groupby(groups).mean()
+        rms = (values**2).groupby(groups).mean() ** 0.5
         for line, style, own_label in ((rms, "o-", f"{label} RMS"), (mean, ".--", f"{label} mean")):
             axes.plot(
                 *((line, line.index) if upright else (line.index, line)),
@@ -78,7 +79,8 @@ def time_series(axes: Axes, used: pd.DataFrame, unit: str) -> None:
 
 def covariance(axes: Axes, fit: Pooled, unit: str) -> None:
     binned = fit.binned
-    distance, curve = binned.mean(binned.distance_km), fit.hollingsworth_lonnberg.background[0]
+    distance = binned.mean(binned.distance_km)
+    curve = fit.hollingsworth_lonnberg.background[0]
     smooth = np.linspace(0, distance[-1], 200)
     axes.plot(distance, binned.observed, "o", color="0.2", markersize=4, label="binned innovations")
     axes.plot(0, np.mean(binned.sample.d**2), "s", color="0.2", label="their variance", clip_on=False)

@@ -30,11 +30,13 @@ class Region:
     def __init__(self, lat: Floats, lon: Floats) -> None:
         ring = np.unique(lon % 360)
         gaps = np.diff(ring, append=ring[0] + 360)
-        west, width = (ring[(gaps.argmax() + 1) % len(ring)] + 180) % 360 - 180, 360 - gaps.max()
+        west = (ring[(gaps.argmax() + 1) % len(ring)] + 180) % 360 - 180
+        width = 360 - gaps.max()
         margin = max(0.04 * max(width, np.ptp(lat)), 0.2)
         self.west = float(west - margin) if width < 300 else -180.0
         self.east = float(west + width + margin) if width < 300 else 180.0
-        self.south, self.north = max(lat.min() - margin, -90), min(lat.max() + margin, 90)
+        self.south = max(lat.min() - margin, -90)
+        self.north = min(lat.max() + margin, 90)
 
     def x(self, lon: Floats) -> Floats:
         return self.west + (lon - self.west) % 360
@@ -56,7 +58,8 @@ def _symmetric(values: Floats) -> dict:
 
 def innovations(axes: Axes, region: Region, used: pd.DataFrame, unit: str) -> None:
     used = used.iloc[:: len(used) // MOST_DOTS + 1]
-    size, omb = float(np.clip(15_000 / len(used), 1, 40)), used["omb"].to_numpy()
+    size = float(np.clip(15_000 / len(used), 1, 40))
+    omb = used["omb"].to_numpy()
     dots = axes.scatter(
         region.x(used["lon"].to_numpy()), used["lat"], size, omb, edgecolors="0.5", linewidths=0.1, **_symmetric(omb)
     )
@@ -66,13 +69,13 @@ def innovations(axes: Axes, region: Region, used: pd.DataFrame, unit: str) -> No
 
 def rejections(axes: Axes, region: Region, rows: pd.DataFrame) -> None:
     for status, marker in _MARKERS.items():
-        if len(own := rows[rows["status"] == status]):
+        if len(with_status := rows[rows["status"] == status]):
             axes.scatter(
-                region.x(own["lon"].to_numpy()),
-                own["lat"],
+                region.x(with_status["lon"].to_numpy()),
+                with_status["lat"],
                 22,
                 marker=marker,
-                label=f"{status} ({len(own):,})",
+                label=f"{status} ({len(with_status):,})",
                 zorder=3,
             )
     any_rejected = bool(axes.get_legend_handles_labels()[0])

@@ -37,49 +37,51 @@ class Panel:
 def _analysis_fields(variable: str, analysis: Sequence[Layer]) -> Iterator[tuple[Field, bool]]:
     names = {layer.name for layer in analysis if variable in (layer.key, layer.name)}
     for ending in ("_increment", "_variance"):
-        if found := [layer for layer in analysis if layer.name in {name + ending for name in names}]:
-            yield Field([found[len(found) // 2]]), ending == "_variance"
+        if matching := [layer for layer in analysis if layer.name in {name + ending for name in names}]:
+            yield Field([matching[len(matching) // 2]]), ending == "_variance"
 
 
 def panels(variable: str, rows: pd.DataFrame, fit: Pooled, analysis: Sequence[Layer]) -> list[Panel]:
-    used, unit, aloft = rows[rows["status"] == Status.USED], unit_of(rows), variable in vocabulary.ALOFT
+    used = rows[rows["status"] == Status.USED]
+    unit = unit_of(rows)
+    aloft = variable in vocabulary.ALOFT
     placed = judged(rows)
     if not len(placed):
         return []
     region = maps.Region(placed["lat"].to_numpy(), placed["lon"].to_numpy())
-    found = [Panel("Map of rejected reports", partial(maps.rejections, region=region, rows=rows))]
+    drawn = [Panel("Map of rejected reports", partial(maps.rejections, region=region, rows=rows))]
     if not len(used):
-        return found
-    found.insert(0, Panel("Map of O−B", partial(maps.innovations, region=region, used=used, unit=unit)))
+        return drawn
+    drawn.insert(0, Panel("Map of O−B", partial(maps.innovations, region=region, used=used, unit=unit)))
     for field, is_variance in _analysis_fields(variable, analysis):
         title = "Analysis error (standard deviation)" if is_variance else "Increment"
         title += f" at {field.first.level}" if field.first.level and not field.first.level.near_ground else ""
-        found.append(
+        drawn.append(
             Panel(
                 title,
                 partial(maps.gridded, region=region, field=field, title=title, unit=unit, is_variance=is_variance),
             )
         )
-    if analysis and len(found) == 2:
+    if analysis and len(drawn) == 2:
         log.warning(
             f"{analysis[0].source} has no {variable}_increment, so it is not mapped; --analysis takes daoi's "
             "netCDF or Zarr"
         )
-    found.append(Panel("Histogram of departures", partial(charts.histogram, used=used, unit=unit)))
+    drawn.append(Panel("Histogram of departures", partial(charts.histogram, used=used, unit=unit)))
     if charts.has_profile(used, aloft):
-        found.append(Panel("Profile of departures", partial(charts.profile, used=used, unit=unit, aloft=aloft)))
+        drawn.append(Panel("Profile of departures", partial(charts.profile, used=used, unit=unit, aloft=aloft)))
     if charts.hours(used).nunique() > 1:
-        found.append(Panel("Time series of departures", partial(charts.time_series, used=used, unit=unit)))
+        drawn.append(Panel("Time series of departures", partial(charts.time_series, used=used, unit=unit)))
     try:
         _ = fit.hollingsworth_lonnberg
-        found.append(
+        drawn.append(
             Panel(
                 "Covariance by distance, and its fits", partial(charts.covariance, fit=fit, unit=unit), shows_model=True
             )
         )
     except DataError as cause:
         log.info(f"no covariance is plotted for {str(cause).splitlines()[0]}")
-    return found
+    return drawn
 
 
 @contextmanager

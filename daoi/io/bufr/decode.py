@@ -25,8 +25,10 @@ IDENTITY = (
     *("marineObservingPlatformIdentifier", "buoyOrPlatformIdentifier", "aircraftFlightNumber"),
     *("aircraftRegistrationNumberOrOtherIdentification", "stationOrSiteName"),
 )
-PLACE = ("year", "month", "day", "hour", "minute", "second", "latitude", "longitude")
-PLACE += ("heightOfStationGroundAboveMeanSeaLevel", "heightOfStation")  # type: ignore[assignment]
+PLACE = (
+    *("year", "month", "day", "hour", "minute", "second", "latitude", "longitude"),
+    *("heightOfStationGroundAboveMeanSeaLevel", "heightOfStation"),
+)
 WEATHER = ("airTemperature", "dewpointTemperature", "windSpeed", "windDirection", "relativeHumidity")
 SURFACE = (
     *("airTemperatureAt2M", "dewpointTemperatureAt2M", "windSpeedAt10M", "windDirectionAt10M", "nonCoordinatePressure"),
@@ -34,8 +36,10 @@ SURFACE = (
     "heightOfSensorAboveLocalGroundOrDeckOfMarinePlatform",
 )
 FLIGHT = ("pressure", "flightLevel", "height", "heightOrAltitude")
-LEVELS = ("pressure", *WEATHER, "nonCoordinateGeopotential", "nonCoordinateGeopotentialHeight", "geopotentialHeight")
-LEVELS += ("latitudeDisplacement", "longitudeDisplacement")  # type: ignore[assignment]
+LEVELS = (
+    *("pressure", *WEATHER, "nonCoordinateGeopotential", "nonCoordinateGeopotentialHeight", "geopotentialHeight"),
+    *("latitudeDisplacement", "longitudeDisplacement"),
+)
 _SI = {
     "airTemperature": "K",
     "dewpointTemperature": "K",
@@ -121,12 +125,12 @@ class Template:
 
             def series(key: str) -> np.ndarray:
                 ranks = range(1, 10**6 if key in LEVELS else 2)
-                found = []
+                taken = []
                 for rank in ranks:
                     if not eccodes.codes_is_defined(handle, f"#{rank}#{key}"):
                         break
-                    found.append(np.broadcast_to(self._array(handle, f"#{rank}#{key}", key), count)[number - 1])
-                return np.array(found)
+                    taken.append(np.broadcast_to(self._array(handle, f"#{rank}#{key}", key), count)[number - 1])
+                return np.array(taken)
         else:
 
             def series(key: str) -> np.ndarray:
@@ -152,11 +156,11 @@ class Template:
         return {key: v[:levels] if key in LEVELS else np.repeat(v[:1], levels) for key, v in series.items()}
 
     def _firsts(self, handle: Any, keys: Any, count: int) -> Elements:
-        found = {key: [self._array(handle, f"#{e.rank}#{key}", key) for e in self.elements[key]] for key in keys}
+        arrays = {key: [self._array(handle, f"#{e.rank}#{key}", key) for e in self.elements[key]] for key in keys}
         return {
-            key: self._in_si(key, [np.broadcast_to(v, count) for v in each])
-            for key, each in found.items()
-            if all(map(len, each))
+            key: self._in_si(key, [np.broadcast_to(v, count) for v in repeats])
+            for key, repeats in arrays.items()
+            if all(map(len, repeats))
         }
 
     def _array(self, handle: Any, query: str, key: str) -> np.ndarray:
@@ -172,7 +176,7 @@ class Template:
 
     def decode_together(self, group: Sequence[Message]) -> Elements | None:
         """All these single-report messages at once; None if their elements are not at fixed offsets."""
-        elements = [element for each in self.elements.values() for element in each]
+        elements = [element for repeats in self.elements.values() for element in repeats]
         if self.by_level or not elements or any(element.offset is None for element in elements):
             return None
         size = (max((e.offset or 0) + e.width for e in elements) + 7) // 8
@@ -180,13 +184,15 @@ class Template:
         if len(data) != size * len(group):
             return None
         bits = np.unpackbits(np.frombuffer(data, np.uint8).reshape(-1, size), axis=1)
-        found = {key: self._in_si(key, [_unpacked(bits, e) for e in each]) for key, each in self.elements.items()}
+        by_key = {
+            key: self._in_si(key, [_unpacked(bits, e) for e in repeats]) for key, repeats in self.elements.items()
+        }
         (check,) = self.decode(group[0])
         same = (
             key in check and (a[0] == check[key][0] or (a[0] != a[0] and check[key][0] != check[key][0]))
-            for key, a in found.items()
+            for key, a in by_key.items()
         )
-        return found if all(same) else None
+        return by_key if all(same) else None
 
 
 def _identifiers(texts: Any) -> np.ndarray:
@@ -194,8 +200,8 @@ def _identifiers(texts: Any) -> np.ndarray:
 
 
 def _unpacked(bits: np.ndarray, element: Element) -> np.ndarray:
-    own = bits[:, element.offset :][:, : element.width]
+    element_bits = bits[:, element.offset :][:, : element.width]
     if element.unit == "CCITT IA5":
-        return _identifiers(row.tobytes().decode("latin-1") for row in np.packbits(own, axis=1))
-    integers = own @ 2.0 ** np.arange(element.width)[::-1]
-    return np.where(own.all(axis=1), np.nan, (integers + element.reference) / 10.0**element.scale).round(8)
+        return _identifiers(row.tobytes().decode("latin-1") for row in np.packbits(element_bits, axis=1))
+    integers = element_bits @ 2.0 ** np.arange(element.width)[::-1]
+    return np.where(element_bits.all(axis=1), np.nan, (integers + element.reference) / 10.0**element.scale).round(8)

@@ -46,7 +46,8 @@ def _framed(number: int, content: bytes) -> Message:
 def messages(data: bytes) -> Iterator[Message]:
     position = number = 0
     while match := _START.search(data, position):
-        start, number = match.start(), number + 1
+        start = match.start()
+        number = number + 1
         content = data[start : start + _length(data, start + 4)]
         whole = len(content) == _length(data, start + 4) > 30 and content.endswith(b"7777")
         yield _framed(number, content) if whole else Message(number, b"")

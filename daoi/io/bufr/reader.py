@@ -16,7 +16,9 @@ from daoi.vocabulary import VARIABLES
 
 log = logging.getLogger("daoi")
 
-LAND, SEA, AIRCRAFT = 0, 1, 4  # table A
+LAND = 0  # data categories of BUFR table A
+SEA = 1
+AIRCRAFT = 4
 _AT_SURFACE = {
     "t2m": ("airTemperatureAt2M", "airTemperature"),
     "d2m": ("dewpointTemperatureAt2M", "dewpointTemperature"),
@@ -40,10 +42,10 @@ _ALOFT = {
 
 def _first(frame: pd.DataFrame, *keys: str) -> pd.Series:
     """The first of these elements that each report has."""
-    found = pd.Series(np.nan, frame.index)
+    first = pd.Series(np.nan, frame.index)
     for key in (key for key in keys if key in frame):
-        found = found.fillna(frame[key])
-    return found
+        first = first.fillna(frame[key])
+    return first
 
 
 def _stations(frame: pd.DataFrame) -> pd.Series:
@@ -132,13 +134,14 @@ def _decoded(group: list[Message], failures: dict[int, str]) -> list[Elements]:
     except Undecodable as cause:
         failures |= {message.number: str(cause) for message in group}
         return []
-    found, single = [], [m for m in group if m.subsets == 1 and not m.compressed]
+    parts = []
+    single = [m for m in group if m.subsets == 1 and not m.compressed]
     try:
         together = template.decode_together(single) if len(single) > 1 else None
     except Undecodable:
         together = None
     if together:
-        found.append(together | {"message": np.array([m.number for m in single])})
+        parts.append(together | {"message": np.array([m.number for m in single])})
         group = [m for m in group if m.subsets != 1 or m.compressed]
     for message in group:
         try:
@@ -146,8 +149,8 @@ def _decoded(group: list[Message], failures: dict[int, str]) -> list[Elements]:
         except Undecodable as cause:
             failures[message.number] = str(cause)
         else:
-            found += [part | {"message": np.full(len(next(iter(part.values()))), message.number)} for part in decoded]
-    return found
+            parts += [part | {"message": np.full(len(next(iter(part.values()))), message.number)} for part in decoded]
+    return parts
 
 
 def _joined(parts: list[Elements]) -> pd.DataFrame:
@@ -170,7 +173,7 @@ def read_bufr(source: Source) -> pd.DataFrame:
             groups.setdefault(message.template, []).append(message)
 
     decoded = ((_decoded(group, failures), group[0].category) for group in groups.values())
-    parts = [part for found, category in decoded if found for part in _long(_joined(found), category)]
+    parts = [part for subsets, category in decoded if subsets for part in _long(_joined(subsets), category)]
     faults = f"message {listing(sorted(failures), 6)}: {listing(failures.values(), 3)}"
     if not parts:
         cause = f"no message can be decoded ({faults})" if failures else "no message holds weather that daoi knows"

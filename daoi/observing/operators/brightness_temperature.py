@@ -18,7 +18,8 @@ BEYOND = 0.1  # of a channel's weight may lie above or below the model, and is g
 
 def _channels(table: pd.DataFrame) -> dict[str, Floats]:
     """For each channel, its pressures in hPa and their weights, which add up to 1."""
-    origin, headings = origin_of(table), {split_unit(str(h))[0].lower(): h for h in table.columns}
+    origin = origin_of(table)
+    headings = {split_unit(str(h))[0].lower(): h for h in table.columns}
     kind = next((name for name in ("weight", "weighting_function") if name in headings), None)
     if kind is None or not {"channel", "pressure"} <= set(headings) or not len(table):
         raise DataError(
@@ -33,24 +34,29 @@ def _channels(table: pd.DataFrame) -> dict[str, Floats]:
             f"{origin.place(headings[kind], table.index[bad[0]])}: each row needs a pressure above zero and a weight "
             "that is not negative.\nCorrect it."
         )
-    found = {}
+    channels = {}
     for name, rows in table.groupby(as_text(table[headings["channel"]])).indices.items():
         rows = rows[np.argsort(hpa[rows])]
-        own, steps = weight[rows], np.diff(np.log(hpa[rows]))
+        weighting = weight[rows]
+        steps = np.diff(np.log(hpa[rows]))
         if kind != "weight":  # per unit of ln p, by the trapezium rule
-            own = own * (np.append(steps, 0) + np.append(0, steps))
-        if not own.sum() > 0 or not steps.all() or len(rows) > MOST_LEVELS:
+            weighting = weighting * (np.append(steps, 0) + np.append(0, steps))
+        if not weighting.sum() > 0 or not steps.all() or len(rows) > MOST_LEVELS:
             raise DataError(
                 f"{origin.name}: channel {name} needs some weight, on at most {MOST_LEVELS} different pressures.\n"
                 "Correct its rows."
             )
-        found[str(name)] = np.array([hpa[rows], own / own.sum()])[:, own > 0]
-    return found
+        channels[str(name)] = np.array([hpa[rows], weighting / weighting.sum()])[:, weighting > 0]
+    return channels
 
 
 class BrightnessTemperature(Operator):
-    name, units, aliases = "tb", "K", ("brightness_temperature",)
-    analyses, reads, limits = ("t",), ("p",), (100.0, 350.0)
+    name = "tb"
+    units = "K"
+    aliases = ("brightness_temperature",)
+    analyses = ("t",)
+    reads = ("p",)
+    limits = (100.0, 350.0)
     distinct = ("channel",)
     is_linear = needs_levels = extends = True
 

@@ -22,14 +22,16 @@ def check_operator(operator: Operator, x: Mapping[str, Any], rows: pd.DataFrame 
     """
     state = {key: np.array(values, float, ndmin=1) for key, values in x.items()}
     rows = pd.DataFrame(index=range(len(state[operator.analyses[0]]))) if rows is None else rows
-    (y, jacobian), rng = operator.simulate(state, rows), np.random.default_rng(0)
+    (y, jacobian) = operator.simulate(state, rows)
+    rng = np.random.default_rng(0)
     if np.shape(y) != (len(rows),) or not np.isfinite(y).all():
         raise ValueError(f"{operator.name}: H(x) must be one finite number for each of the {len(rows)} rows")
     for key in operator.analyses:
         if np.shape(jacobian.get(key)) != state[key].shape:  # type: ignore[arg-type]
             raise ValueError(f"{operator.name}: the Jacobian needs an entry for {key}, of shape {state[key].shape}")
         delta = rng.uniform(0.5, 1, state[key].shape) * (np.abs(state[key]) + (state[key] == 0))
-        tangent, w = (jacobian[key] * delta).reshape(len(rows), -1).sum(axis=1), rng.uniform(0.5, 1, len(rows))
+        tangent = (jacobian[key] * delta).reshape(len(rows), -1).sum(axis=1)
+        w = rng.uniform(0.5, 1, len(rows))
 
         def change(step: float, key: str = key, delta: Floats = delta) -> Floats:
             return operator.simulate(state | {key: state[key] + step * delta}, rows)[0] - y

@@ -18,9 +18,14 @@ DIAMETERS_MM = 0.245, 5.0  # the polynomial is least at the first, and was not f
 
 
 class DifferentialReflectivity(Operator):
-    name, units, aliases = "zdr", "dB", ("differential_reflectivity",)
-    analyses, reads, optional = ("qr",), ("t", "p", "q"), ("q",)
-    limits, needs_levels = (-8.0, 10.0), True
+    name = "zdr"
+    units = "dB"
+    aliases = ("differential_reflectivity",)
+    analyses = ("qr",)
+    reads = ("t", "p", "q")
+    optional = ("q",)
+    limits = (-8.0, 10.0)
+    needs_levels = True
 
     def __init__(self, intercept: float, water_density: float) -> None:
         self.per_content = 1 / (math.pi * water_density * intercept)

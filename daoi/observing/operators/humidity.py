@@ -12,7 +12,9 @@ from daoi.observing.operators.base import Operator, State
 from daoi.units import EPSILON, GAS_CONSTANT, virtual
 
 FREEZING = 273.15
-E0, A, B = 611.2, 17.67, 243.5
+E0 = 611.2
+A = 17.67
+B = 243.5
 DRIEST = 1e-3  # Pa: a dew point of −100 °C, below any that is measured
 
 
@@ -37,13 +39,18 @@ def specific_humidity(e: Floats, p: Floats) -> Floats:
 
 
 class Humidity(Operator):
-    restates, analyses_all = True, False
+    restates = True
+    analyses_all = False
 
     def __init__(self, observed: str, held: str, at_surface: bool) -> None:
         """`observed` and `held` are each q, r or dpt."""
         named = vocabulary.at_surface if at_surface else str
-        self.observed, self.held, self.t, self.p = observed, held, named("t"), "sp" if at_surface else "p"
-        self.name, self.units = named(observed), vocabulary.VARIABLES[observed].units
+        self.observed = observed
+        self.held = held
+        self.t = named("t")
+        self.p = "sp" if at_surface else "p"
+        self.name = named(observed)
+        self.units = vocabulary.VARIABLES[observed].units
         self.analyses = (named(held), self.t) if "r" in (observed, held) else (named(held),)
         self.reads = (self.p,) if "q" in (observed, held) else ()
 
@@ -58,16 +65,21 @@ class Humidity(Operator):
         return value / 100 * full, full / 100, value / 100 * full * slope
 
     def simulate(self, x: State, rows: pd.DataFrame) -> tuple[Floats, State]:
-        (e, by_humidity, by_t), directly = self._vapour(x), np.zeros(len(rows))
+        (e, by_humidity, by_t) = self._vapour(x)
+        directly = np.zeros(len(rows))
         if self.observed == "q":
-            y, by_e = specific_humidity(e, x[self.p]), EPSILON * x[self.p] / (x[self.p] - (1 - EPSILON) * e) ** 2
+            y = specific_humidity(e, x[self.p])
+            by_e = EPSILON * x[self.p] / (x[self.p] - (1 - EPSILON) * e) ** 2
         elif self.observed == "r":
             full, slope = saturation(x[self.t])
-            y, by_e, directly = 100 * e / full, 100 / full, -100 * e / full * slope
+            y = 100 * e / full
+            by_e = 100 / full
+            directly = -100 * e / full * slope
         else:
             e = np.maximum(e, DRIEST)
             log = np.log(e / E0)
-            y, by_e = FREEZING + B * log / (A - log), A * B / (A - log) ** 2 / e
+            y = FREEZING + B * log / (A - log)
+            by_e = A * B / (A - log) ** 2 / e
         return y, dict(zip(self.analyses, (by_e * by_humidity, by_e * by_t + directly), strict=False))
 
 

@@ -12,9 +12,14 @@ SNOW_SPEED = 1.0  # m/s, at 1000 hPa
 
 
 class RadialVelocity(Operator):
-    name, units, aliases = "vr", "m s-1", ("vrad", "vradh", "radial_velocity", "doppler_velocity")
-    analyses, reads, optional = ("u", "v", "w"), ("qr", "qs", "t", "p", "q"), ("w", "qr", "qs", "t", "q")
-    columns, limits = BEAM, (-150.0, 150.0)
+    name = "vr"
+    units = "m s-1"
+    aliases = ("vrad", "vradh", "radial_velocity", "doppler_velocity")
+    analyses = ("u", "v", "w")
+    reads = ("qr", "qs", "t", "p", "q")
+    optional = ("w", "qr", "qs", "t", "q")
+    columns = BEAM
+    limits = (-150.0, 150.0)
     is_linear = needs_levels = True
     columns_hint = (
         "Give the radar's position, with --site LAT,LON,HEIGHT or columns site_lat, site_lon and site_height."
@@ -25,7 +30,8 @@ class RadialVelocity(Operator):
 
     def fall_speed(self, x: State) -> Floats:
         """Rain's is 5.40 (p₀/p)^0.4 (ρ qr)^0.125, with ρ qr in g/m³ (Sun and Crook 1997). The background sets it."""
-        rain, snow = np.maximum(x["qr"], 0), np.maximum(x["qs"], 0)
+        rain = np.maximum(x["qr"], 0)
+        snow = np.maximum(x["qs"], 0)
         if self.snow_in_rain:
             rain, snow = np.where(x["t"] < FREEZING, (0 * rain, rain), (rain, snow))
         grams = 1000 * rain * np.nan_to_num(density(x), nan=1.0, posinf=1.0)

@@ -50,9 +50,14 @@ _SIMPLE = [_Term(("qr",), 17_300 * 1000**1.75, 1.75), _Term(("qs", "qh"), 38_000
 
 
 class Reflectivity(Operator):
-    name, units, aliases = "dbz", "dBZ", ("dbzh", "reflectivity", "refl", "equivalent_reflectivity_factor")
-    reads, optional = ("t", "p", "q"), ("q",)
-    limits, is_checked, needs_levels = (-100.0, 90.0), False, True
+    name = "dbz"
+    units = "dBZ"
+    aliases = ("dbzh", "reflectivity", "refl", "equivalent_reflectivity_factor")
+    reads = ("t", "p", "q")
+    optional = ("q",)
+    limits = (-100.0, 90.0)
+    is_checked = False
+    needs_levels = True
     floor: float
 
     def __init__(
@@ -67,7 +72,9 @@ class Reflectivity(Operator):
         if unknown := set(constants or ()) - set(CONSTANTS if scheme != "simple" else ()):
             fix = "The simple formula has none." if scheme == "simple" else f"Choose from: {listing(CONSTANTS)}."
             raise UsageError(f"--reflectivity-constant {unknown.pop()}: there is no such constant.\n{fix}")
-        self.scheme, self.constants, self.floor = scheme, CONSTANTS | dict(constants or {}), floor
+        self.scheme = scheme
+        self.constants = CONSTANTS | dict(constants or {})
+        self.floor = floor
         self.analyses = tuple(key for key in SPECIES if key in species) or ("qr",)
         self.snow_in_rain = snow_in_rain and self.analyses[0] == "qr" and "qs" not in species
         absent = [
@@ -90,12 +97,14 @@ class Reflectivity(Operator):
 
     def _parts(self, x: State) -> tuple[list[_Term], list[Floats], list[Floats]]:
         """Each term, its q and its Z."""
-        terms, rho = self._terms(x), density(x)
+        terms = self._terms(x)
+        rho = density(x)
         amounts = [np.sum([np.maximum(x[key], 0) for key in term.species], axis=0) for term in terms]
         return terms, amounts, [term.a * (rho * q) ** term.b for term, q in zip(terms, amounts, strict=True)]
 
     def simulate(self, x: State, rows: pd.DataFrame) -> tuple[Floats, State]:
-        (terms, amounts, parts), least = self._parts(x), 10 ** (self.floor / 10)
+        (terms, amounts, parts) = self._parts(x)
+        least = 10 ** (self.floor / 10)
         Z = np.sum(parts, axis=0)
         jacobian: dict[str, Floats] = {}
         per_z = np.where(least < Z, 10 / math.log(10) / np.maximum(Z, least), 0)
@@ -105,16 +114,20 @@ class Reflectivity(Operator):
 
     def retrieve(self, x: State, y: Floats, rows: pd.DataFrame) -> State:
         """The species keep their shares of Z. An echo where there is next to none is rain if warm, else snow."""
-        (terms, amounts, parts), rho, wanted = self._parts(x), density(x), 10 ** (y / 10)
+        (terms, amounts, parts) = self._parts(x)
+        rho = density(x)
+        wanted = 10 ** (y / 10)
         Z = np.sum(parts, axis=0)
         is_new = np.maximum(wanted * 10 ** (-KEPT_DB / 10), 10 ** (self.floor / 10)) > Z
         frozen = next(key for key in ("qs", "qh", "qr") if key in self.analyses)
         phase = np.where(x["t"] < FREEZING, frozen, self.analyses[0])
-        found = {}
+        retrieved = {}
         for term, q, part in zip(terms, amounts, parts, strict=True):
             grown = np.where(is_new, part + np.isin(phase, term.species) * np.maximum(wanted - Z, 0), part * wanted / Z)
             total = (grown / term.a) ** (1 / term.b) / rho
             for key in term.species:
-                own = np.maximum(x[key], 0)
-                found[key] = np.where(is_new, own + (phase == key) * (total - q), own * total / np.maximum(q, 1e-300))
-        return found
+                present = np.maximum(x[key], 0)
+                retrieved[key] = np.where(
+                    is_new, present + (phase == key) * (total - q), present * total / np.maximum(q, 1e-300)
+                )
+        return retrieved

@@ -8,11 +8,16 @@ from daoi.observing.operators.humidity import vapour_pressure
 
 
 class Refractivity(Operator):
-    name, units = "refractivity", ""
-    analyses, reads, optional = ("t", "q"), ("p",), ("q",)
+    name = "refractivity"
+    units = ""
+    analyses = ("t", "q")
+    reads = ("p",)
+    optional = ("q",)
     limits = 0.0, 500.0
 
     def simulate(self, x: State, rows: pd.DataFrame) -> tuple[Floats, State]:
-        t, (e, by_q) = x["t"], vapour_pressure(x["q"], x["p"] / 100)
-        dry, per_e = 77.6 * x["p"] / 100 / t, 3.73e5 / t**2
+        t = x["t"]
+        (e, by_q) = vapour_pressure(x["q"], x["p"] / 100)
+        dry = 77.6 * x["p"] / 100 / t
+        per_e = 3.73e5 / t**2
         return dry + per_e * e, {"t": -(dry + 2 * per_e * e) / t, "q": per_e * by_q}

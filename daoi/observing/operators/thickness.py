@@ -17,12 +17,15 @@ def _ends(rows: pd.DataFrame) -> Floats:
 
 
 class FromHeights(Operator):
-    name, units, columns = "thickness", "m", ("pressure_top",)
+    name = "thickness"
+    units = "m"
+    columns = ("pressure_top",)
     distinct = columns
     is_linear = needs_levels = True
 
     def __init__(self, field: str, metres: float) -> None:
-        self.analyses, self.weights = (field,), np.array([-metres, metres])
+        self.analyses = (field,)
+        self.weights = np.array([-metres, metres])
 
     def pressures(self, rows: pd.DataFrame) -> Floats:
         return _ends(rows)
@@ -35,10 +38,14 @@ class FromHeights(Operator):
 class FromTemperatures(Operator):
     """The hypsometric equation: (R/g) ∫ Tv d ln p."""
 
-    name, units, columns = "thickness", "m", ("pressure_top",)
+    name = "thickness"
+    units = "m"
+    columns = ("pressure_top",)
     distinct = columns
     is_linear = needs_levels = True
-    analyses, reads, optional = ("t",), ("q",), ("q",)
+    analyses = ("t",)
+    reads = ("q",)
+    optional = ("q",)
 
     def pressures(self, rows: pd.DataFrame) -> Floats:
         bottom, top = _ends(rows).T[:, :, None]

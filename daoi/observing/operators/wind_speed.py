@@ -8,10 +8,12 @@ from daoi.observing.operators.base import Operator, State
 
 
 class WindSpeed(Operator):
-    units, restates = "m s-1", True
+    units = "m s-1"
+    restates = True
 
     def __init__(self, name: str, u: str, v: str) -> None:
-        self.name, self.analyses = name, (u, v)
+        self.name = name
+        self.analyses = (u, v)
 
     def simulate(self, x: State, rows: pd.DataFrame) -> tuple[Floats, State]:
         """A dead calm has no direction to strengthen, so its Jacobian is zero."""

@@ -24,7 +24,8 @@ TARGETS_PER_TASK = 20_000
 class Box(Solver):
     def __init__(self, system: System, d: Floats, method: Method) -> None:
         super().__init__(system, d, method)
-        self.size, self.radius = method.max_obs or MAX_OBS, method.radius or np.inf
+        self.size = method.max_obs or MAX_OBS
+        self.radius = method.radius or np.inf
         self.boxes = partition(system.places, max(self.size // 4, 1))  # the rest is the wider selection area
         self.box_of = np.full(len(system) + 1, -1)  # the last entry is for targets with no report in reach
         for number, box in enumerate(self.boxes):
@@ -45,7 +46,8 @@ class Box(Solver):
         return [group[part] for group in groups for part in chunks(len(group), TARGETS_PER_TASK)]
 
     def tile(self, targets: Footprints, with_variance: bool) -> Update:
-        system, number = self.system, self._box_numbers(targets[:1])[0]
+        system = self.system
+        number = self._box_numbers(targets[:1])[0]
         variance = variances(system.B, targets)
         if number < 0:
             return Update(np.zeros((len(targets), self.d.shape[1])), variance)

@@ -51,10 +51,12 @@ class Cressman(Solver):
                 f"--solver cressman: {len(S):,} observations are within reach of one tile, past the limit of "
                 f"{MOST_IN_REACH:,}.\nPass a --radius below {self.radii[0]:.3g}km, or use --thin."
             )
-        stations, K = self.system.places[S], np.zeros((len(xyz), len(S)))
+        stations = self.system.places[S]
+        K = np.zeros((len(xyz), len(S)))
         allowed = left_out[0][:, None] != left_out[1][S] if left_out else np.ones((1, len(S)), bool)
         for R in reversed(self.radii):
-            to_target, among = _weights(xyz, stations, R) * allowed, _weights(stations, stations, R)
+            to_target = _weights(xyz, stations, R) * allowed
+            among = _weights(stations, stations, R)
             through_residuals = (K / (allowed @ among + self.epsilon2)) @ among * allowed if K.any() else 0
             K += to_target / (to_target.sum(axis=1, keepdims=True) + self.epsilon2) - through_residuals
         return S, K
@@ -76,7 +78,8 @@ class Cressman(Solver):
         return tiles
 
     def tile(self, targets: Footprints, with_variance: bool) -> Update:
-        system, (S, K) = self.system, self._gain(self.system.B.places(targets.centres))
+        system = self.system
+        (S, K) = self._gain(self.system.B.places(targets.centres))
         variance = variances(system.B, targets)
         if with_variance:
             variance = self._joseph(S, K, covariance(system.B, targets, system.H[S]), variance)

@@ -43,7 +43,8 @@ class Point(Solver):
 
     def _by_place(self, targets: Footprints) -> Update:
         """The variables at one place share its selection and its solve."""
-        system, places = self.system, self.system.B.places(targets.centres)
+        system = self.system
+        places = self.system.B.places(targets.centres)
         places, place, counts = np.unique(places, axis=0, return_inverse=True, return_counts=True)
         turn = np.empty(len(targets), np.intp)
         turn[np.argsort(place, kind="stable")] = np.arange(len(targets)) - np.repeat(counts.cumsum() - counts, counts)

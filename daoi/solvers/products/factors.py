@@ -46,7 +46,8 @@ class Horizontals:
     @cached_property
     def loading(self) -> Floats:
         loading = self.shape.unloaded(self.points)
-        loading[np.arange(len(self)), self.kind], loading[:, STRETCH] = 1, self.stretch
+        loading[np.arange(len(self)), self.kind] = 1
+        loading[:, STRETCH] = self.stretch
         return loading
 
     @property
@@ -99,12 +100,14 @@ def _distinct(*columns: np.ndarray) -> tuple[Indices, Indices]:
 def _stretches(shape: Shape, stretch: Floats) -> list[tuple[float, Floats | float, Floats | float]]:
     """A field is smooth in ln L: a few length scales, each with its weight and the slope of that by ln L."""
     factors = shape.length_profile.factors if shape.length_profile else (1.0,)
-    low, high = math.log(min(factors)), math.log(max(factors))
+    low = math.log(min(factors))
+    high = math.log(max(factors))
     if (half := (high - low) / 2) < 1e-9:
         return [(factors[0], 1.0, 0.0)]
     count = math.ceil(-math.log(STRETCH_ERROR) / math.asinh(1 / half)) + 1
     nodes = chebyshev.chebpts1(count)
-    cardinal, x = np.linalg.inv(chebyshev.chebvander(nodes, count - 1)), (np.log(stretch) - low) / half - 1
+    cardinal = np.linalg.inv(chebyshev.chebvander(nodes, count - 1))
+    x = (np.log(stretch) - low) / half - 1
     values = chebyshev.chebvander(x, count - 1) @ cardinal
     gradients = chebyshev.chebvander(x, count - 2) @ chebyshev.chebder(cardinal) / half
     return list(zip(np.exp(low + half * (nodes + 1)), values.T, gradients.T, strict=True))
@@ -113,14 +116,16 @@ def _stretches(shape: Shape, stretch: Floats) -> list[tuple[float, Floats | floa
 def factors_of(B: Covariance, footprints: Footprints) -> list[Factors | None]:
     """For each of B's fields; None where it takes no part."""
     row, weight, points = footprints.flattened()
-    loadings, scaled = B.loadings(points), {trait for shape in B.shapes for trait, _ in shape.scales}
+    loadings = B.loadings(points)
+    scaled = {trait for shape in B.shapes for trait, _ in shape.scales}
     column, example = _distinct(*points.xyz.T, *(points.traits[trait] for trait in scaled))
     columns = Points(points.xyz[example], {trait: points.traits[trait][example] for trait in scaled})
     fields: list[Factors | None] = []
     levels: dict[Shape, tuple[Indices, Indices]] = {}
     for number, shape in enumerate(B.shapes):
         at = loadings[:, number]
-        stretches, parts = _stretches(shape, at[:, STRETCH]), []
+        stretches = _stretches(shape, at[:, STRETCH])
+        parts = []
         for k, (_, share, slope) in enumerate(stretches):
             value = at[:, VALUE] * share + at[:, UP] * at[:, WIDENING] * slope if len(stretches) > 1 else at[:, VALUE]
             for kind, loading in ((VALUE, value), *((kind, at[:, kind] * share) for kind in (EAST, NORTH, UP))):
@@ -132,7 +137,8 @@ def factors_of(B: Covariance, footprints: Footprints) -> list[Factors | None]:
             fields.append(None)
             continue
         level, first = levels.get(shape) or levels.setdefault(shape, _distinct(at[:, ETA], at[:, TAU]))
-        (across, h), (along, v) = _compact(across), _compact(2 * level[term] + is_slope)
+        (across, h) = _compact(across)
+        (along, v) = _compact(2 * level[term] + is_slope)
         kinds, which = np.divmod(h // len(columns), len(stretches))
         stretch = np.array([factor for factor, _, _ in stretches])[which]
         horizontals = Horizontals(shape.horizontal, columns, h % len(columns), kinds, stretch)

@@ -33,7 +33,8 @@ class _Across(ABC):
     """The horizontal correlation between the observations' columns and any others."""
 
     def __init__(self, sources: Horizontals) -> None:
-        self.sources, self.tiles = sources, partition(sources.points.xyz, TILE)
+        self.sources = sources
+        self.tiles = partition(sources.points.xyz, TILE)
         self.room = STORED_BYTES
 
     @abstractmethod
@@ -75,7 +76,8 @@ class _Across(ABC):
 class _Direct(_Across):
     def __init__(self, sources: Horizontals, tree: cKDTree, reach_km: float) -> None:
         super().__init__(sources)
-        self.tree, self.reach_km = tree, reach_km
+        self.tree = tree
+        self.reach_km = reach_km
 
     def block(self, tile: Horizontals) -> tuple[Indices, Floats]:
         centre, radius = bounding_ball(tile.points.xyz)
@@ -108,8 +110,10 @@ class _OnLattice(_Across):
 
 
 def _across(sources: Horizontals, may_be_coarse: bool) -> _Across:
-    shape, xyz = sources.shape, sources.points.xyz
-    tree, reach = cKDTree(xyz), shape.correlation.reach(NEGLIGIBLE) * shape.longest_km
+    shape = sources.shape
+    xyz = sources.points.xyz
+    tree = cKDTree(xyz)
+    reach = shape.correlation.reach(NEGLIGIBLE) * shape.longest_km
     if may_be_coarse and shape.is_plain_gaussian and shape.length_km <= white_noise.LONGEST_KM:
         neighbours = tree.query_ball_point(xyz[:: len(xyz) // 200 + 1], reach, return_length=True)
         if neighbours.mean() > CROWDED:
@@ -121,8 +125,11 @@ class _Field:
     """One of the independent random fields."""
 
     def __init__(self, sources: Factors, may_be_coarse: bool) -> None:
-        self.sources, self.across, v = sources, _across(sources.horizontals, may_be_coarse), sources.verticals
-        self.levels, self.times = white_noise.Line(v.eta, v.is_slope), white_noise.Line(*self._times(v)[:2])
+        self.sources = sources
+        self.across = _across(sources.horizontals, may_be_coarse)
+        v = sources.verticals
+        self.levels = white_noise.Line(v.eta, v.is_slope)
+        self.times = white_noise.Line(*self._times(v)[:2])
         self.features = self._features(v)
         self.order = np.argsort(sources.across, kind="stable")
         self.starts = np.append(0, np.bincount(sources.across).cumsum())
@@ -139,7 +146,8 @@ class _Field:
 
     def state(self, w: Floats, quick: bool = False) -> Floats:
         """The φₖ of each column of w, side by side, so that they share the horizontal correlations too."""
-        sources, shape = self.sources, (len(self.sources.horizontals), len(self.features))
+        sources = self.sources
+        shape = (len(self.sources.horizontals), len(self.features))
         spread = (
             csr_array(
                 ((sources.weight * column[sources.row])[self.order], sources.along[self.order], self.starts),

@@ -26,22 +26,34 @@ LEAF = 48  # sources
 PROXIES = 10  # along each side of a branch: fewer must be farther off, and more cost their square
 LEAST_FOR_PROXIES = 3 * PROXIES**2 // 2
 # The columns of the tree, as in `Node` of _native.c.
-_LOW, _HIGH, _POINTS, _NEXT, _PROXIES, _PROXIES_FROM = slice(3), slice(3, 6), slice(6, 8), 8, slice(9, 11), 11
+_LOW = slice(3)
+_HIGH = slice(3, 6)
+_POINTS = slice(6, 8)
+_NEXT = 8
+_PROXIES = slice(9, 11)
+_PROXIES_FROM = 11
 
 
 def _tree(keys: Indices, xyz: Floats) -> Floats:
     """For sources in the curve's order. Each node is followed by its children, and says which node comes after them."""
-    start, end, levels = np.array([0]), np.array([len(keys)]), []
+    start = np.array([0])
+    end = np.array([len(keys)])
+    levels = []
     while len(start):
         levels.append((start, end))
         middle = curve.middles(keys, start, end)
         split = (end - start > LEAF) & (middle > start)
-        start, end = np.append(start[split], middle[split]), np.append(middle[split], end[split])
+        start = np.append(start[split], middle[split])
+        end = np.append(middle[split], end[split])
     start, end = np.concatenate(levels, axis=1)
     order = np.lexsort((-end, start))
-    start, end, tree = start[order], end[order], np.zeros((len(order), 12))
-    tree[:, _POINTS], tree[:, _NEXT] = np.column_stack([start, end]), np.searchsorted(start, end)
-    tree[:, _PROXIES_FROM], leaves = np.inf, np.unique(start)
+    start = start[order]
+    end = end[order]
+    tree = np.zeros((len(order), 12))
+    tree[:, _POINTS] = np.column_stack([start, end])
+    tree[:, _NEXT] = np.searchsorted(start, end)
+    tree[:, _PROXIES_FROM] = np.inf
+    leaves = np.unique(start)
     spans = np.searchsorted(leaves, np.column_stack([start, end]).ravel())
     for columns, extreme in ((_LOW, np.minimum), (_HIGH, np.maximum)):
         of_leaves = extreme.reduceat(xyz, leaves)
@@ -51,7 +63,8 @@ def _tree(keys: Indices, xyz: Floats) -> Floats:
 
 def _smooth_from(shape: Shape, half_km: Floats, negligible: float) -> Floats:
     """The gap from which proxies serve a branch of this half-width, tried along the line of sight and across it."""
-    x, gaps = np.append(chebpts1(PROXIES), np.linspace(-1, 1, 24)), np.append(0, np.geomspace(0.25, 16, 25))[:, None]
+    x = np.append(chebpts1(PROXIES), np.linspace(-1, 1, 24))
+    gaps = np.append(0, np.geomspace(0.25, 16, 25))[:, None]
     lines = np.stack([gaps + 1 + x, np.hypot(gaps, x)])
     rho = shape.correlation(half_km[:, None, None, None] / shape.length_km * lines)
     error = np.abs(rho[..., :PROXIES] @ cardinal(x[PROXIES:], PROXIES) - rho[..., PROXIES:]).max(axis=(1, 3))
@@ -87,7 +100,8 @@ class Tree(Product):
 
     def _add_proxies(self, negligible: float) -> None:
         """From the leaves up: a branch's proxies stand for its children's, or for their sources."""
-        tree, total = self.tree, self.count
+        tree = self.tree
+        total = self.count
         half = np.linalg.norm(tree[:, _HIGH] - tree[:, _LOW], axis=1) / 2 + 1e-6
         large = np.flatnonzero((np.ptp(tree[:, _POINTS], axis=1) >= LEAST_FOR_PROXIES) & (half < self.reach_km / 4))
         places = np.vstack([self.sources, np.empty((len(large) * PROXIES**2, 3))])
@@ -96,8 +110,10 @@ class Tree(Product):
             spans = [child[_PROXIES if child[_PROXIES_FROM] < np.inf else _POINTS].astype(int) for child in children]
             members = np.concatenate([np.arange(*span) for span in spans])
             if gap < self.reach_km and (patch := Patch(places[members], 0, PROXIES)).is_flat:
-                tree[k, _PROXIES], tree[k, _PROXIES_FROM] = (total, total + patch.size), gap
-                places[total : total + patch.size], total = patch.nodes, total + patch.size
+                tree[k, _PROXIES] = (total, total + patch.size)
+                tree[k, _PROXIES_FROM] = gap
+                places[total : total + patch.size] = patch.nodes
+                total = total + patch.size
                 self.meshes.append((members, patch))
         self.sources = places[:total]
 

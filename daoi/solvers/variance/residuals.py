@@ -25,17 +25,22 @@ from daoi.solvers.system import System
 from daoi.solvers.variance.search import Neighbourhood, Probes, Search
 
 TILE_OBSERVATIONS = 300  # a tile with more in its ball is halved: a variance costs their number squared
-TILE_POINTS, SMOOTH_TILE_POINTS = 5000, 30_000  # where a mesh stands in for them, more share a tile at little cost
+TILE_POINTS = 5000
+SMOOTH_TILE_POINTS = 30_000  # where a mesh stands in for the points, more share a tile at little cost
 ROUNDING = 1e-3  # σb², out of a budget of 0.01
 
 PROBES = 32
 ALL_UP_TO = 150  # candidates: choosing among so few costs more than taking them all
-AT_PROBES, ELSEWHERE = 0.0025, 0.004  # σb²: together they keep every point within 0.01 σb²
+AT_PROBES = 0.0025  # σb²: the excess that is allowed at the probes
+ELSEWHERE = 0.004  # σb²: together the two keep every point within 0.01 σb²
 # A long, strong component makes σb² huge beside the analysis variance, which must stay useful then too.
-OF_REMAINING, AT_LEAST = 0.1, 1e-4
+OF_REMAINING = 0.1
+AT_LEAST = 1e-4
 SKETCH = 24  # random vectors: they put a true 0.01 below ELSEWHERE once in 200 tries
-SEARCHED, CELL = 400, 0.5  # targets, evenly along the tile's curve; and one in each cell of this many length scales
-FIRST_WORTH, HALO = 0.01, 12  # the first choice: squared correlations above this, up to HALO √n beside the n inside
+SEARCHED = 400  # targets, evenly along the tile's curve
+CELL = 0.5  # in L: each cell of this size has a target too
+FIRST_WORTH = 0.01  # the squared correlation above which a report outside the tile is taken at first
+HALO = 12  # up to HALO √n of those are taken, beside the n inside
 WATCHED = 700  # the nearest observations, whose columns of U all count; of the rest, those that span the gap do
 CROWD = 20  # chosen from beyond the watched: with so many, the rest of their crowd would tell more, and must be watched
 
@@ -52,7 +57,10 @@ class _Candidates:
     """The observations that a search chooses among, and the columns of U that judge its choice."""
 
     def __init__(self, system: System, U: InverseFactor, columns: Indices, candidates: Indices, dtype: Any) -> None:
-        self.system, self.candidates, self.H, self.dtype = system, candidates, system.H[candidates], dtype
+        self.system = system
+        self.candidates = candidates
+        self.H = system.H[candidates]
+        self.dtype = dtype
         self.Ut: csr_array = U.part(columns, candidates, dtype)
         self.precision = U.precision[candidates]
 

@@ -23,7 +23,8 @@ from daoi.solvers.variance.search import Neighbourhood, Probes, Search
 
 TILE_TARGETS = 100_000
 TILE_OBSERVATIONS = 400  # in a storey: a tile that holds more is halved, as a variance costs their number cubed
-NARROWEST, WIDEST = 1.5, 9.0  # in L: a narrower tile needs no fewer observations, and a wider one too many pivots
+NARROWEST = 1.5  # in L: a narrower tile needs no fewer observations
+WIDEST = 9.0  # in L: a wider tile needs too many pivots
 FLOAT32_NOISE = 0.1  # σo/σb, down to which a neighbourhood can be factorised in float32
 
 SAMPLED = 1500  # of the probes that may be sampled, so many stand for all
@@ -33,9 +34,11 @@ STRONG = 0.1  # and one that could remove this much is in the first shell
 CHEAP = 900  # observations
 SETTLED = 0.009  # of a probe's variance, removed by the last shell; all later ones then remove about half as much
 LOBE = 0.3  # of a slope's correlation, which reaches farther than a value's
-FEWEST, GROWTH = 100, 0.25  # observations in a shell, and as a share of those before it
+FEWEST = 100  # observations in a shell
+GROWTH = 0.25  # a shell's size, as a share of those before it
 SPAN = 2.0  # the least ratio between the worths at the two ends of a shell
-MOST, MOST_IF_ROUGH = 6000, 1200  # observations: they bound the cost, and the variance may then be overstated more
+MOST = 6000  # observations: this bounds the cost, and the variance may then be overstated more
+MOST_IF_ROUGH = 1200  # the same where B is not smooth
 
 
 def _halved(xyz: Floats, index: Indices, reports: cKDTree, most_reports: float, length_km: float) -> list[Indices]:

@@ -22,7 +22,8 @@ THICKNESS = 0.3  # vertical scales: targets of one variable that are this close 
 MESH_ERROR = 2e-3  # σb², out of a budget of 0.01
 LONGEST_RIM = 40  # length scales, half way round a tile: the rim of a wider one would need too many probes
 UNEXPLAINED = 8e-4  # of a target's variance, by the pivots
-FEWEST_FOR_PIVOTS, MOST_PIVOTS = 100, 600  # a smaller slab is quicker solved point by point
+FEWEST_FOR_PIVOTS = 100  # a smaller slab is quicker solved point by point
+MOST_PIVOTS = 600
 
 
 @dataclass(frozen=True)
