@@ -20,6 +20,9 @@ needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real files of oth
 needs_loops = pytest.mark.skipif(not LOOPS, reason="daoi was installed without its compiled loops")
 
 GIVEN = {"sigma_b": 1.5, "sigma_o": 0.5, "length_scale": "100km", "qc": "none"}
+CHECKED = GIVEN | {"qc": "full"}
+DEEP = GIVEN | {"vertical_scale": "0.3lnp"}
+NOWHERE = pd.DataFrame({"lat": [], "lon": []})
 FLAGS = ["--sigma-b", "1.5", "--sigma-o", "0.5", "--length-scale", "100km", "--qc", "none"]
 RHO = {
     "gaussian": lambda s: np.exp(-(s**2) / 2),

@@ -1,4 +1,4 @@
-"""Imports run one way."""
+"""Imports run one way, and the tests mirror the modules."""
 
 import ast
 import graphlib
@@ -54,3 +54,9 @@ def test_no_modules_import_each_other_in_a_circle():
         names = names_imported_by([path])
         imports[module] = (names | {name.rpartition(".")[0] for name in names}) & set(paths)
     assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(paths)
+
+
+def test_a_test_file_of_the_engine_is_named_for_its_module():
+    engine = set(RANK) - {"cli", "io", "grids"}  # theirs cover a format or a command, across several modules
+    for path in (path for package in engine for path in (ROOT / "tests" / package).rglob("test_*.py")):
+        assert (ROOT / "daoi" / path.relative_to(ROOT / "tests").with_name(path.name.removeprefix("test_"))).exists()

@@ -1,7 +1,7 @@
 """The product for terms that have levels or slopes, as one horizontal product that all levels share.
 
 The vertical correlation is a short sum Σₖ φₖ(η) φₖ(η′). So w is spread onto each column's few φₖ, the horizontal
-correlation is applied to all of them at once, and each target reads off its sources level.
+correlation is applied to all of them at once, and each target reads off its own level.
 """
 
 from abc import ABC, abstractmethod

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import daoi
+from tests.observing.cases import NOON, at_hours
+from tests.support import GIVEN, B, field, flat, grid_points, places, reports, twin_reports
+
+
+def test_an_analysis_is_the_next_background_with_its_other_fields():
+    background = at_hours(0).assign(msl=field(101_000.0, name="msl", units="Pa")["msl"])
+    first = daoi.analyse(background, reports(50, 6, 282, time=NOON), **GIVEN).dataset
+    second = daoi.analyse(first, reports(50, 6, 282, time="2020-06-01T18:00"), time="2020-06-01T18:00", **GIVEN)
+    assert second.feedback["omb"][0] == pytest.approx(0.2)
+    assert set(second.dataset.data_vars) == {"t2m", "t2m_variance", "t2m_increment", "msl"}
+    assert (second.dataset["msl"] == 101_000).all()
+
+
+def test_correlated_observation_errors_enter_r():
+    table, grid = twin_reports(0, 40), grid_points(field())
+    errors = {"t2m": {"observation": [{"sigma": 0.7, "correlation": "exponential", "length_scale": "200km"}]}}
+    stations = places(table)
+    A = B(stations, stations) + B(stations, stations, 0.7, 200, "exponential") + 0.25 * np.eye(40)
+    gain = np.linalg.solve(A, B(stations, grid))
+    expected = (table["t2m"] - 280) @ gain, 2.25 - (gain * B(stations, grid)).sum(axis=0)
+    np.testing.assert_allclose(flat(daoi.analyse(field(), table, errors=errors, **GIVEN)), expected, atol=1e-9)
+
+
+def test_a_variable_with_too_few_reports_stops_the_run_only_if_it_was_asked_for():
+    background, table = xr.merge([field(), field(name="sst")]), twin_reports(0, 60)
+    table["sst"] = table["t2m"][:3]
+    assert set(daoi.analyse(background, table).dataset.data_vars) == {"t2m", "t2m_variance", "t2m_increment", "sst"}
+    with pytest.raises(daoi.DataError, match="sst: 3 usable observations are too few"):
+        daoi.analyse(background, table, var=["t2m", "sst"])

@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+
+import daoi
+from tests.support import field, reports, scattered
+
+
+def test_station_biases_are_found_shrunk_and_removed():
+    rng = np.random.default_rng(0)
+    where, true = scattered(rng, 200), np.append(6, 0.5 * rng.standard_normal(199))
+    tables = [
+        daoi.innovations(field(), reports(*where, 280 + true + rng.standard_normal(200)), qc="none") for _ in range(8)
+    ]
+    biases = daoi.diagnose(tables).fit_bias()
+    found = biases.set_index("station").loc[tables[0]["station"]]
+    assert found["bias"].iloc[0] == pytest.approx(6, abs=1)
+    assert np.median(found["bias"] / found["mean"]) == pytest.approx(0.25 / (0.25 + 1 / 8), abs=0.08)
+    assert np.std(found["bias"] - true) < np.std(found["mean"] - true)
+    corrected = [daoi.innovations(field(), table, bias=biases, qc="none") for table in tables]
+    np.testing.assert_allclose(daoi.diagnose(corrected).fit_bias()["bias"], biases["bias"])
+    with pytest.raises(daoi.DataError, match="several times"):
+        daoi.diagnose(tables[0]).fit_bias()

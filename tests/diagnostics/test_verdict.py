@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+import daoi
+from tests.support import GIVEN, field, twin_reports
+
+
+@pytest.mark.parametrize(
+    ("options", "shift", "words"),
+    [
+        ({}, 0, "nothing to change"),
+        ({"sigma_o": 0.2}, 0, "too small"),
+        ({"sigma_o": 1.5, "sigma_b": 4}, 0, "too large"),
+        ({}, 3, "--background-bias mean"),
+        ({"sigma_o": 0.05, "qc": "full"}, 0, "Quality control rejected"),
+    ],
+)
+def test_the_verdict_says_what_is_wrong(options, shift, words):
+    feedback = daoi.analyse(field(280.0 - shift), twin_reports(0, 500), **GIVEN | options).feedback
+    assert words in " ".join(daoi.diagnose(feedback).verdicts["t2m"])
+
+
+def test_with_no_forecast_the_weather_is_not_called_a_bias():
+    rng, weather = np.random.default_rng(0), 300 - 3 * (twin_reports(0, 500)["lat"] - 45)
+    tables = [
+        twin_reports(0, 500).assign(
+            t2m=weather + 0.3 * rng.standard_normal(500) + 2 * (twin_reports(0, 500).index == 7)
+        )
+        for _ in range(3)
+    ]
+    options = GIVEN | {
+        "sigma_b": 20,
+        "sigma_o": 0.3,
+        "length_scale": 1000,
+        "at": twin_reports(0, 500)[["lat", "lon"]][:1],
+    }
+    found = daoi.diagnose([daoi.analyse(None, table, **options).feedback for table in tables])
+    assert "no forecast" in found.verdicts["t2m"][0]
+    assert "--background-bias" not in " ".join(found.verdicts["t2m"])
+    biases = found.fit_bias().set_index("station")["bias"]
+    assert biases.pop("S7") == pytest.approx(2, abs=0.5)
+    assert biases.abs().max() < 0.5

@@ -1,0 +1,38 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+import daoi
+from daoi.qc import buddy
+from tests.support import CHECKED, B, chords, field, places, reports, twin_reports
+
+
+@given(st.integers(0, 10_000))
+def test_one_factorisation_rejects_what_analysing_afresh_each_time_would(seed):
+    table = twin_reports(seed, 40, length=300)
+    A, d = B(places(table), places(table), length=300) + 0.25 * np.eye(40), table["t2m"].to_numpy() - 280
+    d[:5] += np.random.default_rng(seed).uniform(-9, 9, 5)
+    kept = list(range(40))
+    while True:
+        z = []
+        for i in kept:
+            others = [j for j in kept if j != i]
+            gain = np.linalg.solve(A[np.ix_(others, others)], A[others, i])
+            z.append(abs(d[i] - gain @ d[others]) / np.sqrt(A[i, i] - gain @ A[others, i]))
+        if max(z) <= 4:
+            break
+        kept.pop(int(np.argmax(z)))
+    assert np.flatnonzero(~buddy.worst_first(A, d, 4)).tolist() == kept
+
+
+def test_a_bad_report_does_not_condemn_its_neighbours():
+    table = reports([50, 50.05, 50, 49.95], [6, 6, 6.05, 6], [310, 280.2, 280.1, 279.8])
+    assert daoi.innovations(field(), table, **CHECKED)["status"].tolist() == ["background", "used", "used", "used"]
+
+
+def test_a_real_extreme_that_its_neighbours_confirm_is_kept():
+    table = twin_reports(0, 600)
+    storm = 12 * np.exp(-(chords(places(table), ([50.0], [6.0]))[:, 0] ** 2) / (2 * 120**2))
+    found = daoi.innovations(field(), table.assign(t2m=table["t2m"] + storm), **CHECKED)
+    assert (found["omb"] > 5 * np.hypot(1.5, 0.5)).sum() > 5
+    assert set(found["status"]) == {"used"}
