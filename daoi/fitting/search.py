@@ -34,6 +34,7 @@ class Search:
 
     def __init__(self, template: Template, key: str, sample: Sample, effort: Effort) -> None:
         self.key = key
+        # On levels a further component costs more than twice the time, for a gain of 1 to 2% at withheld soundings.
         self.is_open = key in template.open and not template.errors.on_levels
         family = template.followers(key)
         self.sample = sample[sample.about(*family)]
@@ -48,17 +49,11 @@ class Search:
 
     def structure(self) -> list[Step]:
         """Every step, in order."""
+        if not self.is_open:
+            return [self.even, self.types]
         terrain = [partial(self.terrain, amplitude) for amplitude in (RUGGEDNESS, RELIEF, ALTITUDE)]
-        components = [
-            self.heights,
-            self.coasts,
-            self.shapes,
-            self.flatter,
-            *terrain,
-            self.second_scale,
-            self.without_first,
-        ]
-        return [*(components if self.is_open else ()), self.even, self.types]
+        first = [self.heights, self.coasts, self.shapes, self.flatter]
+        return [*first, *terrain, self.second_scale, self.without_first, self.types]
 
     def _unknown(self, parameter: Parameter, number: int = 0) -> Unknown:
         return Unknown(self.key, parameter, "background", number)
@@ -80,10 +75,9 @@ class Search:
 
     def heights(self, best: Fit) -> list[Fit]:
         """A vertical scale."""
-        is_possible = (
-            self.is_open and self._varies(ELEVATION, 20) and not self._components(best.template)[0].vertical_scale_m
-        )
-        return [Fit(self._first_changed(best.template, vertical_scale_m=UNKNOWN), {})] if is_possible else []
+        if not self.is_open or self._components(best.template)[0].vertical_scale_m or not self._varies(ELEVATION, 20):
+            return []
+        return [Fit(self._first_changed(best.template, vertical_scale_m=UNKNOWN), {})]
 
     def coasts(self, best: Fit) -> list[Fit]:
         """A land scale."""
@@ -120,9 +114,8 @@ class Search:
             return []
         first = best.model.variables[self.key].background[0]
         wide = best.template.errors.variables[self.key].new_component(Soar())
-        rival = self._added(
-            best, wide, first.sigma * 0.6, max(2 * first.length_scale_km, 8 * self.fitter.network.spacing_km)
-        )
+        wide_km = max(2 * first.length_scale_km, 8 * self.fitter.network.spacing_km)
+        rival = self._added(best, wide, first.sigma * 0.6, wide_km)
         starts = {**rival.values, self._unknown(SIGMA): first.sigma * 0.7}
         narrowing = {Gaussian(): 3.0, first.correlation: 1.5}
         return [
