@@ -21,9 +21,9 @@ from daoi.linalg.parallel import use_cluster
 from daoi.observing.group import Group
 from daoi.observing.plan import Plan
 from daoi.observing.sites import sites_of
+from daoi.output.analysed_run import Solved
 from daoi.output.feedback import feedback
 from daoi.output.result import Analysis, Parts, Region
-from daoi.output.solved import Solved
 from daoi.output.table import whole_table
 
 log = logging.getLogger("daoi")

@@ -10,14 +10,14 @@ from daoi.analysis.settings import Settings
 from daoi.background.background import Background
 from daoi.errors.variable import VariableErrors
 from daoi.faults import DataError
-from daoi.observing.compare import compare, reports_of
+from daoi.observing.departures import compare, reports_of
 from daoi.observing.group import given_errors
 from daoi.observing.plan import Plan, plan_for
 from daoi.observing.radar_cells import RADAR
 from daoi.observing.reports import Reports
 from daoi.observing.single_obs import with_textbook_errors
 from daoi.observing.variables import variables_of
-from daoi.qc import crowds, statuses
+from daoi.qc import statuses, thinning
 
 log = logging.getLogger("daoi")
 
@@ -67,7 +67,9 @@ def _one_variable(key: str, plan: Plan, background: Background, settings: Settin
     if reports.operator and reports.operator.remark:
         log.info(f"{key}: {reports.operator.remark}")
     if key in RADAR:
-        reports = crowds.with_cell_means(reports, settings.checks, comparison, len(plan.table) * (2 + RADAR.index(key)))
+        reports = thinning.with_cell_means(
+            reports, settings.checks, comparison, len(plan.table) * (2 + RADAR.index(key))
+        )
     return statuses.centred(reports, statuses.is_plausible, comparison), errors
 
 

@@ -12,7 +12,7 @@ from daoi.observing.group import Group
 from daoi.observing.problem import Observations
 from daoi.observing.sample import SIGMA_O_FLOOR
 from daoi.observing.unused import why_unused
-from daoi.output.analysed import Analysed
+from daoi.output.analysed_group import Analysed
 from daoi.solvers.condition import condition
 from daoi.solvers.method import Method
 from daoi.solvers.system import System

@@ -10,7 +10,7 @@ from daoi.faults import TooFew, UsageError
 from daoi.observing.group import Group, group_of
 from daoi.observing.problem import Observations
 from daoi.observing.unused import why_unused
-from daoi.qc import crowds, judging, statuses
+from daoi.qc import group_checks, statuses, thinning
 
 log = logging.getLogger("daoi")
 
@@ -19,12 +19,12 @@ Screen = Callable[[Group, Settings], Group]
 
 def for_analysis(group: Group, settings: Settings) -> Group:
     """With the errors fitted in full. Raises `TooFew` if they cannot be."""
-    from daoi.fitting.fit import fit
+    from daoi.fitting.fit import SEARCHED_TRAITS, fit
 
     for reports in group.reports.values():
         if reports.unknown_mean and not reports.used.any():
             raise TooFew(f"{why_unused(reports)}\n(--mean X --allow-empty writes that constant instead.)")
-    linear = Observations(group).linearised()
+    linear = Observations(replace(group, spare_traits=SEARCHED_TRAITS)).linearised()
     try:
         errors, is_fitted = fit(group.errors, linear.sample)
     except TooFew:
@@ -32,21 +32,21 @@ def for_analysis(group: Group, settings: Settings) -> Group:
             raise
         return group
     group = replace(group, errors=errors, is_complete=True, is_fitted=is_fitted)
-    return judging.judged(group, linear) if settings.checks.qc == "full" else group
+    return group_checks.judged(group, linear) if settings.checks.qc == "full" else group
 
 
 def for_innovations(group: Group, settings: Settings) -> Group:
     """With the errors fitted only as well as the checks need."""
-    if settings.checks.qc != "full" or not judging.checkable(group):
+    if settings.checks.qc != "full" or not group_checks.checkable(group):
         return group
-    from daoi.fitting.fit import fit_roughly
+    from daoi.fitting.fit import ROUGHLY_SEARCHED_TRAITS, fit_roughly
 
-    linear = Observations(group).linearised()
+    linear = Observations(replace(group, spare_traits=ROUGHLY_SEARCHED_TRAITS)).linearised()
     try:
         errors, is_fitted = fit_roughly(group.errors, linear.sample)
     except TooFew:
-        return judging.judged_without_errors(group, linear)
-    return judging.judged(replace(group, errors=errors, is_complete=True, is_fitted=is_fitted), linear)
+        return group_checks.judged_without_errors(group, linear)
+    return group_checks.judged(replace(group, errors=errors, is_complete=True, is_fitted=is_fitted), linear)
 
 
 def _settled(group: Group, settings: Settings, table_rows: int) -> Group:
@@ -58,9 +58,9 @@ def _settled(group: Group, settings: Settings, table_rows: int) -> Group:
             shift = f"{reports.background_shift:+.3g} {reports.forecast.units}"
             log.info(f"{reports.label}: the background is shifted by {shift}")
         if checks.thin and reports.used.any():
-            reports = crowds.thinned(reports, checks.thin)
+            reports = thinning.thinned(reports, checks.thin)
         if checks.superob and reports.used.any():
-            reports = crowds.with_superobs(reports, checks.superob, group.errors.variables[key], table_rows)
+            reports = thinning.with_superobs(reports, checks.superob, group.errors.variables[key], table_rows)
         group = group.with_reports(reports)
     return group
 

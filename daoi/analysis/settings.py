@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from daoi.background.choice import Choice
 from daoi.background.field import Field
+from daoi.background.options import Choice
 from daoi.errors.given import GivenErrors
-from daoi.observing.comparison import Comparison
 from daoi.observing.operators.registry import Instruments
+from daoi.observing.options import Comparison
 from daoi.output.result import Region
 from daoi.qc.statuses import Checks
 from daoi.solvers.method import Method

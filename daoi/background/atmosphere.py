@@ -8,10 +8,10 @@ import pandas as pd
 
 from daoi import units, vocabulary
 from daoi.arrays import Floats
-from daoi.background import choose, wrf
+from daoi.background import selection, wrf
 from daoi.background.field import Field
-from daoi.background.fields import Fields
 from daoi.background.ground import Ground
+from daoi.background.lookup import Fields
 from daoi.background.vertical import Position
 from daoi.background.volume import Volume
 from daoi.faults import DataError
@@ -24,7 +24,7 @@ NEAR_GROUND = 0.97  # of the surface pressure: heights are integrated upward onl
 
 
 class Atmosphere:
-    """Arrays are levels × points, or levels × 1 where the levels are flat. None means that nothing says."""
+    """Arrays are levels × points, or levels × 1 where the levels are flat. An unknown coordinate is None."""
 
     def __init__(self, fields: Fields, ground: Ground, prefers_height: bool) -> None:
         self.fields = fields
@@ -56,7 +56,7 @@ class Atmosphere:
         return volume.field.first.stagger, tuple(mass.template.sizes[dim] for dim in mass.dims)
 
     def _values(self, key: str, time: Time) -> Floats:
-        """As the vocabulary means the variable, however the file stores it."""
+        """The variable's physical values. WRF, for example, stores perturbations, and those are converted."""
         volume = self.fields.volume(key)
         stored = self.fields.stored.get(key)
         assert volume is not None
@@ -175,6 +175,6 @@ class Atmosphere:
             raise DataError(
                 f"{field} is on {len(volume)} levels ({volume.kind}), and nothing gives their pressure or height.\n"
                 "Add a field of either on those levels, or pick one with --select "
-                f"level={choose.show(volume.levels[0].value)}."
+                f"level={selection.show(volume.levels[0].value)}."
             )
         return coordinate / SCALE_HEIGHT_M if by_height else coordinate

@@ -6,12 +6,12 @@ from copy import copy
 
 import pandas as pd
 
-from daoi.background import choose
+from daoi.background import selection
 from daoi.background.atmosphere import Atmosphere
-from daoi.background.choice import Choice
-from daoi.background.fields import Fields
 from daoi.background.ground import Ground
 from daoi.background.layers import Layer
+from daoi.background.lookup import Fields
+from daoi.background.options import Choice
 from daoi.faults import DataError, listing
 from daoi.grids.part import Window
 
@@ -22,7 +22,7 @@ class Background(Fields):
     def __init__(self, layers: Sequence[Layer], choice: Choice, prefers_height: bool = False) -> None:
         """With `prefers_height`, errors on model levels are correlated in height and not in ln p."""
         if layers:
-            choose.check_selection(layers, choice.select)
+            selection.check_selection(layers, choice.select)
         super().__init__(layers, choice)
         z_is_analysed = any((self.key_of_layers_named(name) or self.key_for(name)) == "z" for name in choice.var)
         self.ground = Ground(self.by_key, choice, z_is_analysed)
@@ -49,9 +49,9 @@ class Background(Fields):
         times = sorted({time for key in keys if key in self.by_key for time in self.field(key).times})
         if asked is None and len(times) > 1:
             raise DataError(
-                f"{self.source} has several valid times: {listing(map(choose.show, times))}.\n"
-                f"Pick the analysis time, as with --time {choose.show(times[0])}."
+                f"{self.source} has several valid times: {listing(map(selection.show, times))}.\n"
+                f"Pick the analysis time, as with --time {selection.show(times[0])}."
             )
         if asked and times and times[0] - asked > self.choice.window:
-            log.warning(f"{self.source} is valid at {choose.show(times[0])}, which is after the analysis time")
+            log.warning(f"{self.source} is valid at {selection.show(times[0])}, which is after the analysis time")
         return asked or next(iter(times), None)

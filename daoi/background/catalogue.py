@@ -42,7 +42,7 @@ def layers_of(dataset: xr.Dataset, source: str) -> list[Layer]:
 
 
 def _own_coordinates(dataset: xr.Dataset, name: Hashable) -> dict[Hashable, xr.Variable]:
-    """xarray lends every scalar coordinate to every variable; the file says whose they are."""
+    """The coordinates that the file lists for this variable. xarray would attach every scalar one to it."""
     array = dataset[name]
     listed = array.encoding.get("coordinates")
     return {

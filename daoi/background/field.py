@@ -79,7 +79,7 @@ class Field:
         return self._values[number]
 
     def read(self, layer: Layer) -> Floats:
-        """The same, of any layer of this variable on this grid."""
+        """Like `values`, for any layer of this variable on this grid."""
         dataset = self.template if layer is self.first else layer.read()
         variable = dataset.variables[self.name]
         dims = Geometry(dataset, self.name).dims
@@ -131,7 +131,7 @@ class Field:
 
 
 def _picked(variable: xr.Variable, dims: Sequence[Hashable], points: Indices) -> Floats:
-    """Some points, in order, of a variable that is still on disk: from the box round those in each band of rows."""
+    """Read these sorted points from disk. For each band of rows, only the box round its points is read."""
     shape = [variable.sizes[dim] for dim in dims]
     band = max(AT_A_TIME // math.prod(shape[1:]), 1) * math.prod(shape[1:])
     parts = []

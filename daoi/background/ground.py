@@ -7,21 +7,21 @@ import numpy as np
 
 from daoi import units
 from daoi.arrays import Floats
-from daoi.background import choose, interpolation
-from daoi.background.choice import Choice
+from daoi.background import interpolation, selection
 from daoi.background.field import Field
 from daoi.background.layers import Layer
+from daoi.background.options import Choice
 from daoi.faults import DataError, listing
 from daoi.linalg.parallel import chunks, in_parallel
 
 
 def fixed_field(layers: Sequence[Layer], choice: Choice) -> Field:
     """A field that is taken not to change: the layer nearest to the analysis time."""
-    layers = choose.selected(layers, choice.select, strict=False) or layers
+    layers = selection.selected(layers, choice.select, strict=False) or layers
     time = layers[0].valid_time
     if choice.time and time:
         time = min((x.valid_time for x in layers if x.valid_time), key=lambda t: abs(t - choice.time))
-    return Field(choose.single_series([layer for layer in layers if layer.valid_time == time], time))
+    return Field(selection.single_series([layer for layer in layers if layer.valid_time == time], time))
 
 
 def is_first_model_level(layer: Layer) -> bool:

@@ -79,7 +79,7 @@ class Layer:
 
 
 def cut(layers: Sequence[Layer], block: Mapping[Hashable, slice]) -> list[Layer]:
-    """A block of each layer. Those of one array still share it."""
+    """A block of each layer. Layers that shared an array share its block."""
     wholes = {id(x.origin.whole): x.origin.whole for x in layers if isinstance(x.origin, Slice)}
     wholes = {key: whole.isel(block, missing_dims="ignore") for key, whole in wholes.items()}
 

@@ -30,6 +30,6 @@ class Sites:
 
     @property
     def nominal_level(self) -> Floats:
-        """From the site's pressure or height alone."""
+        """The vertical coordinate of each site, from its own pressure or height, without the background."""
         assert self.pressure is not None and self.height is not None
         return np.where(np.isnan(self.pressure), self.height / SCALE_HEIGHT_M, level_of_pressure(self.pressure))

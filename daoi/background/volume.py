@@ -8,7 +8,7 @@ import pandas as pd
 
 from daoi import limits
 from daoi.arrays import Floats
-from daoi.background import choose
+from daoi.background import selection
 from daoi.background.field import Field
 from daoi.background.layers import Layer, Level, in_one_array
 from daoi.faults import DataError
@@ -19,7 +19,7 @@ _MODEL_LEVELS = ("bottom_top", "hybrid", "generalVertical", "model_level")
 
 
 def family(level: Level | None) -> Family | None:
-    """What places a level of this kind in the vertical. For `model`, that takes other fields."""
+    """How a level of this kind is placed in the vertical. `model` levels need a field of pressure or height."""
     if level is None or level.kind == "isobaricInPa":  # GRIB's few levels above 1 hPa are carried through
         return None
     if level.formula:
@@ -69,7 +69,7 @@ class Volume:
         if odd := [at_level[0] for at_level in series if outline(at_level) != outline(series[0])]:
             raise DataError(
                 f"{self.field}: {odd[0].level} differs from {self.levels[0]} in its times, grid or units.\n"
-                f"Give every level alike, or pick one with --select level={choose.show(self.levels[0].value)}."
+                f"Give every level alike, or pick one with --select level={selection.show(self.levels[0].value)}."
             )
 
     def __len__(self) -> int:

@@ -42,7 +42,7 @@ class Covariogram:
         return self.mean(self.sample.d[self.first] * self.sample.d[self.second])
 
     def modelled(self, model: VariableErrors) -> Floats:
-        """Over the same pairs, so that heights count as they do in the data."""
+        """The model's covariances, binned over the same pairs of reports, so that heights count as in the data."""
         points = self.sample.H.centres
         both = Covariance.of(model.timed_background + model.observation)
         return self.mean(both.block(points[self.first[:, None]], points[self.second[:, None]]).ravel())

@@ -24,7 +24,7 @@ from daoi.fitting.fit import fit
 from daoi.observations.table import SUPEROB, Status
 from daoi.observing.sample import Sample
 from daoi.observing.sites import sites_of
-from daoi.qc.judging import contradicted
+from daoi.qc.group_checks import contradicted
 from daoi.solvers.footprints import Footprints
 
 log = logging.getLogger("daoi")
@@ -146,7 +146,7 @@ def _level_of(name: str, rows: pd.DataFrame) -> Hashable:
 
 
 def fitted_together(tables: Mapping[str, pd.DataFrame], given: GivenErrors) -> list[GroupErrors]:
-    """The errors of the variables that have levels, or that are in balance. What fails unasked is left out."""
+    """Fit the variables that have levels or are in balance. A group that fails is left out, with a warning."""
     usable = {name: rows for name, table in tables.items() if len(rows := _rows_to_fit(table))}
     levels = {name: _level_of(name, rows) for name, rows in usable.items()}
     groups = [(roles, roles.keys) for roles in in_balance(usable, levels.__getitem__, given)]

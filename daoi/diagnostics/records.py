@@ -46,7 +46,7 @@ def _typed(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _hours(table: pd.DataFrame) -> pd.Series:
-    """A table in which stations repeat holds several times: each hour is then taken by itself."""
+    """The hour of each row, if the table holds several times, as it does where stations repeat."""
     used = table[table["status"] == Status.USED]
     repeats = used.duplicated(["variable", "lat", "lon", "pressure", "height"]).mean() > 0.2 if len(used) else False
     spread = table["time"].max() - table["time"].min() > pd.Timedelta(hours=6)

@@ -64,7 +64,7 @@ def _errors(figures: Mapping[str, Any], first_guess: str) -> Iterator[str]:
 
 
 def verdict(figures: Mapping[str, Any], rows: pd.DataFrame) -> list[str]:
-    """`found` is the `summary.statistics` of one variable's rows."""
+    """`figures` is the `summary.statistics` of one variable's rows."""
     lines = list(_losses(figures, rows))
     if figures["used"] < ENOUGH:
         return [*lines, f"{figures['used']} used observations are too few to judge the errors by."]

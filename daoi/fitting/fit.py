@@ -6,17 +6,24 @@
 4. All parameters are fitted together.
 """
 
+import numpy as np
+
 from daoi.errors.group import GroupErrors
 from daoi.errors.parameters import SIGMA, SIGMA_O
+from daoi.errors.points import ELEVATION, LAND
+from daoi.errors.terrain import HEIGHT_TRAITS
 from daoi.faults import TooFew
 from daoi.fitting.blocks import Effort, enough_of
 from daoi.fitting.fitter import FINAL, ROBUST, SEARCH, Fit, Fitter
 from daoi.fitting.gaps import template_of
 from daoi.fitting.search import Search
 from daoi.fitting.spread import with_profiles
-from daoi.fitting.template import Template
+from daoi.fitting.template import Template, Values
 from daoi.observing.sample import Sample
-from daoi.qc.judging import contradicted, far_from_their_band
+from daoi.qc.group_checks import contradicted, far_from_their_band
+
+SEARCHED_TRAITS = frozenset({*HEIGHT_TRAITS, LAND})  # of a point, which the models that `fit` tries may use
+ROUGHLY_SEARCHED_TRAITS = frozenset({ELEVATION})  # the same for `fit_roughly`
 
 # The plain model knows nothing of rough terrain, so only reports this many σ out are kept from the full fit.
 # A tighter limit would trim real tails, and the variance would promise too much.
@@ -54,6 +61,25 @@ def _robust_fit(template: Template, sample: Sample) -> Fit:
     return Fit(best.template, values)
 
 
+def _without_outliers(template: Template, sample: Sample) -> tuple[Sample, Values]:
+    """The reports to fit, and the values to start from. Unchecked variables keep all reports, and start afresh."""
+    is_checked = ~sample.of(*sample.unchecked)
+    if not is_checked.any():
+        return sample, {}
+    rough = _robust_fit(template, sample)
+    is_kept = np.ones(len(sample), bool)
+    is_kept[is_checked] = ~contradicted(sample[is_checked], rough.model, OUT_OF_FIT)[0]
+    checked = sample[is_checked]
+    starts = {
+        unknown: value
+        for unknown, value in rough.values.items()
+        if not unknown.variable
+        or checked.of(unknown.variable).any()
+        or checked.about(*template.followers(unknown.variable)).any()
+    }
+    return sample[is_kept] if is_kept.sum() > FOR_CLEANING else sample, starts
+
+
 def _terrain_last(errors: GroupErrors, chosen: list[str]) -> GroupErrors:
     for key in chosen:
         errors = errors.changed(
@@ -75,12 +101,8 @@ def fit(given: GroupErrors, sample: Sample) -> tuple[GroupErrors, bool]:
     template, sample = _usable(given, sample)
     if not template.unknowns:
         return template.model({}), False
-    sample = enough_of(sample)
-    rough = _robust_fit(template, sample)
-    outliers, _ = contradicted(sample, rough.model, OUT_OF_FIT)
-    sample = sample[~outliers] if (~outliers).sum() > FOR_CLEANING else sample
-
-    best = Fit(with_profiles(template, sample), rough.values)
+    sample, starts = _without_outliers(template, enough_of(sample))
+    best = Fit(with_profiles(template, sample), starts)
     for search in _searches(template, sample, SEARCH):
         best = search.run(best, search.structure())
     best = Fitter(sample, given.on_levels, FINAL).fit(best.template, best.values)

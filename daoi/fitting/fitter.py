@@ -95,7 +95,7 @@ class Fitter:
     def fit(self, template: Template, starts: Values, to_beat: float = math.inf) -> Fit:
         unknowns = template.unknowns
         free = [unknown for unknown in unknowns if self.variables is None or unknown.variable in self.variables]
-        held = {unknown: starts[unknown] for unknown in unknowns if unknown not in free}
+        held = {u: starts.get(u) or self._range(template.errors, u, {}).start for u in unknowns if u not in free}
         ranges = [self._range(template.errors, unknown, starts) for unknown in free]
         profiles = {profile for unknown, profile in template.profiles.items() if unknown in free}
         parameters = len(free) + sum(len(profile.levels) - 1 for profile in profiles)

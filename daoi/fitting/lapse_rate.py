@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 from daoi import units
 from daoi.arrays import Floats, rms
 from daoi.grids.sphere import apart_by_epoch
-from daoi.observing.compare import with_lapse_rate
+from daoi.observing.departures import with_lapse_rate
 from daoi.observing.reports import Reports
 from daoi.observing.sites import sites_of
 

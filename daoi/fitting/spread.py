@@ -10,7 +10,7 @@ from daoi.errors.profiles import Profile
 from daoi.fitting.gaps import SIBLINGS
 from daoi.fitting.template import Template, Unknown
 from daoi.observing.sample import Sample
-from daoi.qc.checks import bands
+from daoi.qc.single_checks import bands
 
 UNEVEN = 1.4  # the ratio between the spreads of two bands of levels that calls for a profile
 

@@ -27,7 +27,7 @@ class Stencil:
         return np.asarray(self.weight.any(axis=1))
 
     def avoiding(self, masked: Mask) -> "Stencil":
-        """With the weight of masked grid points shared among the others."""
+        """A copy in which the weight of masked grid points is shared among the others."""
         weight = np.where(masked[self.index], 0, self.weight)
         total = weight.sum(axis=1, keepdims=True)
         return replace(self, weight=np.divide(weight, total, out=np.zeros_like(weight), where=total > 1e-6))

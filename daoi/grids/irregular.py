@@ -134,7 +134,7 @@ class Unstructured(Irregular):
         return cKDTree(np.nan_to_num(self.xyz))  # points without a position go to the centre of the earth
 
     def _may_hold(self, xyz: Floats) -> Indices:
-        """Not the points in a gap, such as land in an ocean mesh: those are farther off than the mesh is wide."""
+        """Which points may be in a cell. Those in a gap, such as land in an ocean mesh, are too far from any node."""
         distance, nearest = self._tree.query(xyz)
         spacing = self._tree.query(self._tree.data[nearest], [min(4, self._tree.n)])[0][:, 0]
         return np.flatnonzero((distance <= 1.5 * spacing) & (self._tree.n >= 3))

@@ -206,7 +206,7 @@ def read_csv(source: Source, expected: Collection[str] = ()) -> pd.DataFrame:
 
 
 def _is_units_row(cells: dict[str, str]) -> bool:
-    """Not a first report in which everything happens to be missing."""
+    """Whether the row under the header holds units, and is not a report whose values are all missing."""
     from daoi.units import is_unit
 
     measures = [cell for name, cell in cells.items() if role_of(name) not in ("station", "units", "variable", "type")]

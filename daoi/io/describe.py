@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from daoi import vocabulary
-from daoi.background import choose
+from daoi.background import selection
 from daoi.background.field import Field
 from daoi.background.layers import Layer
 from daoi.faults import DataError, listing
@@ -40,7 +40,7 @@ def _volume(gates: pd.DataFrame) -> Iterator[str]:
         yield (
             f"{variable} [{origin_of(gates).units[variable]}]: {len(echoes):,} values, from {echoes.min():.4g} to "
             f"{echoes.max():.4g}; {len(rows) - len(echoes):,} with no echo; {tilts.min():.1f}° to {tilts.max():.1f}°, "
-            f"out to {rows['range'].max() / 1000:.0f} km, from {choose.show(rows['time'].min().floor('s'))}"
+            f"out to {rows['range'].max() / 1000:.0f} km, from {selection.show(rows['time'].min().floor('s'))}"
         )
 
 
@@ -70,7 +70,7 @@ def _fields(layers: Sequence[Layer]) -> Iterator[str]:
 
 
 def _times(times: set[pd.Timestamp | None]) -> str:
-    return listing(map(choose.show, sorted(time for time in times if time)), 6)
+    return listing(map(selection.show, sorted(time for time in times if time)), 6)
 
 
 def _variable(layers: list[Layer], shared_times: set[pd.Timestamp | None]) -> Iterator[str]:
@@ -83,10 +83,10 @@ def _variable(layers: list[Layer], shared_times: set[pd.Timestamp | None]) -> It
     if first.level:
         yield (
             f"      {first.level.kind}: level = "
-            f"{listing((choose.show(choose.selectors(x)['level']) for x in layers), 20)}"
+            f"{listing((selection.show(selection.selectors(x)['level']) for x in layers), 20)}"
         )
     for label in dict.fromkeys(label for layer in layers for label in (*layer.labels, *layer.versions)):
-        values = [choose.show(choose.selectors(layer).get(label)) for layer in layers]
+        values = [selection.show(selection.selectors(layer).get(label)) for layer in layers]
         if len(set(values)) > 1 and label not in ("message", "time", "valid_time", "Time"):
             yield f"      {label} = {listing(values)}"
     if (valid_times := {layer.valid_time for layer in layers}) != shared_times:
@@ -126,7 +126,7 @@ def _table(frame: pd.DataFrame, reading: Reading) -> Iterator[str]:
             for c, word in (("lat", "latitude"), ("lon", "longitude"))
         )
     if table["time"].notna().any():
-        yield f"times: {choose.show(table['time'].min())} to {choose.show(table['time'].max())} UTC"
+        yield f"times: {selection.show(table['time'].min())} to {selection.show(table['time'].max())} UTC"
     if table["pressure"].notna().any():
         yield (
             f"levels: {table['pressure'].nunique():,}, from {table['pressure'].max():g} to "

@@ -42,7 +42,7 @@ class Place:
     offset: int | tuple[int, int]
 
     def message(self) -> cfgrib.messages.Message:
-        """That field alone. Without this mode, the first field of a message would come with all the others."""
+        """The message of one field. Without multi-field mode, ecCodes returns all the fields that share a message."""
         offset, number = self.offset if isinstance(self.offset, tuple) else (self.offset, 0)
         with self.source.path.open("rb") as file:
             if number:
@@ -138,7 +138,7 @@ def _rotated_coordinates(dataset: xr.Dataset, name: str) -> dict[Any, Any]:
 
 
 def _relative_to_grid(message: cfgrib.messages.Message) -> int:
-    """ecCodes does not name this flag on every kind of grid."""
+    """Whether winds are along the grid's axes. ecCodes does not name this flag on every kind of grid."""
     return int(bool(message.get("uvRelativeToGrid") or message.get("resolutionAndComponentFlags", 0) & 8))
 
 

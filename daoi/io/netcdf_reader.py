@@ -29,7 +29,7 @@ def _is_whole(source: Source, dataset: xr.Dataset) -> bool:
 
 
 def open_dataset(source: Source) -> xr.Dataset:
-    """Unpacked and masked. Times are left to `fields.times`, which can do without one that makes no sense."""
+    """Unpacked and masked. Times are decoded by `background.times`, which tolerates bad ones."""
     engine = "zarr" if source.format == "Zarr" else "netcdf4"
     damaged = DataError(f"{source.name}: the {source.format} file is cut short or damaged.\nFetch it again.")
     with warnings.catch_warnings():

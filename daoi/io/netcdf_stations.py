@@ -20,7 +20,7 @@ _MEASURED = ("lat", "lon", "elevation", "height", "pressure")
 
 
 def _heading(name: Hashable, variable: xr.Variable) -> str:
-    """Its own name if that means something, else what its attributes say it is."""
+    """A variable's heading: its name if daoi knows that, or else the one that its attributes give."""
     standard_name = str(variable.attrs.get("standard_name", ""))
     if variable.attrs.get("cf_role") in ("timeseries_id", "trajectory_id"):
         return "station"
@@ -50,7 +50,7 @@ def position_dims(dataset: xr.Dataset) -> tuple[Hashable, ...] | None:
 
 
 def holds_stations(source: Source) -> bool:
-    """An unstructured grid also has a list of positions, but no name or time for each."""
+    """Whether this is station data. An unstructured grid lists positions too, but no name or time for each."""
     dataset = open_dataset(source)
     along = position_dims(dataset)
     roles = {role_of(_heading(name, v)) for name, v in dataset.variables.items() if v.dims == along}

@@ -68,7 +68,7 @@ class Outputs:
         return self
 
     def write(self, name: str, writer: Callable[[Path], object]) -> None:
-        """A second writer for one name finds what the first wrote."""
+        """Run a writer on a scratch path for this name. A second writer for the name gets the same path."""
         try:
             if name not in dict(self._staged):
                 folder = None if _is_stream(name) else Path(name).resolve().parent

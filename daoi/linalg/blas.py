@@ -7,7 +7,7 @@ from typing import Any
 
 @cache
 def _libraries() -> Any:
-    """Looking for them takes up to a fifth of a second."""
+    """The loaded BLAS libraries. They are cached, as looking for them takes up to a fifth of a second."""
     import scipy.linalg  # noqa: F401  (its own copy of BLAS must be loaded before it can be limited)
     from threadpoolctl import ThreadpoolController
 
@@ -15,5 +15,5 @@ def _libraries() -> Any:
 
 
 def one_thread() -> AbstractContextManager[Any]:
-    """From now; to the end of the block, if it is used as one."""
+    """Limit BLAS to one thread from now on. Used in a `with`, the limit ends with the block."""
     return _libraries().limit(limits=1)

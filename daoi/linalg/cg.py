@@ -16,7 +16,7 @@ def whole_norm(x: Floats) -> Floats:
 
 
 def local_norm(x: Floats) -> Floats:
-    """Of each column's largest entries. An estimate at one place feels no more of them, however wide the network."""
+    """The norm of each column's largest entries. One place depends on no more, however wide the network is."""
     squares = np.square(x)
     return np.sqrt((np.partition(squares, -FELT, axis=0)[-FELT:] if len(x) > FELT else squares).sum(axis=0))
 

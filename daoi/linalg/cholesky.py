@@ -45,7 +45,7 @@ def _in_place(name: str, matrix: Floats, dtype: Any = np.float64) -> Floats:
 
 
 def _factorised(A: Floats, dtype: Any) -> Floats:
-    """Only its lower triangle means anything."""
+    """The Cholesky factor L. Only the lower triangle of the result is set."""
     return _in_place("spotrf" if dtype == np.float32 else "dpotrf", A, dtype)
 
 

@@ -87,7 +87,7 @@ class Cluster:
             ) from None
 
     def map(self, task: Callable[..., Any], items: Iterable[Any], shared: tuple[Any, ...], batch: int) -> Iterator[Any]:
-        """In order. Only a few batches for each thread are under way, so no one holds all the items or results."""
+        """The results in order. Only a few batches are under way at a time, which bounds the memory."""
         placed = [self._place(value) for value in shared]
         items = iter(items)
         waiting = deque[Any]()
@@ -126,7 +126,7 @@ def _client(scheduler: Any, workers: int, stack: ExitStack) -> Any:
 
 @contextmanager
 def connected(scheduler: Any, local_workers: int) -> Iterator[Cluster]:
-    """To an address, to a `distributed.Client`, or for "local" to worker processes that are started here."""
+    """Connect to an address or a `distributed.Client`. For "local", start worker processes here."""
     with ExitStack() as stack:
         client = _client(scheduler, local_workers, stack)
         if not client.nthreads():

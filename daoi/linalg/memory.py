@@ -32,5 +32,5 @@ def with_spare(size: float) -> Iterator[None]:
 
 
 def share(fraction: float, most: float) -> int:
-    """That part of the spare bytes, up to `most`."""
+    """This share of the spare memory in bytes, but no more than `most`."""
     return int(min(fraction * _spare.get(), most))

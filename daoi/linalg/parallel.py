@@ -22,7 +22,7 @@ _cluster: ContextVar[Cluster | None] = ContextVar("cluster", default=None)
 
 
 def cores() -> int:
-    """That this process may use."""
+    """The number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -31,7 +31,7 @@ def conditioning_sets(points: Floats, neighbours: int, most: int | None = None) 
     sets[:, -1] = order[ranks]
 
     def fill(generation: Indices) -> None:
-        """From a tree of the points up to its last. Those are asked together that were given together."""
+        """Find the neighbours of the points with these ranks, in a tree of all points up to the last of them."""
         end = ranks[generation[-1]] + 1
         members = np.argsort(order[:end])
         tree = cKDTree(points[members], balanced_tree=False, compact_nodes=False)

@@ -1,1 +1,1 @@
-"""Whatever table a user has, as the one tidy table that every step works on."""
+"""Turns a user's table into the tidy table that every step works on."""

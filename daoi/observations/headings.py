@@ -124,7 +124,7 @@ def understand(frame: pd.DataFrame, columns: Mapping[str, str]) -> Layout:
 
 
 def _holds_pressures(frame: pd.DataFrame, heading: str) -> bool:
-    """A "level" may as well be a model level, a floor or a word."""
+    """Whether a column called "level" holds pressures, and not model levels or words."""
     values = pd.to_numeric(frame[heading].head(1000), errors="coerce")
     return bool(values.max() >= 200) and units.conversion(origin_of(frame).units.get(heading, "hPa"), "hPa") is not None
 

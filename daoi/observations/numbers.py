@@ -26,7 +26,7 @@ def as_text(column: pd.Series) -> pd.Series:
 
 
 def decimal_mark(*positions: pd.Series) -> str | None:
-    """What the latitudes and longitudes use, as no one groups their thousands."""
+    """The table's decimal mark. It is taken from the positions, which never have a thousands separator."""
     for mark in ",.":
         if any(
             c.dtype.kind not in "fiu" and as_text(c.head(1000)).str.contains(mark, regex=False).any() for c in positions
@@ -90,7 +90,7 @@ def _with_decimal_points(text: pd.Series, origin: Origin, decimal: str | None) -
 
 
 def without_marks(values: Floats, maybe: tuple[float, ...] = MAYBE_MISSING) -> Floats:
-    """NaN in place of −999 and its kind."""
+    """The values, with NaN for missing-value marks such as −999."""
     rounded = values.astype(np.float64).round(3)
     values = np.where(np.isin(rounded, ALWAYS_MISSING) | ~(np.abs(values) < 1e19), np.nan, values)
     suspect = np.isin(rounded, maybe)

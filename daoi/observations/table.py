@@ -68,7 +68,7 @@ def with_status(rows: pd.DataFrame, failing: Mask, status: Status) -> pd.DataFra
 
 
 def with_missing_marked(rows: pd.DataFrame) -> pd.DataFrame:
-    """This reason alone comes before `passive` and `blacklist`."""
+    """Mark rows with no value or position as `missing`, even if they were `passive` or `blacklist`."""
     is_missing = rows[["lat", "lon", "value"]].isna().any(axis=1)
     return rows.assign(status=rows["status"].mask(is_missing, Status.MISSING.value)) if is_missing.any() else rows
 

@@ -131,7 +131,7 @@ def _pair_rows(
 
 
 def _has_levels(table: pd.DataFrame) -> bool:
-    """A weather station's "pressure" is its barometer's: one for each report, high, and seldom a round level."""
+    """Whether "pressure" is a level. A barometer's readings are high, one to a report, and seldom round."""
     placed = table.dropna(subset="pressure")
     pressure = placed["pressure"]
     one_each = not placed.drop_duplicates(list(REPORT)).duplicated(["station", "time", "lat", "lon"]).any()
@@ -180,7 +180,7 @@ def _wide(columns: Columns, table: pd.DataFrame, matcher: Matcher) -> tuple[pd.D
 
 
 def _best(key: str, headings: list[str], columns: Columns, matcher: Matcher) -> str:
-    """Of several columns for one variable: the one asked for, else the one with its very name."""
+    """Choose among columns for one variable: the one asked for, or else the one with its exact name."""
     labels = columns.layout.labels
     asked = [
         h for h in headings if vocabulary.folded(matcher.columns.get(key, "")) in map(vocabulary.folded, (h, labels[h]))

@@ -40,12 +40,13 @@ class Group:
     errors: GroupErrors
     is_complete: bool = False  # the errors have a number for all that the analysis needs
     is_fitted: bool = False  # some of those numbers were fitted
+    spare_traits: frozenset[str] = frozenset()  # that a coming fit may choose to use, so that points must have them
 
     def with_reports(self, reports: Reports) -> "Group":
         return replace(self, reports={**self.reports, reports.key: reports})
 
     def within(self, background: Background) -> "Group":
-        """With another window on the same background."""
+        """A copy that reads another part of the same background."""
         return replace(self, reports={key: reports.within(background) for key, reports in self.reports.items()})
 
     @property
@@ -57,9 +58,10 @@ class Group:
         return list(self.reports).index(key)
 
     def traits_of(self, key: str) -> set[str]:
-        """What must be known of a point of this variable. While its components are open, all that a fit could use."""
+        """The traits that this variable's B needs, and the spare ones while its components are still to be chosen."""
         is_open = not (self.is_complete or self.errors.variables[key].background)
-        return self.errors.traits_of(key) | (self.reports[key].surroundings.available_traits() if is_open else set())
+        spare = self.spare_traits & self.reports[key].surroundings.available_traits() if is_open else set()
+        return self.errors.traits_of(key) | spare
 
     def traits_by_source(self, keys: Collection[str]) -> dict[str, set[str]]:
         """The traits of a point that stands for these variables, by the variable whose surroundings give them."""
@@ -104,7 +106,7 @@ def given_errors(reports: Reports, given: GivenErrors, operators: Mapping[str, O
 
 
 def _with_water_transform(errors: VariableErrors, reports: Reports) -> VariableErrors:
-    """Precipitation always has one. Errors of q that must be fitted through other variables are relative ones."""
+    """Add the default transform: for precipitation, and for q if its errors are fitted through other variables."""
     key = reports.key
     size = errors.total_sigma_b or errors.sigma_b
     per_si = units.factor("kg kg-1", reports.forecast.units or "1")

@@ -9,8 +9,8 @@ from daoi import units, vocabulary
 from daoi.arrays import Floats
 from daoi.faults import DataError, UsageError
 from daoi.observations.tidy import PLACE
-from daoi.observing.comparison import Comparison
 from daoi.observing.indirect import AnyForecast
+from daoi.observing.options import Comparison
 from daoi.observing.sites import sites_of
 from daoi.observing.surroundings import Direct
 from daoi.per_variable import EVERY

@@ -106,7 +106,7 @@ class Observer:
         return np.where(is_far, toward, misfit), jacobian
 
     def _toward(self, reported: Floats, floor: float, increments: ByField) -> tuple[Floats, ByField]:
-        """The misfit and the Jacobian about a state that gives the reports.
+        """The misfit and the Jacobian, linearised about a state retrieved from the reports.
 
         A report of clear air changes nothing where the state is clear already.
         """

@@ -17,7 +17,7 @@ from daoi.faults import DataError, listing
 from daoi.observations.headings import check_columns
 from daoi.observations.table import is_from_same_report, origin_of
 from daoi.observations.tidy import Reading, tidy
-from daoi.observing.comparison import Comparison
+from daoi.observing.options import Comparison
 from daoi.observing.radar_cells import with_gates_placed
 from daoi.observing.variables import Variables, matcher_for
 from daoi.per_variable import check_names
@@ -118,7 +118,7 @@ def _with_partners(keys: Collection[str], background: Background) -> list[str]:
 
 
 def _in_balance_with(key: str, background: Background, given: GivenErrors) -> list[str]:
-    """Every variable that an innovation of this one would reach: of the background's, or with none, of all."""
+    """The variables in balance with this one. With a background, only those that it has."""
     candidates = list(filter(None, map(background.field_for, relatives(key)))) if background.layers else relatives(key)
     families = in_balance(candidates, partial(_level_of, background), given)
     return next((family.keys for family in families if key in family.keys), [])

@@ -93,6 +93,7 @@ class Linearised:
             names=tuple(group.reports),
             principals=tuple(reports.surroundings.forecast.key for reports in group.reports.values()),
             predictors=group.predictors,
+            unchecked=tuple(key for key, reports in group.reports.items() if not reports.is_checked),
         )
 
     @cached_property

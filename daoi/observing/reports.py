@@ -55,13 +55,18 @@ class Reports:
     def rejecting(self, failing: Mask, status: Status) -> "Reports":
         return replace(self, rows=with_status(self.rows, failing, status))
 
+    @property
+    def is_checked(self) -> bool:
+        """Whether the innovations are Gaussian enough for the background and buddy checks."""
+        return not self.operator or self.operator.is_checked
+
     def shifted(self, by: float) -> "Reports":
         """With a constant added to the background."""
         moved = self.with_columns(background=self.rows["background"] + by, omb=self.rows["omb"] - by)
         return replace(moved, background_shift=self.background_shift + by)
 
     def within(self, background: Background) -> "Reports":
-        """With another window on the same background."""
+        """A copy that reads another part of the same background."""
         surroundings = self.surroundings.within(background)
         return replace(
             self, surroundings=surroundings, forecast=self.forecast if self.operator else surroundings.forecast

@@ -26,6 +26,7 @@ class Sample:
     names: tuple[str, ...]
     principals: tuple[str, ...]  # for each name, the variable of the state that it tells most about
     predictors: tuple[str, ...] = ()
+    unchecked: tuple[str, ...] = ()  # names whose large innovations are no sign of a bad report, such as dbz
 
     def __len__(self) -> int:
         return len(self.d)

@@ -48,7 +48,7 @@ class Surroundings:
     lapse_rate: float = height.STANDARD_LAPSE_RATE
 
     def within(self, background: Background) -> "Surroundings":
-        """With another window on the same background."""
+        """A copy that reads another part of the same background."""
         return replace(self, background=background, forecast=forecast_of(background, self.forecast.key))
 
     @property

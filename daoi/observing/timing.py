@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from daoi.arrays import Floats, Indices, Mask
-from daoi.background.choice import Choice
+from daoi.background.options import Choice
 from daoi.faults import DataError, listing
 from daoi.observations.table import is_used
 from daoi.observations.tidy import PLACE

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daoi.background.choose import show
+from daoi.background.selection import show
 from daoi.observations.table import Status
 from daoi.observations.tidy import PLACE
 from daoi.observing.reports import Reports

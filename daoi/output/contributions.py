@@ -11,7 +11,7 @@ from daoi.errors.points import ELEVATION, Points
 from daoi.linalg import memory
 from daoi.linalg.tiles import halves
 from daoi.observing.group import Group
-from daoi.output.analysed import Analysed
+from daoi.output.analysed_group import Analysed
 from daoi.output.wanted import Place, Wanted
 from daoi.solvers.footprints import Footprints
 
@@ -87,7 +87,7 @@ def _computed(analysed: Analysed, wanted: Mapping[str, Wanted], with_variance: b
 
 
 def contributions(analysed: Analysed, wanted: Mapping[str, Wanted], with_variance: bool) -> dict[str, Contribution]:
-    """Both components of a grid's wind may be multiples of one variable, which is then computed only once."""
+    """The contribution to each wanted variable. Two that are multiples of one variable share its solve."""
     wanted = _in_state(analysed.group, wanted)
     distinct = {}
     multiples = {}

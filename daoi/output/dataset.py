@@ -9,7 +9,7 @@ import xarray as xr
 
 from daoi import units
 from daoi.arrays import Floats
-from daoi.background import choose
+from daoi.background import selection
 from daoi.background.assemble import stacked
 from daoi.background.background import Background
 from daoi.background.field import Field, laid_out
@@ -95,7 +95,7 @@ class Variable:
         return self._filled(dataset, field.name, lambda values: laid_out(values, like, field.dims))
 
     def on_other_grid(self, grid: Field) -> xr.Dataset:
-        """Its file's times and levels say nothing about this analysis."""
+        """The variable on the grid of --grid. The times and levels of that grid's file are dropped."""
         dataset = grid.first.read()
         forecast = self.forecast
         holder = mapping_name(dataset, grid.name)
@@ -129,7 +129,7 @@ def carried_layers(background: Background, analysed: Sequence[Layer], time: pd.T
         groups.setdefault((layer.name, layer.level.kind if layer.level else None), []).append(layer)
     carried = []
     for identity, layers in groups.items():
-        layers = choose.selected(layers, background.choice.select, strict=False)
+        layers = selection.selected(layers, background.choice.select, strict=False)
         if identity not in replaced and layers:
             when = [x.valid_time for x in layers if x.valid_time]
             nearest = min(when, key=lambda t: abs(t - time)) if when and time else layers[0].valid_time

@@ -6,14 +6,14 @@ import pandas as pd
 from daoi.arrays import Floats, Mask
 from daoi.observations.table import Status
 from daoi.observing.problem import Observations
-from daoi.output.analysed import Analysed
+from daoi.output.analysed_group import Analysed
 from daoi.solvers.method import Method
 
 _NUMBERS = ("change", "sigma_b", "sigma_a", "loo", "sigma_loo", "sigma_o")
 
 
 def _numbers(analysed: Analysed, observations: Observations, used: Mask) -> dict[str, Floats]:
-    """For a report that was not used, the analysis is already the one without it."""
+    """The feedback's columns. For a report that was not used, leave-one-out equals O−A."""
     errors = analysed.group.errors
     posterior = analysed.posterior
     increment = analysed.at(observations.probes, with_variance=False).increment

@@ -41,7 +41,7 @@ def _limits(
 def physical(
     key: str, unit: str, estimate: Estimate, temperatures: Temperatures, pressure_hpa: Floats | None
 ) -> Estimate:
-    """A field that is negative already is an anomaly, and is left alone."""
+    """Limit a humidity to its physical range. A field with negative values is an anomaly, and is left alone."""
     conversion = units.conversion(unit, vocabulary.units_of(key)) if key in HUMIDITIES and unit else None
     if conversion is None:
         return estimate

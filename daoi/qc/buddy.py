@@ -42,14 +42,14 @@ def worst_first(A: Floats, d: Floats, limit: float) -> Mask:
 
 
 class _Sifting:
-    """For a system in the order of the curve, whose covariance is compiled."""
+    """A quicker buddy check for many reports. It needs a compiled covariance, and the reports in curve order."""
 
     def __init__(self, system: System, d: Floats) -> None:
         self.system = system
         self.d = d
 
     def surprise(self, rows: Indices, others: Indices) -> Floats:
-        """In standard deviations, against the analysis of each one's others."""
+        """How many standard deviations each report is from the analysis of the given other reports."""
 
         def task(part: slice) -> Floats:
             gain, left = self.system.regressions(np.column_stack([others[part], rows[part]]))
@@ -58,7 +58,7 @@ class _Sifting:
         return np.concatenate([np.empty(0), *in_parallel(task, chunks(len(rows), 2**16 // others.shape[1]))])
 
     def rejected(self, limit: float) -> Mask:
-        """In rounds: a report goes if it is past the limit and none of its buddies is worse."""
+        """Reject in rounds. In each, a report is rejected if it is past the limit and no neighbour is worse."""
         count = len(self.d)
         steps = np.delete(np.arange(-BESIDE, BESIDE + 1, dtype=np.int32), BESIDE)
         beside = np.arange(count, dtype=np.int32)[:, None] + steps

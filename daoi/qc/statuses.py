@@ -9,11 +9,11 @@ import pandas as pd
 from daoi.arrays import Mask
 from daoi.faults import UsageError
 from daoi.observations.table import Status, is_from_same_report, station_keys
-from daoi.observing.comparison import Comparison
 from daoi.observing.operators.base import Operator
+from daoi.observing.options import Comparison
 from daoi.observing.reports import Reports
 from daoi.per_variable import means
-from daoi.qc import checks
+from daoi.qc import single_checks
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def _is_impossible(reports: Reports) -> Mask:
     forecast = reports.forecast
     values = reports.rows["value"].to_numpy()
     usual = reports.rows["background"].to_numpy() if forecast.field else values
-    impossible = checks.impossible(values, usual, forecast.key, forecast.units)
+    impossible = single_checks.impossible(values, usual, forecast.key, forecast.units)
     limits = reports.operator and reports.operator.limits
     return impossible | (values < limits[0]) | (values > limits[1]) if limits else impossible
 
@@ -53,12 +53,12 @@ def _is_repeated(reports: Reports) -> Mask:
     rows = reports.rows if used.all() else reports.rows[used]
     repeated = np.zeros(len(used), bool)
     seconds_off = np.abs(reports.timing.seconds_after(rows))
-    repeated[used] = checks.repeated(rows, reports.key, reports.timing.epochs(rows), seconds_off, also)
+    repeated[used] = single_checks.repeated(rows, reports.key, reports.timing.epochs(rows), seconds_off, also)
     return repeated
 
 
 def with_statuses(reports: Reports, asked: Checks, comparison: Comparison) -> Reports:
-    """Compared reports, with the first of these reasons that each has for not being used."""
+    """Give each report the status of the first of these checks that it fails."""
     if asked.blacklist is not None and len(asked.blacklist):
         reports = reports.rejecting(_is_listed(reports, asked.blacklist), Status.BLACKLIST)
     reports = reports.rejecting(reports.rows["background"].isna().to_numpy(), Status.OUTSIDE)
@@ -85,7 +85,7 @@ def without_restatements(by_variable: Mapping[str, Reports], operators: Mapping[
 
 
 def centred(reports: Reports, among: Callable[[Reports], Mask], comparison: Comparison) -> Reports:
-    """With the mean innovation of some rows given to the side that it is said to belong to, if either is."""
+    """Apply `--bias mean` or `--background-bias mean`, with the mean innovation of the selected rows."""
     to_background = comparison.background_bias == "mean" or reports.unknown_mean
     if not ((to_background or comparison.removes_mean_from_reports) and (chosen := among(reports)).any()):
         return reports
@@ -101,5 +101,5 @@ def centred(reports: Reports, among: Callable[[Reports], Mask], comparison: Comp
 def is_plausible(reports: Reports) -> Mask:
     """Which rows are used, and not far from the rest."""
     plausible = reports.used.copy()
-    plausible[plausible] = ~checks.far_from_the_rest(reports.rows["omb"].to_numpy()[plausible])
+    plausible[plausible] = ~single_checks.far_from_the_rest(reports.rows["omb"].to_numpy()[plausible])
     return plausible

@@ -44,9 +44,9 @@ class Tuning:
     search: type[Search]  # for the observations that a tile's variance needs
 
 
-# One place feels few observations, and a covariance is cheap enough to compute for all that might matter.
+# On one level a place depends on few observations, and covariances are cheap. `ByShells` is 2 to 13 times slower here.
 _ON_A_SURFACE = Tuning(30, local_norm, ByResiduals)
-# One place feels thousands of observations, and each covariance costs more.
+# On levels a place depends on thousands, and each covariance costs more. `ByResiduals` is over 6 times slower here.
 _IN_DEPTH = Tuning(20, whole_norm, ByShells)
 
 

@@ -1,4 +1,4 @@
-"""Narrow a catalogue to the layers that are meant, or say what would."""
+"""Select layers by --select and by time. If several fields remain, the error says how to pick one."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,7 +14,7 @@ _MEMBER = ("number", "member", "realization", "ensemble_member", "ens")
 
 
 def selectors(layer: Layer) -> dict[str, Any]:
-    """Everything that --select can ask of a layer; what a user would think of first comes first."""
+    """The coordinates of a layer that --select can name, the most usual first."""
     labels = dict(layer.labels)
     if layer.level:
         labels = {"typeOfLevel": layer.level.kind, "level": layer.level.pressure_hpa or layer.level.value} | labels
@@ -60,7 +60,7 @@ def check_selection(layers: Sequence[Layer], select: Mapping[str, Any]) -> None:
 
 
 def selected(layers: Sequence[Layer], select: Mapping[str, Any], strict: bool = True) -> list[Layer]:
-    """Of one variable's layers, those that --select leaves. A level says nothing about a surface field."""
+    """The layers of one variable that match --select. A selected level is ignored for a surface field."""
     layers = list(layers)
     for label, wanted in select.items():
         values = [_value(layer, label) for layer in layers]

@@ -12,9 +12,9 @@ from daoi.background.sites import Sites
 from daoi.grids.part import Window
 from daoi.observing.sites import sites_of
 from daoi.output import dataset
-from daoi.output.analysed import Analysed
+from daoi.output.analysed_group import Analysed
+from daoi.output.assembly import Estimates
 from daoi.output.dataset import Variable
-from daoi.output.estimates import Estimates
 from daoi.output.result import Parts
 
 
@@ -39,7 +39,7 @@ class Solved:
         return variables, estimates
 
     def on_own_grid(self, block: Mapping[Hashable, slice] | None = None) -> Parts:
-        """With a `block` of the grid, this must be `within` the window on it."""
+        """The analysis on the background's grid. For a `block` of it, first call `within` with that block's window."""
         variables, _ = self._variables(None)
         analysed = [variable.layers(self.time) for variable in variables]
         carried = dataset.carried_layers(self.background, [layers[0] for layers in analysed], self.time)

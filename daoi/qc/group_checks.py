@@ -10,7 +10,7 @@ from daoi.observations.table import Status
 from daoi.observing.group import Group
 from daoi.observing.problem import Linearised
 from daoi.observing.sample import Sample
-from daoi.qc import buddy, checks
+from daoi.qc import buddy, single_checks
 
 log = logging.getLogger("daoi")
 
@@ -22,26 +22,22 @@ def contradicted(sample: Sample, errors: GroupErrors, limit: float = buddy.LIMIT
     for epoch in np.unique(sample.epoch):
         rows = np.flatnonzero(sample.epoch == epoch)
         rejected[rows] = buddy.contradicted(system[rows], sample.d[rows], limit)
-    return rejected, checks.far_from_background(sample.d, system.background_variance + system.observation_variance)
+    variance = system.background_variance + system.observation_variance
+    return rejected, single_checks.far_from_background(sample.d, variance)
 
 
 def far_from_their_band(sample: Sample) -> Mask:
     """Which innovations are far from the rest of their variable's at about the same level."""
     far = np.zeros(len(sample), bool)
     for rows in (np.flatnonzero(sample.of(name)) for name in sample.names):
-        for band in checks.bands(sample.levels[rows]):
-            far[rows[band]] = checks.far_from_the_rest(sample.d[rows[band]])
+        for band in single_checks.bands(sample.levels[rows]):
+            far[rows[band]] = single_checks.far_from_the_rest(sample.d[rows[band]])
     return far
 
 
 def checkable(group: Group) -> list[str]:
     """The variables that have reports, with innovations that are Gaussian enough for these checks."""
-    members = group.reports.values()
-    return [
-        reports.key
-        for reports in members
-        if reports.used.any() and (not reports.operator or reports.operator.is_checked)
-    ]
+    return [key for key, reports in group.reports.items() if reports.used.any() and reports.is_checked]
 
 
 def _rejecting(group: Group, linear: Linearised, failing: dict[Status, Mask]) -> Group:
@@ -71,5 +67,5 @@ def judged(group: Group, linear: Linearised) -> Group:
 
 
 def judged_without_errors(group: Group, linear: Linearised) -> Group:
-    """All that can be done where there are too few reports to fit their errors."""
+    """A background check with a robust spread, for when there are too few reports to fit their errors."""
     return _rejecting(group, linear, {Status.BACKGROUND: far_from_their_band(linear.sample)})

@@ -13,7 +13,7 @@ from daoi.background.sites import Sites
 from daoi.faults import DataError
 from daoi.observing.surroundings import Surroundings, forecast_of
 from daoi.output import moisture
-from daoi.output.analysed import Analysed
+from daoi.output.analysed_group import Analysed
 from daoi.output.contributions import Contribution, contributions, covariances
 from daoi.output.estimate import Estimate
 from daoi.output.wanted import Wanted, check_covered, elsewhere, is_same, on_own_grid

@@ -16,9 +16,9 @@ from daoi.faults import DataError, listing
 from daoi.observations.table import HOURS_OFF, with_missing_marked
 from daoi.observations.tidy import PLACE
 from daoi.observing import bias
-from daoi.observing.comparison import Comparison
 from daoi.observing.indirect import AnyForecast, Indirect
 from daoi.observing.mistakes import check_not_swapped, in_background_units
+from daoi.observing.options import Comparison
 from daoi.observing.plan import Plan
 from daoi.observing.reports import Reports
 from daoi.observing.sites import sites_of

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from daoi import vocabulary
-from daoi.background import choose, wrf
-from daoi.background.choice import Choice
+from daoi.background import selection, wrf
 from daoi.background.field import Field
 from daoi.background.layers import Layer
+from daoi.background.options import Choice
 from daoi.background.volume import Volume, on_levels
 from daoi.faults import listing
 from daoi.grids.part import Window
@@ -77,12 +77,14 @@ class Fields:
 
     def _selected(self, key: str, strict: bool = True) -> list[Layer]:
         layers = self.by_key[key]
-        return choose.selected([layer for layer in layers if layer.name == key] or layers, self.choice.select, strict)
+        return selection.selected(
+            [layer for layer in layers if layer.name == key] or layers, self.choice.select, strict
+        )
 
     def _series(self, layers: Sequence[Layer]) -> list[Layer]:
         if time := self.choice.time:
-            layers = choose.around(layers, time - self.choice.window, time + self.choice.window)
-        return choose.single_series(layers, time)
+            layers = selection.around(layers, time - self.choice.window, time + self.choice.window)
+        return selection.single_series(layers, time)
 
     def has_levels(self, key: str) -> bool:
         return key in self.by_key and on_levels(self._selected(key, strict=False)) is not None
@@ -95,7 +97,7 @@ class Fields:
         return self._volumes[key]
 
     def field(self, key: str) -> Field:
-        """Of a volume, its first level."""
+        """The variable's field. For a variable with levels, this is its first level."""
         if key not in self._fields:
             volume = self.volume(key)
             self._fields[key] = volume.field if volume else Field(self._series(self._selected(key)), self.window)

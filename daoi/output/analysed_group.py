@@ -23,7 +23,7 @@ class Analysed:
     posterior: Posterior | None  # None if no report is used
 
     def within(self, background: Background) -> "Analysed":
-        """With another window on the same background."""
+        """A copy that reads another part of the same background."""
         return replace(self, group=self.group.within(background))
 
     @cached_property
