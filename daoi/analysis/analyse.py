@@ -11,7 +11,7 @@ from daoi import progress
 from daoi.analysis import memory
 from daoi.analysis.comparing import compared, planned
 from daoi.analysis.conditioning import conditioned, log_summary, require_reports
-from daoi.analysis.screening import for_analysis, screened
+from daoi.analysis.screening import fit_and_check, screened
 from daoi.analysis.settings import Request, Settings
 from daoi.background.background import Background
 from daoi.errors.families import with_balances
@@ -21,6 +21,7 @@ from daoi.linalg.parallel import use_cluster
 from daoi.observing.group import Group
 from daoi.observing.plan import Plan
 from daoi.observing.sites import sites_of
+from daoi.output.analysed_group import Analysed
 from daoi.output.analysed_run import Solved
 from daoi.output.feedback import feedback
 from daoi.output.result import Analysis, Parts, Region
@@ -30,29 +31,22 @@ log = logging.getLogger("daoi")
 
 
 def analyse(background: Background, frames: Sequence[pd.DataFrame], settings: Settings, request: Request) -> Analysis:
+    """The steps of a run, in order. Variables that are tied together go through them as one group."""
     plan = planned(frames, background, settings)
-    points = None if request.points is None else sites_of(request.points)
-    places = request.grid.size if request.grid else None if points is None else len(points)
-    budget = memory.budget(plan, background, settings, places, bool(request.each_region), is_windowed=not request.grid)
-    if budget.region_values or points is not None:
-        background = memory.round_reports(plan, background, settings, points, always=bool(budget.region_values))
+    budget, background = _within_memory(plan, background, settings, request)
     if settings.resources.scheduler is not None:
         use_cluster(settings.resources.scheduler)
 
-    with with_spare(budget.spare):
+    with with_spare(budget.spare):  # the solvers may fill what memory is left with stored blocks of B
         time = background.analysis_time(plan.state)
-        groups = screened(compared(plan, background, settings), settings, for_analysis)
+        groups = screened(compared(plan, background, settings), settings, fit_and_check)
         require_reports(groups, request.allow_empty)
         analysed = [conditioned(group, settings.method) for group in groups]
         for group in analysed:
             log_summary(group)
 
-        tables = (
-            [table for group in analysed for table in feedback(group, settings.method)] if request.feedback else None
-        )
-        analysis = Analysis(
-            _errors_used(plan, groups, settings), time, whole_table(plan.table, tables) if tables else None
-        )
+        table = _feedback(plan, analysed, settings) if request.feedback else None
+        analysis = Analysis(_errors_used(plan, groups, settings), time, table)
         solved = Solved(background, analysed, _written(plan, groups), time, request.variance)
         if request.each_region is None:
             return replace(analysis, parts=_whole(solved, request))
@@ -61,6 +55,24 @@ def analyse(background: Background, frames: Sequence[pd.DataFrame], settings: Se
         else:
             request.each_region(Region(replace(analysis, parts=_whole(solved, request)).dataset, {}, {}))
         return analysis
+
+
+def _within_memory(
+    plan: Plan, background: Background, settings: Settings, request: Request
+) -> tuple[memory.Budget, Background]:
+    """Refuse a run that cannot fit. If the whole background is not needed at once, read only part of it."""
+    points = None if request.points is None else sites_of(request.points)
+    places = None if points is None else len(points)
+    if request.grid:
+        places = request.grid.size
+    budget = memory.budget(plan, background, settings, places, bool(request.each_region), is_windowed=not request.grid)
+    if budget.region_values or points is not None:
+        background = memory.windowed_to_reports(plan, background, settings, points, always=bool(budget.region_values))
+    return budget, background
+
+
+def _feedback(plan: Plan, analysed: Sequence[Analysed], settings: Settings) -> pd.DataFrame:
+    return whole_table(plan.table, [table for group in analysed for table in feedback(group, settings.method)])
 
 
 def _errors_used(plan: Plan, groups: Sequence[Group], settings: Settings) -> ErrorModel:

@@ -65,7 +65,8 @@ def conditioned(group: Group, method: Method) -> Analysed:
         log.info(f"{names}: σo of {raised:,} reports is raised to its floor, {SIGMA_O_FLOOR:g} σb")
     if costs:
         log.debug(f"{names}: the cost after each loop: {', '.join(f'{cost:.6g}' for cost in costs)}")
-        log.info(f"{names}: {len(costs) - 1} outer loops took the cost from {costs[0]:,.6g} to {costs[-1]:,.6g}")
+        loops = "1 outer loop" if len(costs) == 2 else f"{len(costs) - 1} outer loops"
+        log.info(f"{names}: {loops} took the cost from {costs[0]:,.6g} to {costs[-1]:,.6g}")
     _warn_of_little_room(group, system)
     return Analysed(group, posterior)
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from daoi.analysis import memory
 from daoi.analysis.comparing import compared, planned
-from daoi.analysis.screening import for_innovations, screened
+from daoi.analysis.screening import check_quickly, screened
 from daoi.analysis.settings import Settings
 from daoi.background.background import Background
 from daoi.diagnostics.summary import one_line
@@ -22,8 +22,8 @@ def innovations(background: Background, frames: Sequence[pd.DataFrame], settings
     if not settings.given.balance_kind:  # on one level, each variable is quicker checked by itself
         plan = plan.with_balance_on_levels_only(background)
     memory.budget(plan, background, settings, places=0, by_region=False)
-    background = memory.round_reports(plan, background, settings)
-    groups = screened(compared(plan, background, settings), settings, for_innovations)
+    background = memory.windowed_to_reports(plan, background, settings)
+    groups = screened(compared(plan, background, settings), settings, check_quickly)
 
     by_key = {key: reports for group in groups for key, reports in group.reports.items()}
     in_order = [by_key[key] for key in plan.keys]

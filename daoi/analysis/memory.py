@@ -99,7 +99,7 @@ def budget(
     )
 
 
-def round_reports(
+def windowed_to_reports(
     plan: Plan, background: Background, settings: Settings, points: Sites | None = None, always: bool = False
 ) -> Background:
     """The background, to be read only round the reports and the points if it is large."""

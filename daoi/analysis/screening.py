@@ -17,8 +17,8 @@ log = logging.getLogger("daoi")
 Screen = Callable[[Group, Settings], Group]
 
 
-def for_analysis(group: Group, settings: Settings) -> Group:
-    """With the errors fitted in full. Raises `TooFew` if they cannot be."""
+def fit_and_check(group: Group, settings: Settings) -> Group:
+    """Fit the errors, and check the reports with them. H is linearised about the background. Raises `TooFew`."""
     from daoi.fitting.fit import SEARCHED_TRAITS, fit
 
     for reports in group.reports.values():
@@ -35,8 +35,8 @@ def for_analysis(group: Group, settings: Settings) -> Group:
     return group_checks.judged(group, linear) if settings.checks.qc == "full" else group
 
 
-def for_innovations(group: Group, settings: Settings) -> Group:
-    """With the errors fitted only as well as the checks need."""
+def check_quickly(group: Group, settings: Settings) -> Group:
+    """Check the reports, with errors that are fitted only as well as the checks need."""
     if settings.checks.qc != "full" or not group_checks.checkable(group):
         return group
     from daoi.fitting.fit import ROUGHLY_SEARCHED_TRAITS, fit_roughly

@@ -56,6 +56,9 @@ class Diagnosis:
         self.worst_stations = {variable: worst_stations(rows) for variable, rows in self.rows.items()}
         self._fits: dict[str, Pooled] = {}
 
+    def __repr__(self) -> str:
+        return "\n".join(f"{name}: {line}" for name, lines in self.verdicts.items() for line in lines)
+
     def to_json(self) -> str:
         content = {"groups": self.groups, "verdicts": self.verdicts, "worst_stations": self.worst_stations}
         return json.dumps(_without_nan(content), indent=2)
@@ -123,7 +126,7 @@ class Diagnosis:
         )
 
     def to_html(self, analysis: "Gridded | None" = None) -> str:
-        """A self-contained page of the statistics and the figures."""
+        """A self-contained page of the statistics and the figures. With `analysis`, its fields are mapped too."""
         from daoi.diagnostics.report.page import page, section
         from daoi.errors.description import describe
 
@@ -180,6 +183,8 @@ def diagnose(table: Tables, **options: Unpack[DiagnosisOptions]) -> Diagnosis:
     check_outputs(names.values(), inputs.paths_in([table]) + inputs.files_of(File.INPUT, declarations, options))
 
     frames = inputs.tables(table, "the table")
+    if not frames:
+        raise UsageError("there is no table to diagnose.\nGive the result of `innovations`, or an analysis's feedback.")
     sources = listing(origin_of(frame).name for frame in frames)
     by, variables = (declarations[name].value(name, given.get(name)) for name in ("by", "var"))
     diagnosis = Diagnosis(_only(records.pooled(frames), variables, sources), by, sources, options)

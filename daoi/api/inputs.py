@@ -51,10 +51,12 @@ def tables(given: Any, what: str, expected: Collection[str] = ()) -> list[pd.Dat
 
     def table(item: Any) -> pd.DataFrame:
         if not (is_path(item) or isinstance(item, pd.DataFrame)):
-            raise UsageError(f"{what}: a {type(item).__name__} is not a table.\nGive a path or a pandas DataFrame.")
+            raise UsageError(f"{what}: {type(item).__name__} is no kind of table.\nGive a path or a pandas DataFrame.")
         return formats.read_table(open_source(item), expected) if is_path(item) else item
 
-    is_several = isinstance(given, Iterable) and not (is_path(given) or isinstance(given, pd.DataFrame | Mapping))
+    is_several = isinstance(given, Iterable) and not (
+        is_path(given) or isinstance(given, pd.DataFrame | pd.Series | Mapping)
+    )
     return [table(item) for item in (given if is_several else _listed(given))]
 
 
@@ -75,6 +77,8 @@ def named_field(value: Any, flag: str) -> "list[Layer]":
 def grid(value: Any, flag: str) -> "Field":
     from daoi.output.targets import is_extent, other_grid
 
+    if all(isinstance(item, int | float) for item in _listed(value)):
+        raise UsageError(f'{flag} {value}: that is not a grid.\nGive "W/E/S/N/STEP", a path or an xarray object.')
     is_file = is_path(value) and (os.path.exists(value) or not is_extent(os.fspath(value)))
     return other_grid(formats.read_grid(value) if is_file else value)
 
@@ -85,6 +89,8 @@ def error_model(value: Any, flag: str) -> "ErrorModel":
 
     if is_path(value):
         return read_errors(os.fspath(value))
+    if not isinstance(value, ErrorModel | Mapping):
+        raise UsageError(f"{flag}: {type(value).__name__} is not an error model.\nGive a path or a dict.")
     return value if isinstance(value, ErrorModel) else ErrorModel.from_dict(value)
 
 

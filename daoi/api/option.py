@@ -1,11 +1,13 @@
 """What is declared about an option. It is both a keyword of a Python function and the flag of the same name."""
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
 
 from daoi import quantities
+from daoi.faults import UsageError
 from daoi.per_variable import EVERY, PerVariable
 
 
@@ -70,3 +72,8 @@ def declared(options: type) -> dict[str, Option]:
 def check_keywords(options: type, given: Mapping[str, Any]) -> None:
     if unknown := [name for name in given if name not in options.__annotations__]:
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
+    for name, option in declared(options).items():
+        value = given.get(name)
+        is_switched = isinstance(value, bool) and isinstance(option.default, bool)
+        if option.file == File.OUTPUT and not (value is None or is_switched or isinstance(value, str | os.PathLike)):
+            raise UsageError(f"{name}: {type(value).__name__} is not the name of a file.\nGive a path.")

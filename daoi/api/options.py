@@ -236,7 +236,9 @@ class AnalysisOptions(Options, total=False):
     feedback: Annotated[bool | Path, _output("Write the table with O−A and leave-one-out.", default=True)]
     save_errors: Annotated[Path, _output("Write the error model that was used.")]
     at: Annotated[Table, Option("Estimate at these points instead of on the grid.", "POINTS.csv", file=File.INPUT)]
-    covariance: Annotated[bool | Path, _output("With --at: write Pa between the points (.csv, .npy, .nc).")]
+    covariance: Annotated[
+        bool | Path, _output("With --at: write Pa between the points (.csv, .npy, .nc).", default=False)
+    ]
     grid: Annotated[Gridded, Option("Estimate on this grid.", "W/E/S/N/STEP|FILE", _reader("grid"), file=File.INPUT)]
     no_variance: Annotated[bool, Option("Skip the variance.", form=Form.SWITCH)]
     variance: Annotated[bool, Option("", form=Form.SWITCH, default=True)]  # False is the same as `no_variance`

@@ -150,6 +150,6 @@ def as_layers(given: Gridded, source: str) -> list[Layer]:
         if isinstance(item, xr.DataArray):
             item = item.to_dataset(name=item.name or "field")
         if not isinstance(item, Layer | xr.Dataset):
-            raise UsageError(f"{source}: a {type(item).__name__} is not a field.\nGive a path or an xarray object.")
+            raise UsageError(f"{source}: {type(item).__name__} is no kind of field.\nGive a path or an xarray object.")
         layers += [item] if isinstance(item, Layer) else layers_of(item, source)
     return layers

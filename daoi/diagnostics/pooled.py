@@ -10,7 +10,7 @@ import pandas as pd
 
 from daoi import vocabulary
 from daoi.diagnostics.covariogram import Covariogram, covariogram, hollingsworth_lonnberg
-from daoi.diagnostics.records import EPOCH, unit_of
+from daoi.diagnostics.records import EPOCH, TABLE, unit_of
 from daoi.errors.balance import Balance, Roles
 from daoi.errors.families import ON_LEVELS, in_balance, with_units
 from daoi.errors.given import GivenErrors
@@ -63,7 +63,9 @@ def _sample(tables: Mapping[str, pd.DataFrame], errors: GroupErrors) -> Sample:
         )
     table = pd.concat(tables.values(), ignore_index=True)
     is_one_level = not errors.on_levels and errors.state[0] in vocabulary.ALOFT  # each pressure is then by itself
-    epoch = table.groupby([EPOCH, "pressure"] if is_one_level else [EPOCH], dropna=False).ngroup()
+    # A time scale says how a table's hours are related. Without one, each hour is independent of the others.
+    together = TABLE if all(model.time_scale_h for model in errors.variables.values()) else EPOCH
+    epoch = table.groupby([together, "pressure"] if is_one_level else [together], dropna=False).ngroup()
     stated = (
         table["sigma_o"].mask(table["sigma_o_source"] == "model") if "sigma_o_source" in table else table["sigma_o"]
     )

@@ -13,6 +13,7 @@ from daoi.observations.numbers import as_text, decimal_mark, numbers
 from daoi.observations.table import NUMBERS, Status, origin_of
 
 EPOCH = "_epoch"  # a working column: equal for rows that one analysis would use together
+TABLE = "_table"  # another: the number of the table that a row came from
 _REQUIRED = ("lat", "lon", "variable", "omb", "status")
 _DIFFERENCES = ("sigma_o", "bias", "omb", "oma", "sigma_b", "sigma_a", "loo", "sigma_loo")
 
@@ -59,6 +60,7 @@ def pooled(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     table = pd.concat(tables, ignore_index=True)
     number = np.repeat(np.arange(len(tables)), [len(one_table) for one_table in tables])
     hours = pd.concat([_hours(one_table) for one_table in tables], ignore_index=True)
+    table[TABLE] = number
     table[EPOCH] = table.groupby([number, hours], dropna=False).ngroup()
     compared = table[table["omb"].notna()]
     for variable, stated in compared.groupby("variable")["units"].unique().items():

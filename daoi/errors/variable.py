@@ -45,7 +45,7 @@ class VariableErrors:
 
     @property
     def sigma_b(self) -> float:
-        """The total over the components, on flat ground. A field of σ counts as its multiplier."""
+        """The total over the components, on flat ground. Where σ is a field, its values are left out of this."""
         return math.sqrt(sum(component.sigma**2 for component in self.background if not component.is_terrain))
 
     def new_component(self, correlation: Correlation) -> Component:

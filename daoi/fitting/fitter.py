@@ -21,6 +21,7 @@ from daoi.observing.sample import Sample
 ROBUST = Effort(24, 24, 1200, robust=True)
 SEARCH = Effort(32, 32, 2000)
 FINAL = Effort(48, 64, 4000)
+FEWEST_SUMS = 300  # rows that sum a column: about this many are kept, however costly
 
 
 @dataclass(frozen=True)
@@ -59,11 +60,11 @@ class Fitter:
     @cached_property
     def likelihood(self) -> Likelihood:
         sample = self.sample
-        if sample.H.terms:  # a row that sums a column costs more, so fewer are taken
+        if sample.H.terms:
+            # A row that sums k points costs k² times as much, so only about 2/k of such rows are kept.
             terms = np.count_nonzero(sample.H.terms.weight, axis=1)
-            sample = sample[
-                np.random.default_rng(0).random(len(sample)) * terms < max(2, 300 * terms.mean() / len(sample))
-            ]
+            chance = max(2, FEWEST_SUMS * terms.mean() / len(sample)) / np.maximum(terms, 1)
+            sample = sample[np.random.default_rng(0).random(len(sample)) < chance]
         # A block must span about as many places, however many reports each place has.
         is_deep = self.network.on_levels or sum(sample.of(name).any() for name in sample.names) > 1
         effort = replace(self.effort, members=2 * self.effort.members, neighbours=2 * self.effort.neighbours)

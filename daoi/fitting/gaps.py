@@ -85,17 +85,17 @@ class _Gaps:
         self.loans: dict[str, Loan] = {}
         self.mass_from: str | None = None
         self.leader_of = {key: key for key in self.models}
-        for family in SIBLINGS:
-            self._follow_a_sibling([key for key in family if key in self.models])
+        for siblings in SIBLINGS:
+            self._follow_a_sibling([key for key in siblings if key in self.models])
         self.leaders = [key for key in self.models if self.leader_of[key] == key]
         lacks_sigma_o = np.isnan(sample.sigma_o(given))
         self.observed = {
             name: bool(lacks_sigma_o[sample.of(name)].any()) for name in sample.names if sample.of(name).any()
         }
 
-    def _follow_a_sibling(self, family: list[str]) -> None:
-        """The leader of a family is the one that is given best."""
-        ranked = sorted(family, key=lambda key: (not _is_given(self.given.variables[key]), len(self.lacking(key))))
+    def _follow_a_sibling(self, siblings: list[str]) -> None:
+        """The one whose errors are given most fully leads, and the others take theirs from it."""
+        ranked = sorted(siblings, key=lambda key: (not _is_given(self.given.variables[key]), len(self.lacking(key))))
         for key in ranked[1:]:
             self.leader_of[key] = ranked[0]
             if _is_given(self.given.variables[key]):
@@ -103,7 +103,7 @@ class _Gaps:
             else:
                 self.copies[key] = ranked[0]
 
-    def family(self, leader: str) -> list[str]:
+    def with_siblings(self, leader: str) -> list[str]:
         return [key for key, other in self.leader_of.items() if other == leader]
 
     def lacking(self, key: str) -> list[Parameter]:
@@ -115,14 +115,13 @@ class _Gaps:
         lacking = set(self.lacking(key))
         if not lacking:
             return True
-        rows = self.sample.about(*self.family(key)) & self.sample.is_at_a_point
+        rows = self.sample.about(*self.with_siblings(key)) & self.sample.is_at_a_point
         must_vary = [self.sample.d[rows]]
         must_vary += [self.sample.H.xyz[rows]] if LENGTH_SCALE in lacking else []
         must_vary += [self.sample.levels[rows].round(1)] if self.given.on_levels and VERTICAL_SCALE in lacking else []
         # A variable that is alone has no other reports to tell its σo from its σb.
-        count = len(lacking) + (
-            len(self.given.variables) == 1 and not self.given.on_levels and self.observed.get(key, False)
-        )
+        is_alone = len(self.given.variables) == 1 and not self.given.on_levels
+        count = len(lacking | {SIGMA_O} if is_alone and self.observed.get(key) else lacking)
         return rows.sum() >= PER_PARAMETER * count and all(np.ptp(values, axis=0).any() for values in must_vary)
 
     def borrow(self) -> None:
@@ -136,14 +135,19 @@ class _Gaps:
                 self._size_by_balance(key, fittable)
 
     def _size_by_balance(self, key: str, fittable: list[str]) -> None:
+        """Settle a variable whose σb cannot be fitted.
+
+        The mass takes its σb from a wind or the temperature, and those take theirs from the mass. Any other variable
+        is an error if it has reports or a part in the run, and is otherwise held at its background.
+        """
         roles = self.given.roles
         lacks_size = math.isnan(self.models[key].sigma_b)
         sized = [k for k in roles.keys[1:] if k in self.leaders and (k in fittable or self.models[k].sigma_b > 0)]
-        rows = self.sample.about(*self.family(key))
+        rows = self.sample.about(*self.with_siblings(key))
         if key == roles.mass and sized and lacks_size and set(self.lacking(key)) == {SIGMA}:
             self.mass_from = sized[0]
         elif key != roles.mass and key in roles.keys and roles.mass and lacks_size:
-            self.derived += self.family(key)
+            self.derived += self.with_siblings(key)
             self._drop(key)
         elif key in roles.keys or rows.any() or self.models[key].sigma_b > 0:
             raise _too_few(
@@ -154,7 +158,7 @@ class _Gaps:
         self.leaders.remove(key)
 
     def _drop(self, leader: str) -> None:
-        for key in self.family(leader):
+        for key in self.with_siblings(leader):
             for mapping in (self.models, self.copies, self.loans):
                 mapping.pop(key, None)
 

@@ -22,7 +22,7 @@ from daoi.observing.sample import Sample
 
 PER_TYPE = 30  # reports before a type may have a σo of its own
 MOST_TYPES = 8
-BY_CHANCE = 3  # a profile that varies by a larger factor is kept without a test
+CLEARLY_UNEVEN = 3  # a profile that varies by a larger factor is kept without a test
 # From rough to smooth, with the length scales at which they describe much the same innovations.
 _LIKE_LENGTHS: dict[Correlation, float] = {Exponential(): 3.0, Soar(): 1.0, Gaussian(): 1.2}
 
@@ -36,8 +36,8 @@ class Search:
         self.key = key
         # On levels a further component costs more than twice the time, for a gain of 1 to 2% at withheld soundings.
         self.is_open = key in template.open and not template.errors.on_levels
-        family = template.followers(key)
-        self.sample = sample[sample.about(*family)]
+        siblings = template.followers(key)
+        self.sample = sample[sample.about(*siblings)]
         self.names = [name for name in template.observed if self.sample.of(name).any()]
         self.fitter = Fitter(self.sample, template.errors.on_levels, effort, variables={key, *self.names})
 
@@ -50,9 +50,9 @@ class Search:
     def structure(self) -> list[Step]:
         """Every step, in order."""
         if not self.is_open:
-            return [self.even, self.types]
+            return [self.without_profiles, self.types]
         terrain = [partial(self.terrain, amplitude) for amplitude in (RUGGEDNESS, RELIEF, ALTITUDE)]
-        first = [self.heights, self.coasts, self.shapes, self.flatter]
+        first = [self.heights, self.coasts, self.shapes, self.without_scales]
         return [*first, *terrain, self.second_scale, self.without_first, self.types]
 
     def _unknown(self, parameter: Parameter, number: int = 0) -> Unknown:
@@ -94,7 +94,7 @@ class Search:
             for shape in smoother
         ]
 
-    def flatter(self, best: Fit) -> list[Fit]:
+    def without_scales(self, best: Fit) -> list[Fit]:
         """No vertical or land scale: either may only have been making up for the wrong correlation."""
         fitted = [scale for scale in (VERTICAL_SCALE, LAND_SCALE) if self._unknown(scale) in best.values]
         return [Fit(self._first_changed(best.template, **{scale.attribute: None}), {}) for scale in fitted]
@@ -135,11 +135,13 @@ class Search:
         starts = {unknown._replace(number=unknown.number - 1): best.values[unknown] for unknown in later}
         return [Fit(best.template.changed(self.key, background=self._components(best.template)[1:]), starts)]
 
-    def even(self, best: Fit) -> list[Fit]:
+    def without_profiles(self, best: Fit) -> list[Fit]:
         """No profiles by level. Neighbours' errors go together, so the spreads of two bands often differ by chance."""
         template = best.template
         for unknown, profile in best.template.profiles.items():
-            if unknown.variable in (self.key, *self.names) and max(profile.factors) < BY_CHANCE * min(profile.factors):
+            if unknown.variable in (self.key, *self.names) and max(profile.factors) < CLEARLY_UNEVEN * min(
+                profile.factors
+            ):
                 template = template.with_profile(unknown, None)
         return [] if template is best.template else [Fit(template, {})]
 

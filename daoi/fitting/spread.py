@@ -17,9 +17,9 @@ UNEVEN = 1.4  # the ratio between the spreads of two bands of levels that calls 
 
 def innovations_about(key: str, sample: Sample, errors: GroupErrors) -> tuple[Floats, Floats, Floats]:
     """The innovations that tell mainly of a field or its siblings, in its unit, with their levels and any σo."""
-    family = next((family for family in SIBLINGS if key in family), (key,))
-    weight = np.linalg.norm([sample.H.centres.trait(weight_of(sibling)) for sibling in family], axis=0)
-    rows = sample.about(*family) & sample.is_at_a_point & (weight > 0)
+    siblings = next((names for names in SIBLINGS if key in names), (key,))
+    weight = np.linalg.norm([sample.H.centres.trait(weight_of(sibling)) for sibling in siblings], axis=0)
+    rows = sample.about(*siblings) & sample.is_at_a_point & (weight > 0)
     return sample.d[rows] / weight[rows], sample.levels[rows], sample.sigma_o(errors)[rows] / weight[rows]
 
 

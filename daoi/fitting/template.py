@@ -1,4 +1,9 @@
-"""An error model with gaps: which of its numbers are fitted, and which are taken from a related variable."""
+"""An error model with gaps: which of its numbers are fitted, and which are taken from a related variable.
+
+*Siblings*, such as u and v, have the same errors. One of them is the *leader*, whose numbers are fitted. The others
+*copy* its components whole or, if the user gave part of theirs, take a *loan* of the missing numbers. A variable with
+too few reports takes a loan of another's scales too.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace

@@ -155,4 +155,10 @@ def group_of(
     errors.check_correlations()
     if transformed := [key for key in roles.keys if variables[key].transform]:
         raise UsageError(f"{transformed[0]} has a transform, so it cannot be in balance.\nPass --balance none.")
+    for key in (key for key in errors.state if models[key].transform):
+        if (by_key[key].rows["value"][by_key[key].used] < 0).mean() > 0.5:
+            raise DataError(
+                f"{key}: most reports are negative, and a transform is for values that cannot be.\n"
+                "Leave the transform out, or give the reports and the background in another unit, such as K."
+            )
     return Group(by_key, errors)

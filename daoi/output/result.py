@@ -1,7 +1,7 @@
 """What an analysis returns."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
@@ -58,7 +58,10 @@ class Analysis:
     errors: ErrorModel  # as used: given, fitted, or both
     time: pd.Timestamp | None
     feedback: pd.DataFrame | None
-    parts: Parts | None = field(default=None, repr=False)  # for daoi's own writers, and not public
+    parts: Parts | None = None  # for daoi's own writers, and not public
+
+    def __repr__(self) -> str:
+        return f"<daoi.Analysis of {', '.join(self.errors.variables)}: see .dataset, .feedback, .errors and .time>"
 
     @cached_property
     def dataset(self) -> xr.Dataset:

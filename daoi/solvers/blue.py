@@ -103,7 +103,7 @@ class Blue(Solver):
 
 
 class Forced:
-    """The increment B Hᵀf of other sources H and a forcing f, of the size of a solver's own weights."""
+    """The increment B Hᵀf for any footprints H and weights f. Its accuracy is that of a solver's own increment."""
 
     def __init__(self, solver: Blue, sources: Footprints, forcing: Floats) -> None:
         self.solver = solver

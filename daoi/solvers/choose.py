@@ -1,4 +1,7 @@
-"""Which method serves which covariance. No other module of the global solver makes such a choice."""
+"""Which product method and which variance search serve a covariance.
+
+A crowded Gaussian needs neither: `lattice.lattice_for` says when it is solved directly instead.
+"""
 
 from dataclasses import dataclass
 
@@ -22,7 +25,10 @@ def products(B: Covariance, H: Footprints, system: System, negligible: float, ma
     """Products that add up to B Hᵀw, for weights of the size that this system's have.
 
     The terms that have levels or slopes share one `Separable`. Each other term has a `Tree` if it is compiled, and
-    else `Blocks`. A product may be coarse only if the weights are solved for with an equally coarse one.
+    else `Blocks`.
+
+    With `may_be_coarse`, `Separable` may use its lattice. That changes B by about 10⁻⁴, which is harmless only if the
+    weights were solved for with the same B, and not by a dense factorisation.
     """
     chosen: list[Product] = []
     separable = []

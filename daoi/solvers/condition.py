@@ -1,8 +1,9 @@
 """The posterior, given the observations: linearise, solve, search along the step, and repeat.
 
 A linear problem is one turn of that loop. Each turn solves with d = y − H(xᵢ) + Hᵢ(xᵢ − xb). An increment is always
-B f + Fβ, for a forcing f at the points that the operators read, and Fᵀf = 0. So the background term of the cost is half
-of f times the increment, and needs no inverse of B.
+B f + Fβ. Here f is a *forcing*: a weight at each point that the operators read. F and β are the predictors and their
+weights, as in `posterior`. As Fᵀf = 0, the background term of the cost is half of f times the increment, and needs no
+inverse of B.
 """
 
 from collections.abc import Callable
@@ -90,7 +91,7 @@ def _searched(x: _Iterate, goal: _Iterate, problem: Problem, r: Floats) -> tuple
     return steps[int(np.argmin(costs))], min(costs)
 
 
-def condition(problem: Problem, method: Method, watch: Callable[[float], object] = bool) -> Posterior:
+def condition(problem: Problem, method: Method, watch: Callable[[float], object] = lambda cost: None) -> Posterior:
     """`watch` is told the cost of a nonlinear problem: at the background, and then after each loop."""
     x: _Iterate | None = None
     for loop in range(1, MOST_LOOPS + 1):

@@ -48,11 +48,11 @@ class Posterior:
         self._sizes = system.predictor_sizes  # these put the columns of F on the scale of d, for the solver's sake
         self._columns = np.column_stack([d[self._order], self._F * self._sizes])
         self._solver = (
-            self._best if method.is_global else LOCAL_SOLVERS[method.solver](self._ordered, self._columns, method)
+            self._global if method.is_global else LOCAL_SOLVERS[method.solver](self._ordered, self._columns, method)
         )
         self._forced: Forced | None = None
 
-        w = self._best.w if system.predictors else np.zeros_like(self._columns)
+        w = self._global.w if system.predictors else np.zeros_like(self._columns)
         self._u = w[:, 1:] / self._sizes  # A⁻¹F
         self._N = self._F.T @ self._u
         self._Fw = w[:, 0] @ self._F
@@ -60,7 +60,7 @@ class Posterior:
         self.beta = self.beta_covariance @ self._Fw
 
     @cached_property
-    def _best(self) -> Blue:
+    def _global(self) -> Blue:
         """The global solver. A local one needs it too, but only to estimate β."""
         if lattice := lattice_for(self._ordered):
             return OnLattice(self._ordered, self._columns, Method(), lattice)
@@ -74,10 +74,10 @@ class Posterior:
     @property
     def weights(self) -> Floats | None:
         """A⁻¹(d − Fβ), which only the global solver has."""
-        return self._as_given(self._best.w[:, 0] - self._u @ self.beta) if self.method.is_global else None
+        return self._as_given(self._global.w[:, 0] - self._u @ self.beta) if self.method.is_global else None
 
-    def _left_to_beta(self, F: Floats, update: Update) -> Floats:
-        """F′ − K F."""
+    def _unexplained(self, F: Floats, update: Update) -> Floats:
+        """F′ − K F: the part of the targets' predictors that the gain does not reproduce, and that β must supply."""
         return F - update.increment[:, 1:] / self._sizes
 
     def at(self, targets: Footprints, with_variance: bool = True) -> Update:
@@ -89,11 +89,11 @@ class Posterior:
         variance = update.variance
         if self.system.predictors:
             F = self.system.design(targets)
-            left = best_left = self._left_to_beta(F, update)
+            left = global_left = self._unexplained(F, update)
             if with_variance and not self.method.is_global:  # the error of a local gain is correlated with that of β
-                best_left = self._left_to_beta(F, self._best.update(targets, with_variance=False))
+                global_left = self._unexplained(F, self._global.update(targets, with_variance=False))
             increment = increment + left @ self.beta
-            variance = np.maximum(variance + (left @ self.beta_covariance * (2 * best_left - left)).sum(axis=1), 0)
+            variance = np.maximum(variance + (left @ self.beta_covariance * (2 * global_left - left)).sum(axis=1), 0)
         return Update(self._forced_increment(targets) if self._forced else increment, variance)
 
     def _forced_increment(self, targets: Footprints) -> Floats:
@@ -102,22 +102,22 @@ class Posterior:
 
     def covariance(self, targets: Footprints) -> Floats:
         """Pa between the targets, for the global solver."""
-        left = self._left_to_beta(self.system.design(targets), self._best.update(targets, with_variance=False))
-        return self._best.covariance(targets) + left @ self.beta_covariance @ left.T
+        left = self._unexplained(self.system.design(targets), self._global.update(targets, with_variance=False))
+        return self._global.covariance(targets) + left @ self.beta_covariance @ left.T
 
     def withheld(self, sources: np.ndarray | None = None) -> Withheld:
-        """Each observation against the analysis made without all that have its source; by default, without itself."""
+        """Each observation against the analysis without those that share its label in `sources`, or without itself."""
         sets = np.arange(len(self.d)) if sources is None else np.unique(sources[self._order], return_inverse=True)[1]
         update = self._solver.withheld(sets)
         residual = self._columns[:, 0] - update.increment[:, 0]
         variance = update.variance
         if self.system.predictors:
-            best = update if self.method.is_global else self._best.withheld(sets)
-            left = self._left_to_beta(self._F, update)
+            best = update if self.method.is_global else self._global.withheld(sets)
+            left = self._unexplained(self._F, update)
             beta, covariance = self._beta_without(sets, best)
             residual = residual - (left * beta).sum(axis=1)
             variance = variance + np.einsum(
-                "ni,nij,nj->n", left, covariance, 2 * self._left_to_beta(self._F, best) - left
+                "ni,nij,nj->n", left, covariance, 2 * self._unexplained(self._F, best) - left
             )
         return Withheld(self._as_given(residual), self._as_given(variance))
 
@@ -126,7 +126,7 @@ class Posterior:
 
         A set adds uᵀ(Q_SS)⁻¹u to N, and uᵀ(Q_SS)⁻¹w to FᵀA⁻¹d. Both follow from the withheld residuals of F and d.
         """
-        residuals = np.column_stack([self._columns[:, 0] - best.increment[:, 0], self._left_to_beta(self._F, best)])
+        residuals = np.column_stack([self._columns[:, 0] - best.increment[:, 0], self._unexplained(self._F, best)])
         shares = np.zeros((sets.max() + 1, len(self.beta), residuals.shape[1]))
         np.add.at(shares, sets, self._u[:, :, None] * residuals[:, None, :])
         N = self._N - shares[:, :, 1:]
@@ -136,9 +136,12 @@ class Posterior:
         beta = np.einsum("sij,sj->si", covariance, self._Fw - shares[:, :, 0])
         return beta[sets], covariance[sets]
 
-    def moved_to(self, sources: Footprints, forcing: Floats, beta: Floats) -> "Posterior":
-        """The same errors about the increment B Hᵀf + Fβ, for these sources H. A line search ends at such a state."""
+    def moved_to(self, probes: Footprints, forcing: Floats, beta: Floats) -> "Posterior":
+        """A copy with the same variance, but the increment B f + Fβ, for a forcing f at the probes.
+
+        A line search that takes less than the whole step ends at such a state.
+        """
         moved = copy(self)
-        moved._forced = Forced(self._best, sources, forcing)
+        moved._forced = Forced(self._global, probes, forcing)
         moved.beta = beta
         return moved

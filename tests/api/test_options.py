@@ -38,3 +38,25 @@ def test_a_bad_value_is_refused_as_on_the_command_line(cli):
         "analyse", "-b", "background.nc", "-y", "obs.csv", "-o", "an.nc", "--length-scale", "far", status=2
     ).err
     assert str(refusal.value).split("\n")[0] in printed
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"output": True}, "output: bool is not the name of a file"),
+        ({"save_errors": 1}, "save_errors: int is not the name of a file"),
+        ({"grid": 0.5}, "W/E/S/N/STEP"),
+        ({"grid": (0, 12, 45, 55, 1)}, "W/E/S/N/STEP"),
+        ({"errors": 3}, "int is not an error model"),
+    ],
+)
+def test_a_value_of_the_wrong_type_is_a_usage_error(keywords, message):
+    with pytest.raises(daoi.UsageError, match=message):
+        daoi.analyse(field(), twin_reports(0, 20), **GIVEN | keywords)
+
+
+def test_diagnose_refuses_no_table_and_a_switch_for_a_file():
+    with pytest.raises(daoi.UsageError, match="no table"):
+        daoi.diagnose(None)
+    with pytest.raises(daoi.UsageError, match="fit: bool"):
+        daoi.diagnose(daoi.innovations(field(), twin_reports(0, 20)), fit=True)

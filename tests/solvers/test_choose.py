@@ -64,7 +64,7 @@ def assert_gives_the_dense_formula(shape, on_levels):
     update = posterior.at(Footprints(points("t", *targets)))
     assert np.abs(update.increment - d @ gain).max() < 1e-3 * SIGMA_B
     assert np.abs(update.variance - SIGMA_B**2 + (gain * b).sum(axis=0)).max() < 0.01 * SIGMA_B**2
-    return posterior._best
+    return posterior._global
 
 
 @pytest.mark.parametrize("search", [ByResiduals, ByShells])

@@ -47,7 +47,7 @@ def test_a_large_problem_comes_close_to_the_dense_formula(monkeypatch, shape):
     monkeypatch.setattr(lattice, "CROWDED", 0)
     system, d, source, A = problem(1200, shape=shape)
     posterior = Posterior(system, d, Method())
-    assert (type(posterior._best) is lattice.OnLattice) == (shape == "gaussian")
+    assert (type(posterior._global) is lattice.OnLattice) == (shape == "gaussian")
     withheld = posterior.withheld(source)
     for out in (source == name for name in np.unique(source)[::15]):
         gain = np.linalg.solve(A[~out][:, ~out], A[~out][:, out])

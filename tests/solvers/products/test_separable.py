@@ -36,7 +36,7 @@ def iterative(monkeypatch):
 def test_the_separable_solver_gives_the_blue(iterative, options, on_lattice):
     system, d, targets = problem(**options)
     solver = Posterior(system, d, Method())
-    kinds = {type(field.across) for field in solver._best.inverse.products[0].fields.values()}
+    kinds = {type(field.across) for field in solver._global.inverse.products[0].fields.values()}
     assert kinds == {separable._OnLattice if on_lattice else separable._Direct}
     assert_is_the_blue(solver.at(targets), system, d, targets)
 
@@ -54,6 +54,6 @@ def test_worker_processes_give_the_same_answer(iterative, monkeypatch):
     with threads(2):
         solver = Posterior(system, d, Method())
         found = solver.at(targets)
-    assert "_task_in_processes" in vars(solver._best)
+    assert "_task_in_processes" in vars(solver._global)
     np.testing.assert_allclose(found.increment, alone.increment, atol=1e-5 * SIZES["z"])  # sums in float32
     np.testing.assert_allclose(found.variance, alone.variance, rtol=1e-3)
