@@ -31,6 +31,12 @@ def slope_of(amplitude: str) -> str:
     return f"slope of {amplitude}"
 
 
+def _rows(values: Floats, index: Any) -> Floats:
+    """`values[index]`. `take` is several times quicker for whole rows, but would first copy a broadcast constant."""
+    is_list = isinstance(index, np.ndarray) and index.dtype.kind == "i"
+    return values.take(index, 0) if is_list and values.strides[0] else values[index]
+
+
 @dataclass(frozen=True)
 class Points:
     """Earth-centred positions in km, of shape (…, n, 3), with named traits of shape (…, n)."""
@@ -53,11 +59,7 @@ class Points:
         return Points(xyz, {name: np.repeat(values[:1], len(xyz), axis=0) for name, values in self.traits.items()})
 
     def __getitem__(self, index: Any) -> "Points":
-        if isinstance(index, np.ndarray) and index.dtype.kind == "i":  # several times quicker for whole rows
-            return Points(
-                self.xyz.take(index, 0), {name: values.take(index, 0) for name, values in self.traits.items()}
-            )
-        return Points(self.xyz[index], {name: values[index] for name, values in self.traits.items()})
+        return Points(_rows(self.xyz, index), {name: _rows(values, index) for name, values in self.traits.items()})
 
     @staticmethod
     def joined(parts: "Sequence[Points]") -> "Points":

@@ -78,8 +78,9 @@ class Group:
         for key, wanted in self.traits_by_source(weights).items():
             traits |= self.reports[key].surroundings.traits(sites, wanted | (every_trait & {HOURS}))
         for key, weight in weights.items():
-            traits[weight_of(key)] = weight * phases.allowed(self.reports[key].surroundings.background, key, sites)
-        traits[KIND] = np.full(len(sites), float(kind))
+            allowed = phases.allowed(self.reports[key].surroundings.background, key, sites)
+            traits[weight_of(key)] = np.broadcast_to(weight * allowed, len(sites))  # a constant takes no memory
+        traits[KIND] = np.broadcast_to(float(kind), len(sites))
         return Points(sites.xyz, traits if level is None else traits | {LEVEL: level})
 
 

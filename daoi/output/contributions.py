@@ -41,7 +41,10 @@ def _in_state(group: Group, wanted: Mapping[str, Wanted]) -> dict[str, Wanted]:
 
 
 def _points(group: Group, key: str, wanted: Wanted, place: Place) -> Points:
-    weights = {variable: np.broadcast_to(weight, wanted.xb.shape)[place] for variable, weight in wanted.weights.items()}
+    weights = {
+        variable: weight if weight.size == 1 else np.broadcast_to(weight, wanted.xb.shape)[place]
+        for variable, weight in wanted.weights.items()
+    }
     kind = group.kind(key if key in weights else next(iter(weights)))
     return group.points(wanted.sites(place), wanted.at(wanted.level, place), weights, kind)
 
@@ -50,7 +53,8 @@ def _chunks(group: Group, wanted: Mapping[str, Wanted]) -> Iterator[dict[str, Pl
     """The values that have a background, in compact sets of whole columns that fit in memory."""
     per_point = PER_POINT + PER_POINT_AND_VARIABLE * len(group.errors.state)
     at_a_time = max(memory.share(0.4, MOST_BYTES), MOST_BYTES // 50) // per_point
-    if sum(variable.xb.size for variable in wanted.values()) <= at_a_time:
+    is_one_layer = sum(len(variable.xb) for variable in wanted.values()) == 1  # its points are the grid's, with no copy
+    if is_one_layer or sum(variable.xb.size for variable in wanted.values()) <= at_a_time:
         yield {key: variable.with_background() for key, variable in wanted.items()}
         return
     xyz = np.nan_to_num(np.concatenate([variable.columns.xyz for variable in wanted.values()]))
