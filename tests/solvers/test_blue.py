@@ -112,7 +112,14 @@ def test_iterative_path_is_within_its_budget_everywhere(iterative, shape, length
 
 
 @pytest.mark.parametrize(
-    "seed", [1, 25, 35], ids=["a noisy crowd beyond the nearest", "a tile many scales wide", "a kink within a mesh"]
+    "seed",
+    [1, 25, 35, 296],
+    ids=[
+        "a noisy crowd beyond the nearest",
+        "a tile many scales wide",
+        "a kink within a mesh",
+        "a cusp between sampled targets",
+    ],
 )
 def test_the_budget_holds_on_awkward_networks(iterative, seed):
     assert (accuracy.worst_errors(seed) < [1e-3, 0.01]).all()

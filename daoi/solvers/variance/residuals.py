@@ -39,15 +39,19 @@ AT_LEAST = 1e-4
 SKETCH = 24  # random vectors: they put a true 0.01 below ELSEWHERE once in 200 tries
 SEARCHED = 400  # targets, evenly along the tile's curve
 CELL = 0.5  # in L: each cell of this size has a target too
+# With a cusp, the excess falls as exp(−2s). Across a cell this size it stays above ELSEWHERE / 0.01 of its peak.
+CELL_IF_ROUGH = 0.3
 FIRST_WORTH = 0.01  # the squared correlation above which a report outside the tile is taken at first
 HALO = 12  # up to HALO √n of those are taken, beside the n inside
 WATCHED = 700  # the nearest observations, whose columns of U all count; of the rest, those that span the gap do
 CROWD = 20  # chosen from beyond the watched: with so many, the rest of their crowd would tell more, and must be watched
 
 
-def _sample(coordinates: Floats) -> Indices:
+def _sample(coordinates: Floats, is_smooth: bool) -> Indices:
     """The targets among which the sketch looks."""
-    cell = np.floor(coordinates / CELL) @ np.random.default_rng(0).random(coordinates.shape[1])
+    cell = np.floor(coordinates / (CELL if is_smooth else CELL_IF_ROUGH)) @ np.random.default_rng(0).random(
+        coordinates.shape[1]
+    )
     evenly = np.arange(0, len(cell), len(cell) // SEARCHED + 1)
     cells, first = np.unique(cell, return_index=True)
     return np.union1d(evenly, first[~np.isin(cells, cell[evenly])])
@@ -181,7 +185,7 @@ class ByResiduals(Search):
         if np.ptp(kind := targets.centres.trait(KIND)):  # each variable needs probes of its own
             coordinates = np.column_stack([coordinates, 3 * kind])
         tried = spread_out(coordinates, PROBES)
-        left = _sample(coordinates)
+        left = _sample(coordinates, all(shape.correlation.smooth for shape in self.system.B.shapes))
         while True:
             factor = candidates.grow(chosen, targets[tried], factor)
             left = np.setdiff1d(left, tried, True)

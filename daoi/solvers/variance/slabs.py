@@ -86,8 +86,11 @@ class OnPivots(Slab):
 
 def split(B: Covariance, targets: Footprints, prior: Floats) -> list[Slab]:
     """The slabs of a tile. Targets with no variance to lose are in none."""
+    kind = targets.centres.trait(KIND)
+    if not B.has_levels and prior.all() and kind.min() == kind.max():  # the usual case, without the work below
+        return [Slab(slice(None), targets, prior, 0.0)]
     storey = B.storey(targets.centres)
-    number = np.where(prior > 0, (storey / THICKNESS).round() + 1e6 * (targets.centres.trait(KIND) + 1), 0)
+    number = np.where(prior > 0, (storey / THICKNESS).round() + 1e6 * (kind + 1), 0)
     if number.min() == number.max():
         return [Slab(slice(None), targets, prior, float(storey.mean()))] if number[0] else []
     order = np.argsort(number, kind="stable")
