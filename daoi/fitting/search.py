@@ -53,7 +53,7 @@ class Search:
             return [self.without_profiles, self.types]
         terrain = [partial(self.terrain, amplitude) for amplitude in (RUGGEDNESS, RELIEF, ALTITUDE)]
         first = [self.heights, self.coasts, self.shapes, self.without_scales]
-        return [*first, *terrain, self.second_scale, self.without_first, self.types]
+        return [*first, *terrain, self.second_scale, self.without_first, self.shorter, self.types]
 
     def _unknown(self, parameter: Parameter, number: int = 0) -> Unknown:
         return Unknown(self.key, parameter, "background", number)
@@ -134,6 +134,22 @@ class Search:
         later = (u for u in best.values if u.variable == self.key and u.matrix == "background" and u.number)
         starts = {unknown._replace(number=unknown.number - 1): best.values[unknown] for unknown in later}
         return [Fit(best.template.changed(self.key, background=self._components(best.template)[1:]), starts)]
+
+    def shorter(self, best: Fit) -> list[Fit]:
+        """A fresh start for a first component whose σ exceeds the spread of the innovations.
+
+        Near neighbours fix only a ratio of σ to the scales. Along that ridge the likelihood is so flat that a search
+        can stall far from the best.
+        """
+        sigma = self._unknown(SIGMA)
+        ratio = self.fitter.spread(best.template.errors, sigma) / best.values.get(sigma, np.inf)
+        if not 0 < ratio < 1:
+            return []
+        ratio *= 0.7  # the other components and R have the rest of the spread
+        power = 1 if self._components(best.template)[0].correlation.smooth else 2
+        scales = (self._unknown(scale) for scale in (LENGTH_SCALE, VERTICAL_SCALE))
+        starts = {scale: best.values[scale] * ratio**power for scale in scales if scale in best.values}
+        return [Fit(best.template, starts | {sigma: best.values[sigma] * ratio})]
 
     def without_profiles(self, best: Fit) -> list[Fit]:
         """No profiles by level. Neighbours' errors go together, so the spreads of two bands often differ by chance."""

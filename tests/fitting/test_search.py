@@ -3,7 +3,7 @@ import pytest
 
 import daoi
 from tests.fitting.twins import fitted, pooled_tables, summary
-from tests.support import B, scattered, twin_reports
+from tests.support import DATA, NOWHERE, B, needs_data, scattered, twin_reports
 
 
 def test_pooled_times_show_two_scales():
@@ -33,3 +33,12 @@ def test_pooled_times_show_a_vertical_scale_and_each_types_error():
 def test_heights_that_do_not_matter_are_left_out():
     table = twin_reports(0, 600).assign(elevation=np.random.default_rng(1).uniform(0, 1500, 600))
     assert fitted(table).errors.variables["t2m"].B.traits == set()
+
+
+@needs_data
+def test_diagnose_and_analyse_fit_the_same_model_to_the_same_reports():
+    """On these reports a search can stall where σb and the scales are all several times too large."""
+    analysis = daoi.analyse(DATA / "cases/t2m_grib.grib", DATA / "cases/obs_3day.bufr", at=NOWHERE)
+    fits = analysis.errors, daoi.diagnose(analysis.feedback).fit()
+    by_analyse, by_diagnose = (errors.variables["t2m"].sigma_b for errors in fits)
+    assert by_diagnose == pytest.approx(by_analyse, rel=0.15)
