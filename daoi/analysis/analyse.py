@@ -83,12 +83,13 @@ def _errors_used(plan: Plan, groups: Sequence[Group], settings: Settings) -> Err
 
 
 def _written(plan: Plan, groups: Sequence[Group]) -> list[str]:
-    """The variables that the analysis holds. One that the fit left out of the state is written only if asked for."""
+    """The variables that the analysis holds. One that the fit left out is written if asked for, or if all were."""
     present = [key for group in groups for key in group.reports]
     held = [key for group in groups for key in group.reports if key in plan.state and key not in group.errors.state]
     if held:
         log.info(f"{', '.join(held)}: held as in the background, as no σb is given and no report is mainly of it")
-    return [key for key in plan.written if key in present and (key not in held or key in plan.variables.asked)]
+    candidates = [key for key in plan.written if key in present]
+    return [key for key in candidates if key not in held or key in plan.variables.asked] or candidates
 
 
 def _whole(solved: Solved, request: Request) -> Parts:

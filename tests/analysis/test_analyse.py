@@ -4,7 +4,9 @@ import xarray as xr
 
 import daoi
 from tests.observing.cases import NOON, at_hours
+from tests.radar import air
 from tests.support import GIVEN, B, field, flat, grid_points, places, reports, twin_reports
+from tests.upper_air import rows
 
 
 def test_an_analysis_is_the_next_background_with_its_other_fields():
@@ -32,3 +34,9 @@ def test_a_variable_with_too_few_reports_stops_the_run_only_if_it_was_asked_for(
     assert set(daoi.analyse(background, table).dataset.data_vars) == {"t2m", "t2m_variance", "t2m_increment", "sst"}
     with pytest.raises(daoi.DataError, match="sst: 3 usable observations are too few"):
         daoi.analyse(background, table, var=["t2m", "sst"])
+
+
+def test_with_every_echo_outside_and_no_errors_given_allow_empty_writes_the_background():
+    background = air()
+    analysis = daoi.analyse(background, rows("dbz", 30, lat=-60, lon=100, height=2000), allow_empty=True)
+    np.testing.assert_array_equal(analysis.dataset["qr"], background["qr"])
