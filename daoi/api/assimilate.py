@@ -89,9 +89,8 @@ def _with_implied(options: Mapping[str, Any], has_background: bool) -> dict[str,
     return given
 
 
-def _request(values: Mapping[str, Any], settings: Settings, has_background: bool) -> Request:
+def _request(values: Mapping[str, Any], settings: Settings, has_background: bool, with_variance: bool) -> Request:
     at = values["at"]
-    with_variance = values["variance"] and not values["no_variance"]
     if at is not None and values["grid"]:
         raise UsageError("--at and --grid both say where the analysis is wanted.\nGive one.")
     if not has_background and at is None and not values["grid"]:
@@ -134,6 +133,7 @@ def run_analysis(
     check_keywords(AnalysisOptions, options)
     options = _with_implied(options, background is not None)
     names = {name: os.fspath(value) for name, value in options.items() if inputs.is_path(value)}
+    with_variance = bool(options.get("variance", True)) and not options.get("no_variance")
     files = AnalysisFiles(
         names.get("output"),
         names.get("feedback"),
@@ -141,10 +141,10 @@ def run_analysis(
         names.get("covariance"),
         history,
         is_at_points="at" in options,
-        with_variance=options.get("variance", True) and not options.get("no_variance"),
+        with_variance=with_variance,
     )
     values, settings = _read_options(options, [background, observations], files.names)
-    request = _request(values, settings, background is not None)
+    request = _request(values, settings, background is not None, with_variance)
     fields = _background(background, settings)
     files.check_background(fields.layers, is_on_its_grid=not request.grid)
     frames = _frames(observations, settings)

@@ -68,8 +68,8 @@ def _without_outliers(template: Template, sample: Sample) -> tuple[Sample, Value
         return sample, {}
     rough = _robust_fit(template, sample)
     is_kept = np.ones(len(sample), bool)
-    is_kept[is_checked] = ~contradicted(sample[is_checked], rough.model, OUT_OF_FIT)[0]
     checked = sample[is_checked]
+    is_kept[is_checked] = ~contradicted(checked, rough.model, OUT_OF_FIT)[0]
     starts = {
         unknown: value
         for unknown, value in rough.values.items()
