@@ -51,13 +51,12 @@ AROUND = 16  # observations round each of those
 
 
 def _sample(coordinates: Floats, is_smooth: bool) -> Indices:
-    """The targets among which the sketch looks."""
-    cell = np.floor(coordinates / (CELL if is_smooth else CELL_IF_ROUGH)) @ np.random.default_rng(0).random(
-        coordinates.shape[1]
-    )
-    evenly = np.arange(0, len(cell), len(cell) // SEARCHED + 1)
-    cells, first = np.unique(cell, return_index=True)
-    return np.union1d(evenly, first[~np.isin(cells, cell[evenly])])
+    """The targets among which the sketch looks. The excess rises outward, so each cell gives its outermost."""
+    corners = np.floor(coordinates / (CELL if is_smooth else CELL_IF_ROUGH))
+    cell = corners @ np.random.default_rng(0).random(corners.shape[1])
+    inward = np.argsort(-np.square(coordinates - coordinates.mean(axis=0)).sum(axis=1))
+    outermost = inward[np.unique(cell[inward], return_index=True)[1]]
+    return np.union1d(np.arange(0, len(cell), len(cell) // SEARCHED + 1), outermost)
 
 
 class _Candidates:
