@@ -1,7 +1,8 @@
-"""The parts of the cluster's cost model, from a job of the same proportions as 10⁹ values and 10⁷ observations.
+"""The parts of the cluster's cost model, from jobs of about the proportions of 10⁹ values and 10⁷ observations.
 
-It is `dense` over 25 times the area, on two worker processes, written to Zarr by region. Processor time is counted
-apart for the workers, whose part more of them share out, and for the client with its scheduler.
+python -m benchmarks.cluster [levels]
+
+Two worker processes write Zarr by region. Processor time is counted apart for them, the client and the scheduler.
 """
 
 import resource
@@ -11,35 +12,52 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import chdir, contextmanager
+from pathlib import Path
 
 import numpy as np
-from distributed import Client, LocalCluster
+from distributed import Client, SubprocessCluster
 
+from benchmarks import levels
 from benchmarks.common import print_table, shared
 from daoi import progress
 from daoi.arrays import Floats
 from daoi.cli.main import main as daoi_command
+from daoi.cli.start import own_process
+from daoi.linalg.parallel import ON_CLUSTER_FROM
 from daoi.quantities import show_size
 
 SCALE = 25
-TARGET_SCALE = 1000
 WORKERS = 2
-PARTS = ("reading, checks and preconditioner", "weights", "regions")
-ERRORS = ["--sigma-b", "1", "--sigma-o", "0.5", "--length-scale", "25km"]
+PARTS = ("start-up, reading and checks", "preconditioner and weights", "regions")
+
+
+def surface(workload: Path) -> str:
+    """`dense` over 25 times the area."""
+    subprocess.run([sys.executable, workload, "dense", ".", "--scale", str(SCALE)], check=True)
+    return "-b background.nc -y obs.csv --sigma-b 1 --sigma-o 0.5 --length-scale 25km"
+
+
+def on_levels() -> str:
+    """The global case of `levels`, with as many observations as a solve needs to be shared out."""
+    levels.OBSERVATIONS = ON_CLUSTER_FROM * 21 // 20
+    case = next(iter(levels.CASES.values()))
+    levels.write(case, Path())
+    return levels.flags(case)
 
 
 def peak() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
 
 
-def parts_of_run(client: Client) -> Floats:
-    """For each part: the seconds that pass, and the client's and the workers' processor time."""
+def parts_of_run(client: Client, flags: str) -> Floats:
+    """For each part: the seconds that pass, and the processor time of the client, the scheduler and the workers."""
     marks: dict[str, list[float]] = {}
 
     def mark(name: str) -> None:
         if name not in marks:
             workers = sum(client.run(time.process_time).values())
-            marks[name] = [time.perf_counter(), time.process_time(), workers]
+            scheduler = client.run_on_scheduler(time.process_time)
+            marks[name] = [time.perf_counter(), time.process_time(), scheduler, workers]
 
     @contextmanager
     def marking(name: str) -> Iterator[progress.Report]:
@@ -47,10 +65,9 @@ def parts_of_run(client: Client) -> Floats:
             mark(name)
         yield lambda _: None
 
-    files = ["-b", "background.nc", "-y", "obs.csv", "-o", "an.zarr"]
     mark("start")
-    with progress.shown_by(marking):
-        arguments = ["analyse", *files, *ERRORS, "--scheduler", client.scheduler_info()["address"]]
+    with own_process(), progress.shown_by(marking):
+        arguments = ["analyse", *flags.split(), "-o", "an.zarr", "--scheduler", client.scheduler.address]
         daoi_command(arguments, standalone_mode=False, obj=arguments)
     mark("end")
     return np.diff(list(marks.values()), axis=0)
@@ -61,21 +78,18 @@ def main() -> None:
     here = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     with (
         tempfile.TemporaryDirectory() as folder,
-        LocalCluster(n_workers=WORKERS, threads_per_worker=1, **here) as cluster,
+        SubprocessCluster(n_workers=WORKERS, threads_per_worker=1, **here) as cluster,
         Client(cluster) as client,
         chdir(folder),
     ):
-        subprocess.run([sys.executable, workload, "dense", ".", "--scale", str(SCALE)], check=True)
-        parts = parts_of_run(client)
+        flags = on_levels() if "levels" in sys.argv else surface(workload)
+        client.wait_for_workers(WORKERS)
+        parts = parts_of_run(client, flags)
         worker = max(client.run(peak).values())
-    rows = zip([*PARTS, "all"], [*parts, parts.sum(axis=0)], strict=True)
-    print_table(
-        ["Part", "Time", "Client", "Workers", "Client, at 10⁹ values", "Workers, at 10⁹ values"],
-        (
-            [name, *(f"{x:.1f} s" for x in own), *(f"{x * TARGET_SCALE / SCALE / 60:.0f} min" for x in own[1:])]
-            for name, own in rows
-        ),
-    )
+    total = parts.sum(axis=0)
+    rows = [[name, *(f"{x:.1f} s" for x in own)] for name, own in zip([*PARTS, "all"], [*parts, total], strict=True)]
+    shares = ["share of the work", "", *(f"{x:.1%}" for x in total[1:] / total[1:].sum())]
+    print_table(["Part", "Time", "Client", "Scheduler", "Workers"], [*rows, shares])
     print(f"Peak memory: the client {show_size(peak())}, a worker {show_size(worker)}")
 
 

@@ -1,8 +1,7 @@
 """`daoi analyse`: compare, screen and fit, condition, and write."""
 
-import gc
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -11,6 +10,7 @@ from daoi import progress
 from daoi.analysis import memory
 from daoi.analysis.comparing import compared, planned
 from daoi.analysis.conditioning import conditioned, log_summary, require_reports
+from daoi.analysis.regions import by_region
 from daoi.analysis.repeats import middle_of_span
 from daoi.analysis.screening import fit_and_check, screened
 from daoi.analysis.settings import Request, Settings
@@ -58,7 +58,7 @@ def analyse(background: Background, frames: Sequence[pd.DataFrame], settings: Se
         if request.each_region is None:
             return replace(analysis, parts=_whole(solved, request))
         if budget.region_values:
-            _by_region(solved, analysis, budget.region_values, request.each_region)
+            by_region(solved, analysis, budget, request.each_region)
         else:
             request.each_region(Region(replace(analysis, parts=_whole(solved, request)).dataset, {}, {}))
         return analysis
@@ -114,15 +114,3 @@ def _whole(solved: Solved, request: Request) -> Parts:
     if request.points is not None:
         return solved.at_points(request.points, request.covariance)
     return solved.on_other_grid(request.grid) if request.grid else solved.on_own_grid()
-
-
-def _by_region(solved: Solved, analysis: Analysis, values: int, hand_over: Callable[[Region], object]) -> None:
-    field = solved.background.field(solved.written[0])
-    sizes = dict(zip(field.dims, field.shape, strict=True))
-    blocks = memory.blocks(sizes, values // memory.values_and_layers(solved.background, solved.written)[1])
-    log.info(f"the analysis is made in {len(blocks):,} regions")
-    for block in progress.counted("regions", blocks, len(blocks)):
-        parts = solved.within(memory.window_on(field, block)).on_own_grid(block)
-        hand_over(Region(replace(analysis, parts=parts).dataset, block, sizes))
-        del parts
-        gc.collect()  # a background and its atmosphere refer to each other

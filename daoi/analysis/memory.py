@@ -33,6 +33,7 @@ PER_MORE_FIELD = 48  # bytes more, for each of its quantiles, probabilities and 
 PER_VALUE_READ = 24  # bytes for a value of a field that is only interpolated from
 LEAST_REGION = 100_000  # values
 MOST_REGION = 8_000_000  # values
+REGION_OF_WORKER = 100e6  # bytes
 WINDOW_FROM = 2_000_000  # values: a smaller state is quicker read whole
 CHECKED_FOR_SWAPS = 100_000  # reports
 
@@ -41,6 +42,7 @@ CHECKED_FOR_SWAPS = 100_000  # reports
 class Budget:
     spare: float  # bytes
     region_values: int | None  # None if the state is analysed whole
+    worker_values: int = 0  # in a region that a worker of a cluster makes
 
 
 def threads_within(limit: float) -> int:
@@ -97,7 +99,7 @@ def budget(
         region = int(min(max((limit - fixed - read) / 2 / per_value, LEAST_REGION), MOST_REGION))
         needed = fixed + read + per_value * region
         if needed <= limit:
-            return Budget(limit - needed, region)
+            return Budget(limit - needed, region, min(region, int(REGION_OF_WORKER / per_value)))
     if needed <= limit:
         return Budget(limit - needed, None)
     is_given = bool(settings.resources.max_memory)
@@ -129,12 +131,15 @@ def windowed_to_reports(
 
 
 def blocks(sizes: Mapping[Hashable, int], points: int) -> list[dict[Hashable, slice]]:
-    """Regions of about this many points, as square as the grid allows, so that they hold whole tiles."""
+    """Regions of about this many points, as square as the grid allows, so that they hold whole tiles.
+
+    All are the size of the first, but for the last along each side, so that each is a chunk of a Zarr store.
+    """
     cuts = {}
     left = float(points)
     for number, (dim, size) in enumerate(sorted(sizes.items(), key=lambda item: item[1])):
         count = math.ceil(size / max(left ** (1 / (len(sizes) - number)), 4))
-        cuts[dim] = np.linspace(0, size, count + 1).astype(int).tolist()
+        cuts[dim] = [*range(0, size, math.ceil(size / count)), size]
         left /= size / count
     spans = ([slice(*ends) for ends in pairwise(cuts[dim])] for dim in sizes)
     return [dict(zip(sizes, block, strict=True)) for block in product(*spans)]

@@ -1,7 +1,7 @@
 """The background's fields that have levels, and the pressure and height of each of their points."""
 
-from functools import cache
-from typing import TypeAlias
+from collections.abc import Callable, Hashable
+from typing import Generic, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,20 @@ from daoi.quantities import SCALE_HEIGHT_M
 
 Time: TypeAlias = pd.Timestamp | None
 NEAR_GROUND = 0.97  # of the surface pressure: heights are integrated upward only if the lowest level is this low
+Value = TypeVar("Value")
+
+
+class _Remembered(Generic[Value]):
+    """As `functools.cache`, whose result cannot be sent to a worker."""
+
+    def __init__(self, method: Callable[..., Value]) -> None:
+        self.method = method
+        self.known: dict[Hashable, Value] = {}
+
+    def __call__(self, *arguments: Hashable) -> Value:
+        if arguments not in self.known:
+            self.known[arguments] = self.method(*arguments)
+        return self.known[arguments]
 
 
 class Atmosphere:
@@ -31,9 +45,9 @@ class Atmosphere:
         self.ground = ground
         self.prefers_height = prefers_height
         self.last_position: tuple[object, object, Position] | None = None  # fields on one grid share it
-        self.values = cache(self._values)
-        self.log_pressure = cache(self._log_pressure)
-        self.height = cache(self._height)
+        self.values = _Remembered(self._values)
+        self.log_pressure = _Remembered(self._log_pressure)
+        self.height = _Remembered(self._height)
 
     def _named(self, *names: str | None) -> str | None:
         keys = {layer.name: layer.key for layer in self.fields.layers} | {k: k for k in self.fields.by_key}

@@ -18,7 +18,7 @@ from daoi.faults import UsageError
 from daoi.io import formats
 from daoi.io.error_file import write_errors
 from daoi.io.outputs import Outputs
-from daoi.output.result import Analysis, Region
+from daoi.output.result import Analysis
 from daoi.output.uncertainty import Uncertainty
 
 log = logging.getLogger("daoi")
@@ -88,14 +88,10 @@ class AnalysisFiles:
             raise UsageError("output and each_region both say where the fields go.\nGive one.")
         if self._format != "Zarr" or self.is_at_points:
             return request
-        from daoi.io.zarr_writer import write_region
+        from daoi.io.zarr_writer import ZarrRegions
 
-        def write(region: Region) -> None:
-            outputs.write(
-                str(self.output), partial(write_region, replace(region, dataset=self._fields(region.dataset)))
-            )
-
-        return replace(request, each_region=write)
+        name = str(self.output)
+        return replace(request, each_region=ZarrRegions(name, outputs.staged(name), self.history))
 
     def _fields(self, dataset: xr.Dataset) -> xr.Dataset:
         covariances = [name for name, array in dataset.items() if "other_point" in array.dims]

@@ -5,8 +5,8 @@ import os
 import shutil
 import signal
 import sys
-from collections.abc import Callable, Iterable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Self
 
@@ -63,6 +63,15 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -
             raise DataError(f"{name}: the folder {path.parent} does not exist.\nMake it first.")
 
 
+@contextmanager
+def writing(name: str) -> Iterator[None]:
+    """Turn the system's faults into a message about this output."""
+    try:
+        yield
+    except OSError as cause:
+        raise _unwritable(name, cause) from None
+
+
 class Outputs:
     def __init__(self) -> None:
         self._staged: list[tuple[str, Path]] = []
@@ -70,16 +79,18 @@ class Outputs:
     def __enter__(self) -> Self:
         return self
 
+    def staged(self, name: str) -> Path:
+        """The scratch path for this name, which must have been written by the end."""
+        if name not in dict(self._staged):
+            folder = None if _is_stream(name) else Path(name).resolve().parent
+            with writing(name):
+                self._staged.append((name, scratch.new_folder(folder) / f"new{Path(name).suffix}"))
+        return dict(self._staged)[name]
+
     @progress.stage("writing")
     def write(self, name: str, writer: Callable[[Path], object]) -> None:
-        """Run a writer on a scratch path for this name. A second writer for the name gets the same path."""
-        try:
-            if name not in dict(self._staged):
-                folder = None if _is_stream(name) else Path(name).resolve().parent
-                self._staged.append((name, scratch.new_folder(folder) / f"new{Path(name).suffix}"))
-            writer(dict(self._staged)[name])
-        except OSError as cause:
-            raise _unwritable(name, cause) from None
+        with writing(name):
+            writer(self.staged(name))
 
     def __exit__(self, fault: object, *_: object) -> None:
         try:

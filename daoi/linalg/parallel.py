@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
@@ -15,6 +15,7 @@ from daoi.linalg.cluster import Cluster, connected
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 AHEAD = 8  # tasks for each thread: enough that one slow task does not stall the others
+ON_CLUSTER_FROM = 200_000  # observations: a step of a smaller solve takes less time than sending it round
 
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 _owner: ContextVar[ExitStack] = ContextVar("owner")
@@ -75,18 +76,39 @@ def use_cluster(scheduler: Any) -> None:
     _owner.get().callback(_cluster.reset, _cluster.set(while_threads_last(connected(scheduler, thread_count()))))
 
 
+def cluster_in_use() -> Cluster | None:
+    return _cluster.get()
+
+
 def cluster_threads() -> int:
     cluster = _cluster.get()
     return cluster.threads if cluster else 0
 
 
+def is_for_cluster(observations: int) -> bool:
+    """Whether `spread_for` sends the work on so many to a cluster."""
+    return observations >= ON_CLUSTER_FROM and _cluster.get() is not None
+
+
 def spread(task: Callable[..., Result], items: Iterable[Any], *shared: Any, batch: int = 1) -> Iterator[Result]:
     """`task(*shared, item)` for each, in order: on the cluster, a `batch` to a message, or else on the threads.
 
-    All of it must be picklable, and `shared` must not change once it has been used.
+    All of it must be picklable. The workers keep the first of `shared` for later calls, so it must not change.
     """
     if cluster := _cluster.get():
         return cluster.map(task, items, shared, batch)
+    return in_parallel(partial(task, *shared), items)
+
+
+def spread_for(
+    observations: int, task: Callable[..., Result], items: Sequence[Any], *shared: Any, most: int = 128
+) -> Iterator[Result]:
+    """`spread`, for a step in checking or solving for so many. It stays on the threads if they are few.
+
+    A message has at `most` so many items.
+    """
+    if is_for_cluster(observations):
+        return spread(task, items, *shared, batch=min(len(items) // (4 * cluster_threads()) + 1, most))
     return in_parallel(partial(task, *shared), items)
 
 

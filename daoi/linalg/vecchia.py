@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
-from daoi.linalg.parallel import chunks, in_parallel
+from daoi.linalg.parallel import chunks, spread_for
 
 HALVINGS = 48
 _scratch = threading.local()  # a table as long as A, which it would take too long to make for each tile
@@ -52,30 +52,37 @@ def conditioning_sets(
         early = most // 3
         ranks = np.append(ranks[:early], np.linspace(early, len(points) - 1, most - early).astype(int))
 
-    sets = np.full((len(ranks), neighbours + 1), -1, np.int32)
-    sets[:, -1] = order[ranks]
-
-    def fill(generation: Indices) -> None:
-        """Find the neighbours of the points with these ranks, in a tree of all points up to the last of them."""
-        end = ranks[generation[-1]] + 1
-        members = np.argsort(order[:end])
-        tree = cKDTree(points[members], balanced_tree=False, compact_nodes=False)
-        generation = generation[np.argsort(sets[generation, -1])]
-        for part in chunks(len(generation), 8192):
-            todo = generation[part]
-            asked = neighbours * 4 // 3 + 2
-            while len(todo):
-                rank = ranks[todo]
-                nearest = members.take(tree.query(points[rank], np.arange(1, min(asked, end) + 1))[1])
-                usable = nearest < rank[:, None]
-                count = usable.cumsum(axis=1, dtype=np.int32)
-                row, column = np.nonzero(usable & (count <= neighbours))
-                sets[todo[row], count[row, column] - 1] = order[nearest[row, column]]
-                todo = todo[count[:, -1] < np.minimum(neighbours, rank)]
-                asked = 2 * asked
-
     steps = np.flatnonzero(np.diff((np.log(ranks + 256) / np.log(1.3)).astype(int))) + 1
-    list(in_parallel(fill, np.split(np.arange(len(ranks)), steps)[::-1]))
+    generations = np.split(np.arange(len(ranks)), steps)[::-1]
+    rows = [rows[part] for rows in generations for part in chunks(len(rows), max(len(ranks) // 64, 2**16))]
+    found = spread_for(len(ranks), _earlier, [ranks[some] for some in rows], (points, order, neighbours))
+    sets = np.empty((len(ranks), neighbours + 1), np.int32)
+    sets[:, -1] = order[ranks]
+    for some, nearest in zip(rows, found, strict=True):
+        sets[some, :-1] = nearest
+    return sets
+
+
+def _earlier(ordered: tuple[Floats, Indices, int], ranks: Indices) -> Indices:
+    """The neighbours of the points with these ranks, from a tree of all points up to the last of them."""
+    points, order, neighbours = ordered
+    end = ranks[-1] + 1
+    members = np.argsort(order[:end])
+    tree = cKDTree(points[members], balanced_tree=False, compact_nodes=False)
+    sets = np.full((len(ranks), neighbours), -1, np.int32)
+    together = np.argsort(order[ranks])
+    for part in chunks(len(ranks), 8192):
+        todo = together[part]
+        asked = neighbours * 4 // 3 + 2
+        while len(todo):
+            rank = ranks[todo]
+            nearest = members.take(tree.query(points[rank], np.arange(1, min(asked, end) + 1))[1])
+            usable = nearest < rank[:, None]
+            count = usable.cumsum(axis=1, dtype=np.int32)
+            row, column = np.nonzero(usable & (count <= neighbours))
+            sets[todo[row], count[row, column] - 1] = order[nearest[row, column]]
+            todo = todo[count[:, -1] < np.minimum(neighbours, rank)]
+            asked = 2 * asked
     return sets
 
 
@@ -93,6 +100,11 @@ def regressions(A: Floats, sets: Indices) -> tuple[Floats, Floats]:
     return -u[:, :-1] / u[:, -1:], 1 / u[:, -1]
 
 
+def _columns(regressed: Callable[[Indices], tuple[Floats, Floats]], sets: Indices) -> Floats:
+    gain, left = regressed(sets)
+    return np.column_stack([-gain, np.ones(len(left))]) / np.sqrt(left)[:, None]
+
+
 class InverseFactor:
     """A sparse U with U Uᵀ ≈ A⁻¹. Column j has `values[j]` in the rows `sets[j]`, and zero where those are −1."""
 
@@ -100,12 +112,10 @@ class InverseFactor:
         """`regressed` gives the `regressions` of A for some of the conditioning sets."""
         self.sets = sets[np.argsort(sets[:, -1])]
         self.values = np.empty(sets.shape)
-
-        def fill(part: slice) -> None:
-            gain, left = regressed(self.sets[part])
-            self.values[part] = np.column_stack([-gain, np.ones(len(left))]) / np.sqrt(left)[:, None]
-
-        list(in_parallel(fill, chunks(len(sets), 1024)))
+        parts = chunks(len(sets), 1024)
+        found = spread_for(len(sets), _columns, [self.sets[part] for part in parts], regressed)
+        for part, values in zip(parts, found, strict=True):
+            self.values[part] = values
         self.precision = np.bincount(self.sets.ravel() + 1, np.square(self.values).ravel())[1:]  # the diagonal of U Uᵀ
 
     def transposed(self) -> csr_array:

@@ -1,5 +1,6 @@
 """The OI check (Lorenc 1981): each report against the analysis made without it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from daoi import progress
 from daoi.arrays import Floats, Indices, Mask
 from daoi.errors.points import KIND
 from daoi.linalg.cholesky import Cholesky
-from daoi.linalg.parallel import chunks, in_parallel, thread_count
+from daoi.linalg.parallel import chunks, spread_for
 from daoi.solvers.system import System
 from daoi.solvers.withheld import by_size, local_groups, sets_of, without_sets
 
@@ -116,6 +117,7 @@ class _Sifting:
         self.system = system
         self.d = d
         self.sources = sources
+        _ = system.tree, system.rows, system.background_variance  # made once, and not by each thread
 
     def surprise(self, rows: Indices, others: Indices) -> Floats:
         """How many standard deviations each report is from the analysis of the given other reports."""
@@ -125,29 +127,34 @@ class _Sifting:
     def _of_other_sources(self, rows: Indices, others: Indices) -> Indices:
         return np.where(self.sources.take(others) == self.sources[rows, None], -1, others)
 
-    def _beside_on_curve(self, part: slice) -> Floats:
-        rows = np.arange(part.start, part.stop)
+    def _beside_on_curve(self, rows: Indices) -> Floats:
         beside = rows[:, None] + np.delete(np.arange(-BESIDE, BESIDE + 1), BESIDE)
         beside[(beside < 0) | (beside >= len(self.d))] %= len(self.d)
         return self.surprise(rows, self._of_other_sources(rows, beside))
 
-    def _among(self, rows: Indices, buddies: Indices) -> Floats:
-        parts = in_parallel(lambda part: self.surprise(rows[part], buddies[part]), chunks(len(rows), 1024))
-        return np.concatenate([np.empty(0), *parts])
+    def _buddies(self, rows: Indices) -> Indices:
+        nearest = self.system.tree.query(self.system.places[rows], BUDDIES + 1)[1]
+        return self._of_other_sources(rows, nearest)
+
+    def _among(self, sets: Indices) -> Floats:
+        return self.surprise(sets[:, 0], sets[:, 1:])
+
+    def _of_all(self, task: Callable[..., np.ndarray], rows: np.ndarray) -> np.ndarray:
+        parts = [rows[part] for part in chunks(max(len(rows), 1), 2048)]
+        return np.concatenate(list(spread_for(len(self.d), task, parts, self)))
 
     def worst_first(self, limit: Floats) -> Floats:
         """The same in rounds. In each, a report is taken out if it is past its limit and no neighbour is worse."""
         count = len(self.d)
-        last = np.concatenate(list(in_parallel(self._beside_on_curve, chunks(count, 8192))))
+        last = self._of_all(_Sifting._beside_on_curve, np.arange(count))
         suspects = np.flatnonzero(last > SUSPECT * limit)
-        buddies = self.system.tree.query(self.system.places[suspects], BUDDIES + 1, workers=thread_count())[1]
-        buddies = self._of_other_sources(suspects, buddies)
+        buddies = self._of_all(_Sifting._buddies, suspects)
         excess = np.zeros(count + 1)
         rejected = np.zeros(count + 1, bool)  # the last stands for no one
         changed: Mask = np.ones(len(suspects), bool)
         while changed.any():
             rows = suspects[changed]
-            last[rows] = self._among(rows, buddies[changed])
+            last[rows] = self._of_all(_Sifting._among, np.column_stack([rows, buddies[changed]]))
             excess[rows] = last[rows] / limit[rows]
             worst = excess[suspects] >= 1
             worst[worst] = excess[suspects[worst]] >= excess[buddies[worst]].max(axis=1)
@@ -168,6 +175,13 @@ def _predicted(system: System, d: Floats) -> Floats:
     return F @ np.linalg.lstsq(factor.whiten(F[some]), factor.whiten(d[some, None]))[0][:, 0]
 
 
+def _checked(reports: tuple[System, Floats, Floats, Indices], group: tuple[Indices, Indices]) -> tuple[Indices, Floats]:
+    system, d, limits, sets = reports
+    core, wider = group
+    kinds = system.H.centres.trait(KIND)[wider]
+    return core, by_source(system.matrix(wider), d[wider], limits[wider], sets[wider], kinds)[: len(core)]
+
+
 def surprises(system: System, d: Floats, limit: Floats | float = LIMIT, sources: Indices | None = None) -> Floats:
     """How many standard deviations each report is from the analysis of the others, less those that are worse."""
     order = system.canonical_order(d)
@@ -185,12 +199,7 @@ def surprises(system: System, d: Floats, limit: Floats | float = LIMIT, sources:
         surprise[order] = _Sifting(system, d, sets).worst_first(limits)
         return surprise
     groups = [(everything, everything)] if len(d) <= ALL_AT_ONCE else local_groups(system, sets)
-
-    def check(group: tuple[Indices, Indices]) -> tuple[Indices, Floats]:
-        core, wider = group
-        kinds = system.H.centres.trait(KIND)[wider]
-        return core, by_source(system.matrix(wider), d[wider], limits[wider], sets[wider], kinds)[: len(core)]
-
-    for core, of_core in progress.counted("buddies", in_parallel(check, groups), len(groups)):
+    found = spread_for(len(d), _checked, groups, (system, d, limits, sets))
+    for core, of_core in progress.counted("buddies", found, len(groups)):
         surprise[order[core]] = of_core
     return surprise

@@ -67,6 +67,8 @@ def _tile(task: TileTask, work: tuple[Footprints, bool]) -> Update:
 
 def over_tiles(task: TileTask, targets: Footprints, tiles: list[Indices], with_variance: bool, columns: int) -> Update:
     """Run a task on each tile, on the threads or on the cluster."""
+    if len(tiles) == 1:  # not worth sending the task anywhere
+        return gather([(tiles[0], task.tile(targets[tiles[0]].compact(), with_variance))], len(targets), columns)
     batch = min(len(tiles) // (8 * max(cluster_threads(), 1)), TARGETS_PER_MESSAGE * len(tiles) // max(len(targets), 1))
     updates = spread(_tile, ((targets[index].compact(), with_variance) for index in tiles), task, batch=max(batch, 1))
     return gather(progress.counted("analysing", zip(tiles, updates, strict=True), len(tiles)), len(targets), columns)

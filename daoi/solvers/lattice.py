@@ -7,7 +7,6 @@ tridiagonal, and a variance needs only the same blocks of P. No report is left o
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -18,7 +17,7 @@ from daoi.errors.correlations import Gaussian
 from daoi.errors.term import Term
 from daoi.linalg import curve, memory
 from daoi.linalg.chebyshev import Patch
-from daoi.linalg.parallel import chunks, in_parallel
+from daoi.linalg.parallel import chunks, spread_for
 from daoi.linalg.sorting import found_in
 from daoi.linalg.tiles import bounding_ball
 from daoi.linalg.tridiagonal import BlockTridiagonal
@@ -138,40 +137,46 @@ class Noise:
         return Update(sigma[:, None] * values[:, :-1], sigma**2 * values[:, -1].clip(0, 1))
 
 
+def _information(problem: tuple[Lattice, System, Floats], cell: Indices) -> tuple[Indices, Floats, Floats]:
+    """These reports' part of FᵀR⁻¹F and of FᵀR⁻¹d, and which nodes that is on."""
+    lattice, system, d = problem
+    points = system.H.centres[cell]
+    sigma_o = np.sqrt(system.r[cell])[:, None]
+    scale = lattice.term.amplitude(points)[:, None] / sigma_o
+    d = d[cell] / sigma_o
+    nodes, index = lattice.near(points.xyz)
+    matrix = np.zeros((len(index), len(index)))
+    b = np.zeros((len(index), d.shape[1]))
+    for part, F in lattice.features(nodes, points.xyz):
+        F *= scale[part]
+        matrix += F.T @ F
+        b += F.T @ d[part]
+    return index, matrix, b
+
+
+def _without_mesh(solved: tuple[Noise, Footprints, bool], cell: Indices) -> Update:
+    noise, H, with_variance = solved
+    return noise.tile(H[cell], with_variance, by_mesh=False)
+
+
 class OnLattice(Blue):
     def __init__(self, system: System, d: Floats, method: Method, nodes: Lattice) -> None:
         self.lattice = nodes
         super().__init__(system, d, method)
 
-    def _information(self, cell: Indices) -> tuple[Indices, Floats, Floats]:
-        """These reports' part of FᵀR⁻¹F and of FᵀR⁻¹d, and which nodes that is on."""
-        points = self.system.H.centres[cell]
-        sigma_o = np.sqrt(self.system.r[cell])[:, None]
-        scale = self.lattice.term.amplitude(points)[:, None] / sigma_o
-        d = self.d[cell] / sigma_o
-        nodes, index = self.lattice.near(points.xyz)
-        matrix = np.zeros((len(index), len(index)))
-        b = np.zeros((len(index), d.shape[1]))
-        for part, F in self.lattice.features(nodes, points.xyz):
-            F *= scale[part]
-            matrix += F.T @ F
-            b += F.T @ d[part]
-        return index, matrix, b
-
     def _at_reports(self, with_variance: bool) -> Update:
         """Without a mesh, whose error a precise report would magnify."""
         H = self.system.H
         cells = self.lattice.cells
-        task = partial(self.noise.tile, with_variance=with_variance, by_mesh=False)
-        return gather(zip(cells, in_parallel(task, (H[cell] for cell in cells)), strict=True), *self.d.shape)
+        found = spread_for(len(H), _without_mesh, cells, (self.noise, H, with_variance))
+        return gather(zip(cells, found, strict=True), *self.d.shape)
 
     def _weights(self) -> Floats:
         cells = self.lattice.cells
         P = BlockTridiagonal(self.lattice.bands)
         b = np.zeros((len(self.lattice.nodes), self.d.shape[1]))
-        for index, matrix, part in progress.counted(
-            "filling the lattice", in_parallel(self._information, cells), len(cells)
-        ):
+        found = spread_for(len(self.d), _information, cells, (self.lattice, self.system, self.d), most=8)
+        for index, matrix, part in progress.counted("filling the lattice", found, len(cells)):
             P.add(index, matrix)
             b[index] += part
         self.noise = Noise(self.lattice, P.invert(b), P)

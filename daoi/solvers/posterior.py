@@ -12,7 +12,7 @@ and the increment at a target whose predictors are F′ is K d + (F′ − K F) 
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -83,13 +83,11 @@ class Posterior:
         """The increments that other innovations would give. `made` gives those, as columns, for a system's rows."""
         D = made(self._ordered)
         solver = self._solver_for(np.column_stack([D, self._columns[:, 1:]]), self.method)
-        beta = self.beta_covariance @ self._u.T @ D
+        return partial(self._increments, solver, self.beta_covariance @ self._u.T @ D)
 
-        def increments(targets: Footprints) -> Floats:
-            of_D, of_F = np.split(solver.update(targets, with_variance=False).increment, [D.shape[1]], axis=1)
-            return of_D + (self.system.design(targets) - of_F / self._sizes) @ beta
-
-        return increments
+    def _increments(self, solver: Solver, beta: Floats, targets: Footprints) -> Floats:
+        of_D, of_F = np.split(solver.update(targets, with_variance=False).increment, [beta.shape[1]], axis=1)
+        return of_D + (self.system.design(targets) - of_F / self._sizes) @ beta
 
     def _as_given(self, values: Floats) -> Floats:
         unordered = np.empty_like(values)

@@ -2,16 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any
 
 from daoi.arrays import Floats, Indices
 from daoi.errors.covariance import Covariance
-from daoi.linalg.parallel import cluster_threads, in_parallel, spread
+from daoi.linalg.parallel import is_for_cluster, spread_for
 from daoi.solvers.footprints import Footprints, apply
 
 LARGE_TILE = 130_000  # targets
-ON_CLUSTER_FROM = 200_000  # observations: a smaller product takes less time than sending its vector round
 
 
 class Product(ABC):
@@ -49,10 +47,8 @@ class Product(ABC):
 
     @property
     def is_on_cluster(self) -> bool:
-        return len(self.H) >= ON_CLUSTER_FROM and bool(cluster_threads())
+        return is_for_cluster(len(self.H))
 
-    def _shared_out(self, task: Callable[..., Any], parts: list[slice], w: Any) -> Iterator[Any]:
+    def _shared_out(self, task: Callable[..., Any], parts: list[Any], w: Any) -> Iterator[Any]:
         """`task(self, w, part)` for each part, on the cluster or on the threads."""
-        if self.is_on_cluster:
-            return spread(task, parts, self, w, batch=len(parts) // (4 * cluster_threads()) + 1)
-        return in_parallel(partial(task, self, w), parts)
+        return spread_for(len(self.H), task, parts, self, w)

@@ -5,7 +5,10 @@ correlation is applied to all of them at once, and each target reads off its own
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -25,8 +28,11 @@ from daoi.solvers.products.factors import Factors, Horizontals, Verticals, facto
 NEGLIGIBLE = 1e-10  # the correlation at which pairs are cut
 CROWDED = 400  # neighbours within reach: with more, the lattice is the smaller matrix
 TILE = 160
+PIECE = 32  # tiles, at least, in a task
 COLUMNS = 8  # of w at a time: each has a state of its sources
 STORED_BYTES = 400 * 2**20  # for each latent field; blocks past this are made again in each iteration
+
+States = dict[int, Floats]  # by the number of a field
 
 
 class _Across(ABC):
@@ -41,9 +47,6 @@ class _Across(ABC):
     def block(self, tile: Horizontals) -> tuple[Indices, Floats]:
         """Which rows of a state these need, and the matrix that gives their values from those."""
 
-    def state(self, W: Floats) -> Floats:
-        return W
-
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "stored"}
 
@@ -55,15 +58,8 @@ class _Across(ABC):
                 blocks += in_parallel(lambda tile: self.block(self.sources[tile]), self.tiles[part])
         return blocks
 
-    def _source_block(self, number: int) -> tuple[Indices, Floats]:
+    def source_block(self, number: int) -> tuple[Indices, Floats]:
         return self.stored[number] if number < len(self.stored) else self.block(self.sources[self.tiles[number]])
-
-    def at_sources(self, state: Floats) -> Floats:
-        values = np.empty((len(self.sources), state.shape[1]), state.dtype)
-        for number, tile in enumerate(self.tiles):
-            index, matrix = self._source_block(number)
-            values[tile] = matrix @ state[index]
-        return values
 
     def at(self, others: Horizontals, state: Floats) -> Floats:
         values = np.empty((len(others), state.shape[1]))
@@ -101,13 +97,6 @@ class _OnLattice(_Across):
         F = self.sphere.features(self.nodes[index], tile.columns.xyz[columns], column, tile.direction)
         return index, F
 
-    def state(self, W: Floats) -> Floats:
-        state = np.zeros((len(self.nodes), W.shape[1]), W.dtype)
-        for number, tile in enumerate(self.tiles):
-            index, matrix = self._source_block(number)
-            state[index] += matrix.T @ W[tile]
-        return state
-
 
 def _across(sources: Horizontals, may_be_coarse: bool) -> _Across:
     shape = sources.shape
@@ -131,8 +120,9 @@ class _Field:
         self.levels = white_noise.Line(v.eta, v.is_slope)
         self.times = white_noise.Line(*self._times(v)[:2])
         self.features = self._features(v)
-        self.order = np.argsort(sources.across, kind="stable")
-        self.starts = np.append(0, np.bincount(sources.across).cumsum())
+        self.terms = csr_array((sources.weight, (sources.across, np.arange(len(sources.row)))))  # of each horizontal
+        count = len(self.across.tiles)
+        self.pieces = [range(part.start, part.stop) for part in chunks(count, max(count // 256, PIECE))]
 
     @staticmethod
     def _times(v: Verticals) -> tuple[Floats, Floats, Indices]:
@@ -144,29 +134,56 @@ class _Field:
         both = self.levels.features(v.eta, v.is_slope)[:, :, None] * self.times.features(times, never)[which, None, :]
         return both.reshape(len(v), -1)
 
-    def state(self, w: Floats, quick: bool = False) -> Floats:
+    def _horizontals(self, piece: range) -> Indices:
+        return np.concatenate([self.across.tiles[number] for number in piece])
+
+    def spread(self, w: Floats, horizontals: Indices | slice) -> Floats:
         """The φₖ of each column of w, side by side, so that they share the horizontal correlations too."""
-        sources = self.sources
-        shape = (len(self.sources.horizontals), len(self.features))
-        spread = (
-            csr_array(
-                ((sources.weight * column[sources.row])[self.order], sources.along[self.order], self.starts),
-                shape=shape,
-            )
-            for column in w.T
-        )
-        W = np.hstack([matrix @ self.features for matrix in spread])
-        in_float32 = quick and isinstance(self.across, _OnLattice)  # whose matrices are held in it
-        return self.across.state(W.astype(np.float32 if in_float32 else np.float64, copy=False))
+        terms = self.terms[horizontals]
+        row, along = self.sources.row.take(terms.indices), self.sources.along.take(terms.indices)
+        shape = terms.shape[0], len(self.features)
+        matrices = (csr_array((terms.data * column.take(row), along, terms.indptr), shape=shape) for column in w.T)
+        return np.hstack([matrix @ self.features for matrix in matrices])
+
+    def on_nodes(self, w: Floats, piece: range, dtype: Any) -> tuple[Indices, Floats]:
+        """The rows of a lattice's state that a piece adds to, and what it adds."""
+        assert isinstance(self.across, _OnLattice)
+        W = self.spread(w, self._horizontals(piece)).astype(dtype, copy=False)
+        state = np.zeros((len(self.across.nodes), W.shape[1]), dtype)
+        is_touched = np.zeros(len(state), bool)
+        for number in piece:
+            index, matrix = self.across.source_block(number)
+            state[index] += matrix.T @ W[: len(matrix)]
+            is_touched[index] = True
+            W = W[len(matrix) :]
+        return np.flatnonzero(is_touched), state[is_touched]
+
+    def at_sources(self, w: Floats, state: Floats | None, piece: range) -> tuple[Indices, Floats]:
+        """The rows of the product that a piece adds to, and what it adds. Only a lattice needs a `state`."""
+        blocks = [self.across.source_block(number) for number in piece]
+        if state is None:
+            is_near = np.zeros(len(self.across.sources), bool)
+            for index, _ in blocks:
+                is_near[index] = True
+            state = np.empty((len(is_near), w.shape[1] * self.features.shape[1]))
+            state[is_near] = self.spread(w, np.flatnonzero(is_near))
+        columns = np.vstack([matrix @ state.take(index, 0) for index, matrix in blocks])
+        terms = self.terms[self._horizontals(piece)]
+        row, along = self.sources.row.take(terms.indices), self.sources.along.take(terms.indices)
+        across = np.repeat(np.arange(len(columns)), np.diff(terms.indptr))
+        factors = replace(self.sources, row=row - row.min(), weight=terms.data, across=across, along=along)
+        values = _summed(columns, self.features, factors, 0)
+        touched = np.flatnonzero(values.any(axis=1))
+        return row.min() + touched, values[touched]
 
     def at(self, factors: Factors, state: Floats, rows: int) -> Floats:
-        is_sources = factors is self.sources
-        columns = self.across.at_sources(state) if is_sources else self.across.at(factors.horizontals, state)
-        features = self.features if is_sources else self._features(factors.verticals)
-        values = (
-            _read_off(part, features, factors) for part in np.hsplit(columns, state.shape[1] // features.shape[1])
-        )
-        return np.column_stack([np.bincount(factors.row, factors.weight * terms, rows) for terms in values])
+        return _summed(self.across.at(factors.horizontals, state), self._features(factors.verticals), factors, rows)
+
+
+def _summed(columns: Floats, features: Floats, factors: Factors, rows: int) -> Floats:
+    """From the φₖ at the horizontals, the value of each row."""
+    values = (_read_off(part, features, factors) for part in np.hsplit(columns, columns.shape[1] // features.shape[1]))
+    return np.column_stack([np.bincount(factors.row, factors.weight * terms, rows) for terms in values])
 
 
 def _read_off(columns: Floats, features: Floats, factors: Factors) -> Floats:
@@ -187,25 +204,51 @@ class Separable(Product):
         fields = in_parallel(lambda factors: _Field(factors, may_be_coarse), numbered.values())
         self.fields = dict(zip(numbered, fields, strict=True))
         for field in self.fields.values():
-            field.across.room = memory.share(0.3 / len(self.fields), STORED_BYTES)
+            field.across.room = 0 if self.is_on_cluster else memory.share(0.3 / len(self.fields), STORED_BYTES)
 
     def within(self, negligible: float) -> Product:
         return self
 
+    def _pieces(self, numbers: Collection[int]) -> list[tuple[int, range]]:
+        for number in numbers:
+            _ = self.fields[number].across.stored  # made here, on all cores, and not inside a task
+        return [(number, piece) for number in numbers for piece in self.fields[number].pieces]
+
+    def _piece_on_nodes(self, given: tuple[Floats, Any], piece: tuple[int, range]) -> tuple[Indices, Floats]:
+        w, dtype = given
+        return self.fields[piece[0]].on_nodes(w, piece[1], dtype)
+
+    def _piece_at_sources(self, given: tuple[Floats, States], piece: tuple[int, range]) -> tuple[Indices, Floats]:
+        w, states = given
+        return self.fields[piece[0]].at_sources(w, states.get(piece[0]), piece[1])
+
+    def _on_lattices(self, w: Floats, dtype: Any) -> States:
+        states = {
+            number: np.zeros((len(field.across.nodes), w.shape[1] * field.features.shape[1]), dtype)
+            for number, field in self.fields.items()
+            if isinstance(field.across, _OnLattice)
+        }
+        pieces = self._pieces(states)
+        found = self._shared_out(Separable._piece_on_nodes, pieces, (w, dtype)) if pieces else ()
+        for (number, _), (nodes, added) in zip(pieces, found, strict=True):
+            states[number][nodes] += added
+        return states
+
     def at_sources(self, w: Floats, quick: bool = False) -> Floats:
-        def product(field: _Field) -> Floats:
-            parts = chunks(w.shape[1], COLUMNS)
-            return np.hstack([field.at(field.sources, field.state(w[:, part], quick), len(w)) for part in parts])
+        y = np.zeros_like(w)
+        for part in chunks(w.shape[1], COLUMNS):
+            given = w[:, part], self._on_lattices(w[:, part], np.float32 if quick else np.float64)
+            for rows, added in self._shared_out(Separable._piece_at_sources, self._pieces(self.fields), given):
+                y[rows, part] += added
+        return y
 
-        for field in self.fields.values():
-            _ = field.across.stored  # made here, on all cores, and not inside a task
-        return sum(in_parallel(product, self.fields.values()), np.zeros_like(w))
-
-    def state(self, w: Floats) -> tuple[dict[int, Floats], int]:
+    def state(self, w: Floats) -> tuple[States, int]:
         """That of each field, and how many columns the weights have."""
-        return {number: field.state(w) for number, field in self.fields.items()}, w.shape[1]
+        states = self._on_lattices(w, np.float64)
+        others = {number: field.spread(w, slice(None)) for number, field in self.fields.items() if number not in states}
+        return states | others, w.shape[1]
 
-    def at(self, targets: Footprints, state: tuple[dict[int, Floats], int]) -> Floats:
+    def at(self, targets: Footprints, state: tuple[States, int]) -> Floats:
         of_field, columns = state
         values = np.zeros((len(targets), columns))
         for number, factors in enumerate(factors_of(self.B, targets)):
