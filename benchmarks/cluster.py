@@ -13,6 +13,7 @@ import time
 from collections.abc import Iterator
 from contextlib import chdir, contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from distributed import Client, SubprocessCluster
@@ -67,7 +68,7 @@ def parts_of_run(client: Client, flags: str) -> Floats:
 
     mark("start")
     with own_process(), progress.shown_by(marking):
-        arguments = ["analyse", *flags.split(), "-o", "an.zarr", "--scheduler", client.scheduler.address]
+        arguments = ["analyse", *flags.split(), "-o", "an.zarr", "--scheduler", client.scheduler_info()["address"]]
         daoi_command(arguments, standalone_mode=False, obj=arguments)
     mark("end")
     return np.diff(list(marks.values()), axis=0)
@@ -75,7 +76,11 @@ def parts_of_run(client: Client, flags: str) -> Floats:
 
 def main() -> None:
     workload = shared("bench/workload.py").resolve()
-    here = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    here: dict[str, Any] = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
     with (
         tempfile.TemporaryDirectory() as folder,
         SubprocessCluster(n_workers=WORKERS, threads_per_worker=1, **here) as cluster,
