@@ -98,9 +98,13 @@ class Cholesky:
         """L⁻¹b, in the precision of b. Its squared column norms are bᵀA⁻¹b."""
         return _substituted(self._L, b, False, b.dtype)
 
+    def whiten_transposed(self, b: Floats) -> Floats:
+        """L⁻ᵀb."""
+        return _substituted(self._L, b, True, self._L.dtype)
+
     def solve(self, b: Floats) -> Floats:
         """A⁻¹b."""
-        return _substituted(self._L, _substituted(self._L, b, False, self._L.dtype), True, self._L.dtype)
+        return self.whiten_transposed(_substituted(self._L, b, False, self._L.dtype))
 
     def inverse(self) -> Floats:
         """A⁻¹, for the leave-one-out formulas, which need its entries."""
@@ -130,6 +134,23 @@ class GrowingCholesky:
             old = slice(left.shape[1])
             new = slice(left.shape[1], sum(left.shape))
             x[new] = _substituted(L, b[new] - left @ x[old], False, self.dtype)
+        return x
+
+    @property
+    def first_size(self) -> int:
+        return len(self._rows[0][1])
+
+    def whiten_first(self, b: Floats) -> Floats:
+        """The first block of L⁻¹b."""
+        return _substituted(self._rows[0][1], b[: self.first_size], False, self.dtype)
+
+    def whiten_transposed(self, b: Floats) -> Floats:
+        """L⁻ᵀb."""
+        x = b.astype(self.dtype)
+        for left, L in reversed(self._rows):
+            new = slice(left.shape[1], sum(left.shape))
+            x[new] = _substituted(L, x[new], True, self.dtype)
+            x[: left.shape[1]] -= left.T @ x[new]
         return x
 
     def whiten_last(self, b: Floats, before: Floats) -> Floats:

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daoi.linalg.cholesky import Cholesky, inverse_factors
+from daoi.linalg.cholesky import Cholesky, GrowingCholesky, inverse_factors
 from tests.linalg.matrices import positive_definite, seeds
 
 
@@ -34,6 +34,17 @@ def test_a_stack_of_inverse_factors_agrees_with_numpy(seed, n):
     rng = np.random.default_rng(seed)
     stack = np.array([positive_definite(rng, n) for _ in range(3)])
     np.testing.assert_allclose(inverse_factors(stack), np.linalg.inv(np.linalg.cholesky(stack)), atol=1e-10)
+
+
+def test_a_factor_that_grows_is_that_of_the_whole():
+    rng = np.random.default_rng(0)
+    A, b = positive_definite(rng, 50), rng.standard_normal((50, 3))
+    factor, L = GrowingCholesky(np.float64), np.linalg.cholesky(A)
+    for start, end in ((0, 20), (20, 27), (27, 50)):
+        factor.extend(A[:start, start:end], A[start:end, start:end])
+    np.testing.assert_allclose(factor.whiten(b), np.linalg.solve(L, b), atol=1e-10)
+    np.testing.assert_allclose(factor.whiten_first(b), np.linalg.solve(L, b)[:20], atol=1e-10)
+    np.testing.assert_allclose(factor.whiten_transposed(b), np.linalg.solve(L.T, b), atol=1e-10)
 
 
 def test_an_indefinite_matrix_is_refused():

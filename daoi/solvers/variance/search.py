@@ -37,14 +37,17 @@ class Neighbourhood:
 
     def whitened(self, targets: Footprints) -> Floats:
         """G = L⁻¹H B at the targets. The observations remove GᵀG from the covariance of those."""
-        return self.factor.whiten(covariance(self.system.B, self.system.H[self.S], targets, self.dtype))
+        return self._whiten(covariance(self.system.B, self.system.H[self.S], targets, self.dtype))
+
+    def _whiten(self, b: Floats) -> Floats:
+        return self.factor.whiten(b)
 
     def removed(self, targets: Footprints) -> Floats:
         """The diagonal of GᵀG."""
         removed = np.zeros(len(targets))
         H = self.system.H[self.S]
         for part in chunks(len(targets), max(256, BLOCK // len(H))) if len(H) else ():
-            G = self.factor.whiten(covariance(self.system.B, H, targets[part], self.dtype))
+            G = self._whiten(covariance(self.system.B, H, targets[part], self.dtype))
             removed[part] = np.einsum("ij,ij->j", G, G)
         return removed
 

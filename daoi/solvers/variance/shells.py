@@ -18,6 +18,7 @@ from daoi.linalg.parallel import chunks
 from daoi.linalg.tiles import bounding_ball, partition, spread_out, within
 from daoi.solvers.footprints import BLOCK, Footprints, covariance, variances
 from daoi.solvers.system import System
+from daoi.solvers.variance.condensed import condensed
 from daoi.solvers.variance.removed import STOREY
 from daoi.solvers.variance.search import Neighbourhood, Probes, Search
 
@@ -29,10 +30,10 @@ FLOAT32_NOISE = 0.03  # σo/σb, down to which a neighbourhood can be factorised
 
 SAMPLED = 1500  # of the probes that may be sampled, so many stand for all
 RANKING_PROBES = 6  # of each variable
-FAINTEST = 2e-3  # of a probe's variance: an observation that by itself could remove no more is no candidate
+FAINTEST = 5e-4  # of a probe's variance: an observation so far off that it could remove no more is no candidate
 STRONG = 0.1  # and one that could remove this much is in the first shell
-CHEAP = 900  # observations
-SETTLED = 0.009  # of a probe's variance, removed by the last shell; all later ones then remove about half as much
+CHEAP = 900  # observations: up to so many, it takes fainter ones too
+SETTLED = 0.004  # of a probe's variance, removed by the last shell; all later ones may then remove twice as much
 LOBE = 0.3  # of a slope's correlation, which reaches farther than a value's
 FEWEST = 100  # observations in a shell
 GROWTH = 0.25  # a shell's size, as a share of those before it
@@ -83,7 +84,10 @@ class ByShells(Search):
     def around(self, probes: Sequence[Probes], dtype: Any) -> tuple[Neighbourhood, list[Floats | None]]:
         step = sum(len(slab.points) for slab in probes if not slab.are_enough) // SAMPLED + 1
         watched = [slab.points if slab.are_enough else slab.points[::step].compact() for slab in probes]
-        near, G = self._grown(Footprints.joined(watched), dtype)
+        together = Footprints.joined(watched)
+        near, G = self._grown(together, dtype)
+        if step > 1:
+            near = condensed(near, G, variances(self.system.B, together))
         parts = np.split(G, np.cumsum([len(points) for points in watched])[:-1], axis=1)
         return near, [part if slab.are_enough or step == 1 else None for slab, part in zip(probes, parts, strict=True)]
 
@@ -131,14 +135,8 @@ class ByShells(Search):
             return Neighbourhood(system, chosen, factor, dtype), G
         prior = variances(system.B, probes)
         worth = self._worth(pool, probes, prior, dtype)
-
-        def count_above(share: float) -> int:
-            """How many are worth that much; and more while they are cheap, as many faint ones add up."""
-            return max(int((worth > share).sum()), min(int((worth > share / 15).sum()), CHEAP))
-
-        most = min(count_above(FAINTEST), MOST_IF_ROUGH if system.is_rough else MOST)
-        ranked = np.argsort(-worth, kind="stable")[:most]
-        end = max(FEWEST, count_above(STRONG))
+        ranked = np.argsort(-worth, kind="stable")[: MOST_IF_ROUGH if system.is_rough else MOST]
+        end = max(FEWEST, int((worth > STRONG).sum()), min(int((worth > STRONG / 15).sum()), CHEAP))
         while len(shell := ranked[len(chosen) : end]):
             new = pool[shell][self._by_kind(pool[shell])]
             columns = self._between(np.append(chosen, new), new, dtype)
