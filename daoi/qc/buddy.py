@@ -29,21 +29,24 @@ LEAST_RELIEF = 0.15  # standard deviations that its removal must take off that s
 def _without_bad_sources(Q: Floats, d: Floats, limit: Floats, sources: Indices, kinds: Floats) -> tuple[Floats, Floats]:
     """Each report's surprise, given other sources; and Q without those past their limit. The worst goes first."""
     surprise = np.zeros(len(d))
-    left = np.arange(len(d))
-    while len(left):
-        predicted = without_sets(Q, d[left, None], Q @ d[left, None], sources[left])
-        z = np.abs(d[left] - predicted.increment[:, 0]) / np.sqrt(predicted.variance)
+    left = np.ones(len(d), bool)
+    while left.any():
+        predicted = without_sets(Q, d[:, None], Q @ d[:, None], sources)
+        z = (np.abs(d - predicted.increment[:, 0]) / np.sqrt(predicted.variance))[left]
         for alike in (rows for rows in by_size(sources[left] + 1j * kinds[left]) if rows.shape[1] > 2):
             z[alike] = np.maximum(z[alike], np.median(z[alike], axis=1, keepdims=True) / WHOLE_SOURCE)
         surprise[left] = z
-        excess = z / limit[left]
-        out = (excess > 1) & (sources[left] == sources[left][excess.argmax()])
-        if not out.any():
+        excess = np.where(left, surprise / limit, 0)
+        out = np.flatnonzero((excess > 1) & (sources == sources[excess.argmax()]))
+        if not len(out):
             break
-        G = Cholesky(Q[np.ix_(out, out)]).whiten(Q[np.ix_(out, ~out)])
-        Q = Q[np.ix_(~out, ~out)] - G.T @ G
-        left = left[~out]
-    return surprise, Q
+        G = Cholesky(Q[np.ix_(out, out)]).whiten(Q[out])
+        for part in chunks(len(Q), 64):
+            Q[part] -= G[:, part].T @ G
+        Q[out] = Q[:, out] = 0
+        Q[out, out] = 1  # they stay in Q, on their own, which is quicker than to copy the rest
+        left[out] = False
+    return surprise, Q[np.ix_(left, left)]
 
 
 def by_source(A: Floats, d: Floats, limit: Floats, sources: Indices, kinds: Floats) -> Floats:

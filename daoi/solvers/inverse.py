@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from daoi import progress
 from daoi.arrays import Floats, Indices
 from daoi.faults import DataError
-from daoi.linalg import memory
+from daoi.linalg import grouped, memory
 from daoi.linalg.cg import NotConverged, Operator, Watch, conjugate_gradients, descended, local_norm
 from daoi.linalg.cholesky import Cholesky
 from daoi.linalg.vecchia import InverseFactor, coarse_to_fine, conditioning_sets
@@ -30,6 +30,7 @@ QUICK_NEGLIGIBLE = 1e-4  # under a rough correlation they may leave out correlat
 GAIN_IN_A_ROUND = 3e-4  # of such steps; more would be lost in what they leave out
 ROUNDS = 6
 MORE_NEIGHBOURS = 56  # in the preconditioner, where long tails or levels make each product dear
+GROUPED_BYTES = 256 * 2**20
 MOST_FOR_MORE = 300_000  # observations: the memory that is planned for more has no room for those
 
 # An error e in w moves the analysis by at most σb·‖e‖_A anywhere (Cauchy–Schwarz). The budget is 10⁻³ σb;
@@ -74,9 +75,14 @@ class Inverse:
         return InverseFactor(self._sets[:, np.r_[: self.tuning.neighbours, -1]], self.system.regressions)
 
     @cached_property
-    def _preconditioner(self) -> InverseFactor:
+    def _preconditioner(self) -> csr_array:
+        """Uᵀ. On levels, an observation can depend on too many others for a set of its own."""
+        system = self.system
+        has_room = grouped.BYTES * len(system) <= memory.share(0.2, GROUPED_BYTES)
+        if system.B.has_levels and has_room and not (system.is_rough or system.H.terms):
+            return grouped.grouped_factor(system.H.xyz, system.B.coordinates(system.H.centres), system.matrix)
         is_larger = self._sets.shape[1] > self.tuning.neighbours + 1
-        return InverseFactor(self._sets, self.system.regressions) if is_larger else self.U
+        return (InverseFactor(self._sets, system.regressions) if is_larger else self.U).transposed()
 
     @cached_property
     def products(self) -> list[Product]:
@@ -102,7 +108,7 @@ class Inverse:
         if self.dense:
             return self.dense.solve(d)
         tolerance = ROUGH_TOLERANCE * len(d) ** 0.5 if self.system.is_rough else TOLERANCE
-        Ut = self._preconditioner.transposed()
+        Ut = self._preconditioner
         digits = np.log([tolerance / 2, max(self.tuning.norm(Ut @ d).max(), tolerance)])
         try:
             with progress.stage("iterating") as report:
