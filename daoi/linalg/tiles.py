@@ -51,6 +51,27 @@ def within(tree: cKDTree, centre: Floats, radius: float) -> Indices:
     return np.sort(np.array(tree.query_ball_point(centre, radius), dtype=np.intp))
 
 
+class Balls:
+    """Balls of many sizes, with a tree for those of about each size."""
+
+    def __init__(self, centres: Floats, radii: Floats) -> None:
+        size = np.frexp(np.maximum(radii, radii.max() / 4096))[1]
+        sizes = [np.flatnonzero(size == each) for each in np.unique(size)]
+        self._sizes = [
+            (index, radii[index], radii[index].max(), cKDTree(centres[index], balanced_tree=False)) for index in sizes
+        ]
+
+    def touching(self, centre: Floats, radius: float, least: float) -> Indices:
+        """Those that touch this ball, and whose radius is `least` or more."""
+        found = [np.empty(0, np.intp)]
+        for index, radii, largest, tree in self._sizes:
+            if largest >= least:
+                near = within(tree, centre, radius + largest)
+                gaps = cdist(centre[None], tree.data.take(near, 0))[0] - radius
+                found.append(index[near[radii[near] >= np.maximum(gaps, least)]])
+        return np.concatenate(found)
+
+
 def spread_out(points: Floats, count: int) -> Indices:
     """`count` points that cover the cloud: each is the farthest from those before it."""
     if len(points) <= count:

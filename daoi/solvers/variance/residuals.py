@@ -20,7 +20,7 @@ from daoi.arrays import Floats, Indices, Mask
 from daoi.errors.points import KIND
 from daoi.linalg import curve
 from daoi.linalg.cholesky import Cholesky
-from daoi.linalg.tiles import bounding_ball, spread_out, within
+from daoi.linalg.tiles import Balls, bounding_ball, spread_out, within
 from daoi.linalg.vecchia import InverseFactor
 from daoi.solvers.footprints import Footprints, apply, covariance, variances
 from daoi.solvers.system import System
@@ -152,12 +152,11 @@ class ByResiduals(Search):
         super().__init__(system, inverse_factor)
         self.U = inverse_factor()
         farthest = self.U.sets[:, -2]  # in each column's set
-        self.widths = np.where(farthest < 0, np.inf, np.linalg.norm(system.places[farthest] - system.places, axis=1))
-        self.widest_first = np.argsort(-self.widths, kind="stable")
-        self.negated_widths = -self.widths[self.widest_first]
+        widths = np.where(farthest < 0, np.inf, np.linalg.norm(system.places[farthest] - system.places, axis=1))
         # A precise report matters from beyond the correlation's reach too: it explains those within it.
         indirect = system.reach_km(0.1) * min(1, 0.15 / system.noise_ratio)
         self.reach_km = system.reach_km(1e-3 * system.noise_ratio) + indirect
+        self.spans = Balls(system.places, np.minimum(widths, self.reach_km))
 
     @staticmethod
     def tiles(system: System, targets: Footprints, with_variance: bool) -> list[Indices]:
@@ -187,17 +186,14 @@ class ByResiduals(Search):
         if np.isinf(distance[-1]) or len(self.system) <= 2 * WATCHED:
             return within(self.system.tree, centre, reach), np.inf
         edge = max(distance[-1], radius)
-        wide = self.widest_first[: np.searchsorted(self.negated_widths, radius - edge, "right")]
-        spanning = wide[self._distances(centre, wide) <= radius + np.minimum(self.widths[wide], self.reach_km)]
+        spanning = self.spans.touching(centre, radius, least=edge - radius)
         inside = nearest if edge > radius else within(self.system.tree, centre, radius)
         return self._union(inside, spanning), edge
 
     def _union(self, *parts: Indices) -> Indices:
         """Sorted, and without −1."""
-        is_member = np.zeros(len(self.system) + 1, bool)
-        for part in parts:
-            is_member[part] = True
-        return np.flatnonzero(is_member[:-1])
+        members = np.sort(np.concatenate([[-1], *parts], axis=None, dtype=np.int32))
+        return members[1:][members[1:] != members[:-1]].astype(np.intp)
 
     def around(self, probes: Sequence[Probes], dtype: Any) -> tuple[Neighbourhood, list[Floats | None]]:
         together = Probes(Footprints.joined([slab.points for slab in probes]), all(slab.are_enough for slab in probes))
