@@ -16,7 +16,8 @@ from daoi.native import LOOPS
 
 CACHED = 2**17  # covariances
 MOST_COLUMNS = 8  # TRAITS in native/_loops.c
-RIGHT_HAND_SIDES = 4  # COLUMNS in native/_loops.c
+RIGHT_HAND_SIDES = 32  # COLUMNS in native/_loops.c
+FEW_SIDES = 4  # with more, BLAS is the quicker to apply a block
 MOST_FIELDS = 4  # FIELDS in native/_loops.c
 MOST_SELECTED = 127  # the limit of `gains` in native/_loops.c
 
@@ -112,6 +113,8 @@ class Compiled:
 
     def all_sums(self, sources: Floats, w: Floats, targets: Floats, dtype: Any) -> Floats:
         """The same with no source left out: the tree is one leaf."""
+        if w.shape[1] > FEW_SIDES:
+            return self.times(np.ascontiguousarray(targets), sources, w, dtype)
         leaf = np.array([0, 0, 0, 0, 0, 0, 0, len(sources), 1, 0, 0, np.inf])
         return self.sums(leaf, sources, w, np.ascontiguousarray(targets), np.inf, dtype)
 

@@ -17,7 +17,7 @@ _NUMBER = r"\s*[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?\s*"
 
 def matching(text: pd.Series, pattern: str) -> Mask:
     """By Arrow's own engine: pandas takes many patterns through Python's, cell by cell."""
-    return np.asarray(pc.match_substring_regex(pa.array(text, pa.large_string()), pattern).fill_null(False))
+    return np.asarray(pc.match_substring_regex(pa.array(text.array, pa.large_string()), pattern).fill_null(False))
 
 
 def escaped(text: pd.Series) -> pd.Series:

@@ -1,7 +1,6 @@
 """A smooth function at many points of a patch of a sphere, from its values at a few (Trefethen 2013)."""
 
 from functools import cache, cached_property
-from typing import Any
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1
@@ -9,15 +8,16 @@ from numpy.polynomial.chebyshev import chebpts1
 from daoi.arrays import Floats
 from daoi.linalg import curve
 from daoi.linalg.parallel import chunks
+from daoi.native import LOOPS
 
 TAIL = 2  # degrees: what the last ones add stands for all that would follow
 AT_A_TIME = 4096  # points: their polynomials fit in the cache
 WIDEST = 0.25  # half of a patch's side, where the face's is 1: the map's own curvature is then resolved too
 
 
-def polynomials(x: Floats, count: int, dtype: Any = np.float64) -> Floats:
+def polynomials(x: Floats, count: int) -> Floats:
     """One row for each degree. Their number doubles in each step, as T(m + k) = 2 T(m) T(k) − T(m − k)."""
-    T = np.empty((count, len(x)), dtype)
+    T = np.empty((count, len(x)))
     m = 1
     T[0] = 1
     T[1] = x
@@ -29,8 +29,13 @@ def polynomials(x: Floats, count: int, dtype: Any = np.float64) -> Floats:
 
 
 @cache
+def nodes(count: int) -> Floats:
+    return chebpts1(count)
+
+
+@cache
 def _at_nodes(count: int) -> Floats:
-    return polynomials(chebpts1(count), count)
+    return polynomials(nodes(count), count)
 
 
 @cache
@@ -42,6 +47,24 @@ def to_coefficients(count: int) -> Floats:
 def cardinal(x: Floats, count: int) -> Floats:
     """Each node's weight at each x, one row for each node."""
     return to_coefficients(count).T @ polynomials(x, count)
+
+
+def series_at(coefficients: Floats, x: Floats) -> Floats:
+    """Points × columns. The coefficients have an axis for each row of x, and a last one for the columns."""
+    *counts, columns = coefficients.shape
+    values = np.empty((x.shape[1], columns))
+    if LOOPS:
+        LOOPS.series(
+            np.ascontiguousarray(coefficients), np.array(counts, np.int64), np.ascontiguousarray(x), values, columns
+        )
+        return values
+    for part in chunks(len(values), AT_A_TIME):
+        first, *others = map(polynomials, x[:, part], counts)
+        sums = coefficients.reshape(len(first), -1).T @ first
+        for T in others:
+            sums = np.einsum("ijn,in->jn", sums.reshape(len(T), -1, T.shape[1]), T)
+        values[part] = sums.T
+    return values
 
 
 class Patch:
@@ -77,9 +100,7 @@ class Patch:
 
     @cached_property
     def nodes(self) -> Floats:
-        u, v = (
-            middle + half * chebpts1(n) for middle, half, n in zip(self._middle, self._half, self.shape, strict=True)
-        )
+        u, v = (middle + half * nodes(n) for middle, half, n in zip(self._middle, self._half, self.shape, strict=True))
         return curve.off_face(u[:, None], v, self._face, self._radius)
 
     def rim(self, apart_km: float) -> Floats:
@@ -100,15 +121,8 @@ class Patch:
         return coefficients if np.abs(Tu.T @ tail @ Tv).max() <= tolerance else None
 
     def evaluated(self, coefficients: Floats) -> Floats:
-        """One column for each series, at the points. Only the constant term is kept out of float32."""
-        constant = coefficients[:, 0, 0]
-        rest = coefficients.swapaxes(1, 2).astype(np.float32)
-        rest[:, 0, 0] = 0
-        values = np.empty((self.scaled.shape[1], len(rest)))
-        for part in chunks(len(values), AT_A_TIME):
-            Tu, Tv = (polynomials(x[part], n, np.float32) for x, n in zip(self.scaled, self.shape, strict=True))
-            values[part] = np.einsum("kjn,jn->kn", rest @ Tu, Tv).T
-        return values + constant
+        """One column for each series, at the points."""
+        return series_at(np.moveaxis(coefficients, 0, -1), self.scaled)
 
     @cached_property
     def _cardinal(self) -> list[Floats]:

@@ -1,14 +1,14 @@
 /* The inner loops, without temporary arrays and without the interpreter lock. `errors/compiled.py` and
-   `linalg/cholesky.py` lay out the arguments. The plain versions are `errors/shape.py`, `errors/slopes.py` and LAPACK. */
+   `linalg/` lay out the arguments. The plain versions are `errors/shape.py`, `errors/slopes.py`, NumPy and LAPACK. */
 
 #include <Python.h>
 #include <math.h>
 #include <stdint.h>
 #include <string.h>
 
-enum { CHUNK = 256, LANES = 8, TRAITS = 8, COLUMNS = 4, GROUP = 32, GAUSSIAN = 0, MOST_SELECTED = 127 };
+enum { CHUNK = 256, LANES = 8, TRAITS = 8, COLUMNS = 32, GROUP = 32, GAUSSIAN = 0, MOST_SELECTED = 127 };
 enum { VALUE, EAST, NORTH, UP, ETA, TAU, STRETCH, WIDENING, LOADING }; /* the columns of a loading, as in `shape.py` */
-enum { FIELDS = 4, WEIGHTS = 6, ROWS = 6, PANEL_BYTES = 64 };
+enum { FIELDS = 4, WEIGHTS = 6, ROWS = 6, RUN = 128, PANEL_BYTES = 128 };
 
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
 #define CLONED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default"))) /* AVX-512 or AVX2 */
@@ -18,6 +18,9 @@ enum { FIELDS = 4, WEIGHTS = 6, ROWS = 6, PANEL_BYTES = 64 };
 #define CLONED
 #endif
 #define INLINE static inline __attribute__((always_inline))
+#define LINE 64 /* bytes of cache: a vector that lies across two lines takes twice as long to load */
+#define LINED _Alignas(LINE)
+#define ALIGNED(room) ((void *)((char *)(room) + -(uintptr_t)(room) % LINE)) /* in room that is LINE too large */
 #define EACH(j) _Pragma("omp simd") for (int j = 0; j < count; j++)
 #define UNROLLED(r) _Pragma("GCC unroll 6") for (int r = 0; r < ROWS; r++)
 
@@ -120,6 +123,8 @@ INLINE int weights_of(const Sloped *job, const double *point, const double *load
     return live;
 }
 
+#define VECTOR_BYTES 32
+#define TARGETED CLONED
 #define REAL float
 #define SQRT sqrtf
 #define NAMED(name) name##_single
@@ -136,6 +141,27 @@ INLINE int weights_of(const Sloped *job, const double *point, const double *load
 #include "slopes.h"
 #include "triangles.h"
 #include "gains.h"
+#include "series.h"
+
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#undef VECTOR_BYTES
+#undef TARGETED
+#undef NAMED
+#define VECTOR_BYTES 64
+#define TARGETED __attribute__((target("avx512f,fma")))
+#define NAMED(name) name##_double_wide
+#include "triangles.h"
+#undef REAL
+#undef SQRT
+#undef NAMED
+#define REAL float
+#define SQRT sqrtf
+#define NAMED(name) name##_single_wide
+#include "triangles.h"
+#define WIDEST(function) (__builtin_cpu_supports("avx512f") ? function##_wide : function)
+#else
+#define WIDEST(function) function
+#endif
 
 #define COUNT(buffer, type, per) ((buffer).len / (Py_ssize_t)sizeof(type) / (per))
 
@@ -229,9 +255,9 @@ static PyObject *gains(PyObject *self, PyObject *arguments) {
     if (size < 1 || size > MOST_SELECTED || COUNT(v[3], int64_t, size) != count || v[5].len != v[3].len ||
         COUNT(v[6], double, 1) != count || COUNT(v[2], double, 1) != COUNT(v[1], double, width))
         return released(v, 7, 0);
-    Lanes *room = PyMem_Malloc(sizeof(Lanes) * (size + 1) * (size + 1 + width));
+    void *room = PyMem_Malloc(sizeof(Lanes) * (size + 1) * (size + 1 + width) + LINE);
     if (!room) return released(v, 7, 1), PyErr_NoMemory();
-    const Gains job = {model, v[1].buf, v[2].buf, size, room, room + (size + 1) * width};
+    const Gains job = {model, v[1].buf, v[2].buf, size, ALIGNED(room), (Lanes *)ALIGNED(room) + (size + 1) * width};
     Py_BEGIN_ALLOW_THREADS
     for (Py_ssize_t i = 0; i < count; i += LANES)
         gains_of(&job, (int64_t *)v[3].buf + i * size, (double *)v[4].buf + i * width,
@@ -248,15 +274,15 @@ static PyObject *factorise(PyObject *self, PyObject *arguments) {
     if (!PyArg_ParseTuple(arguments, "y*w*ip", v, v + 1, &n, &single)) return NULL;
     const Py_ssize_t bytes = (Py_ssize_t)n * n * (single ? 4 : 8);
     if (n < 1 || v[0].len % bytes || v[1].len != v[0].len) return released(v, 2, 0);
-    void *panel = PyMem_Malloc((size_t)n * PANEL_BYTES);
-    if (!panel) return released(v, 2, 1), PyErr_NoMemory();
+    void *room = PyMem_Malloc((size_t)n * PANEL_BYTES + LINE), *panel = ALIGNED(room);
+    if (!room) return released(v, 2, 1), PyErr_NoMemory();
     Py_BEGIN_ALLOW_THREADS
     for (Py_ssize_t at = 0; done && at < v[0].len; at += bytes) {
         void *A = (char *)v[0].buf + at, *L = (char *)v[1].buf + at;
-        done = single ? factorise_single(A, L, n, panel) : factorise_double(A, L, n, panel);
+        done = single ? WIDEST(factorise_single)(A, L, n, panel) : WIDEST(factorise_double)(A, L, n, panel);
     }
     Py_END_ALLOW_THREADS
-    PyMem_Free(panel);
+    PyMem_Free(room);
     Py_DECREF(released(v, 2, 1));
     return PyBool_FromLong(done);
 }
@@ -268,13 +294,13 @@ static PyObject *substitute(PyObject *self, PyObject *arguments) {
     if (!PyArg_ParseTuple(arguments, "y*y*w*ipp", v, v + 1, v + 2, &n, &transposed, &single)) return NULL;
     const Py_ssize_t column = (Py_ssize_t)n * (single ? 4 : 8);
     if (n < 1 || v[0].len != n * column || v[1].len % column || v[2].len != v[1].len) return released(v, 3, 0);
-    void *panel = PyMem_Malloc((size_t)n * PANEL_BYTES);
-    if (!panel) return released(v, 3, 1), PyErr_NoMemory();
+    void *room = PyMem_Malloc((size_t)n * PANEL_BYTES + LINE), *panel = ALIGNED(room);
+    if (!room) return released(v, 3, 1), PyErr_NoMemory();
     Py_BEGIN_ALLOW_THREADS
-    if (single) substitute_single(v[0].buf, n, v[1].buf, v[2].buf, v[1].len / column, transposed, panel);
-    else substitute_double(v[0].buf, n, v[1].buf, v[2].buf, v[1].len / column, transposed, panel);
+    if (single) WIDEST(substitute_single)(v[0].buf, n, v[1].buf, v[2].buf, v[1].len / column, transposed, panel);
+    else WIDEST(substitute_double)(v[0].buf, n, v[1].buf, v[2].buf, v[1].len / column, transposed, panel);
     Py_END_ALLOW_THREADS
-    PyMem_Free(panel);
+    PyMem_Free(room);
     return released(v, 3, 1);
 }
 
@@ -285,20 +311,43 @@ static PyObject *invert(PyObject *self, PyObject *arguments) {
     if (!PyArg_ParseTuple(arguments, "y*w*i", v, v + 1, &n)) return NULL;
     const Py_ssize_t entries = (Py_ssize_t)n * n;
     if (n < 1 || v[0].len % (8 * entries) || v[1].len != v[0].len) return released(v, 2, 0);
-    void *panel = PyMem_Malloc((size_t)n * PANEL_BYTES);
-    if (!panel) return released(v, 2, 1), PyErr_NoMemory();
+    void *room = PyMem_Malloc((size_t)n * PANEL_BYTES + LINE), *panel = ALIGNED(room);
+    if (!room) return released(v, 2, 1), PyErr_NoMemory();
     Py_BEGIN_ALLOW_THREADS
     for (Py_ssize_t at = 0; at < v[0].len / 8; at += entries)
-        invert_double((double *)v[0].buf + at, n, (double *)v[1].buf + at, panel);
+        WIDEST(invert_double)((double *)v[0].buf + at, n, (double *)v[1].buf + at, panel);
     Py_END_ALLOW_THREADS
-    PyMem_Free(panel);
+    PyMem_Free(room);
     return released(v, 2, 1);
+}
+
+/* series(coefficients, counts, x, out, columns) */
+static PyObject *series(PyObject *self, PyObject *arguments) {
+    Py_buffer v[4];
+    int columns;
+    if (!PyArg_ParseTuple(arguments, "y*y*y*w*i", v, v + 1, v + 2, v + 3, &columns)) return NULL;
+    const Series job = {v[0].buf, v[1].buf, (int)COUNT(v[1], int64_t, 1), columns};
+    if (job.sides < 1 || job.sides > MOST_SIDES || columns < 1) return released(v, 4, 0);
+    Py_ssize_t terms = 1, rows = columns, points = COUNT(v[2], double, job.sides);
+    for (int side = 0; side < job.sides; side++) {
+        if (job.counts[side] < 2) return released(v, 4, 0);
+        terms *= job.counts[side], rows += job.counts[side];
+    }
+    if (COUNT(v[0], double, columns) != terms || COUNT(v[3], double, columns) != points) return released(v, 4, 0);
+    char *room = PyMem_Malloc(sizeof(Abreast) * rows + LINE);
+    if (!room) return released(v, 4, 1), PyErr_NoMemory();
+    Py_BEGIN_ALLOW_THREADS
+    series_at(&job, v[2].buf, points, v[3].buf, ALIGNED(room));
+    Py_END_ALLOW_THREADS
+    PyMem_Free(room);
+    return released(v, 4, 1);
 }
 
 static PyMethodDef functions[] = {
     {"block", block, METH_VARARGS}, {"sums", sums, METH_VARARGS}, {"gains", gains, METH_VARARGS},
     {"sloped", sloped, METH_VARARGS}, {"factorise", factorise, METH_VARARGS},
-    {"substitute", substitute, METH_VARARGS}, {"invert", invert, METH_VARARGS}, {NULL}};
+    {"substitute", substitute, METH_VARARGS}, {"invert", invert, METH_VARARGS},
+    {"series", series, METH_VARARGS}, {NULL}};
 static PyModuleDef module = {PyModuleDef_HEAD_INIT, "_loops", NULL, 0, functions};
 
 PyMODINIT_FUNC PyInit__loops(void) { return PyModuleDef_Init(&module); }

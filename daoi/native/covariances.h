@@ -3,7 +3,7 @@
 /* Up to CHUNK points, one row for each coordinate or trait. Positions are taken from a nearby origin, in double
    precision, so that their differences lose little in single. */
 typedef struct {
-    REAL at[TRAITS + 3][CHUNK];
+    LINED REAL at[TRAITS + 3][CHUNK];
     double origin[3];
     int count;
 } NAMED(Chunk);
@@ -47,7 +47,7 @@ INLINE void NAMED(row)(const Model *model, const double *point, const NAMED(Chun
                        REAL *restrict out) {
     const REAL x = point[0] - chunk->origin[0], y = point[1] - chunk->origin[1], z = point[2] - chunk->origin[2];
     const int count = (end - first) & -LANES;
-    REAL s2[CHUNK], own[CHUNK];
+    LINED REAL s2[CHUNK], own[CHUNK];
     out += first;
     for (int c = 0; c < model->count; c++) {
         const Component *component = model->components + c;
@@ -70,7 +70,7 @@ INLINE void NAMED(row)(const Model *model, const double *point, const NAMED(Chun
 CLONED static void NAMED(block)(const Model *model, const double *a, Py_ssize_t rows, const double *b,
                                 Py_ssize_t columns, REAL *out) {
     NAMED(Chunk) chunk;
-    REAL row[CHUNK];
+    LINED REAL row[CHUNK];
     const int width = model->width;
     for (Py_ssize_t first = 0; first < columns; first += CHUNK) {
         NAMED(start)(&chunk, b + columns / 2 * width);
@@ -87,7 +87,7 @@ CLONED static void NAMED(block)(const Model *model, const double *a, Py_ssize_t 
 /* Adds the chunk's sources to the sums at some targets, and empties it. */
 CLONED static void NAMED(flush)(const Sum *sum, NAMED(Chunk) *chunk, REAL weights[][CHUNK], Py_ssize_t first,
                                 Py_ssize_t last) {
-    REAL row[CHUNK];
+    LINED REAL row[CHUNK];
     const int count = NAMED(padded)(chunk, sum->model.width);
     for (int c = 0; c < sum->columns; c++)
         for (int j = chunk->count; j < count; j++) weights[c][j] = 0;
@@ -106,7 +106,7 @@ CLONED static void NAMED(flush)(const Sum *sum, NAMED(Chunk) *chunk, REAL weight
 /* The sums at one compact group of targets, by a walk through the tree of sources. */
 static void NAMED(sums)(const Sum *sum, Py_ssize_t first, Py_ssize_t last) {
     NAMED(Chunk) chunk;
-    REAL weights[COLUMNS][CHUNK];
+    LINED REAL weights[COLUMNS][CHUNK];
     const int width = sum->model.width;
     const Ball ball = ball_of(sum->targets + first * width, last - first, width);
     const double farthest = (ball.radius + sum->reach) * (ball.radius + sum->reach);

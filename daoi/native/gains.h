@@ -18,7 +18,7 @@ typedef Vector_double Quad;
 /* The covariances of member i with the members up to it. */
 INLINE void lanes_row(const Gains *job, int i, double *restrict out) {
     const int count = (i + 1) * LANES, members = job->size + 1;
-    double s2[(MOST_SELECTED + 1) * LANES];
+    LINED double s2[(MOST_SELECTED + 1) * LANES];
     EACH(j) out[j] = 0;
     for (int c = 0; c < job->model.count; c++) {
         const Component *component = job->model.components + c;

@@ -4,13 +4,14 @@
 /* Up to CHUNK points, and what each takes from each field. */
 typedef struct {
     NAMED(Chunk) points;
-    REAL eta[CHUNK], tau[CHUNK], stretch[CHUNK], weights[FIELDS][WEIGHTS][CHUNK];
+    LINED REAL eta[CHUNK], tau[CHUNK], stretch[CHUNK], weights[FIELDS][WEIGHTS][CHUNK];
     Py_ssize_t column[CHUNK];
 } NAMED(Side);
 
 /* The correlation φ and its derivatives by x, each times the factors for level, time and a length that varies. */
 typedef struct {
-    REAL dx[CHUNK], dy[CHUNK], dz[CHUNK], rise[CHUNK], per_square[CHUNK], x[CHUNK], G[CHUNK], first[CHUNK], second[CHUNK];
+    LINED REAL dx[CHUNK], dy[CHUNK], dz[CHUNK], rise[CHUNK];
+    REAL per_square[CHUNK], x[CHUNK], G[CHUNK], first[CHUNK], second[CHUNK];
 } NAMED(Pairs);
 
 INLINE void NAMED(correlate)(const Sloped *job, const double *point, const double *loading, const NAMED(Side) *b,
@@ -20,7 +21,7 @@ INLINE void NAMED(correlate)(const Sloped *job, const double *point, const doubl
     const REAL per_km = sqrt(shape->per_km2), eta = loading[ETA], tau = loading[TAU], stretch = loading[STRETCH];
     const REAL x = point[0] - at->origin[0], y = point[1] - at->origin[1], z = point[2] - at->origin[2];
     const REAL linear = shape->linear, square = shape->square;
-    REAL factor[CHUNK], apart[CHUNK];
+    LINED REAL factor[CHUNK], apart[CHUNK];
     EACH(j) {
         const REAL dx = (x - at->at[0][j]) * per_km, dy = (y - at->at[1][j]) * per_km, dz = (z - at->at[2][j]) * per_km;
         const REAL rise = eta - b->eta[j], later = tau - b->tau[j];
@@ -102,7 +103,7 @@ CLONED static void NAMED(sloped)(const Sloped *job, const double *a, const doubl
                                  const double *b, const double *at_b, Py_ssize_t columns, REAL *out) {
     NAMED(Side) side;
     NAMED(Pairs) pairs;
-    REAL row[CHUNK];
+    LINED REAL row[CHUNK];
     double w[FIELDS][WEIGHTS];
     for (Py_ssize_t next = 0; next < columns;) {
         const int count = NAMED(gather)(job, b, at_b, columns, &next, &side), taken = side.points.count;

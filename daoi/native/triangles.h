@@ -1,28 +1,31 @@
 /* Cholesky factors and triangular solves for small matrices, on which LAPACK reaches a quarter of the machine's speed.
-   It is included once for each precision, as `covariances.h` is.
+   It is included for each precision, as `covariances.h` is; and again for a processor with vectors of 64 bytes.
 
    The work is on panels: PANEL columns of a matrix, with their rows packed together. ROWS rows of a panel stay in the
-   registers while the rows before them are subtracted. */
+   registers while the rows before them are subtracted. Those are summed in runs, as one long sum would round more. */
 
-typedef REAL NAMED(Vector) __attribute__((vector_size(32), aligned(sizeof(REAL)), may_alias));
+typedef REAL NAMED(Vector) __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(REAL)), may_alias));
 #define Vector NAMED(Vector)
 #define PANEL ((int)(2 * sizeof(Vector) / sizeof(REAL)))
 
 /* Forward substitution for rows `first` to `end` of a panel x, whose rows before `from` are zero. Unless `solves`, they
    only have the rows before `first` subtracted. Entry (i, k) of the triangle is L[i down + k across]. */
-CLONED static void NAMED(forward)(const REAL *L, Py_ssize_t down, Py_ssize_t across, int from, int first, int end,
+TARGETED static void NAMED(forward)(const REAL *L, Py_ssize_t down, Py_ssize_t across, int from, int first, int end,
                                   int solves, REAL *panel) {
     Vector(*x)[2] = (Vector(*)[2])panel;
     for (int i = first; i < end; i += ROWS) {
         const REAL *row[ROWS];
         Vector left[ROWS], right[ROWS];
-        UNROLLED(r) {
-            const int own = i + r < end ? i + r : i;
-            row[r] = L + own * down, left[r] = x[own][0], right[r] = x[own][1];
-        }
-        for (Py_ssize_t k = from, at = from * across, known = solves ? i : first; k < known; k++, at += across) {
-            const Vector a = x[k][0], b = x[k][1];
-            UNROLLED(r) left[r] -= row[r][at] * a, right[r] -= row[r][at] * b;
+        UNROLLED(r) row[r] = L + (i + r < end ? i + r : i) * down;
+        for (Py_ssize_t k = from, at = from * across, known = solves ? i : first;;) {
+            UNROLLED(r) left[r] = right[r] = (Vector){0};
+            for (const Py_ssize_t stop = k + RUN < known ? k + RUN : known; k < stop; k++, at += across) {
+                const Vector a = x[k][0], b = x[k][1];
+                UNROLLED(r) left[r] -= row[r][at] * a, right[r] -= row[r][at] * b;
+            }
+            UNROLLED(r) if (i + r < end) left[r] += x[i + r][0], right[r] += x[i + r][1];
+            if (k >= known) break;
+            UNROLLED(r) if (i + r < end) x[i + r][0] = left[r], x[i + r][1] = right[r];
         }
         UNROLLED(r) if (i + r < end) {
             if (solves) {
@@ -46,7 +49,7 @@ INLINE void NAMED(copy)(REAL *to, Py_ssize_t to_down, const REAL *from, Py_ssize
 }
 
 /* The lower triangle of L becomes the factor of A. Returns zero if A is not positive definite. */
-CLONED static int NAMED(factorise)(const REAL *A, REAL *L, int n, REAL *x) {
+TARGETED static int NAMED(factorise)(const REAL *A, REAL *L, int n, REAL *x) {
     for (int first = 0; first < n; first += PANEL) {
         const int width = n - first < PANEL ? n - first : PANEL, end = first + width, count = PANEL;
         if (width < PANEL) memset(x, 0, end * PANEL * sizeof(REAL));
@@ -71,7 +74,7 @@ CLONED static int NAMED(factorise)(const REAL *A, REAL *L, int n, REAL *x) {
 }
 
 /* out = L⁻¹b, or L⁻ᵀb, for m columns. The transpose is a lower triangle too, if it is read from its end. */
-CLONED static void NAMED(substitute)(const REAL *L, int n, const REAL *b, REAL *out, Py_ssize_t m, int transposed,
+TARGETED static void NAMED(substitute)(const REAL *L, int n, const REAL *b, REAL *out, Py_ssize_t m, int transposed,
                                      REAL *x) {
     const Py_ssize_t start = transposed ? (n - 1) * m : 0, down = transposed ? -m : m;
     for (Py_ssize_t first = 0; first < m; first += PANEL) {
@@ -85,7 +88,7 @@ CLONED static void NAMED(substitute)(const REAL *L, int n, const REAL *b, REAL *
 }
 
 /* out = L⁻¹, zeros and all. */
-INLINE void NAMED(invert)(const REAL *L, int n, REAL *out, REAL *x) {
+TARGETED static void NAMED(invert)(const REAL *L, int n, REAL *out, REAL *x) {
     for (int first = 0; first < n; first += PANEL) {
         const int width = n - first < PANEL ? n - first : PANEL;
         memset(x, 0, n * PANEL * sizeof(REAL));

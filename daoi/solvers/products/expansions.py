@@ -12,7 +12,6 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts1
 
 from daoi.arrays import Floats, Indices
 from daoi.errors.compiled import Compiled
@@ -20,7 +19,7 @@ from daoi.errors.correlations import Correlation
 from daoi.errors.points import Points
 from daoi.errors.shape import Direction, Shape
 from daoi.grids.sphere import EARTH_RADIUS_KM, tangents
-from daoi.linalg.chebyshev import cardinal
+from daoi.linalg.chebyshev import cardinal, nodes, polynomials, series_at, to_coefficients
 from daoi.linalg.tiles import bounding_ball, halves
 
 APART = 1.4  # a source is far from this many times the box's longest half-side
@@ -40,35 +39,32 @@ def _count(correlation: Correlation, half_step: int, gap_step: int, negligible: 
     def lines(x: Floats) -> Floats:
         return correlation(np.array([gap + half * (1 + x), np.hypot(gap, half * x), np.hypot(gap, half * (x + 0.5))]))
 
-    errors = (
-        np.abs(lines(chebpts1(n)) @ cardinal(between, n) - lines(between)).max() for n in range(2, MOST_NODES + 1)
-    )
+    errors = (np.abs(lines(nodes(n)) @ cardinal(between, n) - lines(between)).max() for n in range(2, MOST_NODES + 1))
     return next((n for n, error in enumerate(errors, 2) if error <= negligible), 0)
+
+
+def _along_each(values: Floats, matrices: list[Floats]) -> Floats:
+    """Each matrix takes the place of one axis of the values, by its columns. The last axis stays."""
+    columns = values.shape[-1]
+    for matrix in matrices:
+        values = values.reshape(len(matrix), -1).T @ matrix
+    return values.reshape(columns, -1).T.reshape(*(matrix.shape[1] for matrix in matrices), columns)
 
 
 @dataclass(frozen=True)
 class _Mesh:
-    """The sums at its nodes have one axis for each side of the box, and a last one for the columns of the weights."""
+    """A Chebyshev series, with one axis for each side of the box, and a last one for the columns of the weights."""
 
     middle: Floats
     half: Floats
-    sums: Floats
-
-    def _cardinal(self, side: int, x: Floats) -> Floats:
-        return cardinal((x - self.middle[side]) / self.half[side], self.sums.shape[side])
+    series: Floats
 
     def on_axes(self, axes: list[Floats]) -> Floats:
-        sums = self.sums
-        for side, x in enumerate(axes):
-            sums = sums.reshape(self.sums.shape[side], -1).T @ self._cardinal(side, x)
-        return sums.reshape(self.sums.shape[-1], -1).T
+        scaled = ((x - middle) / half for x, middle, half in zip(axes, self.middle, self.half, strict=True))
+        return _along_each(self.series, list(map(polynomials, scaled, self.series.shape)))
 
     def at(self, places: Floats) -> Floats:
-        sums = self.sums.reshape(len(self.sums), -1).T @ self._cardinal(0, places[0])
-        for side in range(1, len(places)):
-            weights = self._cardinal(side, places[side])
-            sums = np.einsum("ijn,in->jn", sums.reshape(len(weights), -1, weights.shape[1]), weights)
-        return sums.T
+        return series_at(self.series, (places - self.middle[:, None]) / self.half[:, None])
 
 
 @dataclass(frozen=True)
@@ -137,9 +133,10 @@ class _Descent:
         counts = [_count(job.shape.correlation, step, steps[-1], job.negligible / 2) for step in steps[:-1]]
         is_far = gaps >= 2 ** (steps[-1] / _STEPS)
         if 0 < 1.5 * math.prod(counts) < len(index) and is_far.any():
-            axes = [m + h * chebpts1(n) for m, h, n in zip(middle[1:], half[1:], counts, strict=True)]
-            sums = self._summed(sources[is_far], self._rows(axes)) + (mesh.on_axes(axes) if mesh else 0)
-            mesh = _Mesh(middle[1:], half[1:], sums.reshape(*counts, -1))
+            axes = [m + h * nodes(n) for m, h, n in zip(middle[1:], half[1:], counts, strict=True)]
+            sums = self._summed(sources[is_far], self._rows(axes)).reshape(*counts, -1)
+            sums += mesh.on_axes(axes) if mesh else 0
+            mesh = _Mesh(middle[1:], half[1:], _along_each(sums, [to_coefficients(n).T for n in counts]))
             sources = sources[~is_far]
 
         if len(sources) < FEWEST_NEAR or len(index) < max(FEWEST_TARGETS, 3 * math.prod(counts)) or sides.max() < 1e-6:
