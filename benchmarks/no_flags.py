@@ -37,13 +37,20 @@ def mountains(folder: Path) -> None:
 
 
 def ensemble(folder: Path) -> None:
-    """Members that differ from the forecast by smooth noise."""
+    """Members that differ by smooth noise. A local mixture of them is added to the reports, so that they help."""
     mountains(folder)
     t2m = xr.load_dataset(folder / "background.nc")["t2m"]
+    reports = pd.read_csv(folder / "obs.csv")
     rng = np.random.default_rng(0)
-    coarse = (twins.smooth_noise(rng, 5, (t2m.shape[0] // 20, t2m.shape[1] // 20)) for _ in range(MEMBERS))
-    members = [t2m.copy(data=t2m.values + zoom(noise.astype("f4"), 20, order=1)) for noise in coarse]
-    xr.concat(members, "member").to_netcdf(folder / "members.nc")
+
+    def noise(width: int) -> np.ndarray:
+        return zoom(twins.smooth_noise(rng, width, (t2m.shape[0] // 20, t2m.shape[1] // 20)).astype("f4"), 20, order=1)
+
+    departures = [noise(2) for _ in range(MEMBERS)]
+    mixture = t2m.copy(data=sum(departure * noise(10) for departure in departures) / MEMBERS**0.5)
+    reports["t2m [K]"] += twins.sampled(mixture, reports["lat"].to_numpy(), reports["lon"].to_numpy())
+    reports.to_csv(folder / "obs.csv", index=False)
+    xr.concat([t2m.copy(data=t2m.values + each) for each in departures], "member").to_netcdf(folder / "members.nc")
 
 
 def modis(folder: Path) -> None:

@@ -93,11 +93,22 @@ CLONED static void NAMED(flush)(const Sum *sum, NAMED(Chunk) *chunk, REAL weight
         for (int j = chunk->count; j < count; j++) weights[c][j] = 0;
     for (Py_ssize_t i = first; i < last; i++) {
         NAMED(row)(&sum->model, sum->targets + i * sum->model.width, chunk, 0, count, row);
-        for (int c = 0; c < sum->columns; c++) {
+        double *out = sum->out + i * sum->columns;
+        int c = 0;
+        for (; c + 4 <= sum->columns; c += 4) { /* together, so that no addition waits for the one before */
+            REAL t0 = 0, t1 = 0, t2 = 0, t3 = 0;
+            _Pragma("omp simd reduction(+:t0, t1, t2, t3) simdlen(16)")
+            for (int j = 0; j < count; j++) {
+                t0 += row[j] * weights[c][j], t1 += row[j] * weights[c + 1][j];
+                t2 += row[j] * weights[c + 2][j], t3 += row[j] * weights[c + 3][j];
+            }
+            out[c] += t0, out[c + 1] += t1, out[c + 2] += t2, out[c + 3] += t3;
+        }
+        for (; c < sum->columns; c++) {
             REAL total = 0;
             _Pragma("omp simd reduction(+:total) simdlen(16)")
             for (int j = 0; j < count; j++) total += row[j] * weights[c][j];
-            sum->out[i * sum->columns + c] += total;
+            out[c] += total;
         }
     }
     chunk->count = 0;

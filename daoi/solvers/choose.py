@@ -26,9 +26,8 @@ SEPARABLE_NOISE = 0.02  # σo/σb: below it the weights are so large that what `
 def products(B: Covariance, H: Footprints, system: System, negligible: float, may_be_coarse: bool) -> list[Product]:
     """Products that add up to B Hᵀw, for weights of the size that this system's have.
 
-    The terms that have levels or slopes share one `Separable`, but for an ensemble's, which has its own. Each
-    other term has a `Tree` if it is compiled, and
-    else `Blocks`.
+    The terms that have levels or slopes share one `Separable`. Each other term has a `Tree` if it is compiled, and else
+    `Blocks`. An ensemble's has its own `Separable` or `Tree`, for its localisation.
 
     With `may_be_coarse`, `Separable` may use its lattice. That changes B by about 10⁻⁴, which is harmless only if the
     weights were solved for with the same B, and not by a dense factorisation.
@@ -38,12 +37,13 @@ def products(B: Covariance, H: Footprints, system: System, negligible: float, ma
     may_be_coarse = may_be_coarse and (B.has_levels or B.has_slopes) and system.is_noisier_than(LEAST_NOISE)
     for term in B.terms:
         alone = Covariance((term,))
-        if not ((alone.has_levels or alone.has_slopes) and system.is_noisier_than(SEPARABLE_NOISE)):
-            chosen.append((Tree if alone.compiled else Blocks)(alone, H, negligible))
-        elif isinstance(term, Ensemble):
-            chosen.append(ByMembers(term, H, may_be_coarse))
-        else:
+        is_separable = (alone.has_levels or alone.has_slopes) and system.is_noisier_than(SEPARABLE_NOISE)
+        if isinstance(term, Ensemble) and (is_separable if alone.has_levels else term.localisation.kernel):
+            chosen.append(ByMembers(term, H, negligible, may_be_coarse))
+        elif is_separable:
             separable.append(term)
+        else:
+            chosen.append((Tree if alone.compiled else Blocks)(alone, H, negligible))
     if separable:
         chosen.append(Separable(Covariance(tuple(separable)), H, may_be_coarse))
     return chosen

@@ -26,7 +26,8 @@ DENSE_BYTES = 32  # for each entry: the matrix, its factor, and its inverse twic
 ITERATIONS = 2000
 QUICK_ITERATIONS = 120
 QUICK_NOISE = 0.05  # σo/σb, down to which the steps of the iteration may be rounded to float32
-QUICK_NEGLIGIBLE = 1e-4  # under a rough correlation they may leave out correlations below this too
+QUICK_NEGLIGIBLE = 1e-4  # they may leave out correlations below this too, if A is far from singular:
+COARSE_NOISE = 0.3  # under a rough correlation, or with so much noise
 GAIN_IN_A_ROUND = 3e-4  # of such steps; more would be lost in what they leave out
 ROUNDS = 6
 MORE_NEIGHBOURS = 56  # in the preconditioner, where long tails or levels make each product dear
@@ -116,7 +117,7 @@ class Inverse:
                 def watch(error: float) -> None:
                     report(float(np.interp(np.log(error + 1e-300), digits, [1, 0])))
 
-                if self.system.B.rough:
+                if self.system.B.rough or (self.system.compiled and self.system.noise_ratio >= COARSE_NOISE):
                     with suppress(NotConverged):  # the system is too nearly singular for that
                         return self._refined(Ut, d, tolerance, watch)
                 return self._iterated(Ut, d, tolerance, watch)

@@ -28,6 +28,7 @@ from daoi.solvers.products.expansions import expanded_sums
 ROUNDING = 4e-7  # of a term of a compiled sum in float32, at its worst
 ROWS_PER_TASK = 2000
 MANY_IN_REACH = 3000  # sources, of a usual one
+MANY_AT_SOURCES = 8000  # the same where the targets are the sources, and so are no denser
 FOR_EXPANSIONS = 1000  # targets
 LEAF = 48  # sources
 PROXIES = 10  # along each side of a branch: fewer must be farther off, and more cost their square
@@ -82,6 +83,8 @@ def _smooth_from(shape: Shape, half_km: Floats, negligible: float) -> Floats:
 class Tree(Product):
     """The loops compute the correlation alone. The amplitudes multiply the weights and the sums."""
 
+    is_on_tile_mesh = True  # where its term is homogeneous, which leaves it few targets
+
     def __init__(self, B: Covariance, H: Footprints, negligible: float) -> None:
         super().__init__(B, H, negligible)
         (self.term,) = B.terms
@@ -104,7 +107,9 @@ class Tree(Product):
         self.meshes: list[tuple[Indices, Patch]] = []
         if self.shape.depends_on_distance_alone:  # heights and coasts are not smooth
             self._add_proxies(negligible)
-        self.wants_large_tiles = not self.term.is_homogeneous and self._in_reach() > MANY_IN_REACH
+        in_reach = 0 if self.term.is_homogeneous and self.is_on_tile_mesh else self._in_reach()
+        self.wants_large_tiles = in_reach > MANY_IN_REACH
+        self.expands_at_sources = in_reach > MANY_AT_SOURCES
 
     def _in_reach(self) -> float:
         """How many sources a usual one has within reach."""
@@ -140,10 +145,11 @@ class Tree(Product):
             end += patch.size
         return spread
 
-    def _sums(self, targets: Footprints, state: Floats, dtype: Any) -> Floats:
+    def _sums(self, targets: Footprints, state: Floats, dtype: Any, may_expand: bool) -> Floats:
         row, weight, points = targets.flattened()
         rows = self.compiled.rows(points)
-        if self.wants_large_tiles and len(rows) >= FOR_EXPANSIONS and not (self.meshes and len(rows) < self.count):
+        fewest = max(FOR_EXPANSIONS, self.count // state.shape[1] if self.meshes else 0)  # proxies serve a few well
+        if may_expand and len(rows) >= fewest:
             given = self.sources[: self.count], state[: self.count], rows
             sums = expanded_sums(self.shape, self.compiled, *given, self.negligible, self.reach_km, dtype)
         else:
@@ -152,13 +158,14 @@ class Tree(Product):
         return summing_matrix(row, weight, len(targets)) @ sums if targets.terms else sums
 
     def at(self, targets: Footprints, state: Floats) -> Floats:
-        return self._sums(targets, state, self.dtype)
+        return self._sums(targets, state, self.dtype, self.wants_large_tiles)
 
     def some_rows(self, state_and_dtype: tuple[Floats, Any], rows: slice) -> Floats:
-        return self._sums(self.H[rows], *state_and_dtype)
+        return self._sums(self.H[rows], *state_and_dtype, self.expands_at_sources)
 
     def at_sources(self, w: Floats, quick: bool = False) -> Floats:
-        parts = chunks(len(w), min(max(-(-len(w) // 8), 256), LARGE_TILE if self.wants_large_tiles else ROWS_PER_TASK))
+        most = LARGE_TILE if self.expands_at_sources else ROWS_PER_TASK
+        parts = chunks(len(w), min(max(-(-len(w) // 8), 256), most))
         shared = self.state(w), np.float32 if quick else np.float64
         return np.concatenate(list(self._shared_out(Tree.some_rows, parts, shared)))
 

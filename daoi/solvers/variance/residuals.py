@@ -27,6 +27,9 @@ from daoi.solvers.system import System
 from daoi.solvers.variance.search import Neighbourhood, Probes, Search
 
 TILE_OBSERVATIONS = 300  # a tile with more in its ball is halved: a variance costs their number squared
+NARROW = (
+    0.4  # of the length that B is smooth over: a tile of less radius needs more from outside, and may hold twice that
+)
 TILE_POINTS = 5000
 SMOOTH_TILE_POINTS = 30_000  # where a mesh stands in for the points, more share a tile at little cost
 ROUNDING = 1e-3  # σb², out of a budget of 0.01
@@ -165,7 +168,8 @@ class ByResiduals(Search):
 
         def is_crowded(tile: Indices) -> bool:
             ball = bounding_ball(places[tile[:: len(tile) // 128 + 1]])
-            return bool(system.tree.query_ball_point(*ball, return_length=True) > TILE_OBSERVATIONS)
+            count = system.tree.query_ball_point(*ball, return_length=True)
+            return bool(count > TILE_OBSERVATIONS * (2 if ball[1] < NARROW * system.B.smooth_over_km else 1))
 
         return curve.cells(targets.xyz, lambda tile: len(tile) > most or (len(tile) > PROBES and is_crowded(tile)))
 
@@ -182,7 +186,8 @@ class ByResiduals(Search):
         Far from the tile c is smooth, so only those columns see it whose sets are about as wide as their gap.
         """
         reach = radius + self.reach_km
-        distance, nearest = self.system.tree.query(centre, WATCHED, distance_upper_bound=reach)
+        is_full = self.system.tree.query_ball_point(centre, radius, return_length=True) > WATCHED / 2
+        distance, nearest = self.system.tree.query(centre, WATCHED * (2 if is_full else 1), distance_upper_bound=reach)
         if np.isinf(distance[-1]) or len(self.system) <= 2 * WATCHED:
             return within(self.system.tree, centre, reach), np.inf
         edge = max(distance[-1], radius)
