@@ -32,6 +32,11 @@ def within_memory(size: float | None) -> Iterator[None]:
 
 def check_memory(size: float, source: str) -> None:
     if (limit := _memory.get()) and LIBRARY_BYTES + size > limit:
+        if limit <= LIBRARY_BYTES:
+            raise DataError(
+                f"--max-memory is {show_size(limit)}, and daoi's libraries alone need {show_size(LIBRARY_BYTES)}.\n"
+                "Raise --max-memory."
+            )
         raise DataError(
             f"{source}: this table needs about {show_size(LIBRARY_BYTES + size)}, and --max-memory is "
             f"{show_size(limit)}.\nRaise --max-memory, or keep only the rows and columns that you need."

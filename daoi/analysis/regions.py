@@ -99,8 +99,8 @@ def _stamps(paths: Sequence[Path]) -> list[tuple[int, int] | None]:
     return [(path.stat().st_size, int(path.stat().st_mtime)) if path.exists() else None for path in paths]
 
 
-def _why_not_on_workers(maker: _Maker, saved: _OnDisk, cluster: Cluster) -> str | None:
-    """If there is no reason, the maker has been saved. It has made a region, and so holds all that one needs."""
+def _save_or_say_why_not(maker: _Maker, saved: _OnDisk, cluster: Cluster) -> str | None:
+    """Save the maker for the workers, or return why they cannot use it. It has made a region, and so is whole."""
     background = maker.solved.background
     origins = [layer.origin for fields in (background, *background.members) for layer in fields.layers]
     files = {origin.file.encoding.get("source") if isinstance(origin, Slice) else None for origin in origins}
@@ -127,7 +127,7 @@ def _on_workers(maker: _Maker, values: int, store: Store, cluster: Cluster) -> b
     maker = replace(maker, analysis=replace(maker.analysis, feedback=None)).within(corner)
     like = maker.region(corner)
     saved = _OnDisk(store.folder / "solved")
-    if reason := _why_not_on_workers(maker, saved, cluster):
+    if reason := _save_or_say_why_not(maker, saved, cluster):
         log.info(f"the workers get tiles, and this process reads and writes for them, as {reason}")
         saved.path.unlink(missing_ok=True)
         return False

@@ -1,5 +1,6 @@
 """The members of an ensemble among some files' layers, and their mean."""
 
+import logging
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,6 +12,8 @@ import xarray as xr
 from daoi.background.layers import Layer
 from daoi.background.selection import MEMBER, show
 from daoi.faults import DataError, listing
+
+log = logging.getLogger("daoi")
 
 FEWEST = 3
 Member = Sequence[Layer]
@@ -91,7 +94,17 @@ def _read_mean(alike: Sequence[Layer]) -> xr.Dataset:
     name = alike[0].name
     dataset = alike[0].read().copy()
     first = dataset[name]
-    total = sum(layer.read()[name].transpose(*first.dims).to_numpy().astype(float) for layer in alike)
+    total = np.zeros(first.shape)
+    holes = []
+    for layer in alike:
+        values = layer.read()[name].transpose(*first.dims).to_numpy()
+        holes.append(np.isnan(values).sum())
+        total += values
+    if np.isnan(total).sum() > min(holes):
+        log.warning(
+            f"{name}: member {np.argmax(holes) + 1} of {len(alike)} lacks values that others have, so their mean, and "
+            "the analysis, are missing there.\nLeave that member out, or give a background with -b."
+        )
     dataset[name] = first.copy(data=np.asarray(total / len(alike), np.result_type(first.dtype, np.float32)))
     return dataset
 

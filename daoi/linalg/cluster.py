@@ -7,12 +7,14 @@ worker that takes over from a lost one; scattered data would be gone.
 import logging
 import pickle
 import threading
+import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from itertools import accumulate, islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -166,6 +168,18 @@ class Cluster:
             yield from self._result(waiting.popleft())
 
 
+def _wait_for(file: Path) -> None:
+    """A scheduler that has only just been started may not have written it yet. dask itself would wait for ever."""
+    deadline = time.monotonic() + CONNECT_SECONDS
+    while not file.exists():
+        if time.monotonic() > deadline:
+            raise DataError(
+                f"--scheduler {file}: no such file appeared in {CONNECT_SECONDS} s.\n"
+                "Start `dask scheduler --scheduler-file FILE` first, and give the same path here."
+            )
+        time.sleep(0.1)
+
+
 def _client(scheduler: Any, workers: int, stack: ExitStack) -> Any:
     try:
         from distributed import Client, LocalCluster
@@ -179,6 +193,8 @@ def _client(scheduler: Any, workers: int, stack: ExitStack) -> Any:
         only_here = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
         scheduler = stack.enter_context(LocalCluster(n_workers=workers, threads_per_worker=1, **only_here))
     where = {"scheduler_file" if str(scheduler).endswith(".json") else "address": scheduler}
+    if "scheduler_file" in where:
+        _wait_for(Path(scheduler))
     try:
         return stack.enter_context(Client(**where, timeout=CONNECT_SECONDS, set_as_default=False))
     except (ValueError, TypeError) as cause:

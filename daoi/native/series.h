@@ -4,7 +4,7 @@ enum { ABREAST = 32, MOST_SIDES = TRAITS + 2 };
 
 typedef struct {
     const double *coefficients; /* one axis for each side, and a last one for the columns */
-    const int64_t *counts;
+    const int64_t *counts;      /* of the degrees along each side: two or more */
     int sides, columns;
 } Series;
 typedef double Abreast[ABREAST];

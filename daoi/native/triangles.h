@@ -24,7 +24,7 @@ TARGETED static void NAMED(forward)(const REAL *L, Py_ssize_t down, Py_ssize_t a
                 UNROLLED(r) left[r] -= row[r][at] * a, right[r] -= row[r][at] * b;
             }
             UNROLLED(r) if (i + r < end) left[r] += x[i + r][0], right[r] += x[i + r][1];
-            if (k >= known) break;
+            if (k >= known) break; /* the last run stays in the registers; an earlier one waits in x */
             UNROLLED(r) if (i + r < end) x[i + r][0] = left[r], x[i + r][1] = right[r];
         }
         UNROLLED(r) if (i + r < end) {

@@ -22,18 +22,24 @@ SUSPECT = 0.6  # of the limit: a report that is this far from those neighbours i
 BUDDIES = 60  # of a suspect
 TO_BLAME = 1.0  # standard deviations that a report must be out, before a trusted one's surprise is blamed on it
 BLAMED = 1e4  # past any limit
-WHOLE_SOURCE = 0.75  # of the limit: with half of its reports this far out, all of a source's are suspect
+WHOLE_SOURCE = (
+    0.75  # of the limit: with half of its reports this far out, all of a source's go, if they are three or more
+)
 LEAST_RELIEF = 0.15  # standard deviations that its removal must take off that surprise
 
 
 def _without_bad_sources(Q: Floats, d: Floats, limit: Floats, sources: Indices, kinds: Floats) -> tuple[Floats, Floats]:
-    """Each report's surprise, given other sources; and Q without those past their limit. The worst goes first."""
+    """Each report's surprise, given other sources; and Q without those past their limit. The worst goes first.
+
+    The given Q is overwritten.
+    """
+    groups = sources + 1j * kinds  # one label for each variable of each source
     surprise = np.zeros(len(d))
     left = np.ones(len(d), bool)
     while left.any():
         predicted = without_sets(Q, d[:, None], Q @ d[:, None], sources)
         z = (np.abs(d - predicted.increment[:, 0]) / np.sqrt(predicted.variance))[left]
-        for alike in (rows for rows in by_size(sources[left] + 1j * kinds[left]) if rows.shape[1] > 2):
+        for alike in (rows for rows in by_size(groups[left]) if rows.shape[1] > 2):
             z[alike] = np.maximum(z[alike], np.median(z[alike], axis=1, keepdims=True) / WHOLE_SOURCE)
         surprise[left] = z
         excess = np.where(left, surprise / limit, 0)

@@ -65,3 +65,4 @@ def test_memory_is_counted_for_a_wide_table_and_for_a_covariance(cli):
         "lat,lon,t2m" + "".join(f",c{k}" for k in range(1000)) + ("\n50,6,281" + ",1" * 1000) * 5000
     )
     assert "obs.csv: this table needs" in cli(*RUN, "-o", "an.nc", "--max-memory", "400MB", status=1).err
+    assert "libraries alone need" in cli(*RUN, "-o", "an.nc", "--max-memory", "200MB", status=1).err

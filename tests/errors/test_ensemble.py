@@ -152,3 +152,13 @@ def test_differences_between_forecasts_in_one_file_with_no_time_are_a_b_beside_t
     localisation = np.exp(-((chords(([45], [10]), ([46], [10]))[0, 0] / 300) ** 2) / 2 - (np.log(7 / 5) / 0.5) ** 2 / 2)
     expected = 2 * 0.49 * np.cov(t, u)[0, 1] * localisation / (0.49 * t.var(ddof=1) + 1)
     assert state["u_increment"].sel(level=700, lat=46, lon=10).item() == pytest.approx(float(expected), rel=1e-3)
+
+
+def test_a_hole_in_one_member_is_named_and_one_in_all_is_not(caplog):
+    ensemble = members()
+    ensemble["t2m"][:, 0, 0] = np.nan
+    daoi.innovations(None, reports(50, 6, 281.0), ensemble=ensemble)
+    assert "lacks values" not in caplog.text
+    ensemble["t2m"][3, 0, 1] = np.nan
+    daoi.innovations(None, reports(50, 6, 281.0), ensemble=ensemble)
+    assert caplog.text.count("t2m: member 4 of 6 lacks values") == 1

@@ -229,8 +229,10 @@ def test_local_starts_workers_and_ends_them():
     assert [child for child in left if "resource_tracker" not in " ".join(child.cmdline())] == []
 
 
-def test_a_scheduler_that_is_not_there_gets_one_message(monkeypatch):
+def test_a_scheduler_that_is_not_there_gets_one_message(monkeypatch, tmp_path):
     monkeypatch.setattr(module, "CONNECT_SECONDS", 0.3)
+    with pytest.raises(daoi.DataError, match=r"none\.json: no such file"):
+        daoi.analyse(field(), TABLE, scheduler=str(tmp_path / "none.json"), **OPTIONS)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # held, and not listening
         with pytest.raises(daoi.DataError, match="no scheduler answered"):

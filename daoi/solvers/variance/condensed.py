@@ -13,6 +13,7 @@ from daoi.linalg.cholesky import GrowingCholesky
 from daoi.solvers.variance.search import Neighbourhood
 
 SUMS = 96
+DEAREST = 0.8  # of the plain cost of a target
 LOST = 0.001  # σb², at the probes
 UNSEEN = 0.25  # of the probes play no part in choosing the sums, and so speak for the other targets
 
@@ -20,20 +21,21 @@ UNSEEN = 0.25  # of the probes play no part in choosing the sums, and so speak f
 @dataclass(frozen=True)
 class Condensed(Neighbourhood):
     factor: GrowingCholesky
-    sums: Floats = field(kw_only=True)  # a row of weights for each; they have unit variance, and are independent
+    sums: Floats = field(kw_only=True)  # a row of weights for each sum. The sums are independent, with unit variance
 
     def _whiten(self, b: Floats) -> Floats:
         return np.vstack([self.factor.whiten_first(b), self.sums @ b])
 
 
 def condensed(near: Neighbourhood, G: Floats, prior: Floats) -> Neighbourhood:
-    """`near` itself if that is as quick, or if the sums would lose too much at the probes, which G is `whitened`.
+    """`near` itself if that is as quick, or if the sums would lose too much at the probes.
 
-    They span the range of the later rows of G, which is found at random (Halko, Martinsson and Tropp 2011).
+    G is `near.whitened` at the probes, and `prior` is their variance, which no slab lets be zero.
+    The sums span the range of its later rows, which is found at random (Halko, Martinsson and Tropp 2011).
     """
     factor = near.factor
     assert isinstance(factor, GrowingCholesky)
-    if not len(G) or factor.first_size**2 + 2 * SUMS * len(G) > 0.8 * len(G) ** 2:
+    if not len(G) or factor.first_size**2 + 2 * SUMS * len(G) > DEAREST * len(G) ** 2:
         return near
     later = G[factor.first_size :] / np.sqrt(prior).astype(G.dtype)
     rng = np.random.default_rng(0)
