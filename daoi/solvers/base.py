@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import starmap
 from typing import Protocol
 
 import numpy as np
@@ -67,10 +68,10 @@ def _tile(task: TileTask, work: tuple[Footprints, bool]) -> Update:
 
 def over_tiles(task: TileTask, targets: Footprints, tiles: list[Indices], with_variance: bool, columns: int) -> Update:
     """Run a task on each tile, on the threads or on the cluster."""
-    if len(tiles) == 1:  # not worth sending the task anywhere
-        return gather([(tiles[0], task.tile(targets[tiles[0]].compact(), with_variance))], len(targets), columns)
+    work = ((targets[index].compact(), with_variance) for index in tiles)
     batch = min(len(tiles) // (8 * max(cluster_threads(), 1)), TARGETS_PER_MESSAGE * len(tiles) // max(len(targets), 1))
-    updates = spread(_tile, ((targets[index].compact(), with_variance) for index in tiles), task, batch=max(batch, 1))
+    is_worth_sending = len(tiles) > 1
+    updates = spread(_tile, work, task, batch=max(batch, 1)) if is_worth_sending else starmap(task.tile, work)
     return gather(progress.counted("analysing", zip(tiles, updates, strict=True), len(tiles)), len(targets), columns)
 
 

@@ -181,6 +181,7 @@ def test_iterative_covariance_between_points(iterative):
 
 
 def test_a_solve_that_does_not_converge_says_so_and_fails(iterative, monkeypatch):
+    monkeypatch.setattr(inverse, "QUICK_ITERATIONS", 1)
     monkeypatch.setattr(inverse, "ITERATIONS", 2)
     with pytest.raises(daoi.DataError, match="did not converge in 2 iterations"):
         daoi.analyse(FINE, clustered(), **GIVEN)

@@ -34,4 +34,4 @@ def test_no_correlation_is_off_by_more_than_the_negligible(shape, length, area):
     for k in range(0, 400, 40):  # a group of targets so wide would never be far from a branch
         found = tree.at(at_targets[k : k + 1], tree.state(w))
         np.testing.assert_allclose(found, expected[k : k + 1], rtol=0, atol=3e-7)
-    np.testing.assert_allclose(tree._sums(at_targets, tree.state(w), np.float32), expected, rtol=0, atol=3e-6)
+    np.testing.assert_allclose(tree._sums(at_targets, tree.state(w), np.float32, False), expected, rtol=0, atol=3e-6)
