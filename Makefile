@@ -96,6 +96,7 @@ figure-%: $(VENV)/.daoi
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.no_flags
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.peak
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.cluster
