@@ -10,7 +10,7 @@ from daoi.arrays import Floats
 from daoi.diagnostics import scores
 from daoi.diagnostics.records import REJECTED, unit_of
 from daoi.faults import UsageError, listing
-from daoi.observations.table import Status
+from daoi.observations.table import Status, is_used
 
 STANDARD_LEVELS_HPA = np.array(
     [1000, 925, 850, 700, 600, 500, 400, 300, 250, 200, 150, 100, 70, 50, 30, 20, 10, 5, 1.0]
@@ -72,15 +72,15 @@ def _skill(rows: pd.DataFrame) -> dict[str, float]:
 
 
 def statistics(rows: pd.DataFrame) -> dict[str, Any]:
-    used = rows[rows["status"] == Status.USED]
+    used = is_used(rows)
     counts = rows["status"].value_counts()
-    figures: dict[str, Any] = {"units": unit_of(rows), "n": len(rows), "used": len(used)}
-    figures |= _moments("omb", used["omb"].to_numpy())
+    figures: dict[str, Any] = {"units": unit_of(rows), "n": len(rows), "used": int(used.sum())}
+    figures |= _moments("omb", rows["omb"].to_numpy()[used])
     unused = scores.passive(rows)
     figures |= {"rejected": sum(int(counts.get(status, 0)) for status in REJECTED), "passive": len(unused)}
     figures |= _moments("passive_omb", unused["omb"].to_numpy())
     if {"oma", "loo", "sigma_loo", "sigma_b"} <= set(rows.columns):
-        analysed = used[used["oma"].notna()]
+        analysed = rows[used & rows["oma"].notna()]
         figures |= (
             _moments("oma", analysed["oma"].to_numpy())
             | _moments("loo", analysed["loo"].to_numpy())

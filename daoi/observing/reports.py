@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from daoi.arrays import Mask
+from daoi.arrays import Mask, selecting
 from daoi.background.background import Background
 from daoi.background.upper_air import UpperAir
 from daoi.observations.table import Status, is_used, with_status
@@ -64,8 +64,8 @@ class Reports:
         """With the frame of its predictors, which later checks do not move."""
         if self.has_levels or self.operator:
             return self
-        is_in = self.rows["status"].isin([Status.USED, Status.DUPLICATE]).to_numpy()
-        network = Network(self.surroundings.stations[is_in], self.rows["background"].to_numpy()[is_in])
+        which = selecting(self.rows["status"].isin([Status.USED, Status.DUPLICATE]).to_numpy())
+        network = Network(self.surroundings.stations[which], self.rows["background"].to_numpy()[which])
         return replace(self, predictors=Predictors(self.surroundings, self.timing, network, self.unknown_mean))
 
     def with_columns(self, **columns: object) -> "Reports":

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from daoi import progress
-from daoi.arrays import Floats, Mask
+from daoi.arrays import Floats, Mask, selecting
 from daoi.errors.group import GroupErrors
 from daoi.observations.table import Status
 from daoi.observing.group import Group, reports_transform
@@ -33,7 +33,7 @@ def _surprises(sample: Sample, errors: GroupErrors, limits: Floats) -> Floats:
     plain = equivalents(system, sample.d, sample.is_censored, sample.epoch)
     surprises = np.zeros(len(sample))
     for epoch in np.unique(sample.epoch):
-        rows = np.flatnonzero(sample.epoch == epoch)
+        rows = selecting(sample.epoch == epoch)
         surprises[rows] = buddy.surprises(
             plain.applied_to(system)[rows], plain.d[rows], limits[rows], sample.station[rows]
         )
