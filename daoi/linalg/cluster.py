@@ -138,7 +138,7 @@ class Cluster:
         except KilledWorker:
             raise DataError(
                 "--scheduler: one task ended every worker that tried it, most likely for lack of memory.\n"
-                "Give each worker at least 500 MB, and 1 kB more for each observation."
+                "Give each worker at least 700 MB, and 1.2 kB more for each observation."
             ) from None
         except (ImportError, AttributeError) as cause:
             raise DataError(
