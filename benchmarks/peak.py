@@ -10,13 +10,13 @@ import numpy as np
 
 from benchmarks.common import print_table
 from daoi.allocator import keep_freed_memory
-from daoi.errors.component import Component
-from daoi.errors.correlations import Exponential
-from daoi.errors.covariance import Covariance
-from daoi.errors.points import ELEVATION, Points
 from daoi.grids.sphere import to_xyz
 from daoi.linalg import blas
 from daoi.linalg.cholesky import Cholesky
+from daoi.model.component import Component
+from daoi.model.correlations import Exponential
+from daoi.model.covariance import Covariance
+from daoi.model.points import ELEVATION, Points
 
 REPORTS = 300  # as in a tile of `mountains`
 TARGETS = 1000

@@ -14,9 +14,9 @@ import titanlib
 
 import daoi
 from benchmarks.common import Case, ecmwf, print_table
-from daoi.errors.points import Points
-from daoi.errors.terrain import HEIGHT_TRAITS, traits_of_table
+from daoi.covariates.terrain import HEIGHT_TRAITS, traits_of_table
 from daoi.grids.sphere import to_xyz
+from daoi.model.points import Points
 
 TRIALS = 10
 

@@ -8,9 +8,9 @@ from daoi.faults import DataError, UsageError
 if TYPE_CHECKING:
     from daoi.api.assimilate import analyse, innovations
     from daoi.api.diagnosis import Diagnosis, diagnose
-    from daoi.errors.model import ErrorModel
-    from daoi.observing.operators.base import Operator
-    from daoi.observing.operators.checker import check_operator
+    from daoi.model.error_model import ErrorModel
+    from daoi.operators.base import Operator
+    from daoi.operators.checker import check_operator
     from daoi.output.result import Analysis, Region
 
 __version__ = "0.1.0"
@@ -30,13 +30,13 @@ __all__ = [
 _HOMES = {
     "Analysis": "output.result",
     "Region": "output.result",
-    "ErrorModel": "errors.model",
+    "ErrorModel": "model.error_model",
     "analyse": "api.assimilate",
     "innovations": "api.assimilate",
     "Diagnosis": "api.diagnosis",
     "diagnose": "api.diagnosis",
-    "Operator": "observing.operators.base",
-    "check_operator": "observing.operators.checker",
+    "Operator": "operators.base",
+    "check_operator": "operators.checker",
 }
 
 

@@ -9,8 +9,9 @@ from tests.support import ROOT
 
 # Packages on one rung do not import each other. The last rung is for the modules beside the packages.
 DOWNWARD = [
-    {"cli"}, {"api"}, {"io"}, {"analysis"}, {"output"}, {"diagnostics"}, {"fitting"}, {"qc"}, {"observing"},
-    {"solvers"}, {"errors"}, {"background", "observations"}, {"grids"}, {"linalg"}, {"native"},
+    {"cli"}, {"api"}, {"io"}, {"analysis"}, {"output"}, {"diagnostics"}, {"fitting"}, {"qc"}, {"radar"},
+    {"reports"}, {"operators"}, {"covariates"}, {"solvers"}, {"model"}, {"background", "observations"},
+    {"grids"}, {"linalg"}, {"native"},
 ]  # fmt: skip
 RANK = {package: rank for rank, packages in enumerate(DOWNWARD) for package in packages}
 MODULES = [path for path in (ROOT / "daoi").glob("*.py") if not path.stem.startswith("__")]

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from daoi.errors.balance import Balance
-from daoi.errors.group import GroupErrors
-from daoi.errors.points import KIND, LEVEL, Points, weight_of
-from daoi.errors.variable import VariableErrors
 from daoi.grids.sphere import to_xyz
+from daoi.model.balance import Balance
+from daoi.model.group import GroupErrors
+from daoi.model.points import KIND, LEVEL, Points, weight_of
+from daoi.model.variable import VariableErrors
 
 G, R_DRY, EARTH_M = 9.80665, 287.05, 6371229.0
 UNITS = {"gh": "m", "z": "m2 s-2", "t": "K", "u": "m s-1", "v": "m s-1", "q": "kg kg-1", "r": "%"}

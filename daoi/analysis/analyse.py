@@ -10,24 +10,24 @@ from daoi import progress
 from daoi.analysis import memory
 from daoi.analysis.comparing import compared, planned
 from daoi.analysis.conditioning import conditioned, log_summary, require_reports
+from daoi.analysis.plan import Plan
 from daoi.analysis.regions import by_region
 from daoi.analysis.repeats import middle_of_span
 from daoi.analysis.screening import fit_and_check, screened
 from daoi.analysis.settings import Request, Settings
 from daoi.background.background import Background
-from daoi.errors.families import with_balances
-from daoi.errors.model import ErrorModel
+from daoi.covariates.sites import sites_of
 from daoi.linalg.memory import with_spare
 from daoi.linalg.parallel import use_cluster
-from daoi.observing.group import Group
-from daoi.observing.periods import with_periods_matched
-from daoi.observing.plan import Plan
-from daoi.observing.sites import sites_of
+from daoi.model.error_model import ErrorModel
+from daoi.model.families import with_balances
 from daoi.output.analysed_group import Analysed
 from daoi.output.analysed_run import Solved
 from daoi.output.feedback import feedback
 from daoi.output.result import Analysis, Parts, Region
 from daoi.output.table import whole_table
+from daoi.reports.group import Group
+from daoi.reports.periods import with_periods_matched
 
 log = logging.getLogger("daoi")
 
@@ -36,7 +36,7 @@ def analyse(background: Background, frames: Sequence[pd.DataFrame], settings: Se
     """The steps of a run, in order. Variables that are tied together go through them as one group."""
     plan = planned(frames, background, settings)
     request.uncertainty.threshold.check_names({key: background.name_of(key) for key in (*plan.written, *plan.derived)})
-    background = with_periods_matched(plan, background)
+    background = with_periods_matched(plan.table, plan.state, background)
     budget, background = _within_memory(plan, background, settings, request)
     if settings.resources.scheduler is not None:
         use_cluster(settings.resources.scheduler)

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from daoi.observing.anchors import bias_of, is_anchor
-from daoi.observing.group import Group, reports_transform
-from daoi.observing.problem import Observations
-from daoi.observing.reports import Reports
+from daoi.reports.anchors import bias_of, is_anchor
+from daoi.reports.group import Group, reports_transform
+from daoi.reports.problem import Observations
+from daoi.reports.reports import Reports
 from daoi.solvers.censoring import equivalents
 from daoi.solvers.method import Method
 from daoi.solvers.posterior import Posterior

@@ -7,24 +7,24 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from daoi import progress, vocabulary
+from daoi.analysis.plan import Plan, plan_for
 from daoi.analysis.settings import Settings
+from daoi.analysis.single_obs import with_textbook_errors
 from daoi.background.background import Background
 from daoi.background.forecast import TEMPERATURES
-from daoi.errors.predictors import MEAN
-from daoi.errors.variable import VariableErrors
 from daoi.faults import DataError
 from daoi.fitting.lapse_rate import with_better_lapse_rate, with_fitted_lapse_rate
-from daoi.observations.beams import RADAR
-from daoi.observing.barriers import with_barriers_settled
-from daoi.observing.departures import compare, reports_of
-from daoi.observing.ensemble import with_ensemble
-from daoi.observing.group import given_errors
-from daoi.observing.plan import Plan, plan_for
-from daoi.observing.reports import Reports
-from daoi.observing.single_obs import with_textbook_errors
-from daoi.observing.variables import variables_of
-from daoi.observing.velocities import with_velocities_unfolded
+from daoi.model.predictors import MEAN
+from daoi.model.variable import VariableErrors
+from daoi.observations.table import RADAR
+from daoi.operators.variables import variables_of
 from daoi.qc import statuses, thinning
+from daoi.radar.velocities import with_velocities_unfolded
+from daoi.reports.barriers import with_barriers_settled
+from daoi.reports.departures import compare, reports_of
+from daoi.reports.ensemble import with_ensemble
+from daoi.reports.group import given_errors
+from daoi.reports.reports import Reports
 
 log = logging.getLogger("daoi")
 
@@ -66,7 +66,8 @@ def _with_height_correction(reports: Reports, errors: VariableErrors, asked: obj
 
 def _one_variable(key: str, plan: Plan, background: Background, settings: Settings) -> tuple[Reports, VariableErrors]:
     comparison = settings.comparison
-    reports = reports_of(key, plan, background, comparison, settings.given.fields)
+    operator = plan.variables.operators.get(key)
+    reports = reports_of(key, plan.table, operator, background, comparison, settings.given.fields)
     errors = given_errors(reports, settings.given, plan.variables.operators)
     errors = with_barriers_settled(with_ensemble(errors, reports), reports)
     if comparison.anchor and reports.forecast.field and not (reports.operator or reports.has_levels):

@@ -8,14 +8,14 @@ import numpy as np
 
 from daoi import progress
 from daoi.diagnostics.summary import one_line
-from daoi.errors.description import describe, describe_balance
-from daoi.errors.predictors import HEIGHT, MEAN, TRENDS, columns_of, predictor_of
 from daoi.faults import DataError, UsageError
-from daoi.observing.group import Group
-from daoi.observing.problem import Observations
-from daoi.observing.sample import SIGMA_O_FLOOR
-from daoi.observing.unused import why_unused
+from daoi.model.description import describe, describe_balance
+from daoi.model.predictors import HEIGHT, MEAN, TRENDS, columns_of, predictor_of
 from daoi.output.analysed_group import Analysed
+from daoi.reports.group import Group
+from daoi.reports.problem import Observations
+from daoi.reports.sample import SIGMA_O_FLOOR
+from daoi.reports.unused import why_unused
 from daoi.solvers.condition import condition
 from daoi.solvers.method import Method
 from daoi.solvers.posterior import Posterior

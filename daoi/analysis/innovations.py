@@ -11,16 +11,16 @@ from daoi.analysis.screening import check_quickly, screened
 from daoi.analysis.settings import Settings
 from daoi.background.background import Background
 from daoi.diagnostics.summary import one_line
-from daoi.observing.periods import with_periods_matched
-from daoi.observing.unused import why_unused
 from daoi.output.table import whole_table
+from daoi.reports.periods import with_periods_matched
+from daoi.reports.unused import why_unused
 
 log = logging.getLogger("daoi")
 
 
 def innovations(background: Background, frames: Sequence[pd.DataFrame], settings: Settings) -> pd.DataFrame:
     plan = planned(frames, background, settings)
-    background = with_periods_matched(plan, background)
+    background = with_periods_matched(plan.table, plan.state, background)
     if not settings.given.balance_kind:  # on one level, each variable is quicker checked by itself
         plan = plan.with_balance_on_levels_only(background)
     memory.budget(plan, background, settings, places=0, by_region=False)

@@ -11,6 +11,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from daoi import limits
+from daoi.analysis.plan import Plan
 from daoi.analysis.settings import Settings
 from daoi.background.background import Background
 from daoi.background.field import Field
@@ -19,8 +20,7 @@ from daoi.faults import DataError
 from daoi.grids.part import Window
 from daoi.linalg.memory import of_machine
 from daoi.linalg.parallel import thread_count
-from daoi.observing.plan import Plan
-from daoi.observing.radar_cells import RADAR
+from daoi.observations.table import RADAR
 from daoi.quantities import show_size
 
 PER_THREAD = 40e6  # bytes, for a tile's matrices

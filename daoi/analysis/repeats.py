@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from daoi.observations.table import Status
-from daoi.observing.group import Group
-from daoi.observing.reports import Reports
 from daoi.qc.statuses import with_other_times_used
 from daoi.quantities import show_time
+from daoi.reports.group import Group
+from daoi.reports.reports import Reports
 
 log = logging.getLogger("daoi")
 

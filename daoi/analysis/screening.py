@@ -9,14 +9,14 @@ import numpy as np
 from daoi.analysis import repeats
 from daoi.analysis.biases import with_biases_removed
 from daoi.analysis.comparing import Compared
+from daoi.analysis.plan import Plan
 from daoi.analysis.settings import Settings
 from daoi.faults import TooFew, UsageError, listing
-from daoi.observing.barriers import with_water
-from daoi.observing.group import Group, group_of, reports_transform
-from daoi.observing.plan import Plan
-from daoi.observing.problem import Linearised, Observations
-from daoi.observing.unused import why_unused
 from daoi.qc import extremes, group_checks, statuses, thinning
+from daoi.reports.barriers import with_water
+from daoi.reports.group import Group, group_of, reports_transform
+from daoi.reports.problem import Linearised, Observations
+from daoi.reports.unused import why_unused
 
 log = logging.getLogger("daoi")
 

@@ -8,12 +8,12 @@ import pandas as pd
 
 from daoi.background.field import Field
 from daoi.background.options import Choice
-from daoi.errors.given import GivenErrors
-from daoi.observing.operators.registry import Instruments
-from daoi.observing.options import Comparison
+from daoi.model.given import GivenErrors
+from daoi.operators.registry import Instruments
 from daoi.output.result import Region
 from daoi.output.uncertainty import Uncertainty
 from daoi.qc.statuses import Checks
+from daoi.reports.options import Comparison
 from daoi.solvers.method import Method
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 from daoi import limits
 from daoi.analysis import analyse as analysis_steps
 from daoi.analysis import innovations as innovation_steps
+from daoi.analysis import single_obs
 from daoi.analysis.memory import threads_within
 from daoi.analysis.settings import Request, Settings
 from daoi.api import inputs
@@ -24,14 +25,13 @@ from daoi.background.field import Field
 from daoi.background.layers import Layer
 from daoi.background.meaning import with_names_kept
 from daoi.background.members import Member, mean_of
-from daoi.errors.parameters import OF_BALANCE
 from daoi.faults import UsageError
 from daoi.io import formats
 from daoi.io.analysis_writer import AnalysisFiles
 from daoi.io.outputs import Outputs, check_outputs
 from daoi.linalg.parallel import cores, threads
+from daoi.model.parameters import OF_BALANCE
 from daoi.observations.layout import names_in
-from daoi.observing import single_obs
 from daoi.output.result import Analysis
 from daoi.output.target_ground import heights_among, land_among
 from daoi.output.targets import other_grid, points_table

@@ -29,8 +29,8 @@ from daoi.observations.table import origin_of
 if TYPE_CHECKING:
     from daoi.diagnostics.pooled import Pooled
     from daoi.diagnostics.report.panels import Panel
-    from daoi.errors.given import GivenErrors
-    from daoi.errors.model import ErrorModel
+    from daoi.model.error_model import ErrorModel
+    from daoi.model.given import GivenErrors
 
 log = logging.getLogger("daoi")
 
@@ -106,7 +106,7 @@ class Diagnosis:
 
     @cached_property
     def _given(self) -> "GivenErrors":
-        from daoi.errors.given import GivenErrors
+        from daoi.model.given import GivenErrors
 
         given = filled(GivenErrors, read(ErrorOptions, self._options))
         given.check_names({name: name for name in self.rows})
@@ -121,8 +121,8 @@ class Diagnosis:
     def fit(self, method: Literal["likelihood", "hollingsworth-lonnberg"] = "likelihood") -> "ErrorModel":
         """The error model that the innovations of all the tables support."""
         from daoi.diagnostics.pooled import fitted_together
-        from daoi.errors.families import with_balances
-        from daoi.errors.model import ErrorModel
+        from daoi.model.error_model import ErrorModel
+        from daoi.model.families import with_balances
 
         quantities.one_of(method, "--fit-method", declared(DiagnosisOptions)["fit_method"].choices)
         names = [name for name, rows in self.rows.items() if rows["omb"].notna().any()]
@@ -195,8 +195,8 @@ def _write(diagnosis: Diagnosis, names: Mapping[str, str], options: DiagnosisOpt
     analysis = inputs.layers(options["analysis"], "the analysis") if options.get("analysis") is not None else None
     with Outputs() as outputs:
         if name := names.get("fit"):
-            from daoi.errors.description import describe
             from daoi.io.error_file import write_errors
+            from daoi.model.description import describe
 
             model = diagnosis.fit(options.get("fit_method") or "likelihood")
             for variable, errors in model.variables.items():

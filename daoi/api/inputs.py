@@ -13,18 +13,18 @@ import pandas as pd
 
 from daoi import progress, quantities
 from daoi.api.option import File, Option
-from daoi.errors.predictors import BUILT_IN
 from daoi.faults import DataError, UsageError, listing
 from daoi.io import formats
 from daoi.io.source import open_source
+from daoi.model.predictors import BUILT_IN
 from daoi.per_variable import PerVariable
 
 if TYPE_CHECKING:
     from daoi.background.layers import Layer
     from daoi.background.members import Member
-    from daoi.errors.correlations import Correlation
-    from daoi.errors.model import ErrorModel
-    from daoi.errors.sigma_field import SigmaField
+    from daoi.model.correlations import Correlation
+    from daoi.model.error_model import ErrorModel
+    from daoi.model.sigma_field import SigmaField
 
 _LISTS = (".txt", ".csv", ".tsv", ".dat", ".lst", ".gz")  # a name that ends so is that of a file, and not of a station
 
@@ -84,7 +84,7 @@ def named_field(value: Any, flag: str) -> "list[Layer]":
 
 
 def predictors(values: Sequence[Any], flag: str) -> "list[SigmaField]":
-    from daoi.errors.sigma_field import SigmaField
+    from daoi.model.sigma_field import SigmaField
 
     fields = []
     for number, value in enumerate(values, 1):
@@ -134,8 +134,8 @@ def stations(value: Any, flag: str) -> pd.DataFrame:
 
 
 def error_model(value: Any, flag: str) -> "ErrorModel":
-    from daoi.errors.model import ErrorModel
     from daoi.io.error_file import read_errors
+    from daoi.model.error_model import ErrorModel
 
     if is_path(value):
         return read_errors(os.fspath(value))
@@ -166,13 +166,13 @@ def channels(value: Any, flag: str) -> pd.DataFrame:
 
 
 def correlation(value: str, flag: str) -> "Correlation":
-    from daoi.errors.correlations import correlation_named
+    from daoi.model.correlations import correlation_named
 
     return correlation_named(value)
 
 
 def transform(value: Any, flag: str) -> str:
-    from daoi.errors.transforms import transform_named
+    from daoi.model.transforms import transform_named
 
     if value not in ("auto", "none"):
         transform_named(str(value), 1, 1)

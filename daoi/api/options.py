@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias, TypedDict
 
 from daoi import quantities
 from daoi.api.option import File, Form, Option
-from daoi.errors import parameters
-from daoi.errors.parameters import Parameter
+from daoi.model import parameters
+from daoi.model.parameters import Parameter
 
 if TYPE_CHECKING:
     import numpy as np
@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from daoi.background.layers import Layer
-    from daoi.errors.model import ErrorModel
-    from daoi.observing.operators.base import Operator
+    from daoi.model.error_model import ErrorModel
+    from daoi.operators.base import Operator
     from daoi.output.result import Region
 
 Path: TypeAlias = str | PathLike[str]

@@ -15,18 +15,18 @@ from scipy.spatial import cKDTree
 from daoi.arrays import Floats
 from daoi.diagnostics.pooled import Pooled
 from daoi.diagnostics.records import EPOCH, has_no_forecast, unit_of
-from daoi.errors.component import Component
-from daoi.errors.correlations import Soar
-from daoi.errors.given import GivenErrors
-from daoi.errors.model import ErrorModel
-from daoi.errors.parameters import UNKNOWN
-from daoi.errors.predictors import HEIGHT, MEAN
-from daoi.errors.variable import VariableErrors
 from daoi.faults import DataError, TooFew
 from daoi.grids.sphere import apart_by_epoch, to_xyz
+from daoi.model.component import Component
+from daoi.model.correlations import Soar
+from daoi.model.error_model import ErrorModel
+from daoi.model.given import GivenErrors
+from daoi.model.parameters import UNKNOWN
+from daoi.model.predictors import HEIGHT, MEAN
+from daoi.model.variable import VariableErrors
 from daoi.observations.table import SUPEROB, Status
-from daoi.observing import anchors
 from daoi.qc.group_checks import contradicted
+from daoi.reports import anchors
 from daoi.solvers.method import Method
 from daoi.solvers.posterior import Posterior
 

@@ -8,13 +8,13 @@ from scipy.optimize import minimize_scalar
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
-from daoi.errors.component import Component
-from daoi.errors.correlations import Exponential, Gaussian, Soar
-from daoi.errors.covariance import Covariance
-from daoi.errors.variable import VariableErrors
 from daoi.faults import DataError
 from daoi.grids.sphere import APART_KM, apart_by_epoch
-from daoi.observing.sample import Sample
+from daoi.model.component import Component
+from daoi.model.correlations import Exponential, Gaussian, Soar
+from daoi.model.covariance import Covariance
+from daoi.model.variable import VariableErrors
+from daoi.reports.sample import Sample
 
 BINS = 24
 ANCHORS = 4000  # observations that are paired with their neighbours

@@ -9,26 +9,26 @@ import numpy as np
 import pandas as pd
 
 from daoi import vocabulary
+from daoi.covariates.network import Network
+from daoi.covariates.sites import sites_of
+from daoi.covariates.terrain import HEIGHT_TRAITS, traits_of_table
 from daoi.diagnostics.covariogram import Covariogram, covariogram, hollingsworth_lonnberg
 from daoi.diagnostics.records import EPOCH, TABLE, unit_of
-from daoi.errors.balance import Balance, Roles
-from daoi.errors.families import ON_LEVELS, in_balance, with_units
-from daoi.errors.given import GivenErrors
-from daoi.errors.group import GroupErrors, observed
-from daoi.errors.points import ELEVATION, HOURS, KIND, LEVEL, Points, weight_of
-from daoi.errors.predictors import BACKGROUND, predictor_of
-from daoi.errors.terrain import HEIGHT_TRAITS, traits_of_table
-from daoi.errors.variable import VariableErrors
 from daoi.faults import DataError, TooFew, UsageError, listing
 from daoi.fitting.blocks import enough_of, in_canonical_order
 from daoi.fitting.fit import fit
+from daoi.model.balance import Balance, Roles
+from daoi.model.families import ON_LEVELS, in_balance, with_units
+from daoi.model.given import GivenErrors
+from daoi.model.group import GroupErrors, observed
+from daoi.model.points import ELEVATION, HOURS, KIND, LEVEL, Points, weight_of
+from daoi.model.predictors import BACKGROUND, predictor_of
+from daoi.model.variable import VariableErrors
 from daoi.observations.sources import stations
 from daoi.observations.table import SUPEROB, Status
-from daoi.observing.anchors import bias_labels, bias_of
-from daoi.observing.network import Network
-from daoi.observing.sample import Sample
-from daoi.observing.sites import sites_of
 from daoi.qc.group_checks import contradicted
+from daoi.reports.anchors import bias_labels, bias_of
+from daoi.reports.sample import Sample
 from daoi.solvers.footprints import Footprints
 
 log = logging.getLogger("daoi")

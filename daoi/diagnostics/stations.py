@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from daoi.arrays import Floats
+from daoi.covariates.terrain import HEIGHT_TRAITS, traits_of_table
 from daoi.diagnostics.records import has_dry_reports, is_skewed, judged, station_names
-from daoi.errors.points import ALTITUDE, RELIEF, RUGGEDNESS
-from daoi.errors.terrain import HEIGHT_TRAITS, traits_of_table
+from daoi.model.points import ALTITUDE, RELIEF, RUGGEDNESS
 from daoi.observations.table import Status
 
 FOR_REGRESSION = 30  # rows

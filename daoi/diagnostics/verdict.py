@@ -11,9 +11,8 @@ from daoi.arrays import rms
 from daoi.diagnostics import scores
 from daoi.diagnostics.records import REJECTED, has_no_forecast, is_skewed, judged
 from daoi.diagnostics.scores import ENOUGH
-from daoi.observations.beams import RADAR
 from daoi.observations.sources import SECTOR_DEGREES, sources
-from daoi.observations.table import SHIFT, Status
+from daoi.observations.table import RADAR, SHIFT, Status
 
 TOLERATED = 0.2  # in ln χ² and ln of a Desroziers ratio squared, on top of three times the sampling error
 

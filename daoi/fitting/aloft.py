@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from daoi.errors.component import Component
-from daoi.errors.correlations import Gaussian
-from daoi.errors.parameters import LENGTH_SCALE, SIGMA, SIGMA_O, UNKNOWN, USUAL_DEPTH, VERTICAL_SCALE
-from daoi.errors.profiles import Profile
 from daoi.fitting.blocks import is_in_soundings
 from daoi.fitting.fitter import Fit
 from daoi.fitting.gaps import FOR_STRUCTURE, bias_by_level
 from daoi.fitting.search import Search, Step
 from daoi.fitting.template import Unknown
-from daoi.observations.beams import RADAR
+from daoi.model.component import Component
+from daoi.model.correlations import Gaussian
+from daoi.model.parameters import LENGTH_SCALE, SIGMA, SIGMA_O, UNKNOWN, USUAL_DEPTH, VERTICAL_SCALE
+from daoi.model.profiles import Profile
+from daoi.observations.table import RADAR
 
 SOUNDING_KM = 30  # more than a sonde drifts within a layer
 LAYER_M = 500

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.linalg import null_space
 
 from daoi.arrays import Floats
-from daoi.errors.correlations import Correlation, Exponential, Gaussian, Soar
-from daoi.errors.parameters import LENGTH_SCALE, SIGMA, SIGMA_O, UNKNOWN, Range
-from daoi.errors.variable import Alternative
 from daoi.fitting.fitter import Fit, Fitter
 from daoi.fitting.template import Unknown
+from daoi.model.correlations import Correlation, Exponential, Gaussian, Soar
+from daoi.model.parameters import LENGTH_SCALE, SIGMA, SIGMA_O, UNKNOWN, Range
+from daoi.model.variable import Alternative
 from daoi.solvers.footprints import covariance
 
 FEW = 100  # reports: from here on the doubt about the errors adds little to the variance

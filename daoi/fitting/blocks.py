@@ -6,12 +6,12 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
-from daoi.errors.points import KIND
 from daoi.grids.sphere import apart_by_epoch
 from daoi.linalg import curve
 from daoi.linalg.sorting import lexical_order
 from daoi.linalg.tiles import halves
-from daoi.observing.sample import Sample
+from daoi.model.points import KIND
+from daoi.reports.sample import Sample
 
 ENOUGH = 12_000  # reports: more would slow the checks that precede a fit, and hardly change it
 REGION = 400  # reports

@@ -14,10 +14,7 @@ from functools import partial
 import numpy as np
 
 from daoi import progress
-from daoi.errors.group import GroupErrors
-from daoi.errors.parameters import SIGMA, SIGMA_O, UNKNOWN, WEIGHT
-from daoi.errors.points import ELEVATION, HOURS, LAND, Points
-from daoi.errors.terrain import HEIGHT_TRAITS
+from daoi.covariates.terrain import HEIGHT_TRAITS
 from daoi.faults import TooFew
 from daoi.fitting import variation
 from daoi.fitting.aloft import SearchAloft
@@ -30,10 +27,13 @@ from daoi.fitting.prior import with_prior_tried
 from daoi.fitting.search import Search
 from daoi.fitting.spread import with_profiles
 from daoi.fitting.template import Template
-from daoi.observing.group import PREDICTORS
-from daoi.observing.sample import Sample
+from daoi.model.group import GroupErrors
+from daoi.model.parameters import SIGMA, SIGMA_O, UNKNOWN, WEIGHT
+from daoi.model.points import ELEVATION, HOURS, LAND, Points
 from daoi.qc.group_checks import contradicted, far_from_their_band
 from daoi.qc.single_checks import is_tied
+from daoi.reports.group import PREDICTORS
+from daoi.reports.sample import Sample
 
 SEARCHED_TRAITS = frozenset(
     {*HEIGHT_TRAITS, LAND, HOURS, PREDICTORS}

@@ -9,15 +9,15 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, rms
-from daoi.errors.group import GroupErrors
-from daoi.errors.parameters import LENGTH_SCALE, SIGMA, SIGMA_O, USUAL_DEPTH, WEIGHT, Network, Range
 from daoi.fitting.blocks import Effort
 from daoi.fitting.gaps import BIAS_KM, first_correlation
 from daoi.fitting.likelihood import Likelihood
 from daoi.fitting.optimiser import most_likely
 from daoi.fitting.spread import innovations_about
 from daoi.fitting.template import Template, Unknown, Values
-from daoi.observing.sample import Sample
+from daoi.model.group import GroupErrors
+from daoi.model.parameters import LENGTH_SCALE, SIGMA, SIGMA_O, USUAL_DEPTH, WEIGHT, Network, Range
+from daoi.reports.sample import Sample
 from daoi.solvers.censoring import Equivalents, equivalents
 
 ROBUST = Effort(24, 24, 1200, robust=True)

@@ -11,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from daoi.errors.component import Component
-from daoi.errors.correlations import Correlation, Exponential, Gaussian, Soar
-from daoi.errors.group import GroupErrors
-from daoi.errors.parameters import (
+from daoi.faults import TooFew
+from daoi.fitting.template import Loan, Template, unknowns_in, unknowns_of_reports
+from daoi.model.component import Component
+from daoi.model.correlations import Correlation, Exponential, Gaussian, Soar
+from daoi.model.group import GroupErrors
+from daoi.model.parameters import (
     COUPLING,
     DIVERGENT_SHARE,
     LENGTH_SCALE,
@@ -26,11 +28,9 @@ from daoi.errors.parameters import (
     WEIGHT,
     Parameter,
 )
-from daoi.errors.points import AMOUNT
-from daoi.errors.variable import VariableErrors
-from daoi.faults import TooFew
-from daoi.fitting.template import Loan, Template, unknowns_in, unknowns_of_reports
-from daoi.observing.sample import Sample
+from daoi.model.points import AMOUNT
+from daoi.model.variable import VariableErrors
+from daoi.reports.sample import Sample
 
 PER_PARAMETER = 7  # reports that each fitted number needs
 FOR_ENSEMBLE = 4 * PER_PARAMETER

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from daoi.errors.parameters import LENGTH_SCALE, SIGMA, WEIGHT
 from daoi.fitting.fitter import Fit, Fitter
 from daoi.fitting.template import Unknown
+from daoi.model.parameters import LENGTH_SCALE, SIGMA, WEIGHT
 
 
 def with_ensemble_tried(best: Fit, fitter: Fitter) -> Fit:

@@ -8,10 +8,10 @@ from scipy.spatial import cKDTree
 from daoi import units
 from daoi.arrays import Floats, rms
 from daoi.background.height import OF_MODEL, STANDARD_LAPSE_RATE
+from daoi.covariates.sites import sites_of
 from daoi.grids.sphere import apart_by_epoch
-from daoi.observing.departures import with_lapse_rate
-from daoi.observing.reports import Reports
-from daoi.observing.sites import sites_of
+from daoi.reports.departures import with_lapse_rate
+from daoi.reports.reports import Reports
 
 log = logging.getLogger("daoi")
 

@@ -20,14 +20,14 @@ from typing import NamedTuple
 import numpy as np
 
 from daoi.arrays import Floats, Indices
-from daoi.errors.covariance import Covariance
-from daoi.errors.group import GroupErrors
-from daoi.errors.term import Term
 from daoi.fitting.blocks import Effort, blocks_of
 from daoi.grids.sphere import apart_by_epoch
 from daoi.linalg.cholesky import inverse_factors
 from daoi.linalg.parallel import chunks, in_parallel
-from daoi.observing.sample import Sample
+from daoi.model.covariance import Covariance
+from daoi.model.group import GroupErrors
+from daoi.model.term import Term
+from daoi.reports.sample import Sample
 from daoi.solvers.censoring import Equivalents
 from daoi.solvers.footprints import Footprints, covariance, variances
 

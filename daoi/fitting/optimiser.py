@@ -12,9 +12,9 @@ import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 
 from daoi.arrays import Floats
-from daoi.errors.group import GroupErrors
-from daoi.errors.parameters import Range
 from daoi.fitting.likelihood import Likelihood, Score
+from daoi.model.group import GroupErrors
+from daoi.model.parameters import Range
 
 STEP = 1e-5  # in t, for a parameter's effect on the covariances
 RIDGE = 0.5  # added to the curvature, so that a parameter that the data do not feel is not chased

@@ -7,17 +7,17 @@ its numbers than a new model does, so it stays until the weather has clearly cha
 from collections.abc import Sequence
 from dataclasses import replace
 
-from daoi.errors.component import Component
-from daoi.errors.group import GroupErrors
-from daoi.errors.parameters import CONTRAST, LENGTH_FACTOR, OF_COMPONENT, UNKNOWN
-from daoi.errors.points import ELEVATION, HOURS, LAND
-from daoi.errors.predictors import columns_of, predictor_of
-from daoi.errors.variable import VariableErrors
 from daoi.faults import UsageError
 from daoi.fitting.fitter import Fit, Fitter
 from daoi.fitting.search import Search
 from daoi.fitting.template import Template, Unknown
-from daoi.observing.sample import Sample
+from daoi.model.component import Component
+from daoi.model.group import GroupErrors
+from daoi.model.parameters import CONTRAST, LENGTH_FACTOR, OF_COMPONENT, UNKNOWN
+from daoi.model.points import ELEVATION, HOURS, LAND
+from daoi.model.predictors import columns_of, predictor_of
+from daoi.model.variable import VariableErrors
+from daoi.reports.sample import Sample
 
 
 def _blank(component: Component) -> Component:

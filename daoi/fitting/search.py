@@ -11,9 +11,14 @@ from typing import Any
 import numpy as np
 
 from daoi import progress
-from daoi.errors.component import Component
-from daoi.errors.correlations import Correlation, Exponential, Gaussian, Soar
-from daoi.errors.parameters import (
+from daoi.fitting.blocks import Effort, is_spread_in_time, reports_per_place
+from daoi.fitting.fitter import Fit, Fitter
+from daoi.fitting.gaps import FOR_STRUCTURE
+from daoi.fitting.template import Template, Unknown, Values
+from daoi.grids.sphere import tangents_at_centre
+from daoi.model.component import Component
+from daoi.model.correlations import Correlation, Exponential, Gaussian, Soar
+from daoi.model.parameters import (
     ANISOTROPY,
     BEARING,
     LAND_SCALE,
@@ -25,14 +30,9 @@ from daoi.errors.parameters import (
     VERTICAL_SCALE,
     Parameter,
 )
-from daoi.errors.points import ALTITUDE, AMOUNT, ELEVATION, LAND, RELIEF, RUGGEDNESS
-from daoi.errors.predictors import AROUND, BACKGROUND, HEIGHT, MEAN, TREND, WETNESS, columns_of, predictor_of
-from daoi.fitting.blocks import Effort, is_spread_in_time, reports_per_place
-from daoi.fitting.fitter import Fit, Fitter
-from daoi.fitting.gaps import FOR_STRUCTURE
-from daoi.fitting.template import Template, Unknown, Values
-from daoi.grids.sphere import tangents_at_centre
-from daoi.observing.sample import Sample
+from daoi.model.points import ALTITUDE, AMOUNT, ELEVATION, LAND, RELIEF, RUGGEDNESS
+from daoi.model.predictors import AROUND, BACKGROUND, HEIGHT, MEAN, TREND, WETNESS, columns_of, predictor_of
+from daoi.reports.sample import Sample
 
 FOR_PREDICTORS = 20  # reports
 FOR_THIRD_SCALE = 2000

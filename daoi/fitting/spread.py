@@ -3,14 +3,14 @@
 import numpy as np
 
 from daoi.arrays import Floats, Indices, rms
-from daoi.errors.group import GroupErrors
-from daoi.errors.parameters import SIGMA, SIGMA_O
-from daoi.errors.points import weight_of
-from daoi.errors.profiles import Profile
 from daoi.fitting.gaps import SIBLINGS
 from daoi.fitting.template import Template, Unknown
-from daoi.observing.sample import Sample
+from daoi.model.group import GroupErrors
+from daoi.model.parameters import SIGMA, SIGMA_O
+from daoi.model.points import weight_of
+from daoi.model.profiles import Profile
 from daoi.qc.single_checks import bands
+from daoi.reports.sample import Sample
 
 UNEVEN = 1.4  # the ratio between the spreads of two bands of levels that calls for a profile
 

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from daoi.errors.component import Component
-from daoi.errors.group import GroupErrors
-from daoi.errors.parameters import LENGTH_FACTOR, OF_COMPONENT, OF_ENSEMBLE, SIGMA, SIGMA_O, Parameter
-from daoi.errors.points import LEVEL, Points
-from daoi.errors.profiles import Profile
-from daoi.errors.variable import VariableErrors
 from daoi.grids.sphere import to_xyz
+from daoi.model.component import Component
+from daoi.model.group import GroupErrors
+from daoi.model.parameters import LENGTH_FACTOR, OF_COMPONENT, OF_ENSEMBLE, SIGMA, SIGMA_O, Parameter
+from daoi.model.points import LEVEL, Points
+from daoi.model.profiles import Profile
+from daoi.model.variable import VariableErrors
 
 
 class Unknown(NamedTuple):

@@ -7,16 +7,16 @@ import numpy as np
 
 from daoi import progress, units, vocabulary
 from daoi.arrays import Floats
-from daoi.errors.predictors import BACKGROUND, MEAN
-from daoi.errors.transforms import Transform
 from daoi.faults import TooFew
 from daoi.fitting.blocks import in_canonical_order
 from daoi.fitting.fitter import SEARCH, Fitter
 from daoi.fitting.gaps import template_of
 from daoi.linalg import curve
-from daoi.observing.group import Group
-from daoi.observing.problem import Observations
-from daoi.observing.reports import Reports
+from daoi.model.predictors import BACKGROUND, MEAN
+from daoi.model.transforms import Transform
+from daoi.reports.group import Group
+from daoi.reports.problem import Observations
+from daoi.reports.reports import Reports
 
 POWERS = (1.0, 0.7, 0.5, 0.35, 0.25)  # below these, the mean rests on a tail that no report has shown
 USUAL_POWER = 0.5

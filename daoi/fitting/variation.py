@@ -6,12 +6,12 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from daoi.arrays import Floats
-from daoi.errors.group import GroupErrors
-from daoi.errors.sigma_map import SigmaMap
 from daoi.grids.sphere import to_lat_lon
 from daoi.linalg.parallel import chunks, in_parallel
 from daoi.linalg.vecchia import conditioning_sets
-from daoi.observing.sample import Sample
+from daoi.model.group import GroupErrors
+from daoi.model.sigma_map import SigmaMap
+from daoi.reports.sample import Sample
 
 FEWEST = 300  # reports
 MOST = 30_000  # reports that are looked at

@@ -14,12 +14,11 @@ from daoi.faults import DataError, listing
 from daoi.io import formats
 from daoi.io.source import Source
 from daoi.observations import wind
-from daoi.observations.beams import SITE
 from daoi.observations.headings import split_period
 from daoi.observations.layout import unit_column_of
 from daoi.observations.matching import Matcher
 from daoi.observations.reports import Columns, Reading
-from daoi.observations.table import PERIOD, Status, origin_of
+from daoi.observations.table import PERIOD, SITE, Status, origin_of
 from daoi.observations.tidy import prepared, tidy
 from daoi.observations.wide import wide_labels
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from daoi.background.layers import Layer
-from daoi.errors.model import ErrorModel
 from daoi.faults import DataError
 from daoi.io.formats import read_named_layers
 from daoi.io.source import open_source
+from daoi.model.error_model import ErrorModel
 
 
 def read_errors(name: str) -> ErrorModel:

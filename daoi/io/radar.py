@@ -14,9 +14,8 @@ import pandas as pd
 from daoi import limits
 from daoi.faults import DataError, listing
 from daoi.io.source import Source
-from daoi.observations.beams import SITE
-from daoi.observations.clutter import Moment, is_clutter
-from daoi.observations.table import Origin
+from daoi.observations.table import SITE, Origin
+from daoi.radar.clutter import Moment, is_clutter
 
 log = logging.getLogger("daoi")
 

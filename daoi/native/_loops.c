@@ -1,5 +1,5 @@
-/* The inner loops, without temporary arrays and without the interpreter lock. `errors/compiled.py` and
-   `linalg/` lay out the arguments. The plain versions are `errors/shape.py`, `errors/slopes.py`, NumPy and LAPACK. */
+/* The inner loops, without temporary arrays and without the interpreter lock. `model/compiled.py` and
+   `linalg/` lay out the arguments. The plain versions are `model/shape.py`, `model/slopes.py`, NumPy and LAPACK. */
 
 #include <Python.h>
 #include <math.h>

@@ -5,7 +5,7 @@ import pandas as pd
 
 from daoi.arrays import Floats, Indices
 from daoi.grids.sphere import dot, east_and_north, to_lat_lon, to_xyz
-from daoi.observations.beams import BEAM, RADAR, SITE
+from daoi.observations.table import BEAM, RADAR, SITE
 
 SECTOR_DEGREES = 10
 TELLING = ["station", "variable", "lat", "lon", *SITE[:2], *BEAM[:2]]  # the columns that are read

@@ -9,13 +9,13 @@ import numpy as np
 
 from daoi.arrays import Floats, Indices
 from daoi.background.background import Background
-from daoi.errors.balance import Roles
-from daoi.errors.covariance import Covariance
-from daoi.errors.points import weight_of
-from daoi.errors.waves import check_drawable
-from daoi.observing.group import Group, reports_transform
-from daoi.observing.reports import Reports
+from daoi.model.balance import Roles
+from daoi.model.covariance import Covariance
+from daoi.model.points import weight_of
+from daoi.model.waves import check_drawable
 from daoi.output.uncertainty import Uncertainty
+from daoi.reports.group import Group, reports_transform
+from daoi.reports.reports import Reports
 from daoi.solvers.base import Update
 from daoi.solvers.draws import Draws
 from daoi.solvers.footprints import Footprints, covariance, variances

@@ -12,12 +12,11 @@ from daoi.background.field import Field
 from daoi.background.forecast import Forecast
 from daoi.background.layers import cut
 from daoi.background.sites import Sites
+from daoi.covariates.sites import sites_of
 from daoi.faults import DataError
 from daoi.grids.part import Window
-from daoi.observing import periods
-from daoi.observing.indirect import conversion_to_si
-from daoi.observing.sites import sites_of
-from daoi.observing.variables import DERIVED
+from daoi.operators.indirect import conversion_to_si
+from daoi.operators.variables import DERIVED
 from daoi.output import dataset
 from daoi.output.analysed_group import Analysed
 from daoi.output.assembly import Estimates
@@ -26,6 +25,7 @@ from daoi.output.derived import Source, derived
 from daoi.output.result import Parts
 from daoi.output.soundness import warn_if_unsound
 from daoi.output.uncertainty import Uncertainty
+from daoi.reports import periods
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from daoi import units
 from daoi.arrays import Floats
 from daoi.background.field import Field
 from daoi.background.sites import Sites
+from daoi.covariates.surroundings import Surroundings, forecast_of
+from daoi.covariates.timing import Timing
 from daoi.faults import DataError
-from daoi.observing.pseudo_rh import DRIEST
-from daoi.observing.surroundings import Surroundings, forecast_of
-from daoi.observing.timing import Timing
+from daoi.operators.pseudo_rh import DRIEST
 from daoi.output import bounds
 from daoi.output.analysed_group import Analysed
 from daoi.output.contributions import Contribution, contributions, covariances

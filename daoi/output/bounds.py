@@ -9,7 +9,7 @@ import numpy as np
 
 from daoi import units, vocabulary
 from daoi.arrays import Floats
-from daoi.observing.operators import humidity
+from daoi.operators import humidity
 from daoi.output.estimate import Estimate
 
 log = logging.getLogger("daoi")

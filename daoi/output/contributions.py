@@ -7,12 +7,12 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from daoi.arrays import Floats
-from daoi.errors.points import ELEVATION, Points
 from daoi.linalg import memory
 from daoi.linalg.tiles import halves
-from daoi.observing.group import Group
+from daoi.model.points import ELEVATION, Points
 from daoi.output.analysed_group import Analysed
 from daoi.output.wanted import Place, Wanted
+from daoi.reports.group import Group
 from daoi.solvers.footprints import Footprints
 
 MOST_BYTES = 840_000_000  # for the points that are made at one time

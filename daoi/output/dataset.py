@@ -21,7 +21,7 @@ from daoi.background.layers import Layer, Slice
 from daoi.background.meaning import statistic
 from daoi.background.times import PERIOD_HOURS
 from daoi.background.upper_air import UpperAir
-from daoi.observing.indirect import AnyForecast
+from daoi.operators.indirect import AnyForecast
 from daoi.output.derived import DERIVATIONS
 from daoi.output.estimate import Estimate
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from daoi import units, vocabulary
 from daoi.arrays import Floats
-from daoi.observing.operators.humidity import saturation
+from daoi.operators.humidity import saturation
 from daoi.output.estimate import Estimate
 from daoi.output.uncertainty import Distribution, Stack, Uncertainty
 

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from daoi.arrays import Floats, Indices, Mask
-from daoi.errors.transforms import Transform
+from daoi.model.transforms import Transform
 from daoi.observations.sources import sources
 from daoi.observations.table import SHIFT, SIGMA_MEAN, Status
-from daoi.observing.observer import Observer
-from daoi.observing.problem import Observations
-from daoi.observing.scales import Scale
+from daoi.operators.scales import Scale
 from daoi.output.analysed_group import Analysed
+from daoi.reports.observer import Observer
+from daoi.reports.problem import Observations
 from daoi.solvers.base import Update
 from daoi.solvers.method import Method
 

@@ -11,8 +11,8 @@ from daoi import __version__
 from daoi.background.assemble import merged
 from daoi.background.layers import Layer
 from daoi.background.times import with_bounds
-from daoi.errors.model import ErrorModel
 from daoi.faults import UsageError
+from daoi.model.error_model import ErrorModel
 from daoi.output.dataset import carried_datasets
 from daoi.output.wrf_layout import in_wrf_layout
 

@@ -5,8 +5,8 @@ import logging
 import numpy as np
 
 from daoi.background.upper_air import UpperAir
-from daoi.observing.indirect import conversion_to_si
-from daoi.observing.operators.humidity import saturation, vapour_pressure
+from daoi.operators.humidity import saturation, vapour_pressure
+from daoi.operators.indirect import conversion_to_si
 from daoi.output.assembly import Estimates
 
 log = logging.getLogger("daoi")

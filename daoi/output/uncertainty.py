@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daoi.arrays import Floats
-from daoi.errors.transforms import Transform
+from daoi.model.transforms import Transform
 from daoi.per_variable import PerVariable
 
 FAR = 40  # standard deviations, at which a bounded variable is at its bound

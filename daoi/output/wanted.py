@@ -13,8 +13,8 @@ from daoi.background.forecast import Forecast
 from daoi.background.sites import Sites
 from daoi.background.upper_air import UpperAir
 from daoi.background.vertical import along_levels
+from daoi.covariates.surroundings import Surroundings
 from daoi.faults import DataError
-from daoi.observing.surroundings import Surroundings
 
 log = logging.getLogger("daoi")
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from daoi import progress
 from daoi.arrays import Floats, Indices, Mask
-from daoi.errors.points import KIND
 from daoi.linalg.cholesky import Cholesky
 from daoi.linalg.parallel import chunks, spread_for
+from daoi.model.points import KIND
 from daoi.solvers.system import System
 from daoi.solvers.withheld import by_size, local_groups, sets_of, without_sets
 

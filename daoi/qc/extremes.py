@@ -6,7 +6,7 @@ from scipy.spatial import cKDTree
 from daoi import units, vocabulary
 from daoi.arrays import Floats, Mask
 from daoi.observations.table import Status
-from daoi.observing.reports import Reports
+from daoi.reports.reports import Reports
 
 NEIGHBOURS = 6
 SUPPORT = 1 / 3  # of a report's amount, that the background or one neighbour must have to vouch for it

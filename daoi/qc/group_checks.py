@@ -6,12 +6,12 @@ import numpy as np
 
 from daoi import progress
 from daoi.arrays import Floats, Mask, selecting
-from daoi.errors.group import GroupErrors
+from daoi.model.group import GroupErrors
 from daoi.observations.table import Status
-from daoi.observing.group import Group, reports_transform
-from daoi.observing.problem import Linearised
-from daoi.observing.sample import Sample
 from daoi.qc import buddy, extremes, single_checks, tails
+from daoi.reports.group import Group, reports_transform
+from daoi.reports.problem import Linearised
+from daoi.reports.sample import Sample
 from daoi.solvers.censoring import equivalents
 
 log = logging.getLogger("daoi")

@@ -11,12 +11,12 @@ from daoi import vocabulary
 from daoi.arrays import Mask
 from daoi.faults import UsageError, listing
 from daoi.observations.table import PERIOD, Status, is_from_same_report, station_keys
-from daoi.observing.operators.base import Operator
-from daoi.observing.options import Comparison
-from daoi.observing.periods import is_of_other_period
-from daoi.observing.reports import Reports
+from daoi.operators.base import Operator
 from daoi.per_variable import means
 from daoi.qc import single_checks
+from daoi.reports.options import Comparison
+from daoi.reports.periods import is_of_other_period
+from daoi.reports.reports import Reports
 
 log = logging.getLogger("daoi")
 

@@ -9,18 +9,17 @@ import numpy as np
 import pandas as pd
 
 from daoi.arrays import Floats, Indices
-from daoi.errors.variable import VariableErrors
+from daoi.covariates.sites import sites_of
 from daoi.grids.sphere import apart_by_epoch, to_lat_lon
-from daoi.observations.beams import BEAM
+from daoi.model.variable import VariableErrors
 from daoi.observations.numbers import numbers
-from daoi.observations.table import HOURS_OFF, PLACE, SUPEROB, Origin, Status, with_missing_marked
-from daoi.observing.departures import compare
-from daoi.observing.options import Comparison
-from daoi.observing.radar_cells import Cells
-from daoi.observing.reports import Reports
-from daoi.observing.sites import sites_of
+from daoi.observations.table import BEAM, HOURS_OFF, PLACE, SUPEROB, Origin, Status, with_missing_marked
 from daoi.qc.seeds import seeds
 from daoi.qc.statuses import Checks, with_statuses
+from daoi.radar.cells import Cells
+from daoi.reports.departures import compare
+from daoi.reports.options import Comparison
+from daoi.reports.reports import Reports
 
 SAME_LEVEL = 0.02  # in ln p, or 150 m: reports this far apart in the vertical are as far apart as the distance given
 _OF_THE_SEED = ("time", "pressure", "variable", "units", "status", HOURS_OFF, PLACE)

@@ -5,9 +5,9 @@ A crowded Gaussian needs neither: `lattice.lattice_for` says when it is solved d
 
 from dataclasses import dataclass
 
-from daoi.errors.covariance import Covariance
-from daoi.errors.ensemble import Ensemble
 from daoi.linalg.cg import Operator, local_norm, whole_norm
+from daoi.model.covariance import Covariance
+from daoi.model.ensemble import Ensemble
 from daoi.solvers.footprints import Footprints
 from daoi.solvers.products.base import Product
 from daoi.solvers.products.blocks import Blocks

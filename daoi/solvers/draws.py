@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from daoi.arrays import Floats
-from daoi.errors import waves
-from daoi.errors.covariance import Covariance
+from daoi.model import waves
+from daoi.model.covariance import Covariance
 from daoi.solvers.footprints import Footprints, summing_matrix
 from daoi.solvers.posterior import Posterior
 from daoi.solvers.system import System

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from daoi.arrays import Floats, Indices
-from daoi.errors.covariance import Covariance
-from daoi.errors.points import Points
 from daoi.linalg.parallel import chunks
+from daoi.model.covariance import Covariance
+from daoi.model.points import Points
 
 BLOCK = 2**18  # covariances made at a time: small enough for the cache, large enough to hide Python
 FEW_TERMS = 8  # with more, a stack of small blocks is quicker made one block at a time

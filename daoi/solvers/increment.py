@@ -8,10 +8,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
-from daoi.errors.correlations import Gaussian
 from daoi.linalg.cg import local_norm
 from daoi.linalg.chebyshev import Patch
 from daoi.linalg.tiles import bounding_ball, within
+from daoi.model.correlations import Gaussian
 from daoi.solvers.footprints import Footprints, variances
 from daoi.solvers.products.base import Product
 

@@ -13,14 +13,14 @@ from scipy.spatial import cKDTree
 
 from daoi import progress
 from daoi.arrays import Floats, Indices
-from daoi.errors.correlations import Gaussian
-from daoi.errors.term import Term
 from daoi.linalg import curve, memory
 from daoi.linalg.chebyshev import Patch
 from daoi.linalg.parallel import chunks, spread_for
 from daoi.linalg.sorting import found_in
 from daoi.linalg.tiles import bounding_ball
 from daoi.linalg.tridiagonal import BlockTridiagonal
+from daoi.model.correlations import Gaussian
+from daoi.model.term import Term
 from daoi.solvers import white_noise
 from daoi.solvers.base import Update, gather, over_tiles
 from daoi.solvers.blue import Blue

@@ -9,14 +9,14 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
-from daoi.errors.compiled import Compiled
-from daoi.errors.correlations import Gaussian
-from daoi.errors.covariance import Covariance
-from daoi.errors.scalar import Scalar
-from daoi.errors.shape import Shape
 from daoi.linalg import curve, vecchia
 from daoi.linalg.parallel import chunks, in_parallel, thread_count
 from daoi.linalg.sorting import lexical_order
+from daoi.model.compiled import Compiled
+from daoi.model.correlations import Gaussian
+from daoi.model.covariance import Covariance
+from daoi.model.scalar import Scalar
+from daoi.model.shape import Shape
 from daoi.solvers.footprints import BLOCK, Footprints, apply, covariance, variances
 
 ALL_NOISE_FROM = 6000  # observations: fewer are solved directly, whatever their noise

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daoi.errors.points import KIND, weight_of
 from daoi.linalg.chebyshev import Patch
+from daoi.model.points import KIND, weight_of
 from daoi.solvers.base import Update
 from daoi.solvers.footprints import Footprints, variances
 from daoi.solvers.increment import Increment

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import special
 
 from daoi.arrays import Floats, Indices
-from daoi.errors.correlations import decay
 from daoi.grids.sphere import EARTH_RADIUS_KM
+from daoi.model.correlations import decay
 
 LINE_STEP = 0.45  # in vertical scales
 LINE_REACH = 10  # nodes: the two are good to 10⁻⁹, for slopes too

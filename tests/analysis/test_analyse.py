@@ -3,8 +3,8 @@ import pytest
 import xarray as xr
 
 import daoi
-from tests.observing.cases import NOON, at_hours
-from tests.radar import air
+from tests.reports.cases import NOON, at_hours
+from tests.storms import air
 from tests.support import GIVEN, B, field, flat, grid_points, places, reports, twin_reports
 from tests.upper_air import rows
 

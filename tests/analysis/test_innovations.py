@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import daoi
-from tests.observing.cases import at_hours
+from tests.reports.cases import at_hours
 from tests.support import GIVEN, blue, field, places, reports
 
 

@@ -9,7 +9,7 @@ import pytest
 import daoi
 from daoi import ErrorModel, innovations
 from daoi.cli.main import main
-from daoi.errors import correlations
+from daoi.model import correlations
 from tests.docs.blocks import PAGES, blocks
 from tests.support import GIVEN, ROOT, chords, field, flat, grid_points, reports
 from tests.upper_air import atmosphere, rows

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.stats import multivariate_normal
 
-from daoi.errors.component import Component
-from daoi.errors.correlations import Soar
-from daoi.errors.group import GroupErrors
-from daoi.errors.variable import VariableErrors
-from daoi.observing.sample import Sample
+from daoi.model.component import Component
+from daoi.model.correlations import Soar
+from daoi.model.group import GroupErrors
+from daoi.model.variable import VariableErrors
+from daoi.reports.sample import Sample
 from daoi.solvers.footprints import Footprints
 from tests.support import B, draw, scattered
 from tests.upper_air import points

@@ -5,9 +5,9 @@ import pytest
 import xarray as xr
 
 import daoi
-from daoi.errors.balance import Balance, Roles
-from daoi.errors.component import Component
-from daoi.errors.correlations import Gaussian
+from daoi.model.balance import Balance, Roles
+from daoi.model.component import Component
+from daoi.model.correlations import Gaussian
 from tests.support import draw
 from tests.upper_air import (
     ERRORS,

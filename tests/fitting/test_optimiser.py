@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from daoi.errors.parameters import Range
 from daoi.fitting.fitter import FINAL
 from daoi.fitting.likelihood import Likelihood
 from daoi.fitting.optimiser import most_likely
+from daoi.model.parameters import Range
 from tests.fitting.samples import TRUTH, exact_cost, model, sample_of
 
 

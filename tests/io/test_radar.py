@@ -11,7 +11,7 @@ from benchmarks import radar as twin
 from daoi.io.formats import read_table
 from daoi.io.radar import _decoded
 from daoi.io.source import open_source
-from tests.radar import air
+from tests.storms import air
 from tests.support import DATA, needs_data
 
 

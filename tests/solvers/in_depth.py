@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from daoi.errors.balance import Balance, Roles
-from daoi.errors.component import Component
-from daoi.errors.correlations import correlation_named
-from daoi.errors.points import HOURS
+from daoi.model.balance import Balance, Roles
+from daoi.model.component import Component
+from daoi.model.correlations import correlation_named
+from daoi.model.points import HOURS
 from daoi.solvers.footprints import Footprints
 from daoi.solvers.system import System
 from tests.upper_air import covariance_of, points

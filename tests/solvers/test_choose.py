@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from daoi.errors import compiled
-from daoi.errors.component import Component
-from daoi.errors.correlations import correlation_named
-from daoi.errors.covariance import Covariance
-from daoi.errors.scalar import Scalar
+from daoi.model import compiled
+from daoi.model.component import Component
+from daoi.model.correlations import correlation_named
+from daoi.model.covariance import Covariance
+from daoi.model.scalar import Scalar
 from daoi.quantities import SCALE_HEIGHT_M
 from daoi.solvers import blue, choose, inverse, lattice
 from daoi.solvers.footprints import Footprints

@@ -6,7 +6,7 @@ from scipy.optimize import minimize_scalar
 
 import daoi
 from benchmarks import radar as twin
-from tests.radar import ERRORS, air, at, echo
+from tests.storms import ERRORS, air, at, echo
 from tests.support import ROOT, needs_data
 
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from daoi.errors.component import Component
-from daoi.errors.correlations import correlation_named
-from daoi.errors.covariance import Covariance
-from daoi.errors.points import weight_of
+from daoi.model.component import Component
+from daoi.model.correlations import correlation_named
+from daoi.model.covariance import Covariance
+from daoi.model.points import weight_of
 from daoi.solvers import inverse, lattice
 from daoi.solvers.footprints import Footprints
 from daoi.solvers.method import Method

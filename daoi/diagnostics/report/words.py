@@ -10,11 +10,11 @@ import pandas as pd
 from daoi.background.layers import Layer, Slice
 from daoi.diagnostics.records import has_no_forecast
 from daoi.diagnostics.tables import shown
-from daoi.errors.description import describe
-from daoi.errors.model import ErrorModel
-from daoi.errors.points import AMOUNT, TERRAIN
-from daoi.errors.variable import VariableErrors
 from daoi.faults import DataError
+from daoi.model.description import describe
+from daoi.model.error_model import ErrorModel
+from daoi.model.points import AMOUNT, TERRAIN
+from daoi.model.variable import VariableErrors
 from daoi.observations.table import SHIFT
 
 

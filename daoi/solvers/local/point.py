@@ -3,9 +3,9 @@
 import numpy as np
 
 from daoi.arrays import Floats, Indices
-from daoi.errors.compiled import MOST_SELECTED
 from daoi.linalg.parallel import chunks, in_parallel
 from daoi.linalg.vecchia import padded
+from daoi.model.compiled import MOST_SELECTED
 from daoi.solvers.base import Solver, Update, gather
 from daoi.solvers.footprints import Footprints, covariance, variances
 from daoi.solvers.tile import is_of_one_variable

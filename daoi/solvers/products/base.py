@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from daoi.arrays import Floats, Indices
-from daoi.errors.covariance import Covariance
 from daoi.linalg.parallel import is_for_cluster, spread_for
+from daoi.model.covariance import Covariance
 from daoi.solvers.footprints import Footprints, apply
 
 LARGE_TILE = 130_000  # targets

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
-from daoi.errors.covariance import Covariance
 from daoi.linalg import memory
 from daoi.linalg.cg import local_norm
 from daoi.linalg.parallel import chunks, in_parallel
 from daoi.linalg.tiles import bounding_ball, partition, within
+from daoi.model.covariance import Covariance
 from daoi.solvers.footprints import BLOCK, Footprints, apply, covariance, variances
 from daoi.solvers.products.base import Product
 

@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 
 from daoi.arrays import Floats, Indices
-from daoi.errors.compiled import Compiled
-from daoi.errors.correlations import Correlation
-from daoi.errors.points import Points
-from daoi.errors.shape import Direction, Shape
 from daoi.grids.sphere import EARTH_RADIUS_KM, tangents
 from daoi.linalg.chebyshev import cardinal, nodes, polynomials, series_at, to_coefficients
 from daoi.linalg.tiles import bounding_ball, halves
+from daoi.model.compiled import Compiled
+from daoi.model.correlations import Correlation
+from daoi.model.points import Points
+from daoi.model.shape import Direction, Shape
 
 APART = 1.4  # a source is far from this many times the box's longest half-side
 MOST_NODES = 14  # along one side

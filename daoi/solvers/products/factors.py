@@ -13,11 +13,11 @@ import pandas as pd
 from numpy.polynomial import chebyshev
 
 from daoi.arrays import Floats, Indices
-from daoi.errors import slopes
-from daoi.errors.covariance import Covariance
-from daoi.errors.points import Points
-from daoi.errors.shape import EAST, ETA, NORTH, STRETCH, TAU, UP, VALUE, WIDENING, Shape
 from daoi.grids.sphere import tangents
+from daoi.model import slopes
+from daoi.model.covariance import Covariance
+from daoi.model.points import Points
+from daoi.model.shape import EAST, ETA, NORTH, STRETCH, TAU, UP, VALUE, WIDENING, Shape
 from daoi.solvers.footprints import Footprints
 
 STRETCH_ERROR = 1e-6  # of interpolating a field between a few length scales

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from daoi.arrays import Floats
-from daoi.errors.covariance import Covariance
-from daoi.errors.ensemble import Ensemble
-from daoi.errors.points import DEPARTURES
 from daoi.linalg.parallel import chunks
+from daoi.model.covariance import Covariance
+from daoi.model.ensemble import Ensemble
+from daoi.model.points import DEPARTURES
 from daoi.solvers.footprints import Footprints, summing_matrix
 from daoi.solvers.products.base import Product
 from daoi.solvers.products.separable import Separable

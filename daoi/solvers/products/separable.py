@@ -15,11 +15,11 @@ from scipy.sparse import csr_array
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
-from daoi.errors.covariance import Covariance
 from daoi.linalg import memory
 from daoi.linalg.parallel import chunks, in_parallel
 from daoi.linalg.sorting import found_in
 from daoi.linalg.tiles import bounding_ball, partition, within
+from daoi.model.covariance import Covariance
 from daoi.solvers import white_noise
 from daoi.solvers.footprints import BLOCK, Footprints
 from daoi.solvers.products.base import Product

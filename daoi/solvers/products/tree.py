@@ -15,12 +15,12 @@ from numpy.polynomial.chebyshev import chebpts1
 from scipy.spatial.distance import cdist
 
 from daoi.arrays import Floats, Indices
-from daoi.errors.covariance import Covariance
-from daoi.errors.scalar import Scalar
-from daoi.errors.shape import Shape
 from daoi.linalg import curve
 from daoi.linalg.chebyshev import Patch, cardinal
 from daoi.linalg.parallel import chunks
+from daoi.model.covariance import Covariance
+from daoi.model.scalar import Scalar
+from daoi.model.shape import Shape
 from daoi.solvers.footprints import Footprints, summing_matrix
 from daoi.solvers.products.base import LARGE_TILE, Product
 from daoi.solvers.products.expansions import expanded_sums

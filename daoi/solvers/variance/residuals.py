@@ -17,11 +17,11 @@ from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
 from daoi.arrays import Floats, Indices, Mask
-from daoi.errors.points import KIND
 from daoi.linalg import curve
 from daoi.linalg.cholesky import Cholesky
 from daoi.linalg.tiles import Balls, bounding_ball, spread_out, within
 from daoi.linalg.vecchia import InverseFactor
+from daoi.model.points import KIND
 from daoi.solvers.footprints import Footprints, apply, covariance, variances
 from daoi.solvers.system import System
 from daoi.solvers.variance.search import Neighbourhood, Probes, Search

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
-from daoi.errors.points import KIND
 from daoi.linalg.cholesky import GrowingCholesky
 from daoi.linalg.parallel import chunks
 from daoi.linalg.tiles import bounding_ball, partition, spread_out, within
+from daoi.model.points import KIND
 from daoi.solvers.footprints import BLOCK, Footprints, covariance, variances
 from daoi.solvers.system import System
 from daoi.solvers.variance.condensed import condensed

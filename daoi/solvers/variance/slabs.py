@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from daoi.arrays import Floats, Indices
-from daoi.errors.correlations import Gaussian
-from daoi.errors.covariance import Covariance
-from daoi.errors.points import DEPARTURES, KIND, Points
-from daoi.errors.shape import ETA, UP
 from daoi.linalg.chebyshev import Patch
 from daoi.linalg.pivoted import Basis, basis
+from daoi.model.correlations import Gaussian
+from daoi.model.covariance import Covariance
+from daoi.model.points import DEPARTURES, KIND, Points
+from daoi.model.shape import ETA, UP
 from daoi.solvers.footprints import Footprints
 from daoi.solvers.variance.search import Neighbourhood, Probes
 

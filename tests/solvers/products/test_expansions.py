@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from daoi.errors.component import Component
-from daoi.errors.correlations import Exponential, Gaussian, Soar
-from daoi.errors.covariance import Covariance
-from daoi.errors.points import ELEVATION, LAND, Points
 from daoi.grids.sphere import to_xyz
+from daoi.model.component import Component
+from daoi.model.correlations import Exponential, Gaussian, Soar
+from daoi.model.covariance import Covariance
+from daoi.model.points import ELEVATION, LAND, Points
 from daoi.solvers.products import expansions
 from tests.support import needs_loops
 

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from daoi.errors.component import Component
-from daoi.errors.correlations import Gaussian
-from daoi.errors.ensemble import Ensemble
-from daoi.errors.points import DEPARTURES, Points
-from daoi.errors.scalar import Scalar
 from daoi.grids.sphere import to_xyz
+from daoi.model.component import Component
+from daoi.model.correlations import Gaussian
+from daoi.model.ensemble import Ensemble
+from daoi.model.points import DEPARTURES, Points
+from daoi.model.scalar import Scalar
 from daoi.solvers.footprints import Footprints
 from daoi.solvers.products import members
 from tests.support import needs_loops

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from daoi.errors.profiles import Profile
 from daoi.linalg.parallel import threads
+from daoi.model.profiles import Profile
 from daoi.solvers import inverse
 from daoi.solvers.method import Method
 from daoi.solvers.posterior import Posterior

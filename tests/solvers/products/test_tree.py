@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from daoi.errors.component import Component
-from daoi.errors.correlations import correlation_named
-from daoi.errors.covariance import Covariance
-from daoi.errors.points import Points
 from daoi.grids.sphere import to_xyz
+from daoi.model.component import Component
+from daoi.model.correlations import correlation_named
+from daoi.model.covariance import Covariance
+from daoi.model.points import Points
 from daoi.solvers.footprints import Footprints
 from daoi.solvers.products.tree import Tree
 from tests.support import B, needs_loops, scattered

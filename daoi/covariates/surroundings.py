@@ -1,0 +1,191 @@
+"""What one field's background and errors depend on besides position: heights, coasts and fields of σ."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from daoi import units, vocabulary
+from daoi.arrays import Floats
+from daoi.background import gradients, height
+from daoi.background.background import Background
+from daoi.background.forecast import TEMPERATURES, Constant, Forecast, height_correction
+from daoi.background.ground import fixed_field, sampled
+from daoi.background.sites import Sites
+from daoi.background.upper_air import UpperAir
+from daoi.background.water import Water
+from daoi.covariates.terrain import HEIGHT_TRAITS, Terrain
+from daoi.faults import DataError
+from daoi.model.points import DETOURS, HOURS, LAND, slope_of
+from daoi.model.sigma_field import SigmaField
+
+Direct = Forecast | Constant | UpperAir
+
+NUDGE_HPA = 1.001  # a factor: a thousandth of a level, for the slope of a field of σ
+NUDGE_M = 7.5  # the same in height
+_SIGMA = "σ"  # the key of such a field, when it is put beside the background's
+
+
+def forecast_of(background: Background, key: str) -> Forecast | UpperAir:
+    return UpperAir(background, key) if background.volume(key) else Forecast(background, key)
+
+
+class Corner(NamedTuple):
+    """For each site, one of the grid points that it is interpolated from."""
+
+    weight: Floats
+    sites: Sites
+    level: Floats | None
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    background: Background
+    forecast: Direct
+    stations: Sites  # whose heights stand in for the ground where the model has none
+    sigma_fields: Mapping[str, SigmaField] = field(default_factory=dict)
+    lapse_rate: float | str = height.STANDARD_LAPSE_RATE
+    water: Water | None = None  # for a field with barriers
+
+    def within(self, background: Background) -> "Surroundings":
+        """A copy that reads another part of the same background."""
+        return replace(self, background=background, forecast=forecast_of(background, self.forecast.key))
+
+    @property
+    def is_on_ground(self) -> bool:
+        forecast = self.forecast
+        is_aloft = forecast.key in vocabulary.ALOFT or (forecast.level and forecast.level.pressure_hpa)
+        return not (is_aloft or isinstance(forecast, UpperAir))
+
+    def orography(self, sites: Sites) -> Floats | None:
+        return self.background.ground.orography(sites.lat, sites.lon) if self.is_on_ground else None
+
+    def xb(self, sites: Sites, times: np.ndarray) -> Floats:
+        """The background, at each site's height where both that and the model's are known."""
+        xb = self.forecast.at(sites, times)
+        if sites.elevation is None or not isinstance(self.forecast, Forecast):
+            return xb
+        ground = self.orography(sites)
+        if ground is None:
+            return xb
+        rise = np.nan_to_num(sites.elevation - ground)
+        rate = self._lapse_rates(sites, times)
+        return xb + height_correction(self.forecast, xb, rise, rate, lambda: self._kelvin(sites, times, ground))
+
+    def _lapse_rates(self, sites: Sites, times: np.ndarray) -> Floats | float:
+        if not isinstance(self.lapse_rate, str):
+            return self.lapse_rate
+        if vocabulary.quantity(self.forecast.key) not in TEMPERATURES or not len(sites):
+            return height.STANDARD_LAPSE_RATE
+        return gradients.lapse_rates(self._whole, sites, times)
+
+    @cached_property
+    def _whole(self) -> Forecast:
+        return Forecast(self.background.within(None) if self.background.window else self.background, self.forecast.key)
+
+    def _kelvin(self, sites: Sites, times: np.ndarray, ground: Floats) -> Floats:
+        """The temperature at the model's ground: the background's where it has one, else the standard atmosphere's."""
+        standard = height.standard_temperature(np.nan_to_num(ground))
+        if "t2m" not in self.background.by_key:
+            return standard
+        forecast = Forecast(self.background, "t2m")
+        t2m = units.converted(forecast.at(sites, times), forecast.units, "K")
+        return standard if t2m is None else np.where(np.isnan(t2m), standard, t2m)
+
+    def available_traits(self) -> set[str]:
+        """What a fit may make use of."""
+        timed = set() if isinstance(self.forecast, UpperAir) else {HOURS}
+        if not self.is_on_ground:
+            return timed
+        has_heights = self.stations.elevation is not None and np.isfinite(self.stations.elevation).any()
+        return (
+            timed | (HEIGHT_TRAITS if has_heights else set()) | ({LAND} if self.background.ground.has_land else set())
+        )
+
+    @cached_property
+    def _terrain(self) -> Terrain:
+        assert self.stations.elevation is not None
+        return Terrain(self.stations.xyz, self.stations.elevation)
+
+    def traits(self, sites: Sites, wanted: set[str]) -> dict[str, Floats]:
+        traits = {}
+        if wanted & HEIGHT_TRAITS:
+            traits = self._terrain.traits(sites.xyz, sites.elevation, self.orography(sites), wanted)
+        if LAND in wanted:
+            fraction = self.background.ground.land_fraction(sites.lat, sites.lon)
+            if fraction is None:
+                raise DataError(
+                    f"the error model of {self.forecast.name} has a land_scale.\nPass --land-fraction FILE."
+                )
+            traits[LAND] = fraction
+        if self.water and wanted & set(DETOURS):
+            traits |= zip(DETOURS, self.water.detours(sites.lat, sites.lon, sites.xyz).T, strict=True)
+        if HOURS in wanted:
+            traits[HOURS] = np.zeros(len(sites)) if sites.hours is None else sites.hours
+        for name in sorted(wanted & set(self.sigma_fields)):
+            traits[name] = self._sigma(name, sites)
+            if self._sigmas_on_levels[name]:
+                traits[slope_of(name)] = self._sigma_slope(name, sites, traits[name])
+        return traits
+
+    @cached_property
+    def _sigmas_on_levels(self) -> dict[str, UpperAir | None]:
+        """Each field of σ, placed by the background's other fields, if both it and this variable have levels."""
+
+        def on_levels(sigma: SigmaField) -> UpperAir | None:
+            background = self.background.with_field(_SIGMA, sigma.layers)
+            has_levels = isinstance(self.forecast, UpperAir) and background.has_levels(_SIGMA)
+            return UpperAir(background, _SIGMA) if has_levels else None
+
+        return {trait: on_levels(sigma) for trait, sigma in self.sigma_fields.items()}
+
+    def _sigma_slope(self, trait: str, sites: Sites, sigma: Floats) -> Floats:
+        """The slope of ln σ by level: the mean of the differences to each side, of those that the field covers."""
+        assert sites.pressure is not None and sites.height is not None
+        slopes = []
+        for sign in (1, -1):
+            nudged = replace(sites, pressure=sites.pressure / NUDGE_HPA**sign, height=sites.height + sign * NUDGE_M)
+            slopes.append(sign * (self._sigma(trait, nudged, must_cover=False) / sigma - 1) * 1000)
+        return np.nansum(slopes, axis=0) / np.maximum(np.isfinite(slopes).sum(axis=0), 1)
+
+    def _sigma(self, trait: str, sites: Sites, must_cover: bool = True) -> Floats:
+        given = self.sigma_fields[trait]
+        if layered := self._sigmas_on_levels[trait]:
+            source = layered.field
+            values = layered.at_analysis_time(sites)
+        else:
+            source = fixed_field(given.layers, self.background.choice)
+            values = sampled(source, sites.lat, sites.lon)
+        if must_cover and (bad := np.flatnonzero(~(values >= 0))).size:
+            raise DataError(
+                f"{source} is missing or negative at latitude {sites.lat[bad[0]]:.5g}, longitude "
+                f"{sites.lon[bad[0]]:.5g}.\nA field of errors must cover the observations and the grid."
+            )
+        unit = units.squared(self.forecast.units) if given.is_variance else self.forecast.units
+        return np.sqrt((values * units.factor(source.units, unit)) ** (1 if given.is_variance else 2) + given.growth)
+
+    def corners(self, sites: Sites) -> list[Corner]:
+        """The grid points round each site."""
+        source = self.forecast.field
+        assert source is not None
+        layered = self.forecast if isinstance(self.forecast, UpperAir) else None
+        stencil = (source.grid if layered else source).stencil(sites.lat, sites.lon)
+        heaviest = np.take_along_axis(stencil.index, stencil.weight.argmax(axis=1)[:, None], axis=1)
+        columns = np.where(stencil.weight > 0, stencil.index, heaviest)  # a masked point may have no traits
+        lat, lon = source.grid.lat_lon
+        around = [
+            Corner(weight, replace(sites, lat=lat[k], lon=lon[k], xyz=source.grid.xyz[k]), None)
+            for weight, k in zip(stencil.weight.T, columns.T, strict=True)
+        ]
+        if layered is None:
+            return around
+        levels = layered.position(sites, layered.time).levels
+        coordinate = layered.atmosphere.level(layered.volume, layered.time)
+        coordinate = np.broadcast_to(coordinate, (len(layered.volume), len(lat)))
+        return [
+            Corner(corner.weight * share, corner.sites, coordinate[level, k])
+            for level, share in zip(levels.index.T, levels.weight.T, strict=True)
+            for corner, k in zip(around, columns.T, strict=True)
+        ]

@@ -1,1 +1,0 @@
-"""B and R: their terms, their parameters and their file."""

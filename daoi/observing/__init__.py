@@ -1,1 +1,0 @@
-"""H(xb) for a table of reports, and its Jacobian as footprints."""

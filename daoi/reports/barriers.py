@@ -1,0 +1,60 @@
+"""Barriers in a run: whether a variable has them, and how far round a coast its correlations must be followed."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from daoi.background.field import Field
+from daoi.background.water import Water, is_of_the_sea
+from daoi.faults import UsageError
+from daoi.model.variable import VariableErrors
+from daoi.reports.group import Group
+from daoi.reports.reports import Reports
+
+log = logging.getLogger("daoi")
+
+NEGLIGIBLE = 0.002  # the correlation that is left across a barrier
+FIRST_REACH = 0.3  # of the network's span, for the fit, which does not know the length scales yet
+LONGEST_KM = 12_000.0
+
+
+def with_barriers_settled(errors: VariableErrors, reports: Reports) -> VariableErrors:
+    """Unless the user says, they are for a quantity of the sea with nothing given of B."""
+    field = None if reports.operator or reports.has_levels else reports.forecast.field
+    if errors.barriers == "mask" and not field and not reports.operator:
+        raise UsageError(
+            f"{reports.label}: barriers are the masked points of a background on one level.\n"
+            "Pass such a background with -b, or --barriers none."
+        )
+    is_wanted = errors.barriers == "mask" or (not errors.barriers and errors.is_free and field and is_of_the_sea(field))
+    if not (field and is_wanted):
+        return replace(errors, barriers=None)
+    if not Field(field.layers).masked().any():
+        if errors.barriers:
+            log.warning(f"{field} has no masked point, so there are no barriers")
+        return replace(errors, barriers=None)
+    return replace(errors, barriers="mask")
+
+
+def _reach_km(errors: VariableErrors, reports: Reports) -> float:
+    """It is rounded, so that a saved model has the same."""
+    components = [c for c in errors.background + errors.ensemble if c.sigma != 0]
+    reaches = [c.correlation.reach(NEGLIGIBLE) * c.length_scale_km for c in components]
+    if not (errors.background and np.isfinite(reaches).all()):
+        xyz = reports.surroundings.stations.xyz[reports.used]
+        reaches = [FIRST_REACH * float(np.linalg.norm(np.ptp(xyz, axis=0))) if len(xyz) else 0, 1]
+    return min(2 ** (np.ceil(4 * np.log2(max(reaches))) / 4), LONGEST_KM)
+
+
+def with_water(group: Group) -> Group:
+    """With the coordinates through the water that its errors need, as far as those are known."""
+    for key in (key for key in group.errors.state if group.errors.variables[key].barriers):
+        reports = group.reports[key]
+        reach_km = _reach_km(group.errors.variables[key], reports)
+        water = reports.surroundings.water
+        if not (water and water.reach_km == reach_km):
+            assert reports.forecast.field
+            water = Water.of(water.field if water else Field(reports.forecast.field.layers), reach_km)
+            group = group.with_reports(replace(reports, surroundings=replace(reports.surroundings, water=water)))
+    return group

@@ -1,0 +1,122 @@
+"""y − H(xb) for one variable."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from daoi import units, vocabulary
+from daoi.arrays import Floats
+from daoi.background.background import Background
+from daoi.background.forecast import Constant
+from daoi.background.layers import Level
+from daoi.background.meaning import is_over_ice
+from daoi.background.sites import Sites
+from daoi.covariates.sites import sites_of
+from daoi.covariates.surroundings import Surroundings, forecast_of
+from daoi.covariates.timing import timing_of
+from daoi.model.sigma_field import SigmaField
+from daoi.observations.table import HOURS_OFF, with_missing_marked
+from daoi.operators.base import Operator
+from daoi.operators.humidity import mixed_saturation, saturation
+from daoi.operators.indirect import AnyForecast, Indirect
+from daoi.reports import bias
+from daoi.reports.levels import is_off_level
+from daoi.reports.mistakes import check_not_swapped, in_background_units
+from daoi.reports.options import Comparison
+from daoi.reports.reports import Reports
+
+log = logging.getLogger("daoi")
+
+
+def _constant(key: str, rows: pd.DataFrame, background: Background, comparison: Comparison) -> Constant:
+    """With no background, the observations' unit is kept: the commonest, if they differ."""
+    stated = rows["units"][rows["units"] != ""].value_counts().sort_index()
+    unit = str(stated.idxmax()) if len(stated) else comparison.obs_units.of(key, key) or ""
+    twin = vocabulary.SAME_BUT_FOR_GRAVITY.get(key)
+    if twin and units.is_same_kind(unit, vocabulary.VARIABLES[twin].units):
+        unit = vocabulary.VARIABLES[key].units  # a height was asked for and geopotentials are given, or the reverse
+    hpa = pd.to_numeric(str(background.choice.select.get("level")).lower().removesuffix("hpa"), errors="coerce")
+    level = Level("pressure", hpa, hpa) if np.isfinite(hpa) and not vocabulary.is_surface(key) else None
+    return Constant(key, unit, comparison.mean.of(key, key) or 0.0, level)
+
+
+def _with_grid_heights(rows: pd.DataFrame, background: Background) -> pd.DataFrame:
+    """A station that does not state its height is on the ground of the grid that is asked for."""
+    lacking = rows[rows[["elevation", "height"]].isna().all(axis=1)]
+    heights = pd.Series(background.ground.grid_height(*lacking[["lat", "lon"]].to_numpy().T), lacking.index).dropna()
+    if len(heights):
+        log.info(f"{rows['variable'].iloc[0]}: {len(heights):,} reports state no elevation, and take the grid's")
+    return rows.assign(elevation=rows["elevation"].fillna(heights))
+
+
+def reports_of(
+    key: str,
+    table: pd.DataFrame,
+    operator: Operator | None,
+    background: Background,
+    comparison: Comparison,
+    sigma_fields: Mapping[str, SigmaField],
+) -> Reports:
+    """One variable's rows, with what they are to be compared with."""
+    is_mine = table["variable"] == key
+    rows = with_missing_marked(table if is_mine.all() else table[is_mine])
+    forecast: AnyForecast
+    if operator:
+        forecast = Indirect(background, operator)
+    else:
+        forecast = forecast_of(background, key) if background.layers else _constant(key, rows, background, comparison)
+    field = forecast.principal if isinstance(forecast, Indirect) else forecast
+    surroundings = Surroundings(background, field, sites_of(rows), sigma_fields)
+    if surroundings.is_on_ground and background.choice.grid_heights:
+        rows = _with_grid_heights(rows, background)
+        surroundings = replace(surroundings, stations=sites_of(rows))
+    timing = timing_of(rows, table, forecast.times, background.choice)
+    unknown_mean = not background.layers and comparison.mean.of(key, key) is None
+    return Reports(rows, forecast, surroundings, timing, unknown_mean, anchors=comparison.anchor)
+
+
+def _to_over_water(reports: Reports, sites: Sites, times: np.ndarray) -> Floats | float:
+    """What makes the background's relative humidity that over water, as reports give it."""
+    background = reports.surroundings.background
+    field = reports.forecast.field
+    if not (reports.key == "r" and field and is_over_ice(field.first) and "t" in background.by_key):
+        return 1.0
+    temperature = forecast_of(background, "t")
+    kelvin = units.converted(temperature.at(sites, times), temperature.units, "K")
+    return 1.0 if kelvin is None else np.nan_to_num(mixed_saturation(kelvin)[0] / saturation(kelvin)[0], nan=1)
+
+
+def compare(reports: Reports, comparison: Comparison) -> Reports:
+    """With `value` in the background's units, and the columns `background`, `bias` and `omb`."""
+    forecast = reports.forecast
+    rows = reports.rows.assign(**{HOURS_OFF: np.nan_to_num(reports.timing.seconds_after(reports.rows)) / 3600})
+    sites = sites_of(rows)
+    times = reports.timing.times(rows)
+    if isinstance(forecast, Indirect):
+        xb = forecast.view(rows, times).simulate({})[0]
+    else:
+        xb = reports.surroundings.xb(sites, times) * _to_over_water(reports, sites, times)
+    rows = rows.assign(background=np.where(is_off_level(reports), np.nan, xb))
+    rows = in_background_units(rows, forecast, comparison, len(reports.surroundings.background.choice.var) == 1)
+    if forecast.field and not isinstance(forecast, Indirect):
+        check_not_swapped(rows, forecast, times)
+    if reports.operator and reports.operator.floor is not None:
+        rows["value"] = rows["value"].clip(lower=reports.operator.floor)
+    if (ground := reports.surroundings.orography(sites)) is not None:
+        rows["model_elevation"] = ground
+    rows["bias"] = bias.tabulated(rows, comparison.bias, forecast) if isinstance(comparison.bias, pd.DataFrame) else 0.0
+    rows["omb"] = rows["value"] - rows["bias"] - rows["background"]
+    return replace(reports, rows=rows)
+
+
+def with_lapse_rate(reports: Reports, lapse_rate: float | str) -> Reports:
+    """Compared reports, with the background corrected to their heights at another rate."""
+    surroundings = replace(reports.surroundings, lapse_rate=lapse_rate)
+    rows = reports.rows
+    xb = np.where(rows["background"].isna(), np.nan, surroundings.xb(sites_of(rows), reports.timing.times(rows)))
+    return replace(reports, surroundings=surroundings).with_columns(
+        background=xb, omb=rows["value"] - rows["bias"] - xb
+    )
