@@ -13,6 +13,7 @@ from daoi.allocator import keep_freed_memory
 from daoi.grids.sphere import to_xyz
 from daoi.linalg import blas
 from daoi.linalg.cholesky import Cholesky
+from daoi.model.axes import Vertical
 from daoi.model.component import Component
 from daoi.model.correlations import Exponential
 from daoi.model.covariance import Covariance
@@ -30,7 +31,7 @@ def per_nanosecond(count: float, work: Callable[[], object]) -> float:
 def main() -> None:
     keep_freed_memory()
     rng = np.random.default_rng(0)
-    loops = Covariance.of([Component(1, Exponential(), 200, 1500)]).compiled
+    loops = Covariance.of([Component(1, Exponential(), 200, (Vertical(1500),))]).compiled
     assert loops
     rows = loops.rows(Points(to_xyz(*rng.uniform(45, 46, (2, TARGETS))), {ELEVATION: rng.uniform(0, 2000, TARGETS)}))
     b = loops.between_rows(rows[:REPORTS], rows, np.float32)

@@ -47,6 +47,12 @@ _VARIABLES = (
              "land_area_fraction land_binary_mask"),
 )  # fmt: skip
 
+# The error of a short forecast at a station, in round figures and its own `units`. It steadies a fit to few reports.
+TYPICAL_ERRORS = {"t2m": 1.5, "d2m": 2.0, "r2": 10.0, "sh2": 1e-3, "u10": 2.0, "v10": 2.0, "si10": 2.0, "fg10": 3.0}
+TYPICAL_ERRORS |= {"msl": 150.0, "sp": 150.0, "sst": 0.7, "tp": 2.0, "sde": 0.1, "t": 1.2, "dpt": 4.0, "r": 15.0}
+TYPICAL_ERRORS |= {"q": 1e-3, "u": 3.0, "v": 3.0, "ws": 3.0, "z": 150.0, "gh": 15.0}
+AT_SEA_LEVEL = ("msl", "sst")  # whatever the height of the station
+
 VARIABLES = {variable.name: variable for variable in _VARIABLES}
 ALOFT = {variable.name for variable in _VARIABLES if variable.at_surface} | {"z", "gh"}
 OVER_A_PERIOD = {"tp": "sum", "fg10": "maximum"}  # every other variable is that of one moment

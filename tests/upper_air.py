@@ -58,10 +58,7 @@ def points(variable, lat, lon, level=0.0, **traits):
 
 def covariance_of(components, on_levels, roles, balance=None):
     """B for some variables, from the components of each."""
-    models = {
-        name: VariableErrors(parts, time_scale_h=parts[0].time_scale_h if parts else None)
-        for name, parts in components.items()
-    }
+    models = {name: VariableErrors(parts) for name, parts in components.items()}
     return GroupErrors(models, tuple(models), on_levels, roles, balance or Balance()).B
 
 

@@ -71,7 +71,7 @@ def _one_variable(key: str, plan: Plan, background: Background, settings: Settin
     errors = given_errors(reports, settings.given, plan.variables.operators)
     errors = with_barriers_settled(with_ensemble(errors, reports), reports)
     if comparison.anchor and reports.forecast.field and not (reports.operator or reports.has_levels):
-        errors = replace(errors, predictors=tuple(dict.fromkeys([MEAN, *errors.predictors])))  # the forecast's own bias
+        errors = errors.with_predictors([MEAN])  # the forecast's own bias
     for rate in (errors.lapse_rate, comparison.lapse_rate):  # the flag comes last, and so overrides the file
         if rate is not None and rate != "fit":
             reports = replace(reports, surroundings=replace(reports.surroundings, lapse_rate=rate))

@@ -10,18 +10,21 @@ from daoi import progress
 from daoi.diagnostics.summary import one_line
 from daoi.faults import DataError, UsageError
 from daoi.model.description import describe, describe_balance
-from daoi.model.predictors import HEIGHT, MEAN, TRENDS, columns_of, predictor_of
+from daoi.model.predictors import BUILT_IN, HEIGHT, MEAN, TRENDS, columns_of, predictor_of
 from daoi.output.analysed_group import Analysed
-from daoi.reports.group import Group
+from daoi.reports.group import Group, reports_transform
 from daoi.reports.problem import Observations
 from daoi.reports.sample import SIGMA_O_FLOOR
 from daoi.reports.unused import why_unused
 from daoi.solvers.condition import condition
 from daoi.solvers.method import Method
+from daoi.solvers.mixture import Mixture
 from daoi.solvers.posterior import Posterior
 from daoi.solvers.system import System
 
 log = logging.getLogger("daoi")
+
+MOSTLY_PRIOR = 0.4  # of the priors' variance that is left: their widths have then shrunk by about a third
 
 
 def require_reports(groups: Sequence[Group], allow_empty: bool) -> None:
@@ -55,32 +58,26 @@ def _warn_of_little_room(group: Group, system: System) -> None:
             )
 
 
-def _alternatives(group: Group, method: Method) -> list[tuple[float, Posterior]]:
-    """Only a variable that is analysed by itself has any."""
-    (key, model), *others = group.errors.variables.items()
-    total = sum(other.weight for other in model.alternatives)
-    posteriors = []
-    for other in () if others else model.alternatives:
-        under_it = replace(group, errors=replace(group.errors, variables={key: model.as_in(other)}))
-        observations = Observations(under_it, on_grid=method.footprint == "grid")
-        posteriors.append((other.weight / total, condition(observations, method)))
-    return posteriors
+def _mixture(best: Posterior, group: Group, method: Method) -> Mixture:
+    models, shares, weights = zip(*group.errors.members, strict=True)
+    others = (Observations(replace(group, errors=errors), on_grid=method.footprint == "grid") for errors in models[1:])
+    return Mixture([best, *(condition(observations, method) for observations in others)], shares, weights)
 
 
 def _predictors_in_words(analysed: Analysed, key: str) -> str:
     words = []
     predictors = analysed.group.reports[key].predictors
-    is_regional = bool(
-        analysed.posterior and predictors and len(predictors.network.sites) and predictors.network.axes is not None
-    )
-    for name in columns_of(analysed.group.errors.variables[key].predictors):
+    is_regional = predictors and predictors.network.axes is not None
+    model = analysed.group.errors.variables[key]
+    for name in columns_of(model.predictors):
         if estimate := analysed.weights.get(predictor_of(key, name)):
             label, per = (
                 (dict(zip(TRENDS, ("eastward trend", "northward trend"), strict=True))[name], " per 1,000 km")
                 if name in TRENDS and is_regional
                 else (name, " per km" * (name == HEIGHT))
             )
-            words.append(f"{label} {estimate[0]:+.4g} ± {estimate[1]:.2g}{per}")
+            expected = (model.height_slope or 0) * (name == HEIGHT)
+            words.append(f"{label} {expected + estimate[0]:+.4g} ± {estimate[1]:.2g}{per}")
     return ", ".join(words)
 
 
@@ -103,9 +100,11 @@ def conditioned(group: Group, method: Method) -> Analysed:
         log.info(f"{names}: {loops} took the cost from {costs[0]:,.6g} to {costs[-1]:,.6g}")
     _warn_of_little_room(group, system)
     constants = {predictor_of(key, MEAN) for key, reports in group.reports.items() if reports.unknown_mean}
+    if group.is_fitted or any(reports_transform(group, key) for key in group.reports):  # the user did not name these
+        constants |= {predictor_of(key, name) for key in group.reports for name in columns_of(BUILT_IN)}
     for name in sorted(set(group.errors.predictors) - set(system.predictors) - constants):
         log.warning(f"{name} is left out, as it does not vary among the reports, or only as the others do")
-    return Analysed(group, posterior, _alternatives(group, method))
+    return Analysed(group, _mixture(posterior, group, method))
 
 
 def log_summary(analysed: Analysed) -> None:
@@ -123,6 +122,8 @@ def log_summary(analysed: Analysed) -> None:
         if (reports.used.any() and group.is_complete) or (model.sigma_b > 0 and not len(reports.rows)):
             source = "fitted" if group.is_fitted else "given"
             log.info(f"{reports.label}: {source} errors: {describe(model, unit, is_observed=bool(len(reports.rows)))}")
+        if reports.used.any() and (group.doubt or 0) > MOSTLY_PRIOR:
+            log.info(f"{reports.label}: the reports show little of their errors, so the priors did most of the work")
         if words := _predictors_in_words(analysed, key):
             log.info(f"{reports.label}: predictors: {words}")
     if group.errors.roles.keys:

@@ -4,14 +4,12 @@ import logging
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from daoi.analysis import repeats
 from daoi.analysis.biases import with_biases_removed
 from daoi.analysis.comparing import Compared
 from daoi.analysis.plan import Plan
 from daoi.analysis.settings import Settings
-from daoi.faults import TooFew, UsageError, listing
+from daoi.faults import TooFew, UsageError
 from daoi.qc import extremes, group_checks, statuses, thinning
 from daoi.reports.barriers import with_water
 from daoi.reports.group import Group, group_of, reports_transform
@@ -25,28 +23,22 @@ Screen = Callable[[Group, Settings], Group]
 
 
 def _fitted(group: Group) -> tuple[Group, Linearised]:
-    """H is linearised about the background. Raises `TooFew`, unless the analysis is the same whatever the errors."""
+    """H is linearised about the background. Raises `TooFew`, unless the group has no report at all."""
     from daoi.fitting.fit import SEARCHED_TRAITS, fit
     from daoi.fitting.prior import as_before
 
     group = with_water(group)
     linear = Observations(replace(group, spare_traits=SEARCHED_TRAITS)).linearised()
     try:
-        errors, is_fitted = fit(group.errors, linear.sample_to_fit)
+        errors, doubt = fit(group.errors, linear.sample_to_fit)
     except TooFew as cause:
         if earlier := as_before(group.errors):
             log.warning(f"{str(cause).splitlines()[0]} Those of --prior are used as they stand.")
             return _fitted(replace(group, errors=earlier))
-        values = linear.observations.column("value")
-        if len(values) == 1 or (np.abs(linear.d) > 1e-12 * np.abs(values)).any():
+        if len(linear.observations):
             raise
-        if len(values):
-            log.warning(
-                f"{listing(group.reports)}: every report equals the background, so the analysis does too, and its "
-                "error cannot be estimated.\nPass --errors or --sigma-b, --sigma-o and --length-scale for it."
-            )
         return group, linear
-    return with_water(replace(group, errors=errors, is_complete=True, is_fitted=is_fitted)), linear
+    return with_water(replace(group, errors=errors, is_complete=True, doubt=doubt)), linear
 
 
 def _count(group: Group) -> int:
@@ -55,14 +47,17 @@ def _count(group: Group) -> int:
 
 def _fitted_in_time(group: Group) -> tuple[Group, Linearised]:
     """Where stations repeat, the fit first sees all their reports. They stay if it finds a time range."""
+    from daoi.fitting.expectations import with_expectations
+    from daoi.fitting.transform_choice import with_chosen_transform
+
     errors = group.errors
     free = [key for key in errors.state if errors.variables[key].is_free and not errors.on_levels]
     whole = repeats.with_repeats(group, free)
     if _count(whole) > (1 + MANY_REPEATS) * _count(group):
-        fitted, linear = _fitted(whole)
+        fitted, linear = _fitted(with_expectations(with_chosen_transform(whole)))
         if set(free) <= set(repeats.timed(fitted)):
             return fitted, linear
-    fitted, linear = _fitted(group)
+    fitted, linear = _fitted(with_expectations(with_chosen_transform(group)))
     whole = repeats.with_repeats(fitted, repeats.timed(fitted))
     return (fitted, linear) if _count(whole) == _count(fitted) else (whole, Observations(whole).linearised())
 
@@ -77,12 +72,10 @@ def _without_lone_downpours(group: Group, settings: Settings) -> Group:
 
 def fit_and_check(group: Group, settings: Settings) -> Group:
     """Fit the errors, and check the reports with them. Raises `TooFew`."""
-    from daoi.fitting.transform_choice import with_chosen_transform
-
     for reports in group.reports.values():
         if reports.unknown_mean and not reports.used.any():
             raise TooFew(f"{why_unused(reports)}\n(--mean X --allow-empty writes that constant instead.)")
-    group, linear = _fitted_in_time(with_chosen_transform(_without_lone_downpours(group, settings)))
+    group, linear = _fitted_in_time(_without_lone_downpours(group, settings))
     return group_checks.judged(group, linear) if settings.checks.qc == "full" and group.is_complete else group
 
 
@@ -103,10 +96,10 @@ def check_quickly(group: Group, settings: Settings) -> Group:
     else:
         linear = Observations(replace(group, spare_traits=ROUGHLY_SEARCHED_TRAITS)).linearised()
         try:
-            errors, is_fitted = fit_roughly(group.errors, linear.sample)
+            errors, doubt = fit_roughly(group.errors, linear.sample)
         except TooFew:
-            return group_checks.judged_without_errors(group, linear) if is_checked else group
-        group = replace(group, errors=errors, is_complete=True, is_fitted=is_fitted)
+            return group
+        group = replace(group, errors=errors, is_complete=True, doubt=doubt)
     return group_checks.judged(group, linear) if is_checked and group.is_complete else group
 
 
@@ -166,7 +159,7 @@ def _screened(compared: Compared, keys: list[str], settings: Settings, screen: S
 
 
 def screened(compared: Compared, settings: Settings, screen: Screen) -> list[Group]:
-    """A variable that was not asked for, and that has too few reports to fit, does not stop the others."""
+    """A variable that was not asked for, and that has no report to fit, does not stop the others."""
     outcomes = [outcome for keys in compared.plan.groups() for outcome in _screened(compared, keys, settings, screen)]
     groups = [outcome for outcome in outcomes if isinstance(outcome, Group)]
     failures = [outcome for outcome in outcomes if isinstance(outcome, TooFew)]

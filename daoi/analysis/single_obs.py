@@ -9,6 +9,7 @@ import pandas as pd
 
 from daoi import quantities, units
 from daoi.faults import UsageError
+from daoi.model.axes import Vertical
 from daoi.model.variable import VariableErrors
 from daoi.observations.table import Origin
 from daoi.reports.reports import Reports
@@ -47,7 +48,7 @@ def with_textbook_errors(
     components = [component for model in given.values() for component in model.background]
     has_size = any(model.total_sigma_b or model.sigma_b > 0 for model in given.values())
     has_length = any(component.length_scale_km > 0 for component in components)
-    has_depth = any(c.vertical_scale_m for c in components) or any(model.vertical_scale for model in given.values())
+    has_depth = any(c.part(Vertical) for c in components) or any(model.vertical_scale for model in given.values())
     models = dict(given)
     for key, reports in by_variable.items():
         size = float(reports.rows["omb"].abs().max())

@@ -32,8 +32,11 @@ def _regressed(kelvin: Floats, height_km: Floats, offsets_km: Floats) -> Floats:
     return np.clip(STANDARD_LAPSE_RATE - slopes[:, 0, 0], *LIMITS)
 
 
-def lapse_rates(forecast: Forecast, sites: Sites, times: np.ndarray) -> Floats:
-    """In K/km. They are found at the grid points round the sites, and interpolated. The field must be whole."""
+def lapse_rates(forecast: Forecast, sites: Sites, times: np.ndarray) -> tuple[Floats, Floats]:
+    """In K/km, and the range in m of the heights that showed them. The field must be whole.
+
+    They are found at the grid points round the sites, and interpolated.
+    """
     field = forecast.field
     stencil = field.grid.stencil(sites.lat, sites.lon)
     corners = np.flatnonzero(np.bincount(stencil.index.ravel()))
@@ -52,4 +55,6 @@ def lapse_rates(forecast: Forecast, sites: Sites, times: np.ndarray) -> Floats:
         kelvin = interpolation.scalar(to_around, field.values(number)) * units.factor(forecast.units or "K", "K")
         at_corners = _regressed(kelvin.reshape(len(corners), -1), ground.reshape(len(corners), -1) / 1000, offsets)
         rates += share * stencil.apply(at_corners)
-    return np.nan_to_num(rates, nan=STANDARD_LAPSE_RATE)
+    heights = ground.reshape(len(corners), -1)
+    relief_m = stencil.apply(np.fmax.reduce(heights, axis=1) - np.fmin.reduce(heights, axis=1))
+    return np.nan_to_num(rates, nan=STANDARD_LAPSE_RATE), np.nan_to_num(relief_m)

@@ -1,70 +1,132 @@
-"""Where a variable's reports are, as the frame of its built-in predictors.
-
-A predictor is fitted inside the network and says nothing of what lies beyond it. So a trend stops growing at the
-network's edge, and with a background every predictor fades out there.
-"""
+"""Where a variable's reports are, and so how far what they show can be carried."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from daoi.arrays import Floats
-from daoi.background.sites import Sites
+from daoi.arrays import Floats, Mask
 from daoi.grids.sphere import EARTH_RADIUS_KM, tangents_at_centre
-from daoi.model.predictors import BACKGROUND, HEIGHT, MEAN, TRENDS
+from daoi.linalg.parallel import thread_count
 
-FADE = 0.3  # of the network's radius
+MOST_REMOTE = 0.05  # of the reports: more than that are a part of the network
+REMOTE = 2.5  # times the distance from the middle that holds three quarters: an even square or line has none so far
+WITHIN = 0.25  # of the network's radius: a gap up to twice as wide is inside it
+FADE = 0.5  # of the radius, over which a relation then fades to 1/e
+FORECAST_KM = 500.0  # the most that this is where there is a forecast, whose errors belong to one weather system
+RUN = 32  # places
+ONWARD = 0.5  # of the reports' range of a predictor, by which its effect goes on beyond that range
+
+
+def core_of(xyz: Floats) -> Mask:
+    """All but a few remote places, which must not change what the network is taken to be."""
+    distance = np.linalg.norm(xyz - np.median(xyz, axis=0), axis=1) if len(xyz) else np.zeros(0)
+    usual, most = np.quantile(distance, [0.75, 1 - MOST_REMOTE], method="lower") if len(xyz) else (0, 0)
+    return distance <= max(REMOTE * usual, most)
+
+
+class Seen(NamedTuple):
+    """The range of a quantity among the reports."""
+
+    low: Floats | float
+    high: Floats | float
+
+    @staticmethod
+    def of(values: Floats) -> "Seen":
+        known = values[np.isfinite(values)]
+        return Seen(known.min(), known.max()) if len(known) else Seen(-np.inf, np.inf)
+
+    def excess(self, values: Floats) -> Floats:
+        return np.nan_to_num(values - values.clip(self.low, self.high))
+
+    def held(self, values: Floats) -> Floats:
+        """The values themselves within the range. Beyond it they flatten, with no corner."""
+        excess = self.excess(values)
+        if not excess.any():
+            return values
+        room = ONWARD * (self.high - self.low) + 1e-100
+        return values - excess + room * np.tanh(excess / room)
+
+
+class Reach(NamedTuple):
+    """Something holds in full up to one distance from a report, and falls to 1/e over a further one."""
+
+    full_km: float
+    fade_km: float
+
+    def share(self, gap_km: Floats) -> Floats:
+        return np.exp(-np.square(gap_km / self.fade_km))
 
 
 @dataclass(frozen=True)
 class Network:
-    sites: Sites
-    background: Floats
+    xyz: Floats
+    has_background: bool
 
     @cached_property
-    def _ball(self) -> tuple[Floats, float]:
-        centre = (self.sites.xyz.min(axis=0) + self.sites.xyz.max(axis=0)) / 2
-        return centre, float(np.linalg.norm(self.sites.xyz - centre, axis=1).max())
+    def core(self) -> Floats:
+        return self.xyz[core_of(self.xyz)]
 
-    def _presence(self, xyz: Floats) -> Floats:
-        """One within the network, and falling to zero beyond it."""
-        centre, radius = self._ball
-        beyond = np.maximum(np.linalg.norm(xyz - centre, axis=1) / max(radius, 1e-3) - 1, 0)
-        return np.exp(-np.square(beyond / FADE))
+    @cached_property
+    def _tree(self) -> cKDTree:
+        return cKDTree(self.xyz, balanced_tree=False)
 
-    def _unbounded_trends(self, xyz: Floats) -> Floats:
+    @cached_property
+    def radius_km(self) -> float:
+        """Of a disc with the same spread."""
+        return float((2 * self.core.var(axis=0).sum()) ** 0.5)
+
+    @cached_property
+    def spacing_km(self) -> float:
+        """Were the places spread evenly."""
+        return self.radius_km * (np.pi / len(np.unique(self.core @ np.sqrt([1, 7, 10])))) ** 0.5
+
+    @property
+    def relations(self) -> Reach:
+        """How far from a report a relation holds."""
+        radius = min(self.radius_km, FORECAST_KM / FADE) if self.has_background else self.radius_km
+        return Reach(max(WITHIN * radius, self.spacing_km), max(FADE * radius, 1e-3))
+
+    def gap_km(self, xyz: Floats, reach: Reach) -> Floats:
+        """How far each place lies past the full reach of the nearest report; infinite where nothing is left of it.
+
+        Places come in runs of neighbours, and most runs are wholly within reach, which one look-up shows.
+        """
+        xyz = np.nan_to_num(xyz)
+        starts = np.arange(0, len(xyz), RUN)
+        gaps = np.zeros(len(xyz))
+        if len(xyz):
+            low, high = np.minimum.reduceat(xyz, starts), np.maximum.reduceat(xyz, starts)
+            farthest = (
+                self._tree.query((low + high) / 2, distance_upper_bound=reach.full_km)[0]
+                + np.linalg.norm(high - low, axis=1) / 2
+            )
+            is_open = np.repeat(farthest > reach.full_km, RUN)[: len(xyz)]
+            end_km = reach.full_km + 4 * reach.fade_km
+            gaps[is_open] = self._tree.query(xyz[is_open], distance_upper_bound=end_km, workers=thread_count())[0]
+        return np.maximum(gaps - reach.full_km, 0)
+
+    @cached_property
+    def axes(self) -> Floats | None:
+        """East and north at its centre; None if it covers so much of the globe that they mean nothing."""
+        return tangents_at_centre(self.core)[1]
+
+    def _trends(self, xyz: Floats) -> Floats:
         if (axes := self.axes) is None:
             sine = xyz[:, 2] / EARTH_RADIUS_KM
             return np.array([sine, sine**2])
         return axes @ xyz.T / 1000
 
     @cached_property
-    def axes(self) -> Floats | None:
-        """East and north at its centre; None if it covers so much of the globe that they mean nothing."""
-        return tangents_at_centre(self.sites.xyz)[1]
+    def _middle(self) -> Floats:
+        return np.median(self._trends(self.core), axis=1, keepdims=True)
+
+    def trends(self, xyz: Floats) -> Floats:
+        """Two rows: thousands of km to the east and north or, on the globe, the sine of the latitude and its square."""
+        return self._trends(xyz) - self._middle
 
     @cached_property
-    def _trend_limits(self) -> Floats:
-        return np.quantile(self._unbounded_trends(self.sites.xyz), [0, 0.5, 1], axis=1)[..., None]
-
-    def columns(
-        self, xyz: Floats, heights_m: Floats | None, xb: Floats | None, has_background: bool, fades: bool = True
-    ) -> dict[str, Floats]:
-        """The built-in predictors at some places, by the name of each column. Each is about its median."""
-        columns = dict(zip(TRENDS, self._trends(xyz), strict=True))
-        if heights_m is not None:
-            known = np.asarray(self.sites.elevation, float)
-            columns[HEIGHT] = (heights_m - (np.nanmedian(known) if np.isfinite(known).any() else 0)) / 1000
-        if not has_background:
-            return columns
-        columns[MEAN] = np.ones(len(xyz))
-        if xb is not None:
-            columns[BACKGROUND] = np.nan_to_num(xb - np.median(self.background))
-        presence = self._presence(xyz) if fades else 1
-        return {name: values * presence for name, values in columns.items()}
-
-    def _trends(self, xyz: Floats) -> Floats:
-        """Two rows: thousands of km to the east and north or, on the globe, the sine of the latitude and its square."""
-        low, middle, high = self._trend_limits
-        return self._unbounded_trends(xyz).clip(low, high) - middle
+    def seen_trends(self) -> list[Seen]:
+        return [Seen.of(values) for values in self.trends(self.core)]

@@ -1,8 +1,12 @@
-"""The values of a variable's predictors: the columns of F."""
+"""The values of a variable's predictors, which are the columns of F. A relation holds only where it was seen.
+
+Each column flattens beyond the reports' range of it, and fades away from the reports. What it loses so is noted in
+further traits, from which `solvers.unseen` makes a variance.
+"""
 
 import logging
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,32 +15,57 @@ from daoi.arrays import Floats
 from daoi.background.field import Field
 from daoi.background.ground import fixed_field, sampled
 from daoi.background.sites import Sites
-from daoi.covariates.network import Network
+from daoi.background.upper_air import UpperAir
+from daoi.covariates.network import Network, Reach, Seen
 from daoi.covariates.surroundings import Surroundings
 from daoi.covariates.timing import Timing
 from daoi.faults import DataError
 from daoi.grids.sphere import east_and_north, to_lat_lon
 from daoi.model.points import ELEVATION
-from daoi.model.predictors import AROUND, BACKGROUND, BUILT_IN, HEIGHT, MEAN, TREND, WETNESS, columns_of
+from daoi.model.predictors import (
+    AROUND,
+    BACKGROUND,
+    BUILT_IN,
+    EXPECTED,
+    HEIGHT,
+    MEAN,
+    TREND,
+    TRENDS,
+    WETNESS,
+    absence_of,
+    columns_of,
+    doubt_of,
+    dropped_of,
+    predictor_of,
+)
 from daoi.model.transforms import Transform
+from daoi.model.variable import VariableErrors
+from daoi.quantities import SCALE_HEIGHT_M
 
 log = logging.getLogger("daoi")
+
+AMOUNT_FADE = 0.5  # of the greatest amount at the gauges, as transformed: the excess at which its calibration is 1/e
+AMOUNT_DOUBT = 0.3  # of that excess: under a square root, a storm that no gauge saw may be half or twice as wet
 
 
 @dataclass(frozen=True)
 class Predictors:
     surroundings: Surroundings
     timing: Timing
+    sites: Sites  # of the reports
+    background: Floats  # there
     network: Network
     unknown_mean: bool
+    # The reports' range of each column. It is found while the background round them is at hand, and copies share it.
+    seen: dict[tuple[str, Transform | None], Seen] = field(default_factory=dict)
 
     @property
     def _has_background(self) -> bool:
-        return self.surroundings.forecast.field is not None
+        return self.network.has_background
 
     def available(self, is_transformed: bool) -> list[str]:
         """Those that a fit may try. A constant that the user gives for the background is meant to stand."""
-        if not (self._has_background or self.unknown_mean) or not len(self.network.sites):
+        if not (self._has_background or self.unknown_mean) or isinstance(self.surroundings.forecast, UpperAir):
             return []
         names = [MEAN, BACKGROUND] if self._has_background else []
         names += [WETNESS, *AROUND] if self._has_background and is_transformed else []
@@ -51,7 +80,7 @@ class Predictors:
         """Where it is missing, it is taken to have its usual value."""
         if name not in self._fields:
             field = fixed_field(self.surroundings.sigma_fields[name].layers, self.surroundings.background.choice)
-            at_reports = sampled(field, self.network.sites.lat, self.network.sites.lon)
+            at_reports = sampled(field, self.sites.lat, self.sites.lon)
             if np.isnan(at_reports).all():
                 raise DataError(f"{field}: this predictor has no value at any report.\nGive one that covers them.")
             if lacking := np.isnan(at_reports).sum():
@@ -60,36 +89,127 @@ class Predictors:
         field, usual = self._fields[name]
         return np.nan_to_num(sampled(field, sites.lat, sites.lon), nan=usual) - (usual if self.unknown_mean else 0)
 
-    def at(self, sites: Sites, names: Collection[str], transform: Transform | None) -> dict[str, Floats]:
-        """By the name of each column. Under a transform of the reports, they calibrate the background everywhere."""
-        if not (names and len(self.network.sites)):
-            return {}
-        heights = self.surroundings.traits(sites, {ELEVATION})[ELEVATION] if HEIGHT in names else None
-        xb = self.background_at(sites) if BACKGROUND in names else None
-        network = self.network
-        if transform and xb is not None:
-            xb = transform.control(xb)
-            network = replace(network, background=transform.control(network.background))
-        built_in = network.columns(sites.xyz, heights, xb, self._has_background, fades=not transform)
-        columns = {name: built_in[name] for name in columns_of(names) if name in built_in}
-        if WETNESS in names and transform and self._has_background:
-            wet = np.nan_to_num(self.background_at(sites)).clip(min=0)
-            columns[WETNESS] = wet / (wet + transform.reference / 2)
-        for name in (name for name in AROUND if name in names and self._has_background):
-            columns |= dict(zip(columns_of([name]), self._around(sites, AROUND[name], transform), strict=True))
-        return columns | {name: self._field(name, sites) for name in names if name not in BUILT_IN}
+    def _heights_km(self, sites: Sites, elevation: Floats | None) -> Floats:
+        """Over the reports' median."""
+        if isinstance(self.surroundings.forecast, UpperAir):
+            return (sites.nominal_level - np.nanmedian(self.sites.nominal_level)) * SCALE_HEIGHT_M / 1000
+        known = np.asarray(self.sites.elevation, float)
+        elevation = self.surroundings.traits(sites, {ELEVATION})[ELEVATION] if elevation is None else elevation
+        return (elevation - (np.nanmedian(known) if np.isfinite(known).any() else 0)) / 1000
 
-    def _around(self, sites: Sites, steps: float, transform: Transform | None) -> list[Floats]:
+    def _unbounded(
+        self, sites: Sites, names: Collection[str], transform: Transform | None, elevation: Floats | None = None
+    ) -> dict[str, Floats]:
+        """By the name of each column."""
+        columns = {name: self._field(name, sites) for name in names if name not in BUILT_IN}
+        if HEIGHT in names:
+            columns[HEIGHT] = self._heights_km(sites, elevation)
+        if not self._has_background:
+            return columns
+        if MEAN in names:
+            columns[MEAN] = np.ones(len(sites))
+        if {BACKGROUND, WETNESS, *AROUND} & set(names):
+            control = transform.control if transform else np.asarray
+            xb = self.background_at(sites)
+            if BACKGROUND in names:
+                columns[BACKGROUND] = np.nan_to_num(control(xb) - np.median(control(self.background)))
+            if WETNESS in names and transform:
+                wet = np.nan_to_num(xb).clip(min=0)
+                columns[WETNESS] = wet / (wet + transform.reference / 2)
+            for name in (name for name in AROUND if name in names):
+                around = (np.nan_to_num(control(there) - control(xb)) for there in self._around(sites, AROUND[name]))
+                columns |= dict(zip(columns_of([name]), around, strict=True))
+        return columns
+
+    def _seen(self, names: Collection[str], transform: Transform | None) -> dict[str, Seen]:
+        if lacking := [name for name in names if (columns_of([name])[0], transform) not in self.seen]:
+            at_reports = self._unbounded(self.sites, lacking, transform)
+            self.seen.update(
+                {(name, transform): Seen.of(at_reports.get(name, np.zeros(1))) for name in columns_of(lacking)}
+            )
+        return {name: self.seen[name, transform] for name in columns_of(names)}
+
+    def _amounts_beyond(self, xb: Floats, transform: Transform) -> tuple[Floats, Floats]:
+        """By how much the background passes its greatest at the gauges, and how much of their calibration holds."""
+        most = float(transform.control(self.background.max()))
+        excess = np.nan_to_num(transform.control(xb) - most).clip(min=0)
+        return excess, np.exp(-np.square(excess / (AMOUNT_FADE * most if transform.power else 1)))
+
+    def support(self, xyz: Floats, xb: Floats, transform: Transform) -> Floats:
+        """From one, for amounts and places like the gauges', to zero for those of which they say nothing."""
+        presence = self.network.relations.share(self.network.gap_km(xyz, self.network.relations))
+        return presence * self._amounts_beyond(xb, transform)[1] if self._has_background else presence
+
+    @cached_property
+    def _seen_rises(self) -> Seen:
+        return Seen.of(self.surroundings.rise_m(self.sites))
+
+    def traits(
+        self, key: str, sites: Sites, model: VariableErrors, names: Collection[str], elevation: Floats | None
+    ) -> dict[str, Floats]:
+        """For a point that stands for one unit of the variable. `names` are those of the predictors."""
+        transform = model.reports_transform
+        doubt = np.zeros(len(sites))
+        traits = {}
+        if model.height_doubt:
+            doubt = model.height_doubt * self._seen_rises.excess(self.surroundings.rise_m(sites)) / 1000
+        if model.height_slope and elevation is not None:
+            traits[EXPECTED] = model.height_slope * self._heights_km(sites, elevation)
+        if names:
+            gap_km = self.network.gap_km(sites.xyz, self.network.relations)
+            support = presence = self.network.relations.share(gap_km)
+            if transform and self._has_background:
+                excess, share = self._amounts_beyond(self.background_at(sites), transform)
+                support = presence * share
+                doubt = np.hypot(doubt, AMOUNT_DOUBT * excess)
+            for column, (held, dropped) in self._held(sites, names, transform, elevation, gap_km).items():
+                traits[predictor_of(key, column)] = held * support
+                if dropped.any():
+                    traits[dropped_of(predictor_of(key, column))] = dropped * (support if self._has_background else 1)
+            if support.min(initial=1) < 1:
+                traits[absence_of(key)] = np.sqrt(1 - support**2)
+        return traits | ({doubt_of(key): doubt} if doubt.any() else {})
+
+    def within_range(self, trait: str, values: Floats) -> Floats:
+        """An amplitude that grows with the height is a relation too, and flattens beyond the reports'."""
+        if (trait, None) not in self.seen:
+            self.seen[trait, None] = Seen.of(self.surroundings.traits(self.sites, {trait})[trait])
+        return self.seen[trait, None].held(values)
+
+    def faded(self, xyz: Floats, reach_km: float) -> Floats:
+        """The share of the increment that is given up, so far from the reports."""
+        reach = Reach(reach_km, reach_km)
+        return 1 - reach.share(self.network.gap_km(xyz, reach))
+
+    def _held(
+        self,
+        sites: Sites,
+        names: Collection[str],
+        transform: Transform | None,
+        elevation: Floats | None,
+        gap_km: Floats,
+    ) -> dict[str, tuple[Floats, Floats]]:
+        """Each column within the reports' range, and what that drops of it."""
+        seen = self._seen(names, transform)
+        columns = {}
+        for name, values in self._unbounded(sites, names, transform, elevation).items():
+            held = seen[name].held(values)
+            columns[name] = held, values - held
+        if TREND in names:  # it cannot go on for ever, and a remote report shows where it has got to
+            for name, values, span in zip(
+                TRENDS, self.network.trends(sites.xyz), self.network.seen_trends, strict=True
+            ):
+                held = values.clip(*span)
+                columns[name] = held, np.minimum(np.abs(values - held), np.minimum(gap_km / 1000, span.high - span.low))
+        return columns
+
+    def _around(self, sites: Sites, steps: float) -> list[Floats]:
         """Their weights move and smooth the background: rain drifts under a radar's beam, and forecasts misplace it."""
-        control = transform.control if transform else np.asarray
-        here = control(self.background_at(sites))
         east, north = east_and_north(sites.lat, sites.lon)
         assert self.surroundings.forecast.field
         km = steps * self.surroundings.forecast.field.step_km
         places = (to_lat_lon(sites.xyz + km * side) for side in (north, east, -north, -east))
-        return [
-            np.nan_to_num(control(self.background_at(replace(sites, lat=lat, lon=lon))) - here) for lat, lon in places
-        ]
+        return [self.background_at(replace(sites, lat=lat, lon=lon)) for lat, lon in places]
 
     def amount(self, sites: Sites, transform: Transform | None) -> Floats:
         """It is one where the background is the transform's reference."""

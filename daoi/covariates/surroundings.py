@@ -16,6 +16,7 @@ from daoi.background.ground import fixed_field, sampled
 from daoi.background.sites import Sites
 from daoi.background.upper_air import UpperAir
 from daoi.background.water import Water
+from daoi.covariates.network import Seen
 from daoi.covariates.terrain import HEIGHT_TRAITS, Terrain
 from daoi.faults import DataError
 from daoi.model.points import DETOURS, HOURS, LAND, slope_of
@@ -71,15 +72,32 @@ class Surroundings:
         if ground is None:
             return xb
         rise = np.nan_to_num(sites.elevation - ground)
-        rate = self._lapse_rates(sites, times)
+        rate = self._lapse_rates(sites, times, rise)
         return xb + height_correction(self.forecast, xb, rise, rate, lambda: self._kelvin(sites, times, ground))
 
-    def _lapse_rates(self, sites: Sites, times: np.ndarray) -> Floats | float:
+    def rise_m(self, sites: Sites) -> Floats:
+        """Over the forecast's ground, or over the sea if that is not known. NaN where a site's height is not."""
+        if sites.elevation is None and self.forecast.field:
+            return np.full(len(sites), 0 if self.background.ground.has_orography else np.nan)
+        stated = np.full(len(sites), np.nan) if sites.elevation is None else sites.elevation
+        if (ground := self.orography(sites)) is None:
+            return stated
+        return np.nan_to_num(stated - ground) if self.forecast.field else np.where(np.isnan(stated), ground, stated)
+
+    @cached_property
+    def _seen_rises(self) -> Seen:
+        return Seen.of(self.rise_m(self.stations))
+
+    def _lapse_rates(self, sites: Sites, times: np.ndarray, rise: Floats) -> Floats | float:
+        """The model's own rate holds as far as its relief or the stations reach, and the standard one beyond."""
         if not isinstance(self.lapse_rate, str):
             return self.lapse_rate
         if vocabulary.quantity(self.forecast.key) not in TEMPERATURES or not len(sites):
             return height.STANDARD_LAPSE_RATE
-        return gradients.lapse_rates(self._whole, sites, times)
+        rates, relief_m = gradients.lapse_rates(self._whole, sites, times)
+        held = Seen(np.minimum(self._seen_rises.low, -relief_m), np.maximum(self._seen_rises.high, relief_m)).held(rise)
+        share = np.divide(held, rise, out=np.ones(len(rise)), where=rise != 0)
+        return share * rates + (1 - share) * height.STANDARD_LAPSE_RATE
 
     @cached_property
     def _whole(self) -> Forecast:

@@ -18,11 +18,12 @@ from daoi.faults import DataError, TooFew, UsageError, listing
 from daoi.fitting.blocks import enough_of, in_canonical_order
 from daoi.fitting.fit import fit
 from daoi.model.balance import Balance, Roles
+from daoi.model.expectations import typical_error
 from daoi.model.families import ON_LEVELS, in_balance, with_units
 from daoi.model.given import GivenErrors
 from daoi.model.group import GroupErrors, observed
 from daoi.model.points import ELEVATION, HOURS, KIND, LEVEL, Points, weight_of
-from daoi.model.predictors import BACKGROUND, predictor_of
+from daoi.model.predictors import BACKGROUND, HEIGHT, MEAN, TRENDS, predictor_of
 from daoi.model.variable import VariableErrors
 from daoi.observations.sources import stations
 from daoi.observations.table import SUPEROB, Status
@@ -58,8 +59,14 @@ def _points(name: str, rows: pd.DataFrame, errors: GroupErrors) -> Points:
     if not (errors.on_levels or name in errors.roles.keys or transform) and len(rows):
         xb = rows["background"].to_numpy() if "background" in rows else np.zeros(len(rows))
         has_forecast = "background" not in rows or (rows.groupby(EPOCH)["background"].nunique() > 1).any()
-        columns = Network(sites, xb).columns(sites.xyz, traits.get(ELEVATION), xb, has_background=True)
-        traits |= {predictor_of(name, c): values for c, values in columns.items() if has_forecast or c != BACKGROUND}
+        network = Network(sites.xyz, has_background=True)
+        trends = (
+            values.clip(*seen) for seen, values in zip(network.seen_trends, network.trends(sites.xyz), strict=True)
+        )
+        columns = {MEAN: np.ones(len(rows)), **dict(zip(TRENDS, trends, strict=True))}
+        columns |= {BACKGROUND: xb - np.median(xb)} if has_forecast else {}
+        columns |= {HEIGHT: (traits[ELEVATION] - np.median(traits[ELEVATION])) / 1000} if ELEVATION in traits else {}
+        traits |= {predictor_of(name, column): values for column, values in columns.items()}
     return Points(sites.xyz, traits)
 
 
@@ -89,9 +96,11 @@ def _sample(tables: Mapping[str, pd.DataFrame], errors: GroupErrors) -> Sample:
         table["type"].to_numpy(),
         epoch.to_numpy(),
         is_bound=np.zeros(len(table), bool),
+        is_censored=np.zeros(len(table), bool),
         station=stations(table),
         names=errors.state,
         principals=errors.state,
+        typical={name: typical_error(name, unit_of(rows)) for name, rows in tables.items()},
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
+from daoi.covariates.network import core_of
 from daoi.grids.sphere import apart_by_epoch
 from daoi.linalg import curve
 from daoi.linalg.sorting import lexical_order
@@ -16,7 +17,6 @@ from daoi.reports.sample import Sample
 ENOUGH = 12_000  # reports: more would slow the checks that precede a fit, and hardly change it
 REGION = 400  # reports
 OF_EACH_VARIABLE = 300  # reports that a sample keeps, so that a rare variable is not lost
-FOR_TIME = 40  # reports
 LEAST_SPREAD_H = 0.2  # of their times: hourly reports differ by less, and show nothing
 FASTEST_KM_H = 40  # at which weather moves
 LARGE_EFFORT = 2
@@ -30,10 +30,18 @@ def in_canonical_order(sample: Sample) -> Sample:
     return sample[order[np.argsort(sample.epoch[order], kind="stable")]]
 
 
+def without_remote(sample: Sample) -> Sample:
+    """A few reports far from the rest of their variable's are of other weather, and would change the whole map."""
+    is_core = np.ones(len(sample), bool)
+    for rows in map(sample.of, sample.names):
+        is_core[rows] = core_of(sample.H.xyz[rows])
+    return sample[is_core]
+
+
 def is_spread_in_time(sample: Sample) -> bool:
     """Whether the reports of an epoch have times that differ enough to show a time range."""
     means = np.bincount(sample.epoch, sample.hours) / np.maximum(np.bincount(sample.epoch), 1)
-    return len(sample) >= FOR_TIME and float(np.std(sample.hours - means[sample.epoch])) > LEAST_SPREAD_H
+    return float(np.std(sample.hours - means[sample.epoch])) > LEAST_SPREAD_H
 
 
 def reports_per_place(sample: Sample) -> float:
@@ -62,10 +70,10 @@ def enough_of(sample: Sample, hour_km: float = 0.0) -> Sample:
     """
     if len(sample) <= ENOUGH:
         return sample
-    rng = np.random.default_rng(0)
     regions = np.array_split(np.arange(len(sample)), len(sample) // REGION)
     if hour_km:
         regions = halves(np.column_stack([apart_by_epoch(sample.H.xyz, sample.epoch), sample.hours * hour_km]), REGION)
+    rng = np.random.default_rng(0)
     complete = np.concatenate([regions[k] for k in rng.permutation(len(regions))])[: ENOUGH // 2]
     spread = rng.choice(len(sample), ENOUGH // 2, replace=False)
     of_each = [rng.permutation(np.flatnonzero(sample.of(name)))[:OF_EACH_VARIABLE] for name in sample.names]
@@ -77,6 +85,7 @@ class Effort:
     members: int  # reports in a block
     neighbours: int  # earlier reports that a block is conditioned on
     most: int  # members of all blocks together
+    settled: float  # the gain in log likelihood that is not worth another step: one standard error is worth 0.5
     robust: bool = False  # with Student's loss, which outliers do not inflate
 
     def for_so_many(self, reports: int) -> "Effort":

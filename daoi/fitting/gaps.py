@@ -1,19 +1,21 @@
 """What a sample can tell of the gaps in an error model.
 
-A variable with too few reports takes its scales from another, and in balance its size too. One that can do neither,
-and that no report is mainly about, is left out of the state.
+Priors can fill any gap, given one report. But another variable of the group is a better guide than they are, so one
+with few reports takes that one's scales, and in balance its size too. One with none, that can do neither, is
+left out.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from daoi.faults import TooFew
-from daoi.fitting.template import Loan, Template, unknowns_in, unknowns_of_reports
-from daoi.model.component import Component
+from daoi.fitting.template import Loan, Template, unknowns_in
+from daoi.model.amplitudes import Growing
+from daoi.model.axes import Vertical
+from daoi.model.component import Belief, Component
 from daoi.model.correlations import Correlation, Exponential, Gaussian, Soar
 from daoi.model.group import GroupErrors
 from daoi.model.parameters import (
@@ -25,19 +27,19 @@ from daoi.model.parameters import (
     TURNING_ANGLE,
     UNKNOWN,
     VERTICAL_SCALE,
-    WEIGHT,
     Parameter,
 )
+from daoi.model.part import Part
 from daoi.model.points import AMOUNT
 from daoi.model.variable import VariableErrors
 from daoi.reports.sample import Sample
 
-PER_PARAMETER = 7  # reports that each fitted number needs
+PER_PARAMETER = 7  # reports for each number, with which its error is about a third, and smaller than a loan's
 FOR_ENSEMBLE = 4 * PER_PARAMETER
-FOR_STRUCTURE = 100  # reports before anything past one component is tried
 SIBLINGS = (("u", "v"), ("u10", "v10"), ("qr", "qs", "qh"))  # they have the same errors, unless the user says otherwise
 BIAS_KM = 3000
 BIAS_DEPTH_M = 2200
+BIAS = Belief(sigma=0.25, width=0.3)  # one network shows one value of a bias, and so nothing of its spread
 _SCALES = (LENGTH_SCALE, VERTICAL_SCALE)
 
 
@@ -48,42 +50,40 @@ def first_correlation(errors: GroupErrors, key: str) -> Correlation:
     return Soar() if errors.needs_smoothness(key) else Exponential()
 
 
-def bias_by_level(errors: GroupErrors, amplitude: str | None = None) -> Component:
+def bias_by_level(errors: GroupErrors, *parts: Part) -> Component:
     """An error of the forecast that is the same across a continent, and changes from level to level."""
-    return Component(UNKNOWN, Gaussian(), BIAS_KM, BIAS_DEPTH_M, amplitude=amplitude, in_ln_p=not errors.by_height)
+    vertical = Vertical(BIAS_DEPTH_M, in_ln_p=not errors.by_height)
+    return Component(UNKNOWN, Gaussian(), BIAS_KM, (vertical, *parts), belief=BIAS)
+
+
+def _with_depth(component: Component, errors: GroupErrors) -> Component:
+    return component if component.part(Vertical) else component.with_part(Vertical(in_ln_p=not errors.by_height))
 
 
 def _is_given(model: VariableErrors) -> bool:
     return bool(model.background or model.total_sigma_b)
 
 
-def _started(errors: GroupErrors, key: str, has_many: bool) -> VariableErrors:
+def _started(errors: GroupErrors, key: str) -> VariableErrors:
     """With one component if it has none, and on levels with a vertical scale for each."""
     model = errors.variables[key]
     first = replace(model.new_component(first_correlation(errors, key)), sigma=model.total_sigma_b or UNKNOWN)
     components = model.background or (first,)
-    if model.in_pseudo_rh and model.is_free and has_many:  # forecasts are too moist or too dry, and more so where moist
-        components = (first, bias_by_level(errors), bias_by_level(errors, AMOUNT))
+    if model.in_pseudo_rh and model.is_free:  # forecasts are too moist or too dry, and more so where moist
+        components = (first, bias_by_level(errors), bias_by_level(errors, Growing(AMOUNT)))
     if errors.on_levels:
-        components = tuple(
-            c if c.vertical_scale_m else replace(c, vertical_scale_m=UNKNOWN, in_ln_p=not errors.by_height)
-            for c in components
-        )
+        components = tuple(_with_depth(component, errors) for component in components)
     return replace(model, background=components)
 
 
-def _too_few(errors: GroupErrors, key: str, count: int, parameters: Sequence[Parameter]) -> TooFew:
+def _too_few(errors: GroupErrors, key: str, parameters: Sequence[Parameter]) -> TooFew:
     def flag(parameter: Parameter) -> str:
         named = f"{key}=" if parameter in (SIGMA, SIGMA_O) and len(errors.variables) > 1 else ""
         examples = parameter.example.split("|")  # a vertical scale has one in m, and one in ln p
         return f"{parameter.flag} {named}{examples[-1 if errors.on_levels and not errors.by_height else 0]}"
 
     flags = " ".join(flag(p) for p in (SIGMA, SIGMA_O, *_SCALES) if p in parameters) or "every number in --errors"
-    needed = PER_PARAMETER * len(set(parameters))
-    cause = f"{count} usable observations are too few to fit the errors (that takes {needed})"
-    if count >= needed:
-        cause = "the innovations are all equal, or all at one place or level, so the errors cannot be fitted"
-    return TooFew(f"{key}: {cause}.\nPass {flags}.")
+    return TooFew(f"{key}: there is no usable report of it at a point, so its errors cannot be fitted.\nPass {flags}.")
 
 
 class _Gaps:
@@ -96,11 +96,7 @@ class _Gaps:
         self.derived = [
             key for key in given.balance.derived if key in derivable and not _is_given(given.variables[key])
         ]
-        self.models = {
-            key: _started(given, key, sample.about(key).sum() >= FOR_STRUCTURE)
-            for key in given.state
-            if key not in self.derived
-        }
+        self.models = {key: _started(given, key) for key in given.state if key not in self.derived}
         self.copies: dict[str, str] = {}
         self.loans: dict[str, Loan] = {}
         self.mass_from: str | None = None
@@ -131,6 +127,9 @@ class _Gaps:
         borrowed = self.loans[key].parameters if key in self.loans else ()
         return [u.parameter for u in unknowns_in(key, self.models[key], "background") if u.parameter not in borrowed]
 
+    def count(self, key: str) -> int:
+        return int((self.sample.about(*self.with_siblings(key)) & self.sample.is_at_a_point).sum())
+
     def can_fit(self, key: str) -> bool:
         lacking = set(self.lacking(key))
         if not lacking:
@@ -139,14 +138,13 @@ class _Gaps:
         must_vary = [self.sample.d[rows]]
         must_vary += [self.sample.H.xyz[rows]] if LENGTH_SCALE in lacking else []
         must_vary += [self.sample.levels[rows].round(1)] if self.given.on_levels and VERTICAL_SCALE in lacking else []
-        # A variable that is alone has no other reports to tell its σo from its σb.
-        is_alone = len(self.given.variables) == 1 and not self.given.on_levels
-        count = len(lacking | {SIGMA_O} if is_alone and self.observed.get(key) else lacking)
-        return rows.sum() >= PER_PARAMETER * count and all(np.ptp(values, axis=0).any() for values in must_vary)
+        return rows.sum() >= PER_PARAMETER * len(lacking) and all(np.ptp(values, axis=0).any() for values in must_vary)
 
     def borrow(self) -> None:
         """Find each leader that cannot be fitted another source of errors, the mass first."""
         fittable = [key for key in self.leaders if self.can_fit(key)]
+        if not fittable and any(map(self.count, self.leaders)):
+            fittable = [max(self.leaders, key=self.count)]
         with_scales = fittable + [key for key in self.leaders if not set(self.lacking(key)) & set(_SCALES)]
         for key in sorted(set(self.leaders) - set(fittable), key=lambda key: (key != self.given.roles.mass, key)):
             if with_scales:
@@ -158,7 +156,7 @@ class _Gaps:
         """Settle a variable whose σb cannot be fitted.
 
         The mass takes its σb from a wind or the temperature, and those take theirs from the mass. Any other variable
-        is an error if it has reports or a part in the run, and is otherwise held at its background.
+        is left to its priors if it has reports. Without, it is an error if it has a part in the run, or else is held.
         """
         roles = self.given.roles
         lacks_size = math.isnan(self.models[key].sigma_b)
@@ -169,10 +167,10 @@ class _Gaps:
         elif key != roles.mass and key in roles.keys and roles.mass and lacks_size:
             self.derived += self.with_siblings(key)
             self._drop(key)
+        elif self.count(key):
+            return
         elif key in roles.keys or rows.any() or self.models[key].sigma_b > 0:
-            raise _too_few(
-                self.given, key, int(rows.sum()), self.lacking(key) + [SIGMA_O] * self.observed.get(key, False)
-            )
+            raise _too_few(self.given, key, self.lacking(key) + [SIGMA_O] * self.observed.get(key, False))
         else:
             self._drop(key)
         self.leaders.remove(key)
@@ -182,23 +180,13 @@ class _Gaps:
             for mapping in (self.models, self.copies, self.loans):
                 mapping.pop(key, None)
 
-    def check_reports(self) -> None:
-        """Each observed variable needs enough reports for what its R lacks."""
-        for name, needs_sigma_o in self.observed.items():
-            lacking = [
-                unknown.parameter for unknown in unknowns_of_reports(name, self.given.variables[name], needs_sigma_o)
-            ]
-            d = self.sample.d[self.sample.of(name)] if lacking else np.empty(0)
-            if lacking and (len(d) < PER_PARAMETER * len(set(lacking)) or not np.ptp(d)):
-                raise _too_few(self.given, name, len(d), lacking)
-
     def of_balance(self) -> tuple[Parameter, ...]:
-        """The balance is fitted where the wind's errors are, given enough reports of both mass and wind."""
+        """The balance is fitted where the wind's errors are, as far as there are reports of mass and wind."""
         roles = self.given.roles
         is_wind_fitted = any(self.lacking(key) for key in roles.winds if key in self.leaders)
-        if not is_wind_fitted or self.sample.about(*roles.winds).sum() < FOR_STRUCTURE:
+        if not is_wind_fitted or not self.sample.about(*roles.winds).any():
             return ()
-        has_mass = roles.mass and self.sample.of(roles.mass, roles.temperature or "").sum() >= FOR_STRUCTURE / 5
+        has_mass = roles.mass and self.sample.of(roles.mass, roles.temperature or "").any()
         is_telling = {COUPLING: has_mass, DIVERGENT_SHARE: True, TURNING_ANGLE: has_mass and roles.at_surface}
         return tuple(
             parameter for parameter, can in is_telling.items() if can and parameter.is_unknown_in(self.given.balance)
@@ -208,31 +196,25 @@ class _Gaps:
 def _with_ensemble_settled(errors: GroupErrors, sample: Sample) -> tuple[GroupErrors, Component | None]:
     """The errors to start from, and the ensemble's term if the fit is to decide on it.
 
-    With too few reports for that, a B that is given gets the members at full weight, localised at twice its scales.
+    A B that is given in full is a better guide than a few reports: the members get full weight, and twice its scales.
     """
     if not (component := errors.ensemble):
         return errors, None
-    if errors.on_levels and not component.vertical_scale_m:
-        component = replace(component, vertical_scale_m=UNKNOWN, in_ln_p=not errors.by_height)
-    without = errors.with_ensemble(replace(component, sigma=0.0))
-    if len(sample) >= FOR_ENSEMBLE:
-        return (without, component) if WEIGHT.is_unknown_in(component) else (errors.with_ensemble(component), None)
+    component = _with_depth(component, errors) if errors.on_levels else component
     static = [c for key in errors.state for c in errors.variables[key].background]
-    defaults = {WEIGHT: 1.0 if all(c.sigma > 0 for c in static) else UNKNOWN}
-    for scale in _SCALES:
-        defaults[scale] = 2 * np.fmax.reduce([UNKNOWN, *(getattr(c, scale.attribute) or UNKNOWN for c in static)])
-    lacking = [parameter for parameter in defaults if parameter.is_unknown_in(component)]
-    if any(math.isnan(defaults[parameter]) for parameter in lacking):
-        return without, None
-    filled: dict[str, Any] = {parameter.attribute: defaults[parameter] for parameter in lacking}
-    return errors.with_ensemble(replace(component, **filled)), None
+    if len(sample) < FOR_ENSEMBLE and static and not any(c.unknowns for c in static):
+        for parameter in component.unknowns:
+            value = 1.0 if parameter == SIGMA else 2 * max(c.value_of(parameter) or 0 for c in static)
+            component = component.changed(parameter, {parameter.attribute: value})
+    if math.isnan(component.sigma) or (component.unknowns and not len(sample)):
+        return errors.with_ensemble(replace(component, sigma=0.0)), component if len(sample) else None
+    return errors.with_ensemble(component), None
 
 
 def template_of(given: GroupErrors, sample: Sample) -> Template:
     """Raises `TooFew` if a gap can be neither fitted nor filled from elsewhere."""
     gaps = _Gaps(given, sample)
     gaps.borrow()
-    gaps.check_reports()
     without_components = {key: replace(given.variables[key], background=()) for key in given.state}
     errors = replace(
         given,

@@ -10,12 +10,13 @@ from daoi.arrays import Floats, rms
 from daoi.background.height import OF_MODEL, STANDARD_LAPSE_RATE
 from daoi.covariates.sites import sites_of
 from daoi.grids.sphere import apart_by_epoch
+from daoi.qc.tails import as_student
 from daoi.reports.departures import with_lapse_rate
 from daoi.reports.reports import Reports
 
 log = logging.getLogger("daoi")
 
-FEWEST = 20  # stations
+FEWEST = 4  # stations: each is compared with three others
 LEAST_RELIEF_KM = 0.03  # RMS between neighbours: below it the slope is all noise
 CLEARLY = 3  # standard errors, which neighbours that share a pair make too small
 
@@ -56,7 +57,7 @@ def with_better_lapse_rate(reports: Reports) -> Reports:
     neighbours = cKDTree(xyz).query(xyz, [2, 3, 4])[1]
     before, after = (np.abs(x[neighbours] - x[:, None]).mean(axis=1) for x in (d, _usable(rival)[2]))
     gain = before - after
-    return rival if gain.mean() > CLEARLY * gain.std() / len(gain) ** 0.5 else reports
+    return rival if gain.mean() > as_student(CLEARLY, len(gain) - 1) * gain.std() / len(gain) ** 0.5 else reports
 
 
 def with_fitted_lapse_rate(reports: Reports) -> Reports:

@@ -32,7 +32,6 @@ from daoi.solvers.censoring import Equivalents
 from daoi.solvers.footprints import Footprints, covariance, variances
 
 STUDENT_DEGREES = 4  # of the robust loss
-PRIOR_VARIANCE = 10  # of what a predictor adds, over that of the innovations
 STACK = 2**16  # entries of the matrices that are worked on together: they fit in the cache
 
 
@@ -114,11 +113,7 @@ class Likelihood:
 
     def _columns(self, errors: GroupErrors) -> Floats:
         """d, and then F in such units that each weight has a prior of unit variance."""
-        F = self.sample.design(errors)[1]
-        is_exact = ~self.sample.is_censored
-        squares = np.square(self.sample.d)
-        squares = np.where(is_exact, squares, squares[is_exact].mean() if is_exact.any() else 0)
-        sizes = np.sqrt(PRIOR_VARIANCE * (squares @ (F != 0)) / np.maximum((F**2).sum(axis=0), 1e-300))
+        _, F, sizes = self.sample.design(errors, all_with_priors=True)
         return np.column_stack([self.plain.d, F * sizes])
 
     def _terms(self, errors: GroupErrors) -> list[tuple[Term, Footprints]]:

@@ -7,6 +7,7 @@ is middle + half · tanh(t / half).
 import math
 from collections.abc import Callable, Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeResult, minimize
@@ -18,10 +19,15 @@ from daoi.model.parameters import Range
 
 STEP = 1e-5  # in t, for a parameter's effect on the covariances
 RIDGE = 0.5  # added to the curvature, so that a parameter that the data do not feel is not chased
-SETTLED = 0.1  # the gain in log likelihood that is not worth another step: one standard error is worth 0.5
 HOPE = 3  # the search for a rival model is given up if this many times the expected gain would not make it win
 ITERATIONS = 25
 INSIDE = 0.95  # of the way to a bound: a start beyond it would hardly move
+
+
+class Optimum(NamedTuple):
+    coordinates: Floats
+    cost: float  # −log of the likelihood times the priors, which are one at their centres
+    doubts: Floats  # the share of each prior's variance that the reports leave
 
 
 def most_likely(
@@ -29,12 +35,10 @@ def most_likely(
     model: Callable[[Floats], GroupErrors],
     ranges: Sequence[Range],
     starts: Floats,
+    settled: float,
     to_beat: float = math.inf,
-) -> tuple[Floats, float]:
-    """The best coordinates for `model`, and the cost of the reports there, which leaves out the priors.
-
-    The search may stop early if that cannot get below `to_beat`.
-    """
+) -> Optimum:
+    """The search stops when a step would gain under `settled`, or if the cost cannot get below `to_beat`."""
     low, usual, high, width = np.reshape(ranges, (-1, 4)).T
     middle = (low + high) / 2
     half = np.maximum((high - low) / 2, 1e-6)
@@ -60,7 +64,7 @@ def most_likely(
     def is_finished(t: Floats, may_give_up: bool) -> bool:
         cost, gradient, information = score_at(tuple(t))
         gain = float(gradient @ np.linalg.solve(information, gradient)) / 2
-        return gain < SETTLED or (may_give_up and cost - of_priors(t) - HOPE * gain - 1 > to_beat)
+        return gain < settled or (may_give_up and cost - HOPE * gain - 1 > to_beat)
 
     def stop_if_finished(intermediate_result: OptimizeResult) -> None:
         if is_finished(intermediate_result.x, may_give_up=True):
@@ -77,4 +81,7 @@ def most_likely(
             callback=stop_if_finished,
             options={"maxiter": ITERATIONS, "initial_trust_radius": 1.5, "max_trust_radius": 3.0},
         ).x
-    return values(t), score_at(tuple(t)).cost - of_priors(t)
+    best = score_at(tuple(t))
+    slope = 1 - np.tanh(t / half) ** 2
+    variances = np.linalg.inv(best.information - 0.99 * RIDGE * np.eye(len(t))).diagonal() * slope**2
+    return Optimum(values(t), best.cost, variances / width**2)

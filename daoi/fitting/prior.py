@@ -4,37 +4,25 @@ The earlier model, with each number held near its value, is a rival to the one t
 its numbers than a new model does, so it stays until the weather has clearly changed.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from daoi.faults import UsageError
-from daoi.fitting.fitter import Fit, Fitter
+from daoi.fitting.candidates import TERRAINS, heights
+from daoi.fitting.fitter import SEARCH, Fit
 from daoi.fitting.search import Search
 from daoi.fitting.template import Template, Unknown
-from daoi.model.component import Component
+from daoi.model.amplitudes import Growing
+from daoi.model.covariance import Covariance
 from daoi.model.group import GroupErrors
-from daoi.model.parameters import CONTRAST, LENGTH_FACTOR, OF_COMPONENT, UNKNOWN
-from daoi.model.points import ELEVATION, HOURS, LAND
+from daoi.model.parameters import LENGTH_FACTOR
 from daoi.model.predictors import columns_of, predictor_of
 from daoi.model.variable import VariableErrors
 from daoi.reports.sample import Sample
 
 
-def _blank(component: Component) -> Component:
-    """With its numbers to be fitted again. A map of σb is of that run's weather, and is left behind."""
-    gaps = {p.attribute: UNKNOWN for p in OF_COMPONENT if getattr(component, p.attribute) is not None and p != CONTRAST}
-    if not component.centre:
-        gaps.pop("bearing", None)
-    return replace(component, **gaps, sigma_map=None, contrast=None)  # type: ignore[arg-type]
-
-
 def _can_have(prior: VariableErrors, sample: Sample) -> bool:
     """Whether these reports have all that the earlier components depend on."""
-    needed = {c.amplitude for c in prior.background}
-    for c in prior.background:
-        needed |= {ELEVATION if c.vertical_scale_m else None, LAND if c.land_scale else None}
-        needed |= {HOURS if c.time_range_h else None}
-    return all(sample.H.centres.trait(trait).any() for trait in needed if trait)
+    return all(sample.H.centres.trait(trait).any() for trait in Covariance.of(prior.background).traits)
 
 
 def _with_structure(template: Template, key: str, prior: VariableErrors, sample: Sample) -> Template:
@@ -43,7 +31,7 @@ def _with_structure(template: Template, key: str, prior: VariableErrors, sample:
         return template
     model = template.errors.variables[key]
     kept = (p for p in prior.predictors if sample.H.centres.trait(predictor_of(key, columns_of([p])[0])).any())
-    components = tuple(_blank(component) for component in prior.background)
+    components = tuple(component.to_fit_again() for component in prior.background)
     carried = template.changed(key, background=components, predictors=tuple(dict.fromkeys([*model.predictors, *kept])))
     try:
         carried.errors.check_correlations()
@@ -62,11 +50,8 @@ def _earlier(unknown: Unknown, prior: VariableErrors, model: VariableErrors) -> 
     earlier, present = (
         getattr(errors, unknown.matrix)[unknown.number : unknown.number + 1] for errors in (prior, model)
     )
-    is_same = earlier and (earlier[0].correlation, earlier[0].amplitude) == (
-        present[0].correlation,
-        present[0].amplitude,
-    )
-    return getattr(earlier[0], unknown.parameter.attribute) if is_same else None
+    is_same = earlier and len({(c.correlation, c.part(Growing)) for c in earlier + present}) == 1
+    return earlier[0].value_of(unknown.parameter) if is_same else None
 
 
 def _priors(template: Template) -> dict[str, VariableErrors]:
@@ -95,12 +80,14 @@ def as_before(errors: GroupErrors) -> GroupErrors | None:
     return replace(errors, variables={**errors.variables, **earlier}) if earlier else None
 
 
-def with_prior_tried(best: Fit, fitter: Fitter, searches: Sequence[Search]) -> Fit:
-    """The earlier model may first gain the terms that it lacks, so that a cycle learns what one hour could not show."""
-    priors = _priors(best.template)
-    template = best.template
-    for key in (key for key in priors if key in template.free):
-        template = _with_structure(template, key, priors[key], fitter.sample)
+def earlier_model(search: Search) -> list[Fit]:
+    """A candidate. It may first gain the terms that it lacks, so that a cycle learns what one hour could not show."""
+    template = search.best.template
+    priors = {key: prior for key, prior in _priors(template).items() if key in (search.key, *search.names)}
+    if not priors or any(unknown.variable in priors for unknown in template.priors):
+        return []
+    if search.key in priors and search.key in template.free:
+        template = _with_structure(template, search.key, priors[search.key], search.sample)
     earlier = {
         unknown: value
         for unknown in template.unknowns
@@ -109,8 +96,8 @@ def with_prior_tried(best: Fit, fitter: Fitter, searches: Sequence[Search]) -> F
         and value == value
     }
     if not earlier:
-        return best
-    rival = Fit(replace(template, priors=earlier), earlier)
-    for search in (search for search in searches if search.is_free):
-        rival = search.run(rival, [search.heights, *search.terrains()])
-    return fitter.best_of(Fit(best.template, best.values), [rival])
+        return []
+    start = Fit(replace(template, priors={**template.priors, **earlier}), {**search.best.values, **earlier})
+    if not search.is_free:
+        return [start]
+    return [Search(start, search.key, search.sample, SEARCH, search.fitter.hour_km).run([heights, *TERRAINS])]

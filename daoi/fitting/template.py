@@ -14,7 +14,8 @@ import numpy as np
 from daoi.grids.sphere import to_xyz
 from daoi.model.component import Component
 from daoi.model.group import GroupErrors
-from daoi.model.parameters import LENGTH_FACTOR, OF_COMPONENT, OF_ENSEMBLE, SIGMA, SIGMA_O, Parameter
+from daoi.model.parameters import LENGTH_FACTOR, SIGMA, SIGMA_O, WEIGHT, Parameter
+from daoi.model.part import Amplitude
 from daoi.model.points import LEVEL, Points
 from daoi.model.profiles import Profile
 from daoi.model.variable import VariableErrors
@@ -43,10 +44,9 @@ class Loan(NamedTuple):
 
 def unknowns_in(key: str, model: VariableErrors, matrix: str) -> list[Unknown]:
     return [
-        Unknown(key, parameter, matrix, number)
+        Unknown(key, WEIGHT if (matrix, parameter) == ("ensemble", SIGMA) else parameter, matrix, number)
         for number, component in enumerate(getattr(model, matrix))
-        for parameter in (OF_ENSEMBLE if matrix == "ensemble" else OF_COMPONENT)
-        if parameter.is_unknown_in(component)
+        for parameter in component.unknowns
     ] + [
         Unknown(key, LENGTH_FACTOR, matrix, number, knot=knot)
         for number, component in enumerate(getattr(model, matrix))
@@ -67,7 +67,7 @@ def _changed(model: VariableErrors, unknown: Unknown, change: dict[str, Any]) ->
     """With the change made to whatever holds the unknown: the variable's errors, or one of its components."""
     if unknown.matrix:
         components = list(getattr(model, unknown.matrix))
-        components[unknown.number] = replace(components[unknown.number], **change)
+        components[unknown.number] = components[unknown.number].changed(unknown.parameter, change)
         change = {unknown.matrix: tuple(components)}
     return replace(model, **change)
 
@@ -84,9 +84,8 @@ def _filled(model: VariableErrors, unknown: Unknown, value: float) -> VariableEr
 
 def _with_loan(model: VariableErrors, lender: VariableErrors, parameters: tuple[Parameter, ...]) -> VariableErrors:
     def completed(component: Component, other: Component) -> Component:
-        for parameter in parameters:
-            if parameter.is_unknown_in(component):
-                component = replace(component, **parameter.copied_from(other))
+        for parameter in (parameter for parameter in component.unknowns if parameter in parameters):
+            component = component.changed(parameter, parameter.copied_from(other.holder_of(parameter)))
         return component
 
     last = len(lender.background) - 1
@@ -133,8 +132,7 @@ class Template:
         profiles = {}
         for unknown in self.unknowns:
             if unknown.parameter in (SIGMA, SIGMA_O) and not unknown.type:
-                model = self.errors.variables[unknown.variable]
-                holder = getattr(model, unknown.matrix)[unknown.number] if unknown.matrix else model
+                holder = self.component_of(unknown) or self.errors.variables[unknown.variable]
                 profiles[unknown] = unknown.parameter.profile_in(holder)
         return {unknown: profile for unknown, profile in profiles.items() if profile}
 
@@ -145,6 +143,11 @@ class Template:
             variables[unknown.variable], unknown, {unknown.parameter.profile: profile}
         )
         return replace(self, errors=replace(self.errors, variables=variables))
+
+    def component_of(self, unknown: Unknown) -> Component | None:
+        return (
+            getattr(self.errors.variables[unknown.variable], unknown.matrix)[unknown.number] if unknown.matrix else None
+        )
 
     def changed(self, key: str, **changes: Any) -> "Template":
         return replace(self, errors=self.errors.changed(key, **changes))
@@ -174,7 +177,7 @@ class Template:
         other = errors.variables[source]
         profile = other.background[0].sigma_profile if source in errors.roles.winds else None
         unit = tuple(
-            replace(c, sigma=1.0, amplitude=None, sigma_profile=None) for c in errors.variables[mass].background
+            replace(c.without(Amplitude), sigma=1.0, sigma_profile=None) for c in errors.variables[mass].background
         )
         term = errors.changed(mass, background=unit).balanced
         assert term is not None

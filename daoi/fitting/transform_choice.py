@@ -2,16 +2,20 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from daoi import progress, units, vocabulary
 from daoi.arrays import Floats
-from daoi.faults import TooFew
-from daoi.fitting.blocks import in_canonical_order
-from daoi.fitting.fitter import SEARCH, Fitter
+from daoi.fitting.blocks import first_hour_km, in_canonical_order
+from daoi.fitting.candidates import times
+from daoi.fitting.fitter import SEARCH, Fit
 from daoi.fitting.gaps import template_of
+from daoi.fitting.search import Search
 from daoi.linalg import curve
+from daoi.model.expectations import typical_error
+from daoi.model.points import HOURS
 from daoi.model.predictors import BACKGROUND, MEAN
 from daoi.model.transforms import Transform
 from daoi.reports.group import Group
@@ -21,7 +25,11 @@ from daoi.reports.reports import Reports
 POWERS = (1.0, 0.7, 0.5, 0.35, 0.25)  # below these, the mean rests on a tail that no report has shown
 USUAL_POWER = 0.5
 EVIDENCE = 2.0  # the gain in log likelihood that a transform needs over none
-LOYALTY = 1.0  # the same, that another power needs over the usual one
+POWER_WIDTH = 0.35  # of the prior of the power's logarithm, about the usual one
+HOPELESS = 3.0  # in log likelihood: a power this far behind has no weight, and those beyond it are not tried
+ROUNDING = 3e-3  # of the mean report: less is left by subtracting totals, and is no gauge's step
+LEAST_SHARE = 0.02  # of the wet reports, that show the gauges' step. One alone does not
+TRACE = 1 / 40  # of the mean wet report, or of the variable's typical error if that is less: 0.05 mm of rain
 MOST = 1500  # reports that the choice is made on
 LEAST_SPREAD = 0.3  # of an unknown quantity, over its mean: with less, it is too far from zero for that to matter
 
@@ -34,31 +42,37 @@ def _cannot_be_negative(reports: Reports) -> bool:
     """By its name or, if daoi does not know that, by its unit and its values."""
     amounts = _amounts(reports)
     if (quantity := vocabulary.quantity(reports.key)) in vocabulary.VARIABLES:
-        return quantity in vocabulary.NOT_NEGATIVE and (amounts < 0).mean() < 0.05
+        return quantity in vocabulary.NOT_NEGATIVE and (amounts < -TRACE * amounts.max()).mean() < 0.05
     background = reports.rows["background"].to_numpy()[reports.used]
     is_signed = units.is_same_kind(reports.forecast.units, "K") or amounts.min() < 0 or background.min() < 0
     return not is_signed and amounts.std() > LEAST_SPREAD * amounts.mean()
 
 
-def _of_reports(power: float, amounts: Floats, is_mean: bool) -> Transform:
-    """A report of zero is anything below the floor. The reference is the mean wet report.
+def _wetness(amounts: Floats) -> Floats:
+    """One for a wet report and zero for a dry one, with no step between, so that its last digits change nothing."""
+    return np.square(amounts) / (np.square(amounts) + (ROUNDING * amounts.mean()) ** 2 + 1e-300)
 
-    The floor is half of the least wet report, but at most 1/40 of their mean, as a network may catch only heavy rain.
+
+def _of_reports(power: float, reports: Reports, is_mean: bool) -> Transform:
+    """The reference is the mean wet report. The floor is half of the least ones, and at most a trace.
+
+    A typical error counts as one more wet report, and so gives a size where all are dry.
     """
-    wet = amounts[amounts > 0]
-    floor = min(wet.min(), wet.mean() / 20) / 2
-    return Transform(power, float(f"{floor:.3g}"), float(f"{wet.mean():.3g}"), of_reports=True, is_mean=is_mean)
+    amounts = _amounts(reports).clip(min=0)
+    quantity = vocabulary.quantity(reports.key)
+    typical = typical_error(reports.key, reports.forecast.units or vocabulary.units_of(quantity) * (not amounts.any()))
+    amounts = np.sort(np.append(amounts, typical) if typical > 0 else amounts)
+    wetness = _wetness(amounts)
+    reference = wetness @ amounts / wetness.sum()
+    least = np.interp(max(LEAST_SHARE * wetness.sum(), 2), wetness.cumsum(), amounts)
+    floor = min(least / 2, TRACE * np.fmin(reference, typical))
+    return Transform(float(f"{power:.3g}"), float(f"{floor:.3g}"), float(f"{reference:.3g}"), True, is_mean)
 
 
 def _with(group: Group, key: str, transform: Transform) -> Group:
     """Under a transform the background is no more than a predictor, whose offset and scale are estimated."""
-    predictors = (
-        *group.errors.variables[key].predictors,
-        *((MEAN, BACKGROUND) if group.reports[key].forecast.field else ()),
-    )
-    return replace(
-        group, errors=group.errors.changed(key, transform=transform, predictors=tuple(dict.fromkeys(predictors)))
-    )
+    model = group.errors.variables[key].with_predictors((MEAN, BACKGROUND) if group.reports[key].forecast.field else ())
+    return replace(group, errors=group.errors.changed(key, transform=transform, predictors=model.predictors))
 
 
 def _score(group: Group, key: str, transform: Transform) -> float:
@@ -70,18 +84,21 @@ def _score(group: Group, key: str, transform: Transform) -> float:
             :: len(rows) // MOST + 1
         ]
     chosen = np.isin(np.arange(len(reports.rows)), rows)
-    group = _with(group, key, transform)
+    group = replace(_with(group, key, transform), spare_traits=frozenset({HOURS}))
     sample = in_canonical_order(Observations(group, {key: chosen}).linearised().sample)
     amounts = (reports.rows["value"] - reports.rows["bias"]).to_numpy()[chosen]
     jacobian = np.log(transform.control_slope(amounts[amounts > transform.floor])).sum()
-    return Fitter(sample, False, SEARCH).fit(template_of(group.errors, sample), {}).score - jacobian
+    start = Fit(template_of(group.errors, sample), {})
+    return Search(start, key, sample, SEARCH, first_hour_km(sample)).run([times]).score - jacobian
 
 
 def _key_to_transform(group: Group) -> str | None:
-    """The variable, if it is by itself on one level with nothing given of its B, and has a wet report."""
+    """The variable, if it is by itself on one level with nothing given of its B, and has a report that gives a size."""
     (key, model), *others = group.errors.variables.items()
     is_open = not (others or group.errors.on_levels) and model.is_free and model.may_choose_transform
-    return key if is_open and (_amounts(group.reports[key]) > 0).any() else None
+    amounts = _amounts(group.reports[key])
+    is_sized = (amounts > 0).any() or (len(amounts) and vocabulary.quantity(key) in vocabulary.NOT_NEGATIVE)
+    return key if is_open and is_sized else None
 
 
 def with_usual_transform(group: Group) -> Group:
@@ -92,30 +109,40 @@ def with_usual_transform(group: Group) -> Group:
     amounts = _amounts(group.reports[key])
     if named := model.transform:
         is_open = math.isnan(model.sigma_o) and not named.of_reports
-        return _with(group, key, _of_reports(named.power, amounts, named.is_mean)) if is_open else group
-    has_dry = (amounts == 0).any() and _cannot_be_negative(group.reports[key])
-    return _with(group, key, _of_reports(USUAL_POWER, amounts, is_mean=True)) if has_dry else group
+        return _with(group, key, _of_reports(named.power, group.reports[key], named.is_mean)) if is_open else group
+    if not _cannot_be_negative(group.reports[key]):
+        return group
+    usual = _of_reports(USUAL_POWER, group.reports[key], is_mean=True)
+    return _with(group, key, usual) if (amounts <= usual.floor).any() else group
 
 
 @progress.stage("choosing a transform")
 def with_chosen_transform(group: Group) -> Group:
-    """The search goes from the usual power in the direction that helps. With no dry report, a power of one is none."""
+    """The power is the mean of its posterior. With no dry report, a transform needs evidence for it."""
     key = _key_to_transform(group)
     if key is None or group.errors.variables[key].transform or not _cannot_be_negative(group.reports[key]):
         return with_usual_transform(group)
-    amounts = _amounts(group.reports[key])
-    is_all_wet = bool((amounts > 0).all())
-    transforms = [_of_reports(power, amounts, is_mean=True) for power in POWERS]
-    best = POWERS.index(USUAL_POWER)
-    try:
-        scores = {best: _score(group, key, transforms[best])}
-        for step in (1, -1):
-            while 0 <= (tried := best + step) < len(POWERS) and tried not in scores:
-                scores[tried] = _score(group, key, transforms[tried])
-                if scores[tried] > scores[best] - (LOYALTY if POWERS[best] == USUAL_POWER else 0):
-                    break
-                best = tried
-        is_needless = is_all_wet and (best == 0 or _score(group, key, transforms[0]) < scores[best] + EVIDENCE)
-    except TooFew:
-        return with_usual_transform(group)
-    return group if is_needless else _with(group, key, transforms[best])
+    reports = group.reports[key]
+
+    @cache
+    def score(power: float) -> float:
+        return _score(group, key, _of_reports(power, reports, is_mean=True))
+
+    def cost(power: float) -> float:
+        return score(power) + (math.log(power / USUAL_POWER) / POWER_WIDTH) ** 2 / 2
+
+    is_wet = _amounts(reports) > _of_reports(USUAL_POWER, reports, is_mean=True).floor
+    tried = [USUAL_POWER]
+    for side in (
+        (POWERS[POWERS.index(USUAL_POWER) + 1 :], POWERS[: POWERS.index(USUAL_POWER)][::-1]) if is_wet.any() else ()
+    ):
+        last = USUAL_POWER
+        for power in side:
+            if cost(last) > min(map(cost, tried)) + HOPELESS:
+                break
+            tried.append(last := power)
+    if is_wet.all() and score(1.0) < min(map(score, tried)) + EVIDENCE:
+        return group
+    costs = np.array(list(map(cost, tried))) if is_wet.any() else np.zeros(1)
+    weights = np.maximum(np.exp(costs.min() - costs) - math.exp(-HOPELESS), 0)
+    return _with(group, key, _of_reports(math.exp(np.average(np.log(tried), weights=weights)), reports, is_mean=True))

@@ -13,7 +13,7 @@ from daoi.model.group import GroupErrors
 from daoi.model.sigma_map import SigmaMap
 from daoi.reports.sample import Sample
 
-FEWEST = 300  # reports
+FULL_GAIN = 6.0  # in log likelihood beyond the map's price, over which it grows from nothing to its whole size
 MOST = 30_000  # reports that are looked at
 MOST_CELLS = 1200
 NEIGHBOURS = 12
@@ -57,12 +57,17 @@ def _on_cells(xyz: Floats, squares: Floats, width_km: float) -> tuple[float, Sig
 
 def sigma_map_of(sample: Sample, errors: GroupErrors) -> SigmaMap | None:
     """None unless a map predicts the size of surprises that it has not seen, by a gain of log n in likelihood."""
+    if len(sample) <= NEIGHBOURS:
+        return None
     if len(sample) > MOST:
         sample = sample[np.sort(np.random.default_rng(0).choice(len(sample), MOST, replace=False))]
     xyz, squares = _squared_surprises(sample, errors)
-    if len(squares) < FEWEST or not squares.any():
+    if not squares.any():
         return None
     span_km = float(np.ptp(xyz, axis=0).max())
     maps = [_on_cells(xyz, squares / squares.mean(), span_km / count) for count in DIVISIONS if span_km]
     gain, best = max(maps, key=lambda pair: pair[0], default=(0.0, None))
-    return best if gain > math.log(len(squares)) else None
+    size = min((gain - math.log(len(sample))) / FULL_GAIN, 1)
+    if not best or size <= 0:
+        return None
+    return SigmaMap(np.column_stack([best.knots[:, :2], (best.knots[:, 2] ** size).round(4)]), best.radius_km)

@@ -22,7 +22,7 @@ from daoi.arrays import Floats
 from daoi.model import slopes
 from daoi.model.balance import Balance, Geostrophy, Roles
 from daoi.model.component import Component
-from daoi.model.points import LEVEL, Points, slope_of, weight_of
+from daoi.model.points import Points, weight_of
 from daoi.model.scalar import Scalar
 from daoi.model.shape import EAST, NORTH, STRETCH, UP, VALUE, WIDENING, Shape
 from daoi.model.term import Term
@@ -160,14 +160,6 @@ class _Loader:
         self.unloaded = {shape: shape.unloaded(points) for shape in term.shapes}
         self.mass = [(part, part.amplitude(points)) for part in term.parts_of(self.roles.mass)]
 
-    def _sigma_slope(self, part: Scalar, sigma: Floats) -> Floats:
-        """The slope of σ by level."""
-        relative = self.points.traits.get(slope_of(part.sigma_trait or ""), 0.0)
-        if part.sigma_profile:
-            level = self.points.traits[LEVEL]
-            relative = relative + part.sigma_profile.slope(level) / part.sigma_profile(level)
-        return sigma * relative
-
     def _slope_size(self, shape: Shape) -> Floats:
         """The standard deviation of a field's slope in any direction, per km."""
         return shape.curvature**0.5 / (shape.length_km * self.unloaded[shape][..., STRETCH])
@@ -187,7 +179,7 @@ class _Loader:
         """For each component of the mass, the temperature's weights on its field's value and upward slope."""
         per_unit = self.roles.geopotential / (GAS_CONSTANT * self.roles.kelvin)
         return [
-            (per_unit * self._sigma_slope(part, sigma), per_unit * sigma / part.shape.depth_at(self.points))
+            (per_unit * sigma * part.relative_slope(self.points), per_unit * sigma / part.shape.depth_at(self.points))
             for part, sigma in self.mass
         ]
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from daoi.arrays import Floats, Indices
 from daoi.linalg.parallel import chunks
-from daoi.model.correlations import Gaussian
 from daoi.model.points import Points
 from daoi.model.shape import Scaled, Shape
 from daoi.native import LOOPS
@@ -21,9 +20,8 @@ FEW_SIDES = 4  # with more, BLAS is the quicker to apply a block
 MOST_FIELDS = 4  # FIELDS in native/_loops.c
 MOST_SELECTED = 127  # the limit of `gains` in native/_loops.c
 
-# Zero for the Gaussian; else one, and the a and b of (1 + a s + b s²) exp(−s).
-_FORMS = {"gaussian": (0, 0, 0), "exponential": (1, 0, 0), "soar": (1, 1, 0), "matern:2.5": (1, 1, 1 / 3)}
-_FORMS |= {"matern:0.5": _FORMS["exponential"], "matern:1.5": _FORMS["soar"]}
+# By Matérn's order: zero for the Gaussian; else one, and the a and b of (1 + a s + b s²) exp(−s).
+_FORMS = {np.inf: (0, 0, 0), 0.5: (1, 0, 0), 1.5: (1, 1, 0), 2.5: (1, 1, 1 / 3)}
 
 
 class Column(Protocol):
@@ -45,8 +43,8 @@ class Kernel:
 
 def kernel(shape: Shape, variance: float, amplitude: Column | None) -> Kernel | None:
     """None if the loops cannot compute this shape. Only a Gaussian can take the factors for level and time into s."""
-    form = _FORMS.get(str(shape.correlation))
-    if not LOOPS or form is None or shape.length_profile or (shape.factors and shape.correlation != Gaussian()):
+    form = _FORMS.get(shape.correlation.order or 0)
+    if not LOOPS or form is None or shape.length_profile or (shape.factors and not shape.correlation.is_gaussian):
         return None
     return Kernel(form, variance, shape.length_km, amplitude, shape.scales + shape.factors)
 

@@ -1,64 +1,108 @@
-"""One part of a variable's error, as an error file describes it."""
+"""One source of a variable's error, as a value: a size, a correlation, and any axes and amplitudes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, TypeVar
 
+from daoi.model.amplitudes import ByLevel, Growing
+from daoi.model.axes import Anisotropy, Land, Time, Vertical
 from daoi.model.correlations import Correlation
-from daoi.model.points import AMOUNT, TERRAIN
-from daoi.model.profiles import Profile
-from daoi.model.sigma_map import SigmaMap
+from daoi.model.parameters import LENGTH_SCALE, SIGMA, UNKNOWN, Parameter
+from daoi.model.part import Amplitude, Axis, Part
+from daoi.model.profiles import Profile, size_in_words
+from daoi.model.shape import Shape
+from daoi.model.sigma_map import Mapped
+
+# The kinds of part that a component's table may ask for. The file, the fit and the solvers need no more than this.
+PARTS: tuple[type[Part], ...] = (Growing, Vertical, Land, Time, Anisotropy, Mapped)
+
+Kind = TypeVar("Kind", bound=Part)
+
+
+class Belief(NamedTuple):
+    """What is known of a component beforehand, if it is more than of any other."""
+
+    sigma: float  # the likeliest, over the spread of the innovations
+    width: float  # of the prior of ln σ
+    price: float | None = None  # the logarithm of the odds against it; None to pay for each of its numbers
 
 
 @dataclass(frozen=True)
 class Component:
-    """Errors with the covariance σ² a(p) a(q) ρ(s), where s² = (r/L)² + (Δz/Lz)² + (Δf/Lf)² + (Δt/T)².
+    """Errors with the covariance σ² a(p) a(q) ρ(s). a is the product of the amplitudes.
 
-    r is the distance, z the elevation and f the land fraction. a is the trait that `amplitude` names, or else 1.
-    A number that is NaN has yet to be fitted, and a scale that is None plays no part. On several levels the vertical
-    correlation is a factor of its own: see `Shape`.
+    s² is (r/L)² for the distance r, plus the same for each axis. A number that is NaN has yet to be fitted.
     """
 
     sigma: float
     correlation: Correlation
     length_scale_km: float
-    vertical_scale_m: float | None = None
-    land_scale: float | None = None
-    amplitude: str | None = None
-    in_ln_p: bool = False  # the vertical scale is a difference of ln p, held here times the scale height
+    parts: tuple[Part, ...] = ()  # at most one of each kind
     sigma_profile: Profile | None = None
     length_profile: Profile | None = None
-    depth_profile: Profile | None = None  # of the vertical scale
-    time_scale_h: float | None = None  # τ of a factor exp(−Δt²/2τ²)
-    time_range_h: float | None = None  # T
-    anisotropy: float | None = None  # the length scale along the bearing over that across it; L is their geometric mean
-    bearing: float | None = None  # degrees clockwise from north
-    centre: tuple[float, float] | None = None  # where the bearing holds; None for east–west or north–south everywhere
-    sigma_map: SigmaMap | None = None
-    contrast: float | None = None  # the power of the map's factor that multiplies σ
-    has_barriers: bool = False  # the way round the background's masked points adds to r
+    belief: Belief | None = field(default=None, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "parts", tuple(sorted(self.parts, key=lambda part: type(part).__name__)))
+
+    def part(self, kind: type[Kind]) -> Kind | None:
+        return next((part for part in self.parts if isinstance(part, kind)), None)
+
+    def with_part(self, part: Part | None) -> "Component":
+        """In the place of any other of its kind."""
+        return replace(self, parts=(*(p for p in self.parts if type(p) is not type(part)), part)) if part else self
+
+    def without(self, *kinds: type[Part]) -> "Component":
+        return replace(self, parts=tuple(part for part in self.parts if not isinstance(part, kinds)))
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (SIGMA, LENGTH_SCALE, *(parameter for part in self.parts for parameter in part.parameters))
+
+    def holder_of(self, parameter: Parameter) -> Any:
+        """The part that has this parameter, or else the component itself."""
+        return next((part for part in self.parts if parameter in part.parameters), self)
+
+    def value_of(self, parameter: Parameter) -> float | None:
+        """None if the component does not have it."""
+        return getattr(self.holder_of(parameter), parameter.attribute, None)
+
+    @property
+    def unknowns(self) -> list[Parameter]:
+        return [parameter for parameter in self.parameters if parameter.is_unknown_in(self.holder_of(parameter))]
+
+    def changed(self, parameter: Parameter, attributes: dict[str, Any]) -> "Component":
+        """With these attributes set on whatever holds the parameter."""
+        changed = replace(self.holder_of(parameter), **attributes)
+        return changed if isinstance(changed, Component) else self.with_part(changed)
 
     @property
     def is_terrain(self) -> bool:
-        """Such a component vanishes on a dry plain at sea level. It is no part of "σb", nor of a balance."""
-        return self.amplitude in (*TERRAIN, AMOUNT)
+        """Such a component is no part of "σb", nor of a balance."""
+        return bool(self.part(Growing))
 
     @property
-    def has_sigma_field(self) -> bool:
-        return bool(self.amplitude) and not self.is_terrain
+    def amplitudes(self) -> tuple[Amplitude, ...]:
+        by_level = (ByLevel(self.sigma_profile),) if self.sigma_profile else ()
+        return (*(part for part in self.parts if isinstance(part, Amplitude)), *by_level)
+
+    def shape(self, on_levels: bool = False) -> Shape:
+        shape = Shape(self.correlation, self.length_scale_km, self.length_profile if on_levels else None)
+        for axis in (part for part in self.parts if isinstance(part, Axis)):
+            shape = axis.added_to(shape, on_levels)
+        return replace(shape, correlation=self.correlation.at_scale(shape.length_km))
 
     def at_level(self, level: float) -> "Component":
         """The component for a field that has this one level."""
+        sigma, length = (float(p(level)) if p else 1.0 for p in (self.sigma_profile, self.length_profile))
+        parts = tuple(filter(None, (part.at_level(level) for part in self.parts)))
+        return Component(self.sigma * sigma, self.correlation, self.length_scale_km * length, parts)
 
-        def factor(profile: Profile | None) -> float:
-            return float(profile(level)) if profile else 1.0
+    def to_fit_again(self) -> "Component":
+        parts = tuple(filter(None, (part.to_fit_again() for part in self.parts)))
+        return replace(self, sigma=UNKNOWN, length_scale_km=UNKNOWN, parts=parts)
 
-        metres = None if self.in_ln_p else self.vertical_scale_m
-        return replace(
-            self,
-            sigma=self.sigma * factor(self.sigma_profile),
-            length_scale_km=self.length_scale_km * factor(self.length_profile),
-            vertical_scale_m=metres and metres * factor(self.depth_profile),
-            in_ln_p=False,
-            sigma_profile=None,
-            length_profile=None,
-            depth_profile=None,
-        )
+    def words(self, unit: str) -> str:
+        sigma = size_in_words(self.sigma, self.sigma_profile)
+        length = size_in_words(self.length_scale_km, self.length_profile)
+        words = [f"{self.correlation}, σ = {sigma}{unit}, L = {length} km", *(part.words() for part in self.parts)]
+        return ", ".join(filter(None, words))

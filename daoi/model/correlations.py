@@ -23,8 +23,8 @@ def decay(x: Floats, rate: float = 1.0) -> Floats:
 @dataclass(frozen=True)
 class Correlation:
     name: ClassVar[str]
-    is_mixture: ClassVar[bool] = True  # of Gaussians: then its L may vary, and other separations may join distance
     least_km: ClassVar[float] = 0.0  # the shortest length scale that it takes
+    is_gaussian: ClassVar[bool] = False
 
     def __call__(self, s: Floats) -> Floats:
         """The correlation, as a new array of the type of s."""
@@ -34,9 +34,17 @@ class Correlation:
         return self.name
 
     @property
+    def order(self) -> float | None:
+        """Matérn's ν, which is infinite for the Gaussian; None for a correlation that is not of that family.
+
+        These are mixtures of Gaussians, so their L may vary, and other separations may join the distance.
+        """
+        return None
+
+    @property
     def smooth(self) -> bool:
         """Whether the curvature at s = 0 is finite, so that a small error in r² stays small."""
-        return True
+        return self.order is None or self.order >= 1.5
 
     def derivatives(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         """The correlation and its first two derivatives, by x = s². Only a smooth one has them."""
@@ -54,8 +62,17 @@ class Correlation:
         return self(pairs.km * (1 / length_scale_km))
 
     def jointly(self, horizontal: Floats, others: Sequence[Floats]) -> Floats:
-        """From the squares of scaled separations in several directions, as one distance."""
-        return self(np.sqrt(sum(others, horizontal)))
+        """From the squares of scaled separations in several directions.
+
+        Matérn's family takes them as one distance. Another correlation may not be positive definite past three
+        dimensions, but its product over sets of three is.
+        """
+        if self.order:
+            return self(np.sqrt(sum(others, horizontal)))
+        rho = self(np.sqrt(horizontal))
+        for first in range(0, len(others), 3):
+            rho = rho * self(np.sqrt(sum(others[first + 1 : first + 3], others[first])))
+        return rho
 
     def reach(self, negligible: float) -> float:
         """An s beyond which the correlation stays below `negligible`."""
@@ -87,6 +104,8 @@ class Gaussian(Correlation):
     """exp(−s²/2)"""
 
     name = "gaussian"
+    is_gaussian = True
+    order = math.inf
 
     def __call__(self, s: Floats) -> Floats:
         return decay(s * s, 0.5)
@@ -103,6 +122,7 @@ class Soar(Correlation):
     """(1 + s) exp(−s), the second-order autoregressive function"""
 
     name = "soar"
+    order = 1.5
 
     def __call__(self, s: Floats) -> Floats:
         return (1 + s) * decay(s)
@@ -116,16 +136,13 @@ class Exponential(Correlation):
     """exp(−s)"""
 
     name = "exponential"
+    order = 0.5
 
     def __call__(self, s: Floats) -> Floats:
         return decay(s)
 
     def between(self, pairs: Separation, length_scale_km: float) -> Floats:
         return decay(pairs.km, 1 / length_scale_km)
-
-    @property
-    def smooth(self) -> bool:
-        return False
 
 
 @dataclass(frozen=True)
@@ -166,15 +183,14 @@ class Matern(Correlation):
         return f"matern:{self.nu:g}"
 
     @property
-    def smooth(self) -> bool:
-        return self.nu >= 1.5
+    def order(self) -> float:
+        return self.nu
 
 
 class GaspariCohn(Correlation):
     """Gaspari and Cohn (1999), eq. 4.10, with half-width c = 1.826 L; zero beyond 2c."""
 
     name = "gaspari-cohn"
-    is_mixture = False
 
     def __call__(self, s: Floats) -> Floats:
         z = s * (1 / 1.826)
@@ -197,10 +213,6 @@ class GaspariCohn(Correlation):
         second = np.where(z <= 1, 15 / (8 * z) + 4 - 15 / 4 * z, 15 / (8 * t) - 4 + 5 / 4 * t + 5 / t**3 - 2 / t**5)
         return self(s), first * per, second * per**2
 
-    def jointly(self, horizontal: Floats, others: Sequence[Floats]) -> Floats:
-        """Unlike the others it is not positive definite past three dimensions, but a product is."""
-        return self(np.sqrt(horizontal)) * self(np.sqrt(sum(others[1:], others[0])))
-
 
 @dataclass(frozen=True)
 class Bessel(Correlation):
@@ -210,7 +222,6 @@ class Bessel(Correlation):
     """
 
     name = "bessel"
-    is_mixture = False
     weights: tuple[float, ...] = (0.180, 0.388, 0.239, 0.107, 0.047, 0.022, 0.011, 0.006)
     length_scale_km: float = 500.0
 
@@ -271,4 +282,4 @@ def correlation_named(text: str) -> Correlation:
         return _bessel(text, order)
     if not order.replace(".", "", 1).isdecimal() or not 0.2 <= float(order) <= 10:
         raise UsageError(f"{text!r}: the order of a Matérn correlation is a number from 0.2 to 10, as in matern:2.5.")
-    return Matern(float(order))
+    return {0.5: Exponential(), 1.5: Soar()}.get(float(order), Matern(float(order)))

@@ -85,7 +85,7 @@ class Covariance:
     def rough(self) -> "Covariance":
         """The terms of which near neighbours tell nearly all that can be told, as of a Gaussian they do not."""
         terms = () if self.has_levels or self.has_slopes else self.terms
-        return Covariance(tuple(term for term in terms if str(term.shapes[0].correlation) in ("exponential", "soar")))
+        return Covariance(tuple(term for term in terms if term.shapes[0].correlation.order in (0.5, 1.5)))
 
     @cached_property
     def smooth_over_km(self) -> float:

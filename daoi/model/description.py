@@ -2,46 +2,25 @@
 
 import math
 
-from daoi.model.component import Component
+from daoi.model.amplitudes import FromField
 from daoi.model.group import GroupErrors
-from daoi.model.parameters import VERTICAL_SCALE
-from daoi.model.profiles import Profile
+from daoi.model.profiles import size_in_words
 from daoi.model.variable import POWER, PSEUDO_RH, VariableErrors
-
-
-def _size(value: float, profile: Profile | None = None) -> str:
-    if profile:
-        return f"{_size(value * min(profile.factors))} to {_size(value * max(profile.factors))}"
-    return f"{value:,.0f}" if value >= 9999.5 else f"{value:.4g}"
-
-
-def _component(component: Component, unit: str) -> str:
-    sigma = _size(component.sigma, component.sigma_profile) + unit
-    if component.amplitude:
-        sigma = f"{sigma} × {component.amplitude}" if component.is_terrain else component.amplitude
-    text = f"{component.correlation}, σ = {sigma}, L = {_size(component.length_scale_km, component.length_profile)} km"
-    if depth := VERTICAL_SCALE.stated(component)[0]:
-        text += f", vertical scale {_size(depth, component.depth_profile)} {'in ln p' if component.in_ln_p else 'm'}"
-    text += f", land scale {component.land_scale:.3g}" if component.land_scale else ""
-    text += f", time range {_size(component.time_range_h)} h" if component.time_range_h else ""
-    if ratio := component.anisotropy:
-        bearing = ((component.bearing or 0) + (90 if ratio < 1 else 0)) % 180
-        text += f", {max(ratio, 1 / ratio):.3g} times as long along {bearing:.0f}° as across"
-    if component.sigma_map:
-        factors = component.sigma_map.knots[:, 2] ** (component.contrast or 1)
-        text += f", σ × {factors.min():.2g} to {factors.max():.2g} by place"
-    return text
 
 
 def _sigma_b(model: VariableErrors, unit: str) -> str:
     text = f"σb = {model.sigma_b:.4g}" + (f" (of its {model.transform} transform)" if model.transform else unit)
-    if any(component.has_sigma_field for component in model.background):
+    if any(component.part(FromField) for component in model.background):
         text = "σb from a field"
     return text + (" on average" if any(component.sigma_profile for component in model.background) else "")
 
 
 def _sigma_o(model: VariableErrors, unit: str) -> str:
-    size = "from the table" if math.isnan(model.sigma_o) else f"= {_size(model.sigma_o, model.sigma_o_profile)}{unit}"
+    size = (
+        "from the table"
+        if math.isnan(model.sigma_o)
+        else f"= {size_in_words(model.sigma_o, model.sigma_o_profile)}{unit}"
+    )
     return f"σo {size}" + "".join(f", {sigma:.4g} for {name}" for name, sigma in model.sigma_o_by_type.items())
 
 
@@ -53,23 +32,25 @@ def describe(model: VariableErrors, units: str, is_observed: bool = True) -> str
     totals = [_sigma_b(model, of_state)] if model.background else []
     totals += [_sigma_o(model, "" if model.transform and model.transform.of_reports else unit)] if is_observed else []
     totals += [f"time scale {model.time_scale_h:.4g} h"] if model.time_scale_h else []
-    totals += ["few reports, so the variance allows for other errors too"] if model.alternatives else []
     lines = [", ".join(totals)]
     if (transform := model.transform) and transform.of_reports:
         estimate = "mean" if transform.is_mean else "median"
         lines.append(
             f"  reports are transformed too, and count as zero up to {transform.floor:.3g}{unit}; X is the {estimate}"
         )
-    lines += [f"  B: {_component(component, '' if model.transform else of_state)}" for component in model.background]
+    lines += [f"  B: {component.words('' if model.transform else of_state)}" for component in model.background]
     for component in model.ensemble:
         term = (
-            _component(component, " × the members' spread")
+            component.words(" × the members' spread")
             if component.sigma
             else "no part, as the reports do not support it"
         )
         lines.append(f"  ensemble: {term}")
     lines += ["  correlations do not cross the background's masked points"] * (model.barriers == "mask")
-    lines += [f"  R: {_component(component, unit)}" for component in model.observation]
+    lines += [f"  R: {component.words(unit)}" for component in model.observation]
+    if others := model.alternatives:
+        models = "1 other model has" if len(others) == 1 else f"{len(others)} other models have"
+        lines.append(f"  {models} {sum(other.weight for other in others):.0%} of the weight")
     return "\n".join(lines)
 
 

@@ -12,10 +12,13 @@ import numpy as np
 
 from daoi.arrays import Floats
 from daoi.model.compiled import Compiled, compiled
+from daoi.model.parameters import LENGTH_SCALE, VERTICAL_SCALE, WEIGHT
 from daoi.model.points import DEPARTURES, Points
 from daoi.model.scalar import Scalar
 from daoi.model.shape import VALUE, Shape
 from daoi.model.term import Term
+
+OF_ENSEMBLE = (WEIGHT, LENGTH_SCALE, VERTICAL_SCALE)  # its numbers
 
 
 @dataclass(frozen=True)

@@ -50,10 +50,9 @@ class ErrorModel:
 
     def to_toml(self, reference: Callable[[str], str] = str) -> str:
         """`reference` rewrites each FILE:VARIABLE, so that it holds from where the text is saved."""
-        number = max([2 if self.balance_kind else 1, *map(toml_writer.format_of, self.variables.values())])
-        blocks = [f"format = {number}\n"]
+        blocks = [f"format = {toml_writer.FORMAT}\n"]
         if self.balance_kind:
             blocks += toml_writer.balance_blocks(self.balance_kind, self.balance, self.surface_balance)
         for name, model in self.variables.items():
-            blocks += toml_writer.variable_blocks(name, model, self.units.get(name), self.fields, reference)
+            blocks += toml_writer.Writer(self.fields, reference).blocks(name, model, self.units.get(name))
         return "\n".join(blocks)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from daoi import units, vocabulary
 from daoi.faults import UsageError
+from daoi.model.axes import Vertical
 from daoi.model.balance import Balance
 from daoi.model.error_model import ErrorModel
 from daoi.model.parameters import OF_BALANCE
@@ -81,7 +82,7 @@ class GivenErrors:
             model = replace(model, barriers=self.barriers)
         if (prior := self.prior.of(key, name, unit)).background:
             model = replace(model, prior=prior)
-        return replace(model, predictors=tuple(dict.fromkeys([*model.predictors, *(p.trait for p in self.predictor)])))
+        return model.with_predictors(field.trait for field in self.predictor)
 
     @property
     def balance_flags(self) -> list[str]:
@@ -106,4 +107,5 @@ class GivenErrors:
         """Whether a vertical scale aloft is given as a height."""
         flagged = any(not isinstance(scale, LogPressure) for scale in self.vertical_scale.values.values())
         aloft = (model for key, model in self.errors.variables.items() if not vocabulary.is_surface(key))
-        return flagged or any(c.vertical_scale_m and not c.in_ln_p for model in aloft for c in model.background)
+        axes = (component.part(Vertical) for model in aloft for component in model.background)
+        return flagged or any(axis and not axis.in_ln_p for axis in axes)

@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from daoi.faults import UsageError
 from daoi.model.balance import Balance, Roles
@@ -11,9 +13,9 @@ from daoi.model.balanced import Balanced
 from daoi.model.component import Component
 from daoi.model.covariance import Covariance
 from daoi.model.ensemble import Ensemble
-from daoi.model.parameters import ANISOTROPY, CONTRAST, TIME_RANGE, UNKNOWN
+from daoi.model.parameters import UNKNOWN
 from daoi.model.points import DEPARTURES, DETOURS, ELEVATION, HOURS
-from daoi.model.predictors import columns_of, predictor_of
+from daoi.model.predictors import HEIGHT, columns_of, predictor_of
 from daoi.model.scalar import Scalar
 from daoi.model.variable import VariableErrors
 
@@ -21,6 +23,14 @@ from daoi.model.variable import VariableErrors
 def observed(name: str) -> str:
     """What R calls an observed variable, which may also be one of B's."""
     return f"observed {name}"
+
+
+class Member(NamedTuple):
+    """One model of a mixture. The shares add up to one, and so do the weights."""
+
+    errors: "GroupErrors"
+    share: float  # in the analysis
+    weight: float  # in its variance
 
 
 @dataclass(frozen=True)
@@ -93,15 +103,35 @@ class GroupErrors:
             predictor_of(key, name) for key in self.state for name in columns_of(self.variables[key].predictors)
         )
 
+    @property
+    def members(self) -> list[Member]:
+        """This model first. Member k has the k-th alternative of each variable that has so many."""
+        members = []
+        for number in range(max(len(model.alternatives) for model in self.variables.values())):
+            others = {k: m.alternatives[number] for k, m in self.variables.items() if number < len(m.alternatives)}
+            own = {k: m.as_in(others[k].errors if k in others else m) for k, m in self.variables.items()}
+            weight = float(np.mean([other.weight for other in others.values()]))
+            share = weight * (not any(other.variance_only for other in others.values()))
+            members.append(Member(replace(self, variables=own), share, weight))
+        total = max(sum(member.weight for member in members), 1)
+        members = [Member(errors, share / total, weight / total) for errors, share, weight in members]
+        return [Member(self, 1 - sum(m.share for m in members), 1 - sum(m.weight for m in members)), *members]
+
     def traits_of(self, key: str) -> set[str]:
-        """What a variable's B must know of a point, now or once its components are fitted."""
+        """What a variable's models must know of a point, now or once their components are fitted."""
         model = self.variables[key]
-        traits = Covariance(tuple(Scalar.of(c, key, self.on_levels) for c in model.background)).traits
+        components = [component for variant in model.variants for component in variant.whole_background]
+        traits = Covariance(tuple(Scalar.of(c, key, self.on_levels) for c in components)).traits
         traits |= {HOURS} if model.time_scale_h else set()
         traits |= set(DETOURS) if model.barriers == "mask" else set()
         if model.has_ensemble:
-            traits |= Scalar.of(model.ensemble[0], None, self.on_levels).shape.traits | {DEPARTURES}
-        return traits | ({ELEVATION} if model.vertical_scale and not self.on_levels else set())
+            traits |= model.ensemble[0].shape(self.on_levels).traits | {DEPARTURES}
+        is_by_height = (
+            model.vertical_scale
+            or model.height_slope
+            or any(HEIGHT in variant.predictors for variant in model.variants)
+        )
+        return traits | ({ELEVATION} if is_by_height and not self.on_levels else set())
 
     def changed(self, key: str, **changes: Any) -> "GroupErrors":
         """With some attributes of one variable's model replaced."""
@@ -112,21 +142,23 @@ class GroupErrors:
         return bool(self.roles.winds) and key in (self.roles.mass, *self.roles.winds)
 
     def check_correlations(self) -> None:
-        """Refuse a correlation that would not be positive definite here."""
+        """Refuse parts that cannot go together. Nothing else does."""
         for key in self.state:
+            for component in (c for variant in self.variables[key].variants for c in variant.whole_background):
+                self._check_correlation(key, component)
             if self.variables[key].barriers == "mask" and key in self.roles.keys:
                 raise UsageError(f"{key}: barriers are for a variable that is not in balance.\nPass --balance none.")
-            for component in self.variables[key].background:
-                self._check_correlation(key, component)
+            if self.variables[key].transform and key in self.roles.keys:
+                raise UsageError(f"{key} has a transform, so it cannot be in balance.\nPass --balance none.")
 
     def _check_correlation(self, key: str, component: Component) -> None:
         correlation = component.correlation
         is_balanced = self._is_balanced(key, component)
-        used = [p.key for p in (ANISOTROPY, CONTRAST) if getattr(component, p.attribute)]
-        used += [TIME_RANGE.key] * bool(component.time_range_h and self.on_levels)
-        if used and (is_balanced or self.on_levels):
-            fix = "pick one level with --select" if self.on_levels else "pass --balance none"
-            raise UsageError(f"{key}: {used[0]} is for a variable by itself on one level.\nLeave it out, or {fix}.")
+        if is_balanced and (unfit := [part for part in component.parts if not part.may_be_in_balance]):
+            raise UsageError(
+                f"{key}: {unfit[0].parameters[0].key} changes the slopes that balance takes, so it is for a variable "
+                "by itself.\nLeave it out, or pass --balance none."
+            )
         is_sloped = self.needs_smoothness(key) or (key == self.roles.mass and component.length_profile)
         if is_balanced and is_sloped and not correlation.smooth:
             raise UsageError(
@@ -134,12 +166,12 @@ class GroupErrors:
                 "derivative.\nChoose gaussian, soar, matern:NU with NU of 1.5 or more, gaspari-cohn or bessel, or pass "
                 "--balance none."
             )
-        has_scales = is_balanced and not self.on_levels and bool(Scalar.of(component).shape.scales)
-        if not correlation.is_mixture and (component.length_profile or has_scales):
+        has_scales = is_balanced and bool(component.shape(self.on_levels).scales)
+        if not correlation.order and (component.length_profile or has_scales):
             what = (
                 "a length scale that varies"
                 if component.length_profile
-                else "a vertical or land scale, or a time range, at the surface"
+                else "a vertical or land scale, or a time range, in balance"
             )
             raise UsageError(
                 f"{key}: here the {correlation} correlation is not positive definite with {what}.\n"

@@ -1,7 +1,7 @@
-"""Each number of an error model, declared once: its name, its key in the file, its flag, and where a fit looks for it.
+"""A number of an error model, declared once: its name, its key in the file, its flag and its prior.
 
-The file's reader and writer, the flags and the fit all work from these. `daoi --help` loads this module, so it imports
-no numerical library.
+The file's reader and writer, the flags and the fit all work from these. Those that have flags are here, and the rest
+are with their parts. `daoi --help` loads this module, so it imports no numerical library.
 """
 
 import math
@@ -16,6 +16,7 @@ from daoi.quantities import SCALE_HEIGHT_M, LogPressure
 UNKNOWN = math.nan  # the value of a parameter that has yet to be fitted
 LONGEST_KM = 10_000
 LONGEST_ON_LEVELS_KM = 1500  # a longer fit stands for a bias, and ties every report on Earth to every other
+WEATHER_KM = 150  # the usual length scale of a forecast's errors
 USUAL_DEPTH = 0.35  # a first guess of the vertical scale on levels, in ln p
 
 
@@ -25,11 +26,11 @@ class Range(NamedTuple):
     low: float
     start: float
     high: float
-    width: float = math.inf  # of that prior
+    width: float  # of that prior
 
 
 @dataclass(frozen=True)
-class Network:
+class Sizes:
     """The sizes, taken from the reports, that a parameter's range depends on."""
 
     spread: float  # the RMS innovation
@@ -37,19 +38,22 @@ class Network:
     spacing_km: float  # between usual neighbours
     span_km: float  # across the network
     on_levels: bool
-    span_h: float = 0.0  # from the first report to the last
+    span_h: float  # from the first report to the last
+    places: int
 
     @property
     def first_length_km(self) -> float:
-        return min(max(4 * self.spacing_km, self.span_km / 50), self.span_km / 2, 600)
+        """The centre of the prior. A few places show no scale, and leave it near that of the weather."""
+        own = min(max(4 * self.spacing_km, self.span_km / 50), self.span_km / 2, 600)
+        return own * (WEATHER_KM / own) ** (1 / self.places)
 
 
 @dataclass(frozen=True, eq=False)
 class Parameter:
-    attribute: str  # of the `Component`, `VariableErrors` or `Balance` that holds it
+    attribute: str  # of the component, part, variable or balance that holds it
     key: str  # in the file
     read: Callable[[Any, str], float]  # from what a user wrote, and a label for the message
-    search: Callable[[Network], Range] | None = None  # None if it is never fitted
+    search: Callable[[Sizes], Range] | None = None  # None if it is never fitted
     unit: str = ""  # written after the number
     profile: str | None = None  # the attribute that says how it varies with level, if it may
     flag: str | None = None
@@ -79,8 +83,8 @@ class Parameter:
         return math.exp(coordinate)
 
     def is_unknown_in(self, holder: Any) -> bool:
-        """A parameter that is None plays no part, so it is not unknown."""
-        return math.isnan(getattr(holder, self.attribute) or 0)
+        """A parameter that is None, or that the holder lacks, plays no part, so it is not unknown."""
+        return math.isnan(getattr(holder, self.attribute, None) or 0)
 
 
 class _VerticalScale(Parameter):
@@ -91,40 +95,29 @@ class _VerticalScale(Parameter):
         return super().attributes(value * (SCALE_HEIGHT_M if in_ln_p else 1), profile) | {"in_ln_p": in_ln_p}
 
     def stated(self, holder: Any) -> tuple[float | None, str]:
-        metres = holder.vertical_scale_m
+        metres = holder.scale_m
         return (metres / SCALE_HEIGHT_M, "lnp") if metres and holder.in_ln_p else (metres, "m")
 
 
-class _Bearing(Parameter):
-    """A turn of 30° counts as much as a factor of e."""
-
-    def coordinate(self, value: float) -> float:
-        return value / 30
-
-    def at_coordinate(self, coordinate: float) -> float:
-        return 30 * coordinate
-
-    def stated(self, holder: Any) -> tuple[float | None, str]:
-        return holder.bearing and holder.bearing % 180, ""
-
-
-def _length_range(network: Network) -> Range:
+def _length_range(sizes: Sizes) -> Range:
     """A scale much below the stations' spacing is noise, and one much beyond their span is a constant."""
-    low = max(network.closest_km / 2, network.first_length_km / 30 if network.on_levels else 0)
-    high = min(2 * network.span_km, LONGEST_ON_LEVELS_KM if network.on_levels else LONGEST_KM)
-    return Range(low, network.first_length_km, high, 1.5)
+    low = max(sizes.closest_km / 2, sizes.first_length_km / 30 if sizes.on_levels else 0)
+    high = min(
+        max(2 * sizes.span_km, 4 * sizes.first_length_km), LONGEST_ON_LEVELS_KM if sizes.on_levels else LONGEST_KM
+    )
+    return Range(min(low, sizes.first_length_km / 4), sizes.first_length_km, high, 1.5)
 
 
-def _vertical_range(network: Network) -> Range:
-    return Range(200, USUAL_DEPTH * SCALE_HEIGHT_M, 40_000) if network.on_levels else Range(50, 1500, 100_000)
+def _vertical_range(sizes: Sizes) -> Range:
+    return Range(200, USUAL_DEPTH * SCALE_HEIGHT_M, 40_000, 1.5) if sizes.on_levels else Range(50, 1500, 100_000, 2.0)
 
 
-def _of_balance(name: str, default: float, highest: float) -> Parameter:
+def _of_balance(name: str, default: float, highest: float, width: float) -> Parameter:
     return Parameter(
         name,
         name,
         partial(quantities.number, low=0, high=highest),
-        lambda _: Range(highest / 100, min(default, 0.7 * highest), highest),
+        lambda _: Range(highest / 100, min(default, 0.8 * highest), highest, width),
         flag="--" + name.replace("_", "-"),
         example=f"{default:g}",
         default=default,
@@ -135,7 +128,7 @@ SIGMA = Parameter(
     "sigma",
     "sigma",
     quantities.positive,
-    lambda network: Range(network.spread / 1000, network.spread * 0.8, network.spread * 30, 1.0),
+    lambda sizes: Range(sizes.spread / 1000, sizes.spread, sizes.spread * 30, 0.7),
     profile="sigma_profile",
     flag="--sigma-b",
 )
@@ -152,44 +145,34 @@ LENGTH_SCALE = Parameter(
 # The factor that multiplies the length scale at one level of its profile.
 LENGTH_FACTOR = Parameter("length_profile", "length_scale", quantities.positive, lambda _: Range(0.3, 1, 3, 0.7))
 VERTICAL_SCALE = _VerticalScale(
-    "vertical_scale_m",
+    "scale_m",
     "vertical_scale",
     quantities.vertical_scale,
     _vertical_range,
     unit="m",
-    profile="depth_profile",
+    profile="profile",
     flag="--vertical-scale",
     example="400m|0.4lnp",
 )
-LAND_SCALE = Parameter("land_scale", "land_scale", quantities.positive, lambda _: Range(0.2, 1, 20))
-TIME_RANGE = Parameter(
-    "time_range_h",
-    "time_range",
-    quantities.hours,
-    lambda network: Range(network.span_h / 3000, network.span_h / 3, network.span_h * 100),
-    unit="h",
-)
-ANISOTROPY = Parameter(
-    "anisotropy", "anisotropy", partial(quantities.number, low=0.01, high=100), lambda _: Range(1 / 12, 1.5, 12, 1.0)
-)
-BEARING = _Bearing("bearing", "bearing", partial(quantities.number, low=-360, high=360), lambda _: Range(-180, 45, 300))
-CONTRAST = Parameter("contrast", "contrast", partial(quantities.number, low=1e-3, high=10), lambda _: Range(0.02, 1, 3))
 SIGMA_O = Parameter(
     "sigma_o",
     "sigma_o",
     quantities.not_negative,
-    lambda network: Range(network.spread / 1000, network.spread * 0.4, network.spread * 3, 1.5),
+    lambda sizes: Range(sizes.spread / 1000, sizes.spread * 0.4, sizes.spread * 3, 1.0),
     profile="sigma_o_profile",
     flag="--sigma-o",
 )
 TIME_SCALE = Parameter("time_scale_h", "time_scale", quantities.hours, unit="h", flag="--time-scale", example="3h")
-WEIGHT = Parameter("sigma", "weight", quantities.not_negative, lambda _: Range(0.01, 0.7, 100))
-COUPLING = _of_balance("coupling", default=0.9, highest=1)
-DIVERGENT_SHARE = _of_balance("divergent_share", default=0.1, highest=0.95)
-TURNING_ANGLE = _of_balance("turning_angle", default=25.0, highest=80)
+WEIGHT = Parameter("sigma", "weight", quantities.not_negative, lambda _: Range(0.01, 0.7, 100, 1.0))
+COUPLING = _of_balance("coupling", default=0.9, highest=1, width=0.5)
+DIVERGENT_SHARE = _of_balance("divergent_share", default=0.1, highest=0.95, width=1.0)
+TURNING_ANGLE = _of_balance("turning_angle", default=25.0, highest=80, width=0.5)
 
-OF_COMPONENT = (SIGMA, LENGTH_SCALE, VERTICAL_SCALE, LAND_SCALE, TIME_RANGE, ANISOTROPY, BEARING, CONTRAST)
-OF_ENSEMBLE = (WEIGHT, LENGTH_SCALE, VERTICAL_SCALE)
-OF_VARIABLE = (SIGMA_O, TIME_SCALE)
+PREDICTOR_SIGMA = Parameter("predictor_sigma", "predictor_sigma", quantities.positive)
+REACH = Parameter("reach_km", "reach", quantities.length, unit="km")
+HEIGHT_SLOPE = Parameter("height_slope", "height_slope", partial(quantities.number, low=-1e30, high=1e30))
+HEIGHT_DOUBT = Parameter("height_doubt", "height_doubt", quantities.positive)
+
+OF_VARIABLE = (SIGMA_O, TIME_SCALE, PREDICTOR_SIGMA, REACH, HEIGHT_SLOPE, HEIGHT_DOUBT)
 OF_BALANCE = (COUPLING, DIVERGENT_SHARE, TURNING_ANGLE)
 BALANCE_KINDS = ("geostrophic", "none")

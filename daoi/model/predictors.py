@@ -22,3 +22,31 @@ def columns_of(predictors: Iterable[str]) -> list[str]:
 def predictor_of(variable: str, column: str) -> str:
     """The trait that holds a column of F."""
     return f"{column} as a predictor of {variable}"
+
+
+def variable_of(predictor: str) -> str | None:
+    """None for a column of F that is no relation: an unknown mean, or a bias."""
+    return predictor.partition(" as a predictor of ")[2] or None
+
+
+# The traits that say how far a point lies beyond what the reports showed. All but the last are zero at the reports.
+
+
+def dropped_of(predictor: str) -> str:
+    """What a column lost by being flattened beyond the reports' range."""
+    return f"what is dropped of {predictor}"
+
+
+def absence_of(variable: str) -> str:
+    """√(1 − s²), where the relations are faded by the factor s."""
+    return f"absence of reports of {variable}"
+
+
+def doubt_of(variable: str) -> str:
+    """The error that heights and amounts beyond the reports' add, whatever was fitted."""
+    return f"{DOUBT}{variable}"
+
+
+DOUBT = "doubt about "
+FADED = "faded"  # the share of the whole increment that is given up: see `VariableErrors.reach_km`
+EXPECTED = "expected"  # the part of the increment that is known beforehand: the standard change with height

@@ -52,3 +52,9 @@ class Profile:
             for level in self.levels
         )
         return {label: size * factor for label, factor in zip(labels, self.factors, strict=True)}
+
+
+def size_in_words(value: float, profile: Profile | None = None) -> str:
+    if profile:
+        return f"{size_in_words(value * min(profile.factors))} to {size_in_words(value * max(profile.factors))}"
+    return f"{value:,.0f}" if value >= 9999.5 else f"{value:.4g}"

@@ -1,64 +1,42 @@
 """The commonest term of a covariance: a(p) a(q) ρ(p, q)."""
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from daoi.arrays import Floats
 from daoi.model import compiled, slopes
+from daoi.model.amplitudes import Weight
 from daoi.model.component import Component
-from daoi.model.points import LEVEL, Points, weight_of
-from daoi.model.profiles import Profile
+from daoi.model.part import Amplitude
+from daoi.model.points import Points, weight_of
 from daoi.model.shape import VALUE, Shape
-from daoi.model.sigma_map import SigmaMap
 from daoi.model.term import Term
 
 
 @dataclass(frozen=True)
 class Modulation:
-    """What multiplies σ at a point: the product of some of its traits, a profile by level and a map."""
+    """The product of some amplitudes."""
 
-    traits: tuple[str, ...]
-    profile: Profile | None = None
-    sigma_map: SigmaMap | None = None
-    contrast: float = 1.0
+    amplitudes: tuple[Amplitude, ...]
 
     def at(self, points: Points) -> Floats:
-        factors = [points.trait(name) for name in self.traits]
-        if self.profile:
-            factors.append(self.profile(points.traits[LEVEL]))
-        if self.sigma_map:
-            factors.append(np.exp(self.contrast * self.sigma_map.logarithm(points)))
-        product = factors.pop()
-        for factor in factors:
-            product = product * factor
-        return product
+        return reduce(np.multiply, (amplitude.at(points) for amplitude in self.amplitudes))
 
 
 @dataclass(frozen=True)
 class Scalar(Term):
     shape: Shape
     sigma: float = 1.0
-    weight: str | None = None  # the trait that says how much of this term's variable a point stands for
-    sigma_trait: str | None = None
-    sigma_profile: Profile | None = None
-    sigma_map: SigmaMap | None = None
-    contrast: float = 1.0
+    amplitudes: tuple[Amplitude, ...] = ()
 
     @staticmethod
     def of(component: Component, variable: str | None = None, on_levels: bool = False) -> "Scalar":
         """With no `variable`, every point stands for the component's own."""
-        shape = Shape.of(component, on_levels)
-        return Scalar(
-            shape,
-            component.sigma,
-            variable and weight_of(variable),
-            component.amplitude,
-            component.sigma_profile,
-            component.sigma_map,
-            component.contrast or 1.0,
-        )
+        weight = (Weight(weight_of(variable)),) if variable else ()
+        return Scalar(component.shape(on_levels), component.sigma, weight + component.amplitudes)
 
     @property
     def shapes(self) -> tuple[Shape, ...]:
@@ -66,22 +44,24 @@ class Scalar(Term):
 
     @property
     def sigma_traits(self) -> set[str]:
-        return {self.sigma_trait} if self.sigma_trait else set()
+        return {trait for amplitude in self.amplitudes for trait in amplitude.traits}
 
     @property
     def _modulation(self) -> Modulation | None:
-        traits = tuple(name for name in (self.weight, self.sigma_trait) if name)
-        is_modulated = traits or self.sigma_profile or self.sigma_map
-        return Modulation(traits, self.sigma_profile, self.sigma_map, self.contrast) if is_modulated else None
+        return Modulation(self.amplitudes) if self.amplitudes else None
 
     @property
     def is_homogeneous(self) -> bool:
-        return super().is_homogeneous and not self.sigma_map
+        return self.is_isotropic and not any(amplitude.varies_on_a_level for amplitude in self.amplitudes)
 
     def prepared(self, points: Points) -> Points:
-        return (
-            points.with_traits({self.sigma_map.trait: self.sigma_map.logarithm(points)}) if self.sigma_map else points
-        )
+        for amplitude in self.amplitudes:
+            points = amplitude.prepared(points)
+        return points
+
+    def relative_slope(self, points: Points) -> Floats:
+        """Of ln σ, by level."""
+        return np.asarray(sum(amplitude.relative_slope(points) for amplitude in self.amplitudes))
 
     @property
     def kernel(self) -> compiled.Kernel | None:

@@ -1,8 +1,7 @@
 """The correlation of a random field of unit variance, and the loadings that say what a point takes from such a field.
 
-The correlation is ρ(s) · exp(−Δη²/2) · exp(−Δτ²/2). s is the separation in units of the scales: the distance, and on
-one level the elevation, the land fraction and the time too. Anisotropy adds the distance along the shorter axis.
-η is the level and τ the time, each in units of its scale.
+The correlation is ρ(s) · exp(−Δη²/2) · exp(−Δτ²/2). s is the separation in units of the scales: the distance, and the
+coordinates that the axes add. η is the level and τ the time, each in units of its scale.
 """
 
 from dataclasses import dataclass, replace
@@ -12,12 +11,10 @@ from typing import Any
 import numpy as np
 
 from daoi.arrays import Floats
-from daoi.grids.sphere import EARTH_RADIUS_KM, east_and_north
-from daoi.model.component import Component
-from daoi.model.correlations import Correlation, Gaussian, decay
-from daoi.model.points import DETOURS, ELEVATION, HOURS, LAND, LEVEL, Points, Separation
+from daoi.grids.sphere import EARTH_RADIUS_KM
+from daoi.model.correlations import Correlation, decay
+from daoi.model.points import HOURS, LEVEL, Points, Separation
 from daoi.model.profiles import Profile
-from daoi.quantities import SCALE_HEIGHT_M
 
 # The columns of a loading. The first four are weights: on the field's value, on its slopes to the east and north (per
 # km), and on its slope in η. The rest describe the point: its η, its τ, its L over the shape's L, and the slope in η of
@@ -52,24 +49,6 @@ class Direction:
 Scaled = tuple[tuple[Coordinate | Direction, float], ...]  # coordinates, each with its scale
 
 
-def _with_anisotropy(component: Component) -> tuple[float, Scaled]:
-    """The longer length scale, and the directions that make it shorter across.
-
-    These are coordinates like any other, so the correlation stays positive definite, and the longer scale bounds it.
-    """
-    ratio = component.anisotropy or 1.0
-    stretch = max(ratio, 1 / ratio)
-    if not stretch > 1 + 1e-12:
-        return component.length_scale_km, ()
-    longer_km = component.length_scale_km * stretch**0.5
-    shorter = np.radians((component.bearing or 0) + (90 if ratio > 1 else 0))
-    vectors: list[tuple[float, ...] | None] = [None] if abs(np.cos(shorter)) > 0.5 else [(1, 0, 0), (0, 1, 0)]
-    if component.centre:
-        east, north = east_and_north(*map(np.array, component.centre))
-        vectors = [tuple((np.sin(shorter) * east + np.cos(shorter) * north).tolist())]
-    return longer_km, tuple((Direction(vector), longer_km / (stretch**2 - 1) ** 0.5) for vector in vectors)
-
-
 @dataclass(frozen=True)
 class Shape:
     correlation: Correlation
@@ -80,21 +59,8 @@ class Shape:
     scales: Scaled = ()  # the coordinates that add to the separation s
     hours: float | None = None  # the time scale
 
-    @staticmethod
-    def of(component: Component, on_levels: bool = False) -> "Shape":
-        length_km, directions = _with_anisotropy(component)
-        shape = Shape(component.correlation.at_scale(length_km), length_km, hours=component.time_scale_h)
-        if not on_levels:
-            scales = {ELEVATION: component.vertical_scale_m, LAND: component.land_scale, HOURS: component.time_range_h}
-            scales |= dict.fromkeys(DETOURS if component.has_barriers else (), length_km)
-            traits = tuple((Coordinate(trait), scale) for trait, scale in scales.items() if scale)
-            return replace(shape, scales=traits + directions)
-        return replace(
-            shape,
-            length_profile=component.length_profile,
-            depth=component.vertical_scale_m and component.vertical_scale_m / SCALE_HEIGHT_M,
-            depth_profile=component.depth_profile,
-        )
+    def with_scale(self, along: Coordinate | Direction, scale: float) -> "Shape":
+        return replace(self, scales=(*self.scales, (along, scale)))
 
     @property
     def factors(self) -> tuple[tuple[Coordinate, float], ...]:
@@ -119,7 +85,7 @@ class Shape:
     @property
     def is_plain_gaussian(self) -> bool:
         """Whether its horizontal factor is a Gaussian of the distance, with one length scale."""
-        return self.correlation == Gaussian() and not self.scales and not self.length_profile
+        return self.correlation.is_gaussian and not self.scales and not self.length_profile
 
     @property
     def horizontal(self) -> "Shape":

@@ -1,15 +1,22 @@
 """A smooth factor on σ that is known at some places."""
 
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 
+from daoi import quantities
 from daoi.arrays import Floats
+from daoi.faults import UsageError
 from daoi.grids.sphere import EARTH_RADIUS_KM, to_xyz
 from daoi.linalg.parallel import chunks
+from daoi.model.parameters import UNKNOWN, Parameter, Range
+from daoi.model.part import Amplitude
 from daoi.model.points import Points
+from daoi.model.toml_values import Table, as_table, places, read_parameters
 
 MOST_KNOTS = 2000
 FAR_WEIGHT = 0.02  # of a factor of one, which is all that is left beyond three radii from any knot
@@ -21,6 +28,12 @@ class SigmaMap:
 
     knots: Floats  # rows of latitude, longitude and factor
     radius_km: float
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SigmaMap) and self.trait == other.trait
+
+    def __hash__(self) -> int:
+        return hash(self.trait)
 
     @cached_property
     def trait(self) -> str:
@@ -39,3 +52,50 @@ class SigmaMap:
                 np.exp(np.maximum(xyz[part] @ knots.T - (EARTH_RADIUS_KM / self.radius_km) ** 2, -50)) @ columns
             )
         return (sums[:, 0] / (sums[:, 1] + FAR_WEIGHT)).reshape(points.xyz.shape[:-1])
+
+
+CONTRAST = Parameter(
+    "contrast", "contrast", partial(quantities.number, low=1e-3, high=10), lambda _: Range(0.02, 1, 3, 2.0)
+)
+
+
+@dataclass(frozen=True)
+class Mapped(Amplitude):
+    """A power of the variable's map."""
+
+    parameters = (CONTRAST,)
+    may_be_in_balance = False
+    map: SigmaMap
+    contrast: float = UNKNOWN
+
+    @classmethod
+    def read(cls, table: Table, of_variable: Table) -> Self | None:
+        if "contrast" not in table:
+            return None
+        if "sigma_map" not in of_variable:
+            raise UsageError("contrast is the power of a map's factor, and there is none.\nAdd a sigma_map.")
+        given = as_table(of_variable["sigma_map"], ("radius", "knots"))
+        knots = places(given.get("knots"), 3)
+        if knots is None or len(knots) > MOST_KNOTS or not ((knots[:, 2] >= 1e-3) & (knots[:, 2] <= 1e3)).all():
+            raise UsageError(
+                f"the knots of sigma_map are not valid.\nList up to {MOST_KNOTS:,} as [LAT, LON, FACTOR], with each "
+                "factor from 0.001 to 1000."
+            )
+        radius_km = quantities.length(str(given.get("radius", "")), "sigma_map.radius =")
+        return cls(SigmaMap(knots, radius_km), **read_parameters(table, cls.parameters))
+
+    def of_variable(self) -> Mapping[str, Any]:
+        return {"sigma_map": {"radius": f"{self.map.radius_km:.10g}km", "knots": self.map.knots.tolist()}}
+
+    def to_fit_again(self) -> None:
+        return None
+
+    def at(self, points: Points) -> Floats:
+        return np.exp(self.contrast * self.map.logarithm(points))
+
+    def prepared(self, points: Points) -> Points:
+        return points.with_traits({self.map.trait: self.map.logarithm(points)})
+
+    def words(self) -> str:
+        factors = self.map.knots[:, 2] ** self.contrast
+        return f"σ × {factors.min():.2g} to {factors.max():.2g} by place"

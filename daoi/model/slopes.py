@@ -83,8 +83,9 @@ class _Pairs:
         if shape.length_profile:
             self.mean_square = (self._rows(at_a[..., STRETCH] ** 2) + self._columns(at_b[..., STRETCH] ** 2)) / 2
             self.x /= self.mean_square
-        for along, scale in shape.scales:
-            self.x += pairs.squared(along.at(a), along.at(b)) * scale**-2
+        self.horizontal = self.x
+        self.others = [pairs.squared(along.at(a), along.at(b)) * scale**-2 for along, scale in shape.scales]
+        self.x = sum(self.others, self.x)
         self.rise = self._rows(at_a[..., ETA]) - self._columns(at_b[..., ETA]) if shape.depth else None
         self.factor: Any = 1.0 if self.rise is None else decay(self.rise * self.rise, 0.5)
         if shape.hours:
@@ -103,7 +104,8 @@ class _Pairs:
 
     @cached_property
     def phi(self) -> Floats:
-        return self.shape.correlation(np.sqrt(self.x))
+        correlation = self.shape.correlation
+        return correlation.jointly(self.horizontal, self.others) if self.others else correlation(np.sqrt(self.x))
 
     @cached_property
     def derivatives(self) -> tuple[Floats, Floats, Floats]:

@@ -1,7 +1,7 @@
 """An error model from the nested tables of its file."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,112 +12,77 @@ from daoi.background.catalogue import layers_of
 from daoi.background.height import OF_MODEL
 from daoi.background.layers import Layer
 from daoi.faults import DataError, UsageError, listing
-from daoi.grids.levels import level_of_pressure
+from daoi.model.amplitudes import FromField
+from daoi.model.axes import Vertical
 from daoi.model.balance import Balance
-from daoi.model.component import Component
+from daoi.model.component import PARTS, Component
 from daoi.model.correlations import correlation_named
-from daoi.model.parameters import (
-    BALANCE_KINDS,
-    OF_BALANCE,
-    OF_COMPONENT,
-    OF_ENSEMBLE,
-    OF_VARIABLE,
-    SIGMA,
-    UNKNOWN,
-    Parameter,
-)
-from daoi.model.points import AMOUNT, TERRAIN
+from daoi.model.ensemble import OF_ENSEMBLE
+from daoi.model.parameters import BALANCE_KINDS, LENGTH_SCALE, OF_BALANCE, OF_VARIABLE, SIGMA, SIGMA_O, UNKNOWN, WEIGHT
 from daoi.model.predictors import BUILT_IN
-from daoi.model.profiles import Profile
 from daoi.model.sigma_field import SigmaField
-from daoi.model.sigma_map import SigmaMap
-from daoi.model.toml_values import read_alternative, read_orientation, read_sigma_map
+from daoi.model.toml_values import Table, as_table, read_parameters
+from daoi.model.toml_writer import FORMAT
 from daoi.model.transforms import Transform, transform_named
-from daoi.model.variable import CONTROLS, Limits, VariableErrors
-from daoi.quantities import SCALE_HEIGHT_M
+from daoi.model.variable import CONTROLS, Alternative, Limits, VariableErrors
 
-Table = Mapping[str, Any]
 Loader = Callable[[str], tuple[str, Sequence[Layer]]]
 
-FORMATS = (1, 2, 3)
 _VARIABLE_KEYS = (
     *(parameter.key for parameter in OF_VARIABLE),
     *("sigma_o_by_type", "background", "observation", "lapse_rate", "units", "transform", "floor", "reference"),
     *("predictors", "sigma_map", "alternative", "transform_reports", "estimate", "control"),
     *("ensemble", "barriers", "background_limit", "background_limit_by_type", "buddy_limit", "buddy_limit_by_type"),
 )
+_ALTERNATIVE_KEYS = (
+    *("weight", "variance_only", "sigma_o", "sigma_o_by_type", "predictors", "background", "observation", "sigma_map"),
+)
 _COMPONENT_KEYS = (
-    *(parameter.key for parameter in OF_COMPONENT),
-    "variance",
-    "growth",
-    "correlation",
-    "nu",
-    "amplitude",
-    "centre",
+    *("sigma", "variance", "growth", "correlation", "nu", "length_scale"),
+    *(key for kind in PARTS for key in (*(parameter.key for parameter in kind.parameters), *kind.other_keys)),
 )
 _BALANCE_KEYS = (*(parameter.key for parameter in OF_BALANCE), "derived")
 _DERIVABLE = ("u", "v", "t", "u10", "v10")
 _WATER = ("q", "sh2", "qr", "qs", "qh")  # their transforms have 1 g/kg as the usual reference
 
 
-def _table(value: Any, keys: Sequence[str] | None = None) -> Table:
-    if not isinstance(value, Mapping):
-        raise UsageError("this must be a table.\nPut the keys under a heading, as in [t2m] and [[t2m.background]].")
-    if keys and (unknown := [key for key in value if key not in keys]):
-        raise UsageError(f"there is no key {unknown[0]!r}.\nThe keys here are: {listing(keys, 30)}.")
-    return value
-
-
-def _by_level(given: Table, key: str, read: Callable[[Any], float]) -> tuple[float, Profile]:
-    """The mean of a table of values by level, and their profile."""
-    places = [quantities.vertical_position(str(label), key) for label in given]
-    by_height = {math.isnan(hpa) for hpa, _ in places}
-    levels = [m / SCALE_HEIGHT_M if math.isnan(hpa) else float(level_of_pressure(hpa)) for hpa, m in places]
-    values = [read(value) for value in given.values()]
-    if len(by_height) != 1 or len(set(levels)) < len(levels) or len(set(map(type, values))) > 1:
-        raise UsageError(
-            f"{key} needs one value at each level, all in one kind of unit.\n"
-            f'Write it as {key} = {{ 850hPa = …, 300hPa = … }}, or with heights such as "1.5km".'
-        )
-    mean, profile = Profile.of(zip(levels, values, strict=True), by_height.pop())
-    return type(values[0])(mean), profile
-
-
-def _parameter(table: Table, parameter: Parameter) -> dict[str, Any]:
-    def read(value: Any) -> float:
-        # As text, a bare number is refused where a unit is needed.
-        return parameter.read(str(value) if parameter.unit else value, f"{parameter.key} =")
-
-    given = table[parameter.key]
-    if parameter.profile and isinstance(given, Mapping):
-        return parameter.attributes(*_by_level(given, parameter.key, read))
-    return parameter.attributes(read(given))
-
-
-def _parameters(table: Table, parameters: Iterable[Parameter]) -> dict[str, Any]:
-    """The attributes that the table sets."""
-    attributes: dict[str, Any] = {}
-    for parameter in parameters:
-        attributes |= _parameter(table, parameter) if parameter.key in table else {}
-    return attributes
-
-
 def _balance(table: Table) -> Balance:
     derived = table.get("derived", [])
     if not isinstance(derived, list | tuple) or any(name not in _DERIVABLE for name in derived):
         raise UsageError(f"derived = {derived!r} is not valid.\nList some of: {listing(_DERIVABLE)}.")
-    return Balance(**_parameters(table, OF_BALANCE), derived=tuple(derived))
+    return Balance(**read_parameters(table, OF_BALANCE), derived=tuple(derived))
 
 
 def _limits(table: Table, key: str) -> dict[str, float]:
-    given = ({"": table[key]} if key in table else {}) | dict(_table(table.get(f"{key}_by_type", {})))
+    given = ({"": table[key]} if key in table else {}) | dict(as_table(table.get(f"{key}_by_type", {})))
     return {kind: quantities.number(limit, f"{key} =", low=1, high=1000) for kind, limit in given.items()}
 
 
 def _ensemble(value: Any) -> Component:
-    table = _table(value, ("correlation", *(parameter.key for parameter in OF_ENSEMBLE)))
+    table = as_table(value, ("correlation", *(parameter.key for parameter in OF_ENSEMBLE)))
     correlation = correlation_named(str(table.get("correlation", "gaussian")))
-    return replace(Component(UNKNOWN, correlation, UNKNOWN), **_parameters(table, OF_ENSEMBLE))
+    component = replace(Component(UNKNOWN, correlation, UNKNOWN), **read_parameters(table, (WEIGHT, LENGTH_SCALE)))
+    return component.with_part(Vertical.read(table, {}))
+
+
+def _alternative_of_format_3(table: Table, model: VariableErrors) -> Alternative:
+    """It replaces the numbers of the first component and σo, and only in the variance."""
+    as_table(table, ("weight", "sigma", "correlation", "length_scale", "sigma_o"))
+    first, *rest = model.background
+    first = replace(
+        first,
+        sigma=quantities.positive(table.get("sigma", ""), "sigma ="),
+        correlation=correlation_named(str(table.get("correlation", "gaussian"))),
+        length_scale_km=quantities.length(str(table.get("length_scale", "")), "length_scale ="),
+    )
+    errors = replace(model, background=(first, *rest), **read_parameters(table, [SIGMA_O]))
+    return Alternative(quantities.positive(table.get("weight", ""), "weight ="), VariableErrors().as_in(errors), True)
+
+
+def _true_or_false(table: Table, key: str) -> bool:
+    if not isinstance(value := table.get(key, False), bool):
+        raise UsageError(f"{key} = {value!r} is not valid.\nWrite true or false.")
+    return value
 
 
 def transform_in(name: str, table: Table) -> Transform | None:
@@ -127,8 +92,7 @@ def transform_in(name: str, table: Table) -> Transform | None:
     usual = units.factor("g kg-1", str(table.get("units", "1"))) if name in _WATER else 1.0
     floor = quantities.positive(table.get("floor", 1e-6 * usual), "floor =")
     reference = quantities.positive(table.get("reference", usual), "reference =")
-    if not isinstance(of_reports := table.get("transform_reports", False), bool):
-        raise UsageError(f"transform_reports = {of_reports!r} is not valid.\nWrite true or false.")
+    of_reports = _true_or_false(table, "transform_reports")
     is_mean = quantities.one_of(table.get("estimate", "median"), "estimate =", ("mean", "median")) == "mean"
     return replace(transform_named(str(table["transform"]), floor, reference), of_reports=of_reports, is_mean=is_mean)
 
@@ -148,9 +112,9 @@ class Reader:
             raise DataError(f"{self.source}{self.heading and ', '}{self.heading}: {cause}") from None
 
     def _attributes(self, tables: Table) -> dict[str, Any]:
-        if tables.get("format", FORMATS[-1]) not in FORMATS:
+        if tables.get("format", FORMAT) not in range(1, FORMAT + 1):
             raise UsageError(
-                f"it has format = {tables['format']!r}, and this daoi reads formats 1 to 3.\nUpgrade daoi."
+                f"it has format = {tables['format']!r}, and this daoi reads formats 1 to {FORMAT}.\nUpgrade daoi."
             )
         balance = tables.get("balance")
         if isinstance(balance, Mapping) and set(balance) & set(_VARIABLE_KEYS):
@@ -165,26 +129,24 @@ class Reader:
 
     def _balances(self, value: Any) -> dict[str, Any]:
         self.heading = "[balance]"
-        table = _table(value, ("kind", *_BALANCE_KEYS, "surface"))
+        table = as_table(value, ("kind", *_BALANCE_KEYS, "surface"))
         kind = table.get("kind", BALANCE_KINDS[0])
         if kind not in BALANCE_KINDS:
             raise UsageError(f"there is no kind {kind!r}.\nChoose one of: {listing(BALANCE_KINDS)}.")
         balance = _balance(table)
         self.heading = "[balance.surface]"
-        surface = _balance(_table(table["surface"], _BALANCE_KEYS)) if "surface" in table else None
+        surface = _balance(as_table(table["surface"], _BALANCE_KEYS)) if "surface" in table else None
         return {"balance_kind": kind, "balance": balance, "surface_balance": surface}
 
     def _variable(self, name: str, value: Any) -> VariableErrors:
         self.heading = f"[{name}]"
-        table = _table(value, _VARIABLE_KEYS)
-        by_type = _table(table.get("sigma_o_by_type", {}))
+        table = as_table(value, _VARIABLE_KEYS)
         lapse_rate = table.get("lapse_rate")
         if lapse_rate not in (None, OF_MODEL) and not (isinstance(lapse_rate, int | float) and abs(lapse_rate) < 100):
             raise UsageError(
                 f'lapse_rate = {lapse_rate!r} is not valid.\nGive it in K/km, as in 6.5, or write "model".'
             )
         model = VariableErrors(
-            sigma_o_by_type={kind: quantities.not_negative(sigma, f"{kind} =") for kind, sigma in by_type.items()},
             lapse_rate=lapse_rate,
             transform=transform_in(name, table),
             barriers=quantities.one_of(table["barriers"], "barriers =", ("mask", "none"))
@@ -193,30 +155,53 @@ class Reader:
             limits=Limits(_limits(table, "background_limit"), _limits(table, "buddy_limit")),
             control=table.get("control"),
             may_choose_transform=table.get("transform") != "none",
-            **_parameters(table, OF_VARIABLE),
+            **read_parameters(table, OF_VARIABLE),
         )
         if "control" in table and (model.transform or model.control != CONTROLS.get(vocabulary.name_for(name) or name)):
             raise UsageError(
                 f"control = {model.control!r} is not valid here.\n"
                 'It is "pseudo-rh" for q, r and dpt, and "power" for dbz, with no transform.'
             )
-        model = replace(model, predictors=self._predictors(table.get("predictors", [])))
-        sigma_map = read_sigma_map(_table(table["sigma_map"], ("radius", "knots"))) if "sigma_map" in table else None
-        background = self._components(f"{name}.background", table.get("background", []), sigma_map)
-        if background and all(component.is_terrain for component in background):
-            raise UsageError("every component has an amplitude, so σb is zero on flat ground.\nAdd one without.")
-        observation = self._components(f"{name}.observation", table.get("observation", []), sigma_map)
+        model = model.as_in(self._own(name, table))
         self.heading = f"[{name}.ensemble]"
         model = replace(model, ensemble=(_ensemble(table["ensemble"]),) if "ensemble" in table else ())
-        self.heading = f"[[{name}.alternative]]"
-        listed = table.get("alternative", [])
-        keys = ("weight", "sigma", "correlation", "length_scale", "sigma_o")
-        others = tuple(
-            read_alternative(_table(other, keys)) for other in (listed if isinstance(listed, list) else [listed])
+        return replace(model, alternatives=self._alternatives(name, table.get("alternative", []), model))
+
+    def _own(self, name: str, table: Table) -> VariableErrors:
+        """What a variable and each of its alternatives have their own of."""
+        by_type = as_table(table.get("sigma_o_by_type", {}))
+        model = VariableErrors(
+            sigma_o_by_type={kind: quantities.not_negative(sigma, f"{kind} =") for kind, sigma in by_type.items()},
+            predictors=self._predictors(table.get("predictors", [])),
+            **read_parameters(table, [SIGMA_O]),
         )
-        if others and not background:
+        background = self._components(name, "background", table)
+        if background and all(component.is_terrain for component in background):
+            raise UsageError("every component has an amplitude, so σb is zero on flat ground.\nAdd one without.")
+        return replace(model, background=background, observation=self._components(name, "observation", table))
+
+    def _alternatives(self, name: str, listed: Any, model: VariableErrors) -> tuple[Alternative, ...]:
+        self.heading = f"[[{name}.alternative]]"
+        tables = [as_table(value) for value in (listed if isinstance(listed, list) else [listed])]
+        if tables and not model.background:
             raise UsageError(f"an alternative needs a component to replace.\nAdd [[{name}.background]].")
-        return replace(model, background=background, observation=observation, alternatives=others)
+        if any("sigma" in table for table in tables):
+            others = [_alternative_of_format_3(table, model) for table in tables]
+            return tuple(replace(other, weight=other.weight / sum(o.weight for o in others)) for other in others)
+        others = [self._alternative(name, table, model) for table in tables]
+        if sum(other.weight for other in others) > 1 + 1e-6:
+            raise UsageError("the alternatives' weights add up to more than one.\nMake them probabilities.")
+        return tuple(others)
+
+    def _alternative(self, name: str, table: Table, model: VariableErrors) -> Alternative:
+        errors = self._own(f"{name}.alternative", as_table(table, _ALTERNATIVE_KEYS))
+        self.heading = f"[[{name}.alternative]]"
+        components = errors.background + errors.observation
+        lacks_sigma_o = math.isnan(errors.sigma_o) and not math.isnan(model.sigma_o)
+        if lacks_sigma_o or not errors.background or any(c.unknowns for c in components):
+            raise UsageError("an alternative is never fitted.\nGive it a sigma_o, and components with every number.")
+        weight = quantities.positive(table.get("weight", ""), "weight =")
+        return Alternative(weight, errors, _true_or_false(table, "variance_only"))
 
     def _predictors(self, listed: Any) -> tuple[str, ...]:
         if not isinstance(listed, list | tuple):
@@ -230,40 +215,35 @@ class Reader:
         )
         return tuple(dict.fromkeys(names))
 
-    def _components(self, heading: str, listed: Any, sigma_map: SigmaMap | None) -> tuple[Component, ...]:
+    def _components(self, name: str, matrix: str, of_variable: Table) -> tuple[Component, ...]:
         components = []
+        listed = of_variable.get(matrix, [])
         for number, value in enumerate(listed if isinstance(listed, list | tuple) else [listed], 1):
-            self.heading = f"[[{heading}]] number {number}"
-            table = _table(value, _COMPONENT_KEYS)
-            name = str(table.get("correlation", "gaussian")) + (f":{table['nu']}" if "nu" in table else "")
-            scales = _parameters(table, (parameter for parameter in OF_COMPONENT if parameter != SIGMA))
-            if "contrast" in table and not sigma_map:
-                raise UsageError("contrast is the power of a map's factor, and there is none.\nAdd a sigma_map.")
-            scales |= read_orientation(table) | {"sigma_map": sigma_map if "contrast" in table else None}
-            components.append(
-                replace(Component(UNKNOWN, correlation_named(name), UNKNOWN), **scales, **self._size(table))
-            )
+            self.heading = f"[[{name}.{matrix}]] number {number}"
+            table = as_table(value, _COMPONENT_KEYS)
+            shape = str(table.get("correlation", "gaussian")) + (f":{table['nu']}" if "nu" in table else "")
+            parts = tuple(filter(None, (kind.read(table, of_variable) for kind in PARTS)))
+            component = Component(UNKNOWN, correlation_named(shape), UNKNOWN, parts)
+            components.append(self._sized(replace(component, **read_parameters(table, [LENGTH_SCALE])), table))
         return tuple(components)
 
-    def _size(self, table: Table) -> dict[str, Any]:
-        """The attributes that give a component's σ: a number, a profile or a field, and perhaps an amplitude."""
-        amplitude = table.get("amplitude")
-        if amplitude not in (None, *TERRAIN, AMOUNT):
-            raise UsageError(f"there is no amplitude {amplitude!r}.\nChoose one of: {listing([*TERRAIN, AMOUNT])}.")
+    def _sized(self, component: Component, table: Table) -> Component:
+        """With its σ: a number, a profile or a field."""
         if "sigma" in table and "variance" in table:
             raise UsageError("it has both sigma and variance.\nKeep one.")
         key = "variance" if "variance" in table else "sigma"
         growth = quantities.not_negative(table.get("growth", 0), "growth =")
         if isinstance(table.get(key), str | xr.DataArray):
-            if amplitude:
+            if component.is_terrain:
                 raise UsageError("it has both a field and an amplitude.\nKeep one.")
-            return {"sigma": 1.0, "amplitude": self._sigma_field(table[key], key == "variance", growth)}
+            trait = self._sigma_field(table[key], key == "variance", growth)
+            return replace(component, sigma=1.0).with_part(FromField(trait))
 
         def grown(value: Any, label: str) -> float:
             size = SIGMA.read(value, label)
             return math.sqrt((size if key == "variance" else size**2) + growth)
 
-        return {"amplitude": amplitude} | _parameters(table, [replace(SIGMA, key=key, read=grown)])
+        return replace(component, **read_parameters(table, [replace(SIGMA, key=key, read=grown)]))
 
     def _sigma_field(self, given: str | xr.DataArray, is_variance: bool, growth: float) -> str:
         """Note the field, and return its trait."""

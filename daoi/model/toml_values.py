@@ -1,20 +1,81 @@
-"""The values of an error file that are more than one number. A bad one raises a `UsageError` that names its key."""
+"""The values of an error file, read and written. A bad one raises a `UsageError` that names its key."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from daoi import quantities
 from daoi.arrays import Floats
-from daoi.faults import UsageError
-from daoi.model.correlations import correlation_named
-from daoi.model.parameters import UNKNOWN
-from daoi.model.sigma_map import MOST_KNOTS, SigmaMap
-from daoi.model.variable import Alternative
+from daoi.faults import UsageError, listing
+from daoi.grids.levels import level_of_pressure
+from daoi.model.parameters import Parameter
+from daoi.model.profiles import Profile
+from daoi.quantities import SCALE_HEIGHT_M
+
+Table = Mapping[str, Any]
 
 
-def _places(given: Any, width: int) -> Floats | None:
+def as_table(value: Any, keys: Sequence[str] | None = None) -> Table:
+    if not isinstance(value, Mapping):
+        raise UsageError("this must be a table.\nPut the keys under a heading, as in [t2m] and [[t2m.background]].")
+    if keys and (unknown := [key for key in value if key not in keys]):
+        raise UsageError(f"there is no key {unknown[0]!r}.\nThe keys here are: {listing(keys, 30)}.")
+    return value
+
+
+def _by_level(given: Table, key: str, read: Callable[[Any], float]) -> tuple[float, Profile]:
+    """The mean of a table of values by level, and their profile."""
+    places = [quantities.vertical_position(str(label), key) for label in given]
+    by_height = {math.isnan(hpa) for hpa, _ in places}
+    levels = [m / SCALE_HEIGHT_M if math.isnan(hpa) else float(level_of_pressure(hpa)) for hpa, m in places]
+    values = [read(value) for value in given.values()]
+    if len(by_height) != 1 or len(set(levels)) < len(levels) or len(set(map(type, values))) > 1:
+        raise UsageError(
+            f"{key} needs one value at each level, all in one kind of unit.\n"
+            f'Write it as {key} = {{ 850hPa = …, 300hPa = … }}, or with heights such as "1.5km".'
+        )
+    mean, profile = Profile.of(zip(levels, values, strict=True), by_height.pop())
+    return type(values[0])(mean), profile
+
+
+def _parameter(table: Table, parameter: Parameter) -> dict[str, Any]:
+    def read(value: Any) -> float:
+        # As text, a bare number is refused where a unit is needed.
+        return parameter.read(str(value) if parameter.unit else value, f"{parameter.key} =")
+
+    given = table[parameter.key]
+    if parameter.profile and isinstance(given, Mapping):
+        return parameter.attributes(*_by_level(given, parameter.key, read))
+    return parameter.attributes(read(given))
+
+
+def read_parameters(table: Table, parameters: Iterable[Parameter]) -> dict[str, Any]:
+    """The attributes that the table sets."""
+    attributes: dict[str, Any] = {}
+    for parameter in parameters:
+        attributes |= _parameter(table, parameter) if parameter.key in table else {}
+    return attributes
+
+
+def written_parameters(holder: Any, parameters: Iterable[Parameter]) -> dict[str, Any]:
+    return {parameter.key: _value(holder, parameter) for parameter in parameters}
+
+
+def _value(holder: Any, parameter: Parameter) -> Any:
+    size, unit = parameter.stated(holder)
+    if size is None or parameter.is_unknown_in(holder):
+        return None
+
+    def with_unit(value: float) -> float | str:
+        return f"{value:.10g}{unit}" if unit else value
+
+    profile = parameter.profile_in(holder)
+    return {label: with_unit(value) for label, value in profile.labelled(size).items()} if profile else with_unit(size)
+
+
+def places(given: Any, width: int) -> Floats | None:
     """Rows of so many numbers that start with a latitude and a longitude; None if they are not."""
     try:
         rows = np.array(given, float)
@@ -22,36 +83,3 @@ def _places(given: Any, width: int) -> Floats | None:
         return None
     is_shaped = rows.ndim == 2 and rows.shape[1] == width and np.isfinite(rows).all()
     return rows if is_shaped and (np.abs(rows[:, :2]) <= (90, 360)).all() else None
-
-
-def read_orientation(table: Mapping[str, Any]) -> dict[str, Any]:
-    """The attributes of a component that say where its anisotropy points, besides the bearing."""
-    if ("anisotropy" in table) != ("bearing" in table) or ("centre" in table and "bearing" not in table):
-        raise UsageError("anisotropy and bearing go together, and a centre needs both.\nGive both, or neither.")
-    if "centre" not in table:
-        if float(table.get("bearing", 0)) % 90:
-            raise UsageError("a bearing other than 0 or 90 needs a centre at which it holds.\nAdd centre = [LAT, LON].")
-        return {}
-    if (centre := _places([table["centre"]], 2)) is None:
-        raise UsageError(f"centre = {table['centre']!r} is not a position.\nWrite it as centre = [47.0, 8.5].")
-    return {"centre": tuple(centre[0].tolist())}
-
-
-def read_sigma_map(table: Mapping[str, Any]) -> SigmaMap:
-    knots = _places(table.get("knots"), 3)
-    if knots is None or len(knots) > MOST_KNOTS or (np.abs(np.log10(np.maximum(knots[:, 2], 1e-9))) > 3).any():
-        raise UsageError(
-            f"the knots of sigma_map are not valid.\nList up to {MOST_KNOTS:,} as [LAT, LON, FACTOR], with each factor "
-            "from 0.001 to 1000."
-        )
-    return SigmaMap(knots, quantities.length(str(table.get("radius", "")), "sigma_map.radius ="))
-
-
-def read_alternative(table: Mapping[str, Any]) -> Alternative:
-    return Alternative(
-        quantities.positive(table.get("weight", ""), "weight ="),
-        quantities.positive(table.get("sigma", ""), "sigma ="),
-        correlation_named(str(table.get("correlation", "gaussian"))),
-        quantities.length(str(table.get("length_scale", "")), "length_scale ="),
-        quantities.not_negative(table["sigma_o"], "sigma_o =") if "sigma_o" in table else UNKNOWN,
-    )

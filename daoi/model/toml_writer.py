@@ -1,115 +1,80 @@
 """The parts of an error model as the text of its file."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import tomli_w
 
+from daoi.model.amplitudes import FromField
 from daoi.model.balance import Balance
 from daoi.model.component import Component
-from daoi.model.parameters import OF_BALANCE, OF_COMPONENT, OF_ENSEMBLE, OF_VARIABLE, Parameter
+from daoi.model.parameters import LENGTH_SCALE, OF_BALANCE, OF_VARIABLE, SIGMA, SIGMA_O, WEIGHT
 from daoi.model.sigma_field import SigmaField
-from daoi.model.variable import Limits, VariableErrors
+from daoi.model.toml_values import written_parameters
+from daoi.model.variable import VariableErrors
 
-
-def format_of(model: VariableErrors) -> int:
-    """The earliest that can hold it, so that earlier releases read what they can.
-
-    Format 2 added balance, profiles, scales in ln p and in time, and transforms. Format 3 added predictors, time
-    ranges, anisotropy, maps of σ, alternatives, transformed reports, ensembles, barriers, the checks' limits, the
-    model's own lapse rate and `control`.
-    """
-    components = model.background + model.observation
-    if (
-        model.control
-        or model.ensemble
-        or model.barriers
-        or model.limits != Limits()
-        or isinstance(model.lapse_rate, str)
-    ):
-        return 3
-    if model.transform and (model.transform.of_reports or model.transform.is_mean):
-        return 3
-    if model.predictors or model.alternatives or any(c.time_range_h or c.anisotropy or c.sigma_map for c in components):
-        return 3
-    by_level = any(c.in_ln_p or parameter.profile_in(c) for c in components for parameter in OF_COMPONENT)
-    return 2 if by_level or model.sigma_o_profile or model.time_scale_h or model.transform else 1
+FORMAT = 4
 
 
 def balance_blocks(kind: str, balance: Balance, at_surface: Balance | None) -> list[str]:
     def table(balance: Balance) -> dict[str, Any]:
-        return _table(balance, OF_BALANCE) | {"derived": list(balance.derived) or None}
+        return written_parameters(balance, OF_BALANCE) | {"derived": list(balance.derived) or None}
 
     blocks = ["[balance]\n" + _lines({"kind": kind} | table(balance))]
     return blocks + (["[balance.surface]\n" + _lines(table(at_surface))] if at_surface else [])
 
 
-def variable_blocks(
-    name: str,
-    model: VariableErrors,
-    unit: str | None,
-    fields: Mapping[str, SigmaField],
-    reference: Callable[[str], str],
-) -> list[str]:
-    table = {"units": unit or None} | _table(model, OF_VARIABLE) | {"lapse_rate": model.lapse_rate}
-    if transform := model.transform:
-        table |= {"transform": str(transform), "floor": transform.floor}
-        table |= {"reference": transform.reference if transform.power else None}
-        table |= {"transform_reports": transform.of_reports or None, "estimate": "mean" if transform.is_mean else None}
-    table["predictors"] = [reference(fields[p].reference) if p in fields else p for p in model.predictors] or None
-    table |= {"barriers": model.barriers, "control": model.control}
-    for check, limits in vars(model.limits).items():
-        by_type = {kind: limit for kind, limit in limits.items() if kind}
-        table |= {f"{check}_limit": limits.get(""), f"{check}_limit_by_type": by_type or None}
-    heading = tomli_w.dumps({name: {}})
-    quoted = heading.strip()[1:-1]
-    blocks = [heading + _lines(table)]
-    if model.sigma_o_by_type:
-        blocks.append(f"[{quoted}.sigma_o_by_type]\n{tomli_w.dumps(_stated(model.sigma_o_by_type))}")
-    for matrix in ("background", "observation"):
-        for component in getattr(model, matrix):
-            blocks.append(f"[[{quoted}.{matrix}]]\n{_lines(_component(component, fields, reference))}")
-    for component in model.ensemble:
-        listed = _table(component, OF_ENSEMBLE) | {"correlation": str(component.correlation)}
-        blocks.append(f"[{quoted}.ensemble]\n{_lines(listed if component.sigma else {'weight': 0})}")
-    for other in model.alternatives:
-        listed = {"weight": other.weight, "sigma": other.sigma, "correlation": str(other.correlation)}
-        listed |= {"length_scale": f"{other.length_scale_km:.10g}km", "sigma_o": other.sigma_o}
-        blocks.append(f"[[{quoted}.alternative]]\n{_lines(listed)}")
-    if sigma_map := next((c.sigma_map for c in model.background + model.observation if c.sigma_map), None):
-        knots = "".join(f"    {knot},\n" for knot in sigma_map.knots.tolist())
-        blocks.append(f'[{quoted}.sigma_map]\nradius = "{sigma_map.radius_km:.10g}km"\nknots = [\n{knots}]\n')
-    return blocks
+@dataclass(frozen=True)
+class Writer:
+    fields: Mapping[str, SigmaField]
+    reference: Callable[[str], str]  # rewrites each FILE:VARIABLE
 
+    def blocks(self, name: str, model: VariableErrors, unit: str | None) -> list[str]:
+        table = {"units": unit or None} | written_parameters(model, OF_VARIABLE) | {"lapse_rate": model.lapse_rate}
+        if transform := model.transform:
+            table |= {"transform": str(transform), "floor": transform.floor}
+            table |= {"reference": transform.reference if transform.power else None}
+            table |= {"transform_reports": transform.of_reports or None}
+            table |= {"estimate": "mean" if transform.is_mean else None}
+        table |= {"barriers": model.barriers, "control": model.control}
+        for check, limits in vars(model.limits).items():
+            by_type = {kind: limit for kind, limit in limits.items() if kind}
+            table |= {f"{check}_limit": limits.get(""), f"{check}_limit_by_type": by_type or None}
+        quoted = tomli_w.dumps({name: {}}).strip()[1:-1]
+        blocks = self._own(f"[{quoted}]", table, model)
+        for component in model.ensemble:
+            listed = written_parameters(component, [WEIGHT]) | self._component(component) | {"sigma": None}
+            blocks.append(f"[{quoted}.ensemble]\n{_lines(listed if component.sigma else {'weight': 0})}")
+        for other in model.alternatives:
+            table = {"weight": other.weight, "variance_only": other.variance_only or None}
+            blocks += self._own(f"[[{quoted}.alternative]]", table, other.errors)
+        return blocks
 
-def _component(
-    component: Component, fields: Mapping[str, SigmaField], reference: Callable[[str], str]
-) -> dict[str, Any]:
-    scales = _table(component, OF_COMPONENT)
-    size = {"sigma": scales.pop("sigma"), "amplitude": component.amplitude}
-    if field := fields.get(component.amplitude or ""):
-        size = {
-            "variance" if field.is_variance else "sigma": reference(field.reference),
-            "growth": field.growth or None,
-        }
-    return size | {"correlation": str(component.correlation)} | scales | {"centre": component.centre}
+    def _own(self, heading: str, table: dict[str, Any], model: VariableErrors) -> list[str]:
+        """The table, with what a variable and each of its alternatives have their own of."""
+        name = heading[2:-2] if heading.startswith("[[") else heading[1:-1]
+        predictors = [self.reference(self.fields[p].reference) if p in self.fields else p for p in model.predictors]
+        table = table | written_parameters(model, [SIGMA_O]) | {"predictors": predictors or None}
+        blocks = [f"{heading}\n{_lines(table)}"]
+        if model.sigma_o_by_type:
+            blocks.append(f"[{name}.sigma_o_by_type]\n{tomli_w.dumps(_stated(model.sigma_o_by_type))}")
+        shared: dict[str, Any] = {}
+        for matrix in ("background", "observation"):
+            for component in getattr(model, matrix):
+                blocks.append(f"[[{name}.{matrix}]]\n{_lines(self._component(component))}")
+                shared |= {key: value for part in component.parts for key, value in part.of_variable().items()}
+        return blocks + [f"[{name}.{key}]\n{_lines(value)}" for key, value in shared.items()]
 
-
-def _table(holder: Any, parameters: Iterable[Parameter]) -> dict[str, Any]:
-    return {parameter.key: _value(holder, parameter) for parameter in parameters}
-
-
-def _value(holder: Any, parameter: Parameter) -> Any:
-    size, unit = parameter.stated(holder)
-    if size is None or parameter.is_unknown_in(holder):
-        return None
-
-    def with_unit(value: float) -> float | str:
-        return f"{value:.10g}{unit}" if unit else value
-
-    profile = parameter.profile_in(holder)
-    return {label: with_unit(value) for label, value in profile.labelled(size).items()} if profile else with_unit(size)
+    def _component(self, component: Component) -> dict[str, Any]:
+        table = written_parameters(component, [SIGMA])
+        if from_field := component.part(FromField):
+            field = self.fields[from_field.trait]
+            key = "variance" if field.is_variance else "sigma"
+            table = {key: self.reference(field.reference), "growth": field.growth or None}
+        table |= {"correlation": str(component.correlation)} | written_parameters(component, [LENGTH_SCALE])
+        return table | {key: value for part in component.parts for key, value in part.written().items()}
 
 
 def _lines(table: Mapping[str, Any]) -> str:
@@ -118,6 +83,8 @@ def _lines(table: Mapping[str, Any]) -> str:
     def line(key: str, value: Any) -> str:
         if isinstance(value, dict):
             return f"{key} = {{ {', '.join(tomli_w.dumps(_stated(value)).splitlines())} }}\n"
+        if isinstance(value, list) and isinstance(value[0], list):
+            return f"{key} = [\n{''.join(f'    {row},{chr(10)}' for row in value)}]\n"
         if isinstance(value, list | tuple):
             return f"{key} = {json.dumps(value, ensure_ascii=False)}\n"
         return tomli_w.dumps({key: value})

@@ -66,13 +66,31 @@ class Transform:
         c = self.control(x) + increment
         return self._relative(c) ** (1 / self.power - 1) if self.power else self._inverse(c)
 
-    def moments(self, x: Floats, increment: Floats, of_control: Floats) -> tuple[Floats, Floats]:
-        """The analysis and the variance of x, where its control is Gaussian about the increment."""
+    def when_dry(self, x: Floats, of_control: Floats) -> Floats:
+        """The increment where no gauge calibrates x. Dry lies one σ below the bound, so that rain is unlikely there."""
+        return -np.sqrt(of_control) * (x <= self.floor)
+
+    def moments(
+        self, x: Floats, increment: Floats, of_control: Floats, support: Floats | float = 1.0
+    ) -> tuple[Floats, Floats]:
+        """The analysis and the variance of x, where its control is Gaussian about the increment.
+
+        Doubt alone would raise a mean. So as the reports' `support` falls to zero, less of the variance counts in it,
+        and it gives way to x itself. The variance is about the analysis.
+        """
         c = self.control(x) + increment
         sigma = np.sqrt(of_control)
         median = self.moved(x, increment)
-        shift, variance = (self._censored_moments if self.of_reports else self._plain_moments)(c, sigma)
-        return np.maximum(median + shift, 0) if self.is_mean else median, variance
+        moments = self._censored_moments if self.of_reports else self._plain_moments
+        shift, variance = moments(c, sigma)
+        if not self.is_mean:
+            return median, variance
+        analysis = mean = np.maximum(median + shift, 0)
+        if np.any(support < 1):
+            analysis = support * np.maximum(median + moments(c, sigma * support**2)[0], 0) + (1 - support) * x.clip(
+                min=0
+            )
+        return analysis, variance + np.square(mean - analysis)
 
     def _plain_moments(self, c: Floats, sigma: Floats) -> tuple[Floats, Floats]:
         """The mean less the median, and the variance, by Gauss–Hermite quadrature."""

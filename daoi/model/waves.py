@@ -1,6 +1,6 @@
 """Random fields with a given covariance, as sums of waves (Shinozuka and Jan 1972), at a cost linear in the points.
 
-A Gaussian or Matérn correlation is the mean of cos(ω·Δ) over a spectrum of ω, in the space of the scaled coordinates.
+A correlation is the mean of cos(ω·Δ) over a spectrum of ω, in the space of the scaled coordinates: see `spectra`.
 The waves depend on the seed alone, so a field is the same function of place wherever and whenever it is evaluated.
 """
 
@@ -8,66 +8,38 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincinv
 
 from daoi.arrays import Floats
-from daoi.faults import UsageError
 from daoi.grids.sphere import tangents
 from daoi.linalg.parallel import chunks, in_parallel
-from daoi.model.correlations import Correlation, Exponential, Gaussian, Matern, Soar
 from daoi.model.covariance import Covariance
 from daoi.model.ensemble import Ensemble
 from daoi.model.points import Points
 from daoi.model.shape import EAST, ETA, NORTH, STRETCH, TAU, UP, VALUE, WIDENING, Shape
+from daoi.model.spectra import Spectrum, spectrum_of
 
 WAVES = 512
 SHARING = 32  # fields that have the same waves, with their own amplitudes. More of them would repeat the waves' error
-SHORT_WAVES = 3  # the spectrum's quantiles are spaced as this power: between close reports only its tail is left
-
-
-def _smoothness(correlation: Correlation) -> float | None:
-    """Matérn's ν; None for a correlation that is not of that family."""
-    known: dict[Correlation, float] = {Gaussian(): np.inf, Soar(): 1.5, Exponential(): 0.5}
-    return correlation.nu if isinstance(correlation, Matern) else known.get(correlation)
 
 
 def _of_waves(B: Covariance) -> Covariance:
     return Covariance(tuple(term for term in B.terms if not isinstance(term, Ensemble)))
 
 
-def check_drawable(B: Covariance) -> None:
-    for shape in _of_waves(B).shapes:
-        if _smoothness(shape.correlation) is None:
-            raise UsageError(
-                f"--members cannot be drawn with the {shape.correlation} correlation.\n"
-                "Use gaussian, soar, exponential or matern."
-            )
-
-
 class _Waves(NamedTuple):
-    omega: Floats  # frequencies in x, y, z, the shape's other scales, the level and the time
-    sharpness: Floats  # the square of each wave's frequency in space, in the Gaussian of the mixture that it is from
+    spectrum: Spectrum
     amplitudes: Floats  # of the cosines and of the sines: 2 × waves × fields
 
 
 def _waves(shape: Shape, rng: np.random.Generator, count: int) -> _Waves:
-    omega = rng.standard_normal((5 + len(shape.scales), WAVES))
-    sharpness = np.square(omega[:3]).sum(axis=0)
-    sizes = np.full(WAVES, WAVES**-0.5)
-    nu = _smoothness(shape.correlation)
-    assert nu is not None
-    if nu < np.inf:
-        edges = np.linspace(0, 1, WAVES + 1) ** SHORT_WAVES
-        chi_squared = 2 * gammaincinv(nu, edges[:-1] + np.diff(edges) * rng.uniform(0.01, 1, WAVES))  # of 2ν degrees
-        omega[:-2] /= np.sqrt(chi_squared)
-        sizes = np.sqrt(np.diff(edges))
-    amplitudes = sizes[:, None] * rng.standard_normal((2, WAVES, SHARING))
-    return _Waves(omega, sharpness, amplitudes[..., :count].astype(np.float32))
+    spectrum = spectrum_of(shape.correlation, len(shape.scales), WAVES, rng)
+    amplitudes = spectrum.sizes[:, None] * rng.standard_normal((2, WAVES, SHARING))
+    return _Waves(spectrum, amplitudes[..., :count].astype(np.float32))
 
 
 def _field(shape: Shape, points: Points, loading: Floats, waves: _Waves) -> Floats:
     """Where L varies, the waves are those of the shortest, each times the root of the ratio of the two spectra."""
-    omega, sharpness, amplitudes = waves
+    (omega, sharpness, _, rings), amplitudes = waves
     least = min(shape.length_profile.factors) if shape.depth and shape.length_profile else 1
     length_km = shape.length_km * least
     coordinates = [points.xyz / length_km, *(along.at(points) / scale for along, scale in shape.scales)]
@@ -76,17 +48,22 @@ def _field(shape: Shape, points: Points, loading: Floats, waves: _Waves) -> Floa
     cosine = np.cos(phase)
     sine = np.sin(phase)
     weight = loading[:, [VALUE]]
+    east, north = tangents(points.xyz)
+    direction = loading[:, [EAST]] * east + loading[:, [NORTH]] * north
+    values = np.zeros((len(points), amplitudes.shape[-1]))
+    if rings:
+        size, slope = rings.at(points.xyz, direction)
+        values += (slope * cosine) @ amplitudes[0] + (slope * sine) @ amplitudes[1]
+        cosine, sine = cosine * size, sine * size
     if shape.length_profile:
         stretch = loading[:, [STRETCH]] / least
         size = stretch**1.5 * np.exp((1 - stretch**2) * sharpness / 4)
         weight = weight + loading[:, [UP]] * loading[:, [WIDENING]] * (3 - stretch**2 * sharpness) / 2
         cosine, sine = cosine * size, sine * size
-        values = (weight * cosine) @ amplitudes[0] + (weight * sine) @ amplitudes[1]
+        values += (weight * cosine) @ amplitudes[0] + (weight * sine) @ amplitudes[1]
     else:
-        values = weight * (cosine @ amplitudes[0] + sine @ amplitudes[1])
+        values += weight * (cosine @ amplitudes[0] + sine @ amplitudes[1])
     if loading[:, EAST : UP + 1].any():
-        east, north = tangents(points.xyz)
-        direction = loading[:, [EAST]] * east + loading[:, [NORTH]] * north
         rate = direction @ omega[:3] / length_km + loading[:, [UP]] * omega[-2]
         values += (rate * cosine) @ amplitudes[1] - (rate * sine) @ amplitudes[0]
     return values

@@ -1,32 +1,30 @@
 """A group of variables with its posterior: all that it takes to make their analysis anywhere."""
 
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from daoi.arrays import Floats, Indices
+from daoi.arrays import Floats
 from daoi.background.background import Background
 from daoi.model.balance import Roles
 from daoi.model.covariance import Covariance
 from daoi.model.points import weight_of
-from daoi.model.waves import check_drawable
 from daoi.output.uncertainty import Uncertainty
 from daoi.reports.group import Group, reports_transform
 from daoi.reports.reports import Reports
 from daoi.solvers.base import Update
 from daoi.solvers.draws import Draws
 from daoi.solvers.footprints import Footprints, covariance, variances
-from daoi.solvers.posterior import Posterior, Withheld
+from daoi.solvers.mixture import Mixture
 
 
 @dataclass(frozen=True)
 class Analysed:
     group: Group
-    posterior: Posterior | None  # None if no report is used
-    alternatives: Sequence[tuple[float, Posterior]] = ()  # under the other errors that few reports allow, with weights
+    mixture: Mixture | None  # None if no report is used
     draws: Draws | None = None  # if members are wanted
 
     def within(self, background: Background) -> "Analysed":
@@ -38,28 +36,18 @@ class Analysed:
         if not (asked.members and self.group.is_complete):
             return self
         errors = self.group.errors
-        check_drawable(errors.B + errors.R_correlated)
         seed = asked.seed, zlib.crc32(" ".join(errors.state).encode())
-        return replace(self, draws=Draws(errors.B, self.posterior, asked.members, seed))
-
-    def departures(self, targets: Footprints, variance: Floats) -> Floats:
-        """Members × targets: errors of the analysis, with this variance where alternatives have widened it."""
-        assert self.draws
-        departures = self.draws.at(targets).T
-        if self.posterior and self.alternatives:
-            departures *= np.sqrt(variance / np.maximum(self.posterior.at(targets).variance, 1e-300))
-        return departures
+        return replace(self, draws=Draws(errors.B, self.mixture, asked.members, seed))
 
     def nugget(self, key: str) -> float:
         """The variance that an amount at a point has besides the analysis's: under a transform of the reports, σo².
 
         Most of what sets a gauge apart from the smooth field is real, and totals would be too low without it.
         """
-        return (
-            float(np.nan_to_num(self.group.errors.variables[key].sigma_o)) ** 2
-            if reports_transform(self.group, key)
-            else 0.0
-        )
+        if not reports_transform(self.group, key):
+            return 0.0
+        members = self.group.errors.members
+        return float(sum(weight * np.nan_to_num(errors.variables[key].sigma_o) ** 2 for errors, _, weight in members))
 
     @property
     def needs_variance(self) -> bool:
@@ -81,54 +69,31 @@ class Analysed:
 
     def at(self, targets: Footprints, with_variance: bool) -> Update:
         """The increment of the control variables, with any estimated mean, and its variance."""
-        if not self.posterior:
-            return Update(np.zeros(len(targets)), self.prior(targets))
-        if not (self.alternatives and with_variance):
-            return self.posterior.at(targets, with_variance)
-        increment = self.posterior.at(targets, with_variance=False).increment
-        variance = np.zeros(len(targets))
-        for weight, posterior in self.alternatives:  # the expected square of this analysis's error
-            other = posterior.at(targets)
-            variance += weight * (other.variance + np.square(other.increment - increment))
-        return Update(increment, variance)
-
-    def withheld(self, sources: Indices | None = None) -> Withheld:
-        """See `Posterior.withheld`. The variance is averaged in the same way."""
-        assert self.posterior
-        best = self.posterior.withheld(sources)
-        others = [(weight, posterior.withheld(sources)) for weight, posterior in self.alternatives]
-        parts = [weight * (other.variance + np.square(other.residual - best.residual)) for weight, other in others]
-        return Withheld(best.residual, np.sum(parts, axis=0)) if parts else best
+        if self.mixture:
+            return self.mixture.at(targets, with_variance)
+        return Update(np.zeros(len(targets)), self.prior(targets))
 
     def covariance(self, targets: Footprints) -> Floats:
-        if self.posterior and self.alternatives:
-            increment = self.at(targets, with_variance=False).increment
-            Pa = np.zeros((len(targets), len(targets)))
-            for weight, posterior in self.alternatives:
-                shift = posterior.at(targets, with_variance=False).increment - increment
-                Pa += weight * (posterior.covariance(targets) + np.outer(shift, shift))
-            return Pa
-        if self.posterior:
-            return self.posterior.covariance(targets)
+        if self.mixture:
+            return self.mixture.covariance(targets)
         if self.group.is_complete:
             return covariance(self.group.errors.B, targets, targets)
         return np.full((len(targets), len(targets)), np.nan)
 
     @cached_property
     def weights(self) -> Mapping[str, tuple[float, float]]:
-        """β and its standard error, by the trait of each predictor."""
-        if not self.posterior:
+        """β and its standard error under the likeliest model, by the trait of each predictor."""
+        if not self.mixture:
             return {}
-        errors = np.sqrt(self.posterior.beta_covariance.diagonal()).tolist()
-        return dict(
-            zip(self.posterior.system.predictors, zip(self.posterior.beta.tolist(), errors, strict=True), strict=True)
-        )
+        best = self.mixture.best
+        pairs = zip(best.beta.tolist(), np.sqrt(best.beta_covariance.diagonal()).tolist(), strict=True)
+        return dict(zip(best.system.predictors, pairs, strict=True))
 
     @cached_property
     def means(self) -> Mapping[str, tuple[float, float]]:
         """For each variable with no background: what its estimated mean adds to the first guess, and the error."""
         keys = [key for key, reports in self.group.reports.items() if reports.unknown_mean]
-        if not self.posterior:
+        if not self.mixture:
             return {}
         means = {}
         for key in keys:

@@ -22,6 +22,7 @@ from daoi.output.contributions import Contribution, contributions, covariances
 from daoi.output.estimate import Estimate
 from daoi.output.uncertainty import Distribution, Stack, Uncertainty
 from daoi.output.wanted import Wanted, check_covered, elsewhere, is_same, on_own_grid
+from daoi.reports.group import reports_transform
 
 
 class Estimates:
@@ -54,6 +55,7 @@ class Estimates:
             contributions(analysed, self.wanted, with_variance or bool(asked) or analysed.needs_variance)
             for analysed in groups
         ]
+        self.support = {key: self._support(key) for key in keys}
         summed = {key: self._summed(key, [part.pop(key) for part in by_group if key in part]) for key in keys}
         self.of = {key: self._estimate(key, summed[key]) for key in keys}
         for key in keys:
@@ -69,6 +71,14 @@ class Estimates:
         hours = np.broadcast_to(timing.hours_after(self.times), len(wanted.columns))
         return replace(wanted, columns=replace(wanted.columns, hours=hours))
 
+    def _support(self, key: str) -> Floats | float:
+        """How far the reports speak for the amounts that are wanted, under a transform of them."""
+        transform = reports_transform(self.analysed[key].group, key)
+        predictors = self.reports[key].predictors
+        if not (transform and transform.is_mean):
+            return 1.0
+        return predictors.support(self.wanted[key].columns.xyz, self.wanted[key].xb, transform) if predictors else 0.0
+
     def _summed(self, key: str, parts: list[Contribution]) -> Contribution:
         """Groups are independent, so where a grid's wind has parts in two, their increments and variances add."""
         shape = self.wanted[key].xb.shape
@@ -76,9 +86,14 @@ class Estimates:
             return Contribution(np.zeros(shape), np.full(shape, np.nan), None, np.zeros((0, *shape)))
         first, *others = parts
         nugget = self.analysed[key].nugget(key)
+        increment = sum((part.increment for part in others), first.increment)
+        variance = sum((part.variance for part in others), first.variance + nugget if nugget else first.variance)
+        if (transform := reports_transform(self.analysed[key].group, key)) and np.any(self.support[key] < 1):
+            start = self.wanted[key].xb + self._shift(key)
+            increment = increment + (1 - self.support[key]) * transform.when_dry(start, variance)
         return Contribution(
-            sum((part.increment for part in others), first.increment),
-            sum((part.variance for part in others), first.variance + nugget if nugget else first.variance),
+            increment,
+            variance,
             next((part.elevation for part in parts if part.elevation is not None), None),
             sum(
                 (part.departures for part in others if len(part.departures) == len(first.departures)), first.departures
@@ -119,7 +134,7 @@ class Estimates:
         if transform := self.analysed[key].group.errors.variables[key].transform:
             start = xb + shift
             self.slopes[key] = transform.slope(start, increment).ravel()
-            analysis, variance = transform.moments(start, increment, variance)
+            analysis, variance = transform.moments(start, increment, variance, self.support[key])
             increment = analysis - start
         if self.reports[key].unknown_mean:
             xb = xb + shift + self.analysed[key].mean_shift(key)

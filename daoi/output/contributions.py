@@ -90,7 +90,7 @@ def _computed(analysed: Analysed, wanted: Mapping[str, Wanted], with_variance: b
         targets = Points.joined(points)
         del points
         update = analysed.at(Footprints(targets), with_variance)
-        departures = analysed.departures(Footprints(targets), update.variance) if analysed.draws else None
+        departures = analysed.draws.at(Footprints(targets), update.variance).T if analysed.draws else None
         for (key, place), start, end in zip(places.items(), [0, *ends], ends, strict=False):
             contribution = contributions[key]
             contribution.increment[place] = update.increment[start:end]

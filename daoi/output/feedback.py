@@ -57,33 +57,36 @@ def _witnesses(labels: Indices, used: Mask) -> Indices:
 
 def _solved(analysed: Analysed, observations: Observations) -> _Solved:
     errors = analysed.group.errors
-    posterior = analysed.posterior
+    mixture = analysed.mixture
     used = observations.column("status") == Status.USED
     increment = analysed.at(observations.probes, with_variance=False).increment
     change = observations.change(increment)
     sample = observations.linearised(increment).sample
-    noise = sample.sigma_o(errors) ** 2
+    models, _, weights = zip(*errors.members, strict=True)
+    noise = np.array(weights) @ [sample.sigma_o(model) ** 2 for model in models]
+    is_latent = sample.of(*(observer.key for observer in observations.observers if observer.of_reports))[used]
     variance = np.full(len(sample), np.nan)
     influence = np.zeros((2, len(sample)))
-    if posterior:
-        alone = analysed.withheld()
-        r = posterior.system.r
+    if mixture:
+        posterior = mixture.best
+        alone = mixture.withheld()
+        r = mixture.r
         influence[0, used] = np.nan_to_num(
-            posterior.self_sensitivities(posterior.withheld() if analysed.alternatives else alone)
+            posterior.self_sensitivities(posterior.withheld() if len(mixture) > 1 else alone)
         ).clip(0, 1)
-        noise[used] = noise[used] if sample.is_latent else r
-        if posterior.method.is_global and not (errors.R_correlated or analysed.alternatives):  # HPaHᵀ = R − R Q R
+        noise[used] = np.where(is_latent, noise[used], r)
+        if posterior.method.is_global and not (errors.R_correlated or len(mixture) > 1):  # HPaHᵀ = R − R Q R
             variance[used] = np.maximum(r * (1 - r / alone.variance), 0)
     if (unknown := np.isnan(variance) | sample.is_censored).any():
         variance[unknown] = analysed.at(sample.H[unknown], with_variance=True).variance
-    whole_noise = noise + errors.R_correlated.diagonal(sample.H.centres)
+    whole_noise = noise + np.array(weights) @ [model.R_correlated.diagonal(sample.H.centres) for model in models]
     without = [Update(change.copy(), variance + whole_noise) for _ in range(2)]
-    if posterior:
+    if mixture:
         labels = sources(observations.places)
-        apart = analysed.withheld(labels[used]) if np.bincount(labels[used]).max() > 1 else alone
+        apart = mixture.withheld(labels[used]) if np.bincount(labels[used]).max() > 1 else alone
         influence[1, used] = posterior.benefits(labels[used])
         # The solve has stand-ins for a censored report, which is noisier, and for clear air, which follows the state.
-        d = posterior.d if sample.is_latent else observations.innovations[used]
+        d = np.where(is_latent, posterior.d, observations.innovations[used])
         slack = np.nan_to_num(observations.clear_air_bounds[used] - posterior.d)  # from that stand-in up to the floor
         for update, withheld, reported in zip(without, (alone, apart), (d, d - slack), strict=True):
             update.increment[used] = reported - withheld.residual

@@ -201,7 +201,7 @@ def surprises(system: System, d: Floats, limit: Floats | float = LIMIT, sources:
     surprise = np.zeros(len(d))
     if len(d) > ALL_AT_ONCE and system.predictors:  # a group is too small to estimate their weights by itself
         d = d - _predicted(system, d)
-        system = replace(system, predictors=())
+        system = replace(system, predictors=(), prior_sigmas=())
     system = system.with_wide_prior()
     sets = everything if sources is None else sets_of(system, sources[order])
     if len(d) > SIFTED_FROM and system.compiled:

@@ -1,11 +1,14 @@
 """The background and buddy checks of a group, which judge each report by the errors that it should have."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from daoi import progress
 from daoi.arrays import Floats, Mask, selecting
+from daoi.covariates.network import Network, core_of
 from daoi.model.group import GroupErrors
 from daoi.observations.table import Status
 from daoi.qc import buddy, extremes, single_checks, tails
@@ -17,6 +20,7 @@ from daoi.solvers.censoring import equivalents
 log = logging.getLogger("daoi")
 
 BESIDE_ANCHORS = 0.75  # of the limit, for the other types: they are many, and a bad one does more harm than a lost one
+MOST_RADII = 2.0  # of the network, over which a trend is taken to go on: a missing value's code must still fail
 ALWAYS = 1e-9  # a limit that every report is past
 
 
@@ -28,8 +32,21 @@ def _limits(sample: Sample, errors: GroupErrors, check: str) -> Floats:
     return limits
 
 
+def _beyond_the_network(sample: Sample) -> Floats:
+    """With no background, a remote report may differ as the field's trend across the network would have it do."""
+    variance = np.zeros(len(sample))
+    for name in sample.names:
+        rows = np.flatnonzero(sample.of(name))
+        xyz = sample.H.xyz[rows]
+        if not (is_core := core_of(xyz)).all():
+            radii = cKDTree(xyz[is_core]).query(xyz[~is_core])[0] / max(Network(xyz, False).radius_km, 1e-3)
+            variance[rows[~is_core]] = np.square(np.minimum(radii, MOST_RADII) * sample[rows[is_core]].spread(name))
+    return variance
+
+
 def _surprises(sample: Sample, errors: GroupErrors, limits: Floats) -> Floats:
     system = sample.system(errors)
+    system = replace(system, r=system.r + _beyond_the_network(sample)) if sample.predictors else system
     plain = equivalents(system, sample.d, sample.is_censored, sample.epoch)
     surprises = np.zeros(len(sample))
     for epoch in np.unique(sample.epoch):
@@ -51,15 +68,21 @@ def _suited(surprises: Floats, d: Floats, limit: float) -> float:
 
 
 def contradicted(sample: Sample, errors: GroupErrors, limit: float = buddy.LIMIT) -> tuple[Mask, Mask]:
-    """Which reports are rejected, and which reports are far from the background.
+    """Which reports every model of the mixture rejects, and which are far from the background under the likeliest."""
+    best, *others = errors.members
+    rejected, far = _contradicted(sample, best.errors, limit)
+    for other in others:
+        rejected = rejected & _contradicted(sample, other.errors, limit)[0] if rejected.any() else rejected
+    return rejected, far
 
-    Anchors are judged among themselves first. Those that pass are trusted when the other reports are judged.
-    """
+
+def _contradicted(sample: Sample, errors: GroupErrors, limit: float) -> tuple[Mask, Mask]:
+    """Anchors are judged among themselves first. Those that pass are trusted when the other reports are judged."""
     limits = _limits(sample, errors, "buddy")
     is_open = np.isnan(limits) & ~sample.is_anchor & ~sample.is_censored
     limits = np.where(np.isnan(limits), np.where(sample.is_biased, BESIDE_ANCHORS * limit, limit), limits)
     if (is_anchor := sample.is_anchor).any():
-        limits[is_anchor] = np.where(contradicted(sample[is_anchor], errors, limit)[0], ALWAYS, np.inf)
+        limits[is_anchor] = np.where(_contradicted(sample[is_anchor], errors, limit)[0], ALWAYS, np.inf)
     surprises = _surprises(sample, errors, limits)
     suited = limits.copy()
     for rows in (sample.of(name) & is_open for name in sample.names):
@@ -113,10 +136,6 @@ def judged(group: Group, linear: Linearised) -> Group:
     checked = linear.sample.of(*checkable(group))
     rejected, far = np.zeros((2, len(checked)), bool)
     if checked.any():
-        rejected[checked], far[checked] = contradicted(linear.sample[checked], group.errors)
+        limit = tails.as_student(buddy.LIMIT, checked.sum()) if group.is_fitted else buddy.LIMIT
+        rejected[checked], far[checked] = contradicted(linear.sample[checked], group.errors, limit)
     return _rejecting(group, linear, {Status.BACKGROUND: rejected & far, Status.BUDDY: rejected & ~far})
-
-
-def judged_without_errors(group: Group, linear: Linearised) -> Group:
-    """A background check with a robust spread, for when there are too few reports to fit their errors."""
-    return _rejecting(group, linear, {Status.BACKGROUND: far_from_their_band(linear.sample)})

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from daoi.background.field import Field
+from daoi.background.upper_air import UpperAir
 from daoi.background.water import Water, is_of_the_sea
 from daoi.faults import UsageError
 from daoi.model.variable import VariableErrors
@@ -19,18 +20,28 @@ FIRST_REACH = 0.3  # of the network's span, for the fit, which does not know the
 LONGEST_KM = 12_000.0
 
 
+def _coast(reports: Reports) -> Field:
+    """The whole field whose masked points are the barriers: of several levels, the one that has the fewest."""
+    forecast = reports.forecast
+    assert forecast.field
+    levels = forecast.volume.series if isinstance(forecast, UpperAir) else [forecast.field.layers]
+    return min(map(Field, levels), key=lambda field: field.masked().sum())
+
+
 def with_barriers_settled(errors: VariableErrors, reports: Reports) -> VariableErrors:
     """Unless the user says, they are for a quantity of the sea with nothing given of B."""
-    field = None if reports.operator or reports.has_levels else reports.forecast.field
+    field = None if reports.operator else reports.forecast.field
     if errors.barriers == "mask" and not field and not reports.operator:
         raise UsageError(
-            f"{reports.label}: barriers are the masked points of a background on one level.\n"
+            f"{reports.label}: barriers are the masked points of a background.\n"
             "Pass such a background with -b, or --barriers none."
         )
-    is_wanted = errors.barriers == "mask" or (not errors.barriers and errors.is_free and field and is_of_the_sea(field))
+    is_wanted = errors.barriers == "mask" or (
+        not errors.barriers and errors.is_free and field and is_of_the_sea(field) and not reports.has_levels
+    )
     if not (field and is_wanted):
         return replace(errors, barriers=None)
-    if not Field(field.layers).masked().any():
+    if not _coast(reports).masked().any():
         if errors.barriers:
             log.warning(f"{field} has no masked point, so there are no barriers")
         return replace(errors, barriers=None)
@@ -39,7 +50,7 @@ def with_barriers_settled(errors: VariableErrors, reports: Reports) -> VariableE
 
 def _reach_km(errors: VariableErrors, reports: Reports) -> float:
     """It is rounded, so that a saved model has the same."""
-    components = [c for c in errors.background + errors.ensemble if c.sigma != 0]
+    components = [c for c in sum((v.background for v in errors.variants), errors.ensemble) if c.sigma != 0]
     reaches = [c.correlation.reach(NEGLIGIBLE) * c.length_scale_km for c in components]
     if not (errors.background and np.isfinite(reaches).all()):
         xyz = reports.surroundings.stations.xyz[reports.used]
@@ -54,7 +65,6 @@ def with_water(group: Group) -> Group:
         reach_km = _reach_km(group.errors.variables[key], reports)
         water = reports.surroundings.water
         if not (water and water.reach_km == reach_km):
-            assert reports.forecast.field
-            water = Water.of(water.field if water else Field(reports.forecast.field.layers), reach_km)
+            water = Water.of(water.field if water else _coast(reports), reach_km)
             group = group.with_reports(replace(reports, surroundings=replace(reports.surroundings, water=water)))
     return group

@@ -17,9 +17,21 @@ from daoi.model.correlations import Gaussian
 from daoi.model.families import with_units
 from daoi.model.given import GivenErrors
 from daoi.model.group import GroupErrors
-from daoi.model.parameters import OF_ENSEMBLE
-from daoi.model.points import AMOUNT, DEPARTURES, HOURS, KIND, LEVEL, TERRAIN, Points, weight_of
-from daoi.model.predictors import predictor_of
+from daoi.model.parameters import VERTICAL_SCALE
+from daoi.model.points import (
+    ALTITUDE,
+    AMOUNT,
+    DEPARTURES,
+    ELEVATION,
+    HOURS,
+    KIND,
+    LEVEL,
+    RELIEF,
+    TERRAIN,
+    Points,
+    weight_of,
+)
+from daoi.model.predictors import FADED
 from daoi.model.transforms import Transform
 from daoi.model.variable import VariableErrors
 from daoi.operators import phases, pseudo_rh
@@ -39,8 +51,12 @@ class Group:
     reports: Mapping[str, Reports]
     errors: GroupErrors
     is_complete: bool = False  # the errors have a number for all that the analysis needs
-    is_fitted: bool = False  # some of those numbers were fitted
+    doubt: float | None = None  # if some of those numbers were fitted: see `fitting.fit.Fitted`
     spare_traits: frozenset[str] = frozenset()  # that a coming fit may choose to use, so that points must have them
+
+    @property
+    def is_fitted(self) -> bool:
+        return self.doubt is not None
 
     def with_reports(self, reports: Reports) -> "Group":
         return replace(self, reports={**self.reports, reports.key: reports})
@@ -79,7 +95,7 @@ class Group:
         may_choose = PREDICTORS in self.spare_traits and model.is_free and not self.is_complete
         is_alone = key not in self.errors.roles.keys
         return [
-            *model.predictors,
+            *(name for variant in model.variants for name in variant.predictors),
             *(
                 predictors.available(bool(reports_transform(self, key)))
                 if predictors and may_choose and is_alone
@@ -115,23 +131,27 @@ class Group:
         for key, weight in weights.items():
             background = self.reports[key].surroundings.background
             share = phases.allowed(background, key, sites)
-            if self.errors.variables[key].in_pseudo_rh:
+            model = self.errors.variables[key]
+            if model.in_pseudo_rh:
                 share, traits[AMOUNT] = pseudo_rh.weight_and_amount(background, key, sites)
             traits[weight_of(key)] = np.broadcast_to(weight * share, len(sites))  # a constant takes no memory
             if predictors := self.reports[key].predictors:
-                transform = reports_transform(self, key)
-                if AMOUNT in self.traits_of(key):
-                    traits[AMOUNT] = predictors.amount(sites, transform)
-                columns = predictors.at(sites, self.predictors_of(key), transform)
-                traits |= {predictor_of(key, name): weight * values for name, values in columns.items()}
+                if AMOUNT in self.traits_of(key) and not model.in_pseudo_rh:
+                    traits[AMOUNT] = predictors.amount(sites, model.reports_transform)
+                for name in self.traits_of(key) & {RELIEF, ALTITUDE} if model.height_doubt else ():
+                    traits[name] = predictors.within_range(name, traits[name])
+                elevation = traits[ELEVATION] if ELEVATION in self.traits_of(key) else None
+                for name, values in predictors.traits(key, sites, model, self.predictors_of(key), elevation).items():
+                    traits[name] = traits.get(name, 0) + weight * values
+                if model.reach_km and (faded := predictors.faded(sites.xyz, model.reach_km)).any():
+                    traits[FADED] = faded
         traits[KIND] = np.broadcast_to(float(kind), len(sites))
         return Points(sites.xyz, traits if level is None else traits | {LEVEL: level})
 
 
 def reports_transform(group: Group, key: str) -> Transform | None:
     """The variable's transform, if its reports are transformed too."""
-    transform = group.errors.variables[key].transform
-    return transform if transform and transform.of_reports else None
+    return group.errors.variables[key].reports_transform
 
 
 def given_errors(reports: Reports, given: GivenErrors, operators: Mapping[str, Operator]) -> VariableErrors:
@@ -144,7 +164,7 @@ def given_errors(reports: Reports, given: GivenErrors, operators: Mapping[str, O
             f"--sigma-b {forecast.key}=…: {forecast.key} is computed from other fields, and has no σb of its own.\n"
             f"Give theirs, as in --sigma-b {reports.surroundings.forecast.key}=X, or leave it out to have it fitted."
         )
-    depths = (c.vertical_scale_m or math.inf for c in errors.background or [errors.new_component(Gaussian())])
+    depths = (c.value_of(VERTICAL_SCALE) or math.inf for c in errors.background or [errors.new_component(Gaussian())])
     if not reports.has_levels:
         hpa = forecast.level and forecast.level.pressure_hpa
         errors = errors.at_level(float(level_of_pressure(hpa or 1000)))
@@ -153,12 +173,8 @@ def given_errors(reports: Reports, given: GivenErrors, operators: Mapping[str, O
             f"{forecast.name}: a vertical scale of under {THINNEST_M} m is no scale for a model's levels.\n"
             'Give one such as "0.4lnp" or "2km".'
         )
-    if reports.has_levels and errors.predictors and not reports.operator:
-        raise UsageError(
-            f"{forecast.name} has levels, and predictors are for one level.\nPick one with --select level=…."
-        )
     return (
-        replace(errors, background=(), total_sigma_b=None, transform=None, predictors=())
+        replace(errors, background=(), total_sigma_b=None, transform=None, predictors=(), alternatives=())
         if reports.operator
         else errors
     )
@@ -195,16 +211,8 @@ def group_of(
     )
     if errors.ensemble_keys:  # of the variables' tables, the fullest stands for all
         components = [errors.variables[key].ensemble[0] for key in errors.ensemble_keys]
-        errors = errors.with_ensemble(min(components, key=lambda c: sum(p.is_unknown_in(c) for p in OF_ENSEMBLE)))
+        errors = errors.with_ensemble(min(components, key=lambda c: len(c.unknowns)))
     errors.check_correlations()
-    for key, model in variables.items():
-        if model.transform and model.transform.of_reports and (layered or len(members) > 1):
-            raise UsageError(
-                f"{key}: transform_reports is for a variable that is observed directly, by itself on one level.\n"
-                f"Leave it out, or pass --var {key} --obs-var {key}."
-            )
-    if transformed := [key for key in roles.keys if variables[key].transform]:
-        raise UsageError(f"{transformed[0]} has a transform, so it cannot be in balance.\nPass --balance none.")
     for key in (key for key in errors.state if models[key].transform):
         if (by_key[key].rows["value"][by_key[key].used] < 0).mean() > 0.5:
             raise DataError(

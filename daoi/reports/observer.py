@@ -7,12 +7,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from daoi.arrays import Floats, Mask
+from daoi.arrays import Floats, Mask, rms
 from daoi.background.upper_air import UpperAir
 from daoi.covariates.sites import sites_of
 from daoi.model.covariance import Covariance
+from daoi.model.expectations import typical_error
 from daoi.model.group import observed
 from daoi.model.points import HOURS, weight_of
+from daoi.model.predictors import variable_of
 from daoi.model.scalar import Scalar
 from daoi.operators.base import Operator, State
 from daoi.operators.indirect import Indirect, View
@@ -25,6 +27,9 @@ ByField = Mapping[str, Floats]  # for each field's control variable, an array of
 
 NEAR = 6.0  # dB, within which the tangent holds
 ABOVE_FLOOR = 5.0  # dB, below which the tangent is too steep to follow
+OF_REFERENCE = 0.5  # a radar or a forecast is off by about half of the mean amount
+OF_VALUE = 0.1  # for a quantity of which only its value is known
+WITHOUT_FORECAST = 2.0  # a field varies by about twice as much as a forecast of it errs
 
 
 class _Identity(Operator):
@@ -86,6 +91,18 @@ class Observer:
     @property
     def _amounts(self) -> Floats:
         return (self.rows["value"] - self.rows["bias"]).to_numpy()
+
+    @property
+    def typical(self) -> float:
+        """The size that the innovations were expected to have; NaN if nothing is known of it."""
+        if self.of_reports:
+            return OF_REFERENCE * self.of_reports.reference if self.of_reports.power else 1.0
+        if self.scale:
+            return np.nan
+        typical = typical_error(self.key, self.reports.forecast.units)
+        if np.isnan(typical) and not self.innovations.any():  # the reports give no size either
+            return OF_VALUE * rms(self._amounts) or 1.0
+        return typical * (1 if self.reports.forecast.field else WITHOUT_FORECAST)
 
     @property
     def stated_sigma_o(self) -> Floats:
@@ -184,9 +201,12 @@ class Observer:
         if self.view.width:  # each row sums its sites, and has the middle one as its centre
             terms = footprints.spelt_out
             by_row = Terms(terms.weight.reshape(rows, -1), terms.index.reshape(rows, -1), terms.points)
-            footprints = Footprints(footprints.centres[np.arange(rows) * width + width // 2], by_row)
+            at_sites = footprints.centres.traits
+            sums = {name: at_sites[name].reshape(rows, -1).sum(axis=1) for name in at_sites if variable_of(name)}
+            footprints = Footprints(footprints.centres[np.arange(rows) * width + width // 2].with_traits(sums), by_row)
         errors = self.group.errors
-        if (components := errors.variables[self.key].observation) or HOURS in self.group.spare_traits:
+        components = [c for variant in errors.variables[self.key].variants for c in variant.observation]
+        if components or HOURS in self.group.spare_traits:
             needed = Covariance(tuple(Scalar.of(c, self.key, errors.on_levels) for c in components)).traits
             traits = self.reports.surroundings.traits(sites_of(self.rows), needed)
             traits[weight_of(observed(self.key))] = np.ones(rows)

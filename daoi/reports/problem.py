@@ -9,6 +9,7 @@ import pandas as pd
 
 from daoi.arrays import Floats, Mask
 from daoi.model.points import Points
+from daoi.model.predictors import EXPECTED
 from daoi.observations.sources import TELLING, stations
 from daoi.operators.scales import Echoes
 from daoi.reports.group import Group
@@ -85,13 +86,13 @@ class Observations:
         linear = Linearised(
             self, np.concatenate([np.empty(0), *(misfit for misfit, _ in steps)]), [J for _, J in steps]
         )
-        return linear if increment is None else replace(linear, d=linear.d + linear.tangent(increment))
+        return linear if increment is None else replace(linear, misfit=linear.misfit + linear.tangent(increment))
 
 
 @dataclass(frozen=True)
 class Linearised:
     observations: Observations
-    d: Floats  # y − H(x) + H′(x − xb)
+    misfit: Floats  # y − H(x) + H′(x − xb)
     jacobians: list[ByField]  # one for each observer
 
     @cached_property
@@ -99,19 +100,23 @@ class Linearised:
         observers = self.observations.observers
         group = self.observations.group
         footprints = [observer.footprints(J) for observer, J in zip(observers, self.jacobians, strict=True)]
+        H = Footprints.joined(footprints or [Footprints(Points(np.empty((0, 3))))])
+        is_bound = [observer.is_bound for observer in observers]
+        is_censored = [observer.is_bound & bool(observer.of_reports) for observer in observers]
         return Sample(
-            Footprints.joined(footprints or [Footprints(Points(np.empty((0, 3))))]),
-            self.d,
+            H,
+            self.misfit - H.centres.trait(EXPECTED),
             np.concatenate([np.empty(0), *(observer.stated_sigma_o for observer in observers)]),
             self.observations.column("type"),
             epoch=np.concatenate([np.empty(0, int), *(o.reports.timing.epochs(o.rows) for o in observers)]),
-            is_bound=np.concatenate([np.empty(0, bool), *(observer.is_bound for observer in observers)]),
+            is_bound=np.concatenate([np.empty(0, bool), *is_bound]),
+            is_censored=np.concatenate([np.empty(0, bool), *is_censored]),
             station=stations(self.observations.places) if observers else np.empty(0, int),
             names=tuple(group.reports),
             principals=tuple(reports.surroundings.forecast.key for reports in group.reports.values()),
             predictors=group.predictors,
             biases=group.biases,
-            is_latent=any(observer.of_reports for observer in observers),
+            typical={observer.key: observer.typical for observer in observers},
             unchecked=tuple(key for key, reports in group.reports.items() if not reports.is_checked),
         )
 
@@ -121,9 +126,13 @@ class Linearised:
         sample = self.sample
         if not any(isinstance(observer.scale, Echoes) for observer in self.observations.observers):
             return sample
-        return replace(
-            sample, d=np.where(sample.is_bound, self.observations.clear_air_bounds, sample.d), is_latent=True
-        )
+        bounds = self.observations.clear_air_bounds
+        return replace(sample, d=np.where(np.isnan(bounds), sample.d, bounds), is_censored=sample.is_bound)
+
+    @property
+    def d(self) -> Floats:
+        """The innovations, less what was expected of them."""
+        return self.sample.d
 
     @cached_property
     def system(self) -> System:

@@ -31,7 +31,9 @@ class Reports:
     timing: Timing
     unknown_mean: bool  # there is no background, and the constant that stands in for one is to be estimated
     background_shift: float = 0.0  # what has been added to the background
-    predictors: Predictors | None = None  # None until the reports are compared, and for a variable that has levels
+    predictors: Predictors | None = (
+        None  # None until the reports are compared, and where none is a direct one that can be used
+    )
     anchors: Sequence[str] = ()  # the types that have no bias
 
     @property
@@ -62,11 +64,15 @@ class Reports:
 
     def with_network(self) -> "Reports":
         """With the frame of its predictors, which later checks do not move."""
-        if self.has_levels or self.operator:
+        rows = self.rows.iloc[selecting(self.rows["status"].isin([Status.USED, Status.DUPLICATE]).to_numpy())]
+        if self.operator or not len(rows):
             return self
-        which = selecting(self.rows["status"].isin([Status.USED, Status.DUPLICATE]).to_numpy())
-        network = Network(self.surroundings.stations[which], self.rows["background"].to_numpy()[which])
-        return replace(self, predictors=Predictors(self.surroundings, self.timing, network, self.unknown_mean))
+        sites = sites_of(rows)
+        network = Network(sites.xyz, has_background=self.forecast.field is not None)
+        xb = rows["background"].to_numpy()
+        return replace(
+            self, predictors=Predictors(self.surroundings, self.timing, sites, xb, network, self.unknown_mean)
+        )
 
     def with_columns(self, **columns: object) -> "Reports":
         return replace(self, rows=self.rows.assign(**columns))

@@ -1,19 +1,29 @@
 """The innovations of a group as plain arrays: all that the fit, the checks and the solvers see of a table."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from daoi.arrays import Floats, Indices, Mask
+from daoi.arrays import Floats, Indices, Mask, rms
 from daoi.model.group import GroupErrors
 from daoi.model.points import HOURS, KIND, LEVEL, Points
+from daoi.model.predictors import HEIGHT, predictor_of, variable_of
 from daoi.solvers.footprints import Footprints, variances
 from daoi.solvers.system import System
 
 SIGMA_O_FLOOR = 1e-3  # of σb: it keeps HBHᵀ + R positive definite in float64 when exact reports coincide
-_BY_ROW = ("H", "d", "stated_sigma_o", "types", "epoch", "is_bound", "station")
+PRIOR_REPORTS = 2  # that a typical error counts as, beside the real ones
+WIDE = 10**0.5  # the σ of what a predictor may add, over the spread of the innovations
+_BY_ROW = ("H", "d", "stated_sigma_o", "types", "epoch", "is_bound", "is_censored", "station")
+
+
+def steadied(d: Floats, typical: float) -> float:
+    """The RMS of d, with a few reports more that have the typical size, if that is known."""
+    if typical > 0:
+        return float(np.sqrt((d @ d + PRIOR_REPORTS * typical**2) / (len(d) + PRIOR_REPORTS)))
+    return (rms(d) if len(d) else 0) or 1.0
 
 
 @dataclass(frozen=True)
@@ -24,13 +34,14 @@ class Sample:
     types: np.ndarray
     epoch: Indices  # errors at different epochs are independent
     is_bound: Mask  # the report says only that the value is at or below this
+    is_censored: Mask  # and so only that its innovation, with its error, is at or below d
     station: Indices  # equal for reports that cannot vouch for one another
     names: tuple[str, ...]
     principals: tuple[str, ...]  # for each name, the variable of the state that it tells most about
     predictors: tuple[str, ...] = ()  # the unknown means; an error model may add others
     biases: tuple[str, ...] = ()  # the traits that mark the reports of each type that is not an anchor
     unchecked: tuple[str, ...] = ()  # names whose large innovations are no sign of a bad report, such as dbz
-    is_latent: bool = False  # the innovations are those of transformed reports
+    typical: Mapping[str, float] = field(default_factory=dict)  # the size expected of each name's innovations, if known
 
     def __len__(self) -> int:
         return len(self.d)
@@ -47,11 +58,6 @@ class Sample:
     @property
     def hours(self) -> Floats:
         return self.H.centres.trait(HOURS)
-
-    @property
-    def is_censored(self) -> Mask:
-        """Which rows say only that their innovation, with its error, is at or below d."""
-        return self.is_bound & self.is_latent
 
     @property
     def is_biased(self) -> Mask:
@@ -92,16 +98,39 @@ class Sample:
             least[rows] = np.maximum(least[rows], 1e-6 * least[rows].max(initial=0))
         return SIGMA_O_FLOOR**2 * least
 
-    def design(self, errors: GroupErrors) -> tuple[tuple[str, ...], Floats]:
-        """The predictors that these reports can tell apart, and F."""
-        names: tuple[str, ...] = self.predictors
-        F = np.column_stack([np.empty((len(self), 0)), *map(self.H.centres.trait, names)])
-        for name in (*errors.predictors, *self.biases):
+    def spread(self, name: str) -> float:
+        """The RMS of a variable's innovations, drawn toward its typical error."""
+        return steadied(self.d[self.of(name) & ~self.is_censored], self.typical.get(name, np.nan))
+
+    def design(self, errors: GroupErrors, all_with_priors: bool = False) -> tuple[tuple[str, ...], Floats, Floats]:
+        """The predictors that these reports can tell apart, F, and the σ of each weight's prior, which may be infinite.
+
+        Censored reports alone would put a weight at minus infinity, so beside them each has a prior.
+        """
+        names: tuple[str, ...] = ()
+        F = np.empty((len(self), 0))
+        sigmas = []
+        for name in (*self.predictors, *errors.predictors, *self.biases):
             column = self.H.centres.trait(name)
-            if np.linalg.norm(column - F @ np.linalg.lstsq(F, column)[0]) > 1e-6 * np.linalg.norm(column):
+            if not column.any():
+                continue
+            sigma = self._prior_of(name, column, errors, all_with_priors or bool(self.is_censored.any()))
+            if sigma < np.inf or rms(column - F @ np.linalg.lstsq(F, column)[0]) > 1e-6 * rms(column):
                 names += (name,)
                 F = np.column_stack([F, column])
-        return names, F
+                sigmas.append(sigma)
+        return names, F, np.array(sigmas)
+
+    def _prior_of(self, name: str, column: Floats, errors: GroupErrors, is_needed: bool) -> float:
+        rows = np.flatnonzero(column)
+        key = variable_of(name)
+        model = errors.variables[key] if key else None
+        if key and model and model.height_slope and model.height_doubt and name == predictor_of(key, HEIGHT):
+            return model.height_doubt
+        if model and model.predictor_sigma:
+            return model.predictor_sigma / rms(column[rows])
+        observed = self.names[int(self.H.centres.trait(KIND)[rows[0]])]
+        return WIDE * self.spread(observed) / rms(column[rows]) if is_needed else np.inf
 
     def with_points(self, changed: Callable[[Points], Points]) -> "Sample":
         return replace(self, H=self.H.with_points(changed))
@@ -109,4 +138,5 @@ class Sample:
     def system(self, errors: GroupErrors) -> System:
         H = self.H.with_points(errors.B.prepared)
         r = np.maximum(self.sigma_o(errors) ** 2, self.least_noise(variances(errors.B, H)))
-        return System(H, errors.B, r, errors.R_correlated, self.design(errors)[0])
+        names, _, sigmas = self.design(errors)
+        return System(H, errors.B, r, errors.R_correlated, names, tuple(sigmas))

@@ -53,7 +53,8 @@ class _Cavities:
         if self.earlier is None:
             return np.zeros(len(d))
         Ut = InverseFactor(self.earlier, system.regressions).transposed()
-        return self.F @ np.linalg.lstsq(Ut @ self.F, Ut @ d)[0]
+        F = Ut @ self.F
+        return self.F @ np.linalg.lstsq(F.T @ F + np.diag(system.prior_precisions), F.T @ (Ut @ d))[0]
 
     def of(self, system: System, values: Floats, noise: Floats) -> tuple[Floats, Floats]:
         """The mean and the variance of each, given the other reports' equivalents."""

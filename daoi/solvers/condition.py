@@ -2,7 +2,7 @@
 
 A linear problem is one turn of that loop. Each turn solves with d = y − H(xᵢ) + Hᵢ(xᵢ − xb). An increment is always
 B f + Fβ. Here f is a *forcing*: a weight at each point that the operators read. F and β are the predictors and their
-weights, as in `posterior`. As Fᵀf = 0, the background term of the cost is half of f times the increment, and needs no
+weights, as in `posterior`. As Fᵀf = Pβ, the background term of the cost is half of f times the increment, and needs no
 inverse of B.
 """
 

@@ -3,6 +3,7 @@
 That difference has the covariance Pa, whatever the solver (Journel and Huijbregts 1978, ch. 7).
 """
 
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,15 +13,16 @@ import numpy as np
 from daoi.arrays import Floats
 from daoi.model import waves
 from daoi.model.covariance import Covariance
+from daoi.model.predictors import FADED
 from daoi.solvers.footprints import Footprints, summing_matrix
-from daoi.solvers.posterior import Posterior
+from daoi.solvers.mixture import Mixture
 from daoi.solvers.system import System
 
 
 @dataclass(frozen=True)
 class Draws:
-    B: Covariance
-    posterior: Posterior | None  # None if there are no reports
+    B: Covariance  # of the likeliest model
+    mixture: Mixture | None  # None if there are no reports
     count: int
     seed: Sequence[int]
 
@@ -30,15 +32,28 @@ class Draws:
         return summing_matrix(row, weight, len(at)) @ fields if at.terms else fields
 
     def _innovations(self, system: System) -> Floats:
-        noise = np.random.default_rng([*self.seed, 1]).standard_normal((self.count, len(system))).T
         correlated = waves.draw(system.R_correlated, system.H.centres, self.count, [*self.seed, 2])
-        return self._truth(system.H) + np.sqrt(system.r)[:, None] * noise + correlated
+        return self._truth(system.H) + np.sqrt(system.r)[:, None] * self._noise(1, len(system)) + correlated
+
+    def _noise(self, stream: int, rows: int) -> Floats:
+        return np.random.default_rng([*self.seed, stream]).standard_normal((self.count, rows)).T
 
     @cached_property
-    def _analysis(self) -> Callable[[Footprints], Floats] | None:
-        return self.posterior.gain_on(self._innovations) if self.posterior else None
+    def _analysis(self) -> Callable[[Footprints], Floats]:
+        assert self.mixture
+        best = self.mixture.best
+        return best.gain_on(self._innovations, self._noise(3, len(best.beta)))
 
-    def at(self, targets: Footprints) -> Floats:
-        """Targets × members."""
+    def at(self, targets: Footprints, variance: Floats) -> Floats:
+        """Targets × members. They are drawn from the likeliest model, and widened to the mixture's `variance`."""
         truth = self._truth(targets.with_points(self.B.prepared))
-        return truth - self._analysis(targets) if self._analysis else truth
+        if not self.mixture:
+            return truth
+        unseen = self.mixture.unseen[0]
+        errors = truth - self._analysis(targets)
+        for name, size in unseen.errors(targets):
+            errors += size[:, None] * self._noise(zlib.crc32(name.encode()), 1)
+        if len(self.mixture) > 1 or FADED in targets.centres.traits:
+            own = self.mixture.best.at(targets).variance + unseen.variance(targets)
+            errors *= np.sqrt(variance / np.maximum(own, 1e-300))[:, None]
+        return errors

@@ -11,7 +11,6 @@ from daoi.arrays import Floats, Indices
 from daoi.linalg.cg import local_norm
 from daoi.linalg.chebyshev import Patch
 from daoi.linalg.tiles import bounding_ball, within
-from daoi.model.correlations import Gaussian
 from daoi.solvers.footprints import Footprints, variances
 from daoi.solvers.products.base import Product
 
@@ -53,7 +52,7 @@ class Increment:
 
     @staticmethod
     def _is_gaussian(part: _Part) -> bool:
-        return part.product.B.shapes[0].correlation == Gaussian()
+        return part.product.B.shapes[0].correlation.is_gaussian
 
     @property
     def wants_large_tiles(self) -> bool:

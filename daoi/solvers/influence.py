@@ -14,7 +14,7 @@ from daoi.linalg.cholesky import Cholesky
 from daoi.linalg.parallel import chunks, in_parallel
 from daoi.solvers.base import Update
 from daoi.solvers.footprints import BLOCK, Footprints, covariance
-from daoi.solvers.system import System, wide_prior
+from daoi.solvers.system import System
 from daoi.solvers.withheld import by_size, local_groups
 
 Result = TypeVar("Result")
@@ -88,7 +88,7 @@ class Influence:
         With the gain K from the target to that set, these are K times its withheld residuals, and K (Q_SS)⁻¹ Kᵀ.
         """
         system = self.system
-        B = system.B + wide_prior(system.predictors, 10 * system.predictor_sizes) if system.predictors else system.B
+        B = system.B + system.of_weights if system.predictors else system.B
         owed = Update(np.zeros(len(targets)), np.zeros(len(targets)))
 
         def task(core: Indices, wider: Indices, Q: Floats) -> None:

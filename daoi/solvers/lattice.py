@@ -19,7 +19,6 @@ from daoi.linalg.parallel import chunks, spread_for
 from daoi.linalg.sorting import found_in
 from daoi.linalg.tiles import bounding_ball
 from daoi.linalg.tridiagonal import BlockTridiagonal
-from daoi.model.correlations import Gaussian
 from daoi.model.term import Term
 from daoi.solvers import white_noise
 from daoi.solvers.base import Update, gather, over_tiles
@@ -86,7 +85,7 @@ def lattice_for(system: System) -> Lattice | None:
         return None
     (term,) = system.B.terms
     length_km = system.B.length_km
-    if not (term.is_isotropic and term.shapes[0].correlation == Gaussian()):
+    if not (term.is_isotropic and term.shapes[0].correlation.is_gaussian):
         return None
     if not SHORTEST_KM <= length_km <= white_noise.LONGEST_KM or system.noise_ratio < white_noise.LEAST_NOISE:
         return None

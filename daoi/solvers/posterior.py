@@ -1,9 +1,9 @@
 """What is known of the state once the observations are: its increment and its error, anywhere.
 
 The state is xb + Fβ + e. The errors e have the covariance B. The columns of F are predictors, such as a constant where
-there is no background, and nothing is known of their weights β beforehand. Then
+there is no background, and their weights β have a prior of precision P, which may be zero. Then
 
-    β = N⁻¹FᵀA⁻¹d, with the covariance N⁻¹, where N = FᵀA⁻¹F,
+    β = N⁻¹FᵀA⁻¹d, with the covariance N⁻¹, where N = FᵀA⁻¹F + P,
 
 and the increment at a target whose predictors are F′ is K d + (F′ − K F) β. That is universal kriging (Cressie 1993,
 §3.4). With no predictors F has no columns, and the same formulas give K d.
@@ -17,6 +17,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from daoi.arrays import Floats, Indices
+from daoi.model.predictors import EXPECTED
 from daoi.solvers.base import Solver, Update
 from daoi.solvers.blue import Blue, Forced
 from daoi.solvers.footprints import Footprints
@@ -56,7 +57,7 @@ class Posterior:
 
         w = self._global.w if system.predictors else np.zeros_like(self._columns)
         self._u = w[:, 1:] / self._sizes  # A⁻¹F
-        self._N = self._F.T @ self._u
+        self._N = self._F.T @ self._u + np.diag(system.prior_precisions)
         self._Fw = w[:, 0] @ self._F
         self.beta_covariance = np.linalg.inv(self._N)
         self.beta = self.beta_covariance @ self._Fw
@@ -79,11 +80,15 @@ class Posterior:
             else LOCAL_SOLVERS[method.solver](self._ordered, columns, method)
         )
 
-    def gain_on(self, made: Callable[[System], Floats]) -> Callable[[Footprints], Floats]:
-        """The increments that other innovations would give. `made` gives those, as columns, for a system's rows."""
+    def gain_on(self, made: Callable[[System], Floats], noise: Floats) -> Callable[[Footprints], Floats]:
+        """The increments that other innovations would give. `made` gives those, as columns, for a system's rows.
+
+        `noise` is standard normal, with a row for each predictor. It stands for the error of the weights' priors.
+        """
         D = made(self._ordered)
         solver = self._solver_for(np.column_stack([D, self._columns[:, 1:]]), self.method)
-        return partial(self._increments, solver, self.beta_covariance @ self._u.T @ D)
+        of_priors = np.sqrt(self.system.prior_precisions)[:, None] * noise
+        return partial(self._increments, solver, self.beta_covariance @ (self._u.T @ D + of_priors))
 
     def _increments(self, solver: Solver, beta: Floats, targets: Footprints) -> Floats:
         of_D, of_F = np.split(solver.update(targets, with_variance=False).increment, [beta.shape[1]], axis=1)
@@ -108,7 +113,7 @@ class Posterior:
         if self._forced and not with_variance:
             return Update(self._forced_increment(targets), np.full(len(targets), np.nan))
         update = self._solver.update(targets, with_variance)
-        increment = update.increment[:, 0]
+        increment = update.increment[:, 0] + targets.centres.traits.get(EXPECTED, 0)
         variance = update.variance
         if self.system.predictors:
             F = self.system.design(targets)
@@ -121,7 +126,7 @@ class Posterior:
 
     def _forced_increment(self, targets: Footprints) -> Floats:
         assert self._forced
-        return self._forced.at(targets) + self.system.design(targets) @ self.beta
+        return self._forced.at(targets) + self.system.design(targets) @ self.beta + targets.centres.trait(EXPECTED)
 
     def covariance(self, targets: Footprints) -> Floats:
         """Pa between the targets, for the global solver."""

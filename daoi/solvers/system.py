@@ -1,6 +1,5 @@
 """The matrix A = HBHᵀ + R, as a function that gives any block of it."""
 
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,6 +11,7 @@ from daoi.arrays import Floats, Indices
 from daoi.linalg import curve, vecchia
 from daoi.linalg.parallel import chunks, in_parallel, thread_count
 from daoi.linalg.sorting import lexical_order
+from daoi.model.amplitudes import Weight
 from daoi.model.compiled import Compiled
 from daoi.model.correlations import Gaussian
 from daoi.model.covariance import Covariance
@@ -24,11 +24,6 @@ UNPREDICTABLE_OVER_LEAST = 6
 _EVERYWHERE = Shape(Gaussian(), 1e9)  # a correlation of one, between any two places on Earth
 
 
-def wide_prior(predictors: Sequence[str], sigmas: Iterable[float]) -> Covariance:
-    """The covariance of Fβ, where F is these traits of a point and the weights β have these standard deviations."""
-    return Covariance(tuple(Scalar(_EVERYWHERE, sigma, trait) for trait, sigma in zip(predictors, sigmas, strict=True)))
-
-
 @dataclass(frozen=True)
 class System:
     H: Footprints
@@ -36,6 +31,7 @@ class System:
     r: Floats  # the uncorrelated part of R
     R_correlated: Covariance = field(default_factory=Covariance)  # between the footprints' centres
     predictors: tuple[str, ...] = ()  # traits of the centres, whose weights are estimated with the analysis
+    prior_sigmas: tuple[float, ...] = ()  # of those weights; one that is absent or infinite leaves its weight free
     is_rough: bool = False  # a linearisation so crude that the last digits of its solution mean nothing
 
     def __len__(self) -> int:
@@ -54,10 +50,23 @@ class System:
         squares = np.square(self.design(self.H))
         return np.sqrt(self.background_variance @ (squares > 0) / np.maximum(squares.sum(axis=0), 1e-300))
 
+    @property
+    def prior_precisions(self) -> Floats:
+        return np.array(self.prior_sigmas or [np.inf] * len(self.predictors)) ** -2.0
+
+    @property
+    def of_weights(self) -> Covariance:
+        """That of Fβ. A free weight counts as errors ten times the background's, which is nearly the same."""
+        precisions = self.prior_precisions
+        sigmas = [p**-0.5 if p else 10 * size for p, size in zip(precisions, self.predictor_sizes, strict=True)]
+        return Covariance(
+            tuple(Scalar(_EVERYWHERE, s, (Weight(t),)) for t, s in zip(self.predictors, sigmas, strict=True))
+        )
+
     def with_wide_prior(self) -> "System":
-        """With the predictors' weights as errors ten times the background's, which is nearly the same as unknown."""
-        prior = wide_prior(self.predictors, 10 * self.predictor_sizes) if self.predictors else Covariance()
-        return replace(self, R_correlated=self.R_correlated + prior, predictors=())
+        """With the predictors' weights among the errors."""
+        prior = self.of_weights if self.predictors else Covariance()
+        return replace(self, R_correlated=self.R_correlated + prior, predictors=(), prior_sigmas=())
 
     @cached_property
     def places(self) -> Floats:

@@ -80,7 +80,7 @@ def test_the_saved_file_gives_the_same_analysis(cli, case):
     with open("errors.toml") as file:
         saved = file.read()
     keys = ["alternative"] if case == "few reports" else ["time_range", "anisotropy", "sigma_map"]
-    assert all(key in saved for key in ("format = 3", '"height"', "drift.nc:drift", *keys))
+    assert all(key in saved for key in ("format = 4", '"height"', "drift.nc:drift", *keys))
     assert case == "few reports" or "stands for 2020-06-0" in first.err
     pd.testing.assert_frame_equal(cli(*run, "--errors", "errors.toml").table, first.table, rtol=1e-7)
 

@@ -32,7 +32,15 @@ def sample_of(count, seed=0, epochs=1):
     H = Footprints(points("t", *where))
     epoch = np.arange(count) % epochs
     return Sample(
-        H, d, np.full(count, np.nan), np.full(count, ""), epoch, np.zeros(count, bool), np.arange(count), ("t",), ("t",)
+        H,
+        d,
+        np.full(count, np.nan),
+        np.full(count, ""),
+        epoch,
+        *np.zeros((2, count), bool),
+        np.arange(count),
+        ("t",),
+        ("t",),
     ), where
 
 

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import daoi
+from daoi.model.axes import Vertical
 from tests.support import B, draw, scattered
 from tests.upper_air import atmosphere, column, rows
 
@@ -38,6 +39,6 @@ def test_a_soundings_fine_structure_and_a_bias_by_level_are_told_from_the_weathe
     model = fitted_on_levels(layered_soundings([200] * 15, bias=3, fine=1))
     weather, bias = model.background
     assert weather.length_scale_km == pytest.approx(200, rel=0.25)
-    assert weather.vertical_scale_m / 7500 == pytest.approx(0.25, rel=0.35)
+    assert weather.part(Vertical).scale_m / 7500 == pytest.approx(0.25, rel=0.35)
     assert bias.sigma > 1
     assert model.observation[0].sigma == pytest.approx(1, rel=0.25)

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import daoi
+from daoi.model.axes import Vertical
 from daoi.model.balance import Balance, Roles
 from daoi.model.component import Component
 from daoi.model.correlations import Gaussian
@@ -26,7 +27,7 @@ TRUTH = np.array([0.5, 0.3, 12, 5, 350, 3000, 1.6, 0.7, 350, 3000, 4, 1.5, 350, 
 def innovation_covariance(parameters, names, at):
     of = dict(zip(["gh", "t", "u"], parameters[2:].reshape(3, 4), strict=True))
     of["v"] = of["u"]
-    parts = {name: (Component(sigma, Gaussian(), *scales),) for name, (sigma, _, *scales) in of.items()}
+    parts = {name: (Component(sigma, Gaussian(), km, (Vertical(m),)),) for name, (sigma, _, km, m) in of.items()}
     model = covariance_of(parts, True, Roles("gh", "u", "v", "t", G), Balance(*parameters[:2], 0))
     return model.block(at, at) + np.diag([of[name][1] ** 2 for name in names])
 
@@ -65,7 +66,7 @@ def assert_recovers_the_twins_errors(errors, standard_errors):
     for model in (errors.variables[name] for name in ("gh", "t", "u")):
         (part,) = model.background
         assert not part.sigma_profile
-        fitted += [model.sigma_b, model.sigma_o, part.length_scale_km, part.vertical_scale_m]
+        fitted += [model.sigma_b, model.sigma_o, part.length_scale_km, part.part(Vertical).scale_m]
     assert (np.abs(fitted - TRUTH) < 3 * standard_errors).all()
 
 

@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import daoi
+from daoi.model.amplitudes import Growing
+from daoi.model.axes import Anisotropy, Time, Vertical
+from daoi.model.sigma_map import Mapped
 from tests.fitting import space_time
 from tests.fitting.twins import fitted, pooled_tables, summary
 from tests.support import DATA, NOWHERE, B, field, needs_data, scattered, twin_reports
@@ -28,7 +31,7 @@ def test_pooled_times_show_a_vertical_scale_and_each_types_error():
     )
     model = daoi.diagnose(pooled_tables(covariance, where, elevation=height, type=kind)).fit().variables["t2m"]
     (component,) = model.background
-    assert (*summary(model), component.vertical_scale_m, model.sigma_o_by_type["amateur"]) == pytest.approx(
+    assert (*summary(model), component.part(Vertical).scale_m, model.sigma_o_by_type["amateur"]) == pytest.approx(
         (1.5, 0.3, 150, 500, 1.2), rel=0.15
     )
 
@@ -56,13 +59,13 @@ def chosen(rows, background=None, **options):
 def test_nothing_is_invented_where_there_is_nothing(seed):
     model, _ = chosen(space_time.twin(seed, n=500), field())
     assert (model.predictors, model.alternatives, model.observation) == ((), (), ())
-    assert [(c.time_range_h, c.anisotropy, c.sigma_map) for c in model.background] == [(None, None, None)]
+    assert [c.without(Vertical, Growing).parts for c in model.background] == [()]
 
 
 @pytest.mark.parametrize("stations", [None, 60])
 def test_a_time_range_is_recovered_and_a_stations_reports_are_then_no_duplicates(stations):
     model, feedback = chosen(space_time.twin(1, n=1500, hours=12, stations=stations))
-    assert model.background[0].time_range_h == pytest.approx(12, rel=0.2)
+    assert model.background[0].part(Time).hours == pytest.approx(12, rel=0.2)
     assert (feedback["status"] == "used").mean() > 0.99
 
 
@@ -75,8 +78,8 @@ def test_reports_of_a_field_that_does_not_change_stay_duplicates(caplog):
 
 def test_anisotropy_is_recovered():
     (component,) = chosen(space_time.twin(2, ratio=3, bearing=60))[0].background
-    assert component.anisotropy == pytest.approx(3, rel=0.2)
-    assert component.bearing % 180 == pytest.approx(60, abs=6)
+    assert component.part(Anisotropy).ratio == pytest.approx(3, rel=0.2)
+    assert component.part(Anisotropy).bearing % 180 == pytest.approx(60, abs=6)
 
 
 def test_the_weights_of_height_and_of_a_background_that_is_too_lively_are_recovered(caplog):
@@ -95,4 +98,4 @@ def test_the_weights_of_height_and_of_a_background_that_is_too_lively_are_recove
 def test_what_is_given_means_what_it_always_meant(given):
     rows = space_time.twin(2, n=400, ratio=4, hours=6)
     model, _ = chosen(rows.assign(t2m=rows["t2m"] - 0.006 * rows["elevation"]), **given)
-    assert not (model.predictors or any(c.time_range_h or c.anisotropy or c.sigma_map for c in model.background))
+    assert not (model.predictors or any(c.part(Time) or c.part(Anisotropy) or c.part(Mapped) for c in model.background))

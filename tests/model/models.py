@@ -1,5 +1,4 @@
-from dataclasses import replace
-
+from daoi.model.axes import Vertical
 from daoi.model.balance import Balance, Roles
 from daoi.model.component import Component
 from daoi.model.correlations import correlation_named
@@ -13,10 +12,12 @@ ROLES = Roles("z", "u", "v", "t")
 
 
 def component(sigma, shape="gaussian", varies=False, length=400.0):
-    profiles = dict.fromkeys(("sigma_profile", "length_profile", "depth_profile"), RISING if varies else None)
-    return Component(sigma, correlation_named(shape), length, 0.4 * 7500, **profiles)
+    profile = RISING if varies else None
+    return Component(
+        sigma, correlation_named(shape), length, (Vertical(0.4 * 7500, profile=profile),), profile, profile
+    )
 
 
-def in_full_balance(shape, varies, **changes):
-    variables = {"z": (replace(component(100, shape, varies), **changes),), "u": (), "v": (), "t": ()}
+def in_full_balance(shape, varies):
+    variables = {"z": (component(100, shape, varies),), "u": (), "v": (), "t": ()}
     return covariance_of(variables, True, ROLES, Balance(1.0, 0.0, 0.0, ("u", "v", "t")))

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from daoi.model.axes import TimeFactor
 from daoi.model.balance import Balance, Roles
 from daoi.model.correlations import correlation_named
 from daoi.model.points import HOURS
@@ -64,11 +65,11 @@ def test_the_winds_own_covariances_are_daleys_longitudinal_and_transverse_ones(s
     at_surface=st.booleans(),
 )
 def test_random_joint_matrices_have_no_negative_eigenvalue(seed, shape, coupling, share, length, at_surface):
-    rng, varies = np.random.default_rng(seed), correlation_named(shape).is_mixture and seed % 2 == 0
+    rng, varies = np.random.default_rng(seed), bool(correlation_named(shape).order) and seed % 2 == 0
     sizes = dict(zip("zuvt", np.array([100, 3, 3, 1]) * rng.uniform(0.2, 3, 4), strict=True))
     variables = {
         name: (
-            replace(component(size, shape, varies, length), time_scale_h=3.0),
+            component(size, shape, varies, length).with_part(TimeFactor(3.0)),
             component(size / 2, length=length / 3),
         )
         for name, size in sizes.items()

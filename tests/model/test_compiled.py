@@ -4,6 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daoi.grids.sphere import to_xyz
+from daoi.model.amplitudes import Growing
+from daoi.model.axes import Land, TimeFactor, Vertical
 from daoi.model.compiled import MOST_SELECTED
 from daoi.model.component import Component
 from daoi.model.correlations import correlation_named
@@ -20,9 +22,12 @@ components = st.builds(
     sigma=st.floats(0.1, 3),
     correlation=st.sampled_from(["gaussian", "soar", "exponential", "matern:2.5"]).map(correlation_named),
     length_scale_km=st.floats(5, 500),
-    vertical_scale_m=st.none() | st.floats(100, 2000),
-    land_scale=st.none() | st.floats(0.3, 3),
-    amplitude=st.sampled_from([None, RELIEF]),
+    parts=st.lists(
+        st.floats(100, 2000).map(Vertical) | st.floats(0.3, 3).map(Land) | st.just(Growing(RELIEF)), unique_by=type
+    ).map(tuple),
+    sigma_profile=st.none(),
+    length_profile=st.none(),
+    belief=st.none(),
 )
 
 
@@ -65,4 +70,4 @@ def test_gains_solve_each_selection_and_pass_over_absent_sources(model, size):
 
 def test_other_correlations_are_left_to_numpy():
     assert Covariance.of((Component(1, correlation_named("gaspari-cohn"), 50),)).compiled is None
-    assert Covariance.of((Component(1, correlation_named("soar"), 50, time_scale_h=3),)).compiled is None
+    assert Covariance.of((Component(1, correlation_named("soar"), 50, (TimeFactor(3),)),)).compiled is None

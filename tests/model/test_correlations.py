@@ -7,6 +7,8 @@ from scipy.special import gamma
 
 from daoi import UsageError
 from daoi.grids.sphere import to_xyz
+from daoi.model.amplitudes import Growing
+from daoi.model.axes import Land, Vertical
 from daoi.model.component import Component
 from daoi.model.correlations import correlation_named
 from daoi.model.covariance import Covariance
@@ -49,7 +51,9 @@ def test_no_matrix_on_the_globe_has_a_negative_eigenvalue(name, seed, length):
     points = Points(
         xyz, {"elevation": rng.uniform(0, 3000, 40), "land": rng.random(40), "relief": rng.standard_normal(40)}
     )
-    B = Covariance.of((Component(2.0, correlation_named(name), length, 3000.0, 1.0, "relief"),))
+    B = Covariance.of(
+        (Component(2.0, correlation_named(name), length, (Vertical(3000.0), Land(1.0), Growing("relief"))),)
+    )
     matrix = B.block(points, points)
     assert np.linalg.eigvalsh(matrix).min() > -1e-9
     np.testing.assert_allclose(matrix.diagonal(), B.diagonal(points))
@@ -64,7 +68,7 @@ def test_float32_stays_within_its_stated_error(name):
 
 def test_height_and_distance_add_as_the_sides_of_a_triangle():
     points = Points(np.array([[0.0, 0, 0], [300, 0, 0]]), {"elevation": np.array([0.0, 2000])})
-    B = Covariance.of((Component(1.0, correlation_named("exponential"), 100.0, 500.0),))
+    B = Covariance.of((Component(1.0, correlation_named("exponential"), 100.0, (Vertical(500.0),)),))
     assert B.block(points, points)[0, 1] == pytest.approx(np.exp(-5))
 
 

@@ -9,7 +9,7 @@ from tests.model.files import TEXT
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format = 1", "format = 4", "Upgrade daoi"),
+        ("format = 1", "format = 5", "Upgrade daoi"),
         ("sigma_o =", "sigmao =", r"\[t2m\]: there is no key 'sigmao'"),
         ("0.8", "-0.8", "number 2: sigma = -0.8"),
         ('"300km"', "300", "number 1: length_scale = 300: give a number and its unit"),

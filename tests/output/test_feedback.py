@@ -1,6 +1,7 @@
 import numpy as np
 
 import daoi
+from daoi.model.axes import Vertical
 from daoi.model.balance import Balance, Roles
 from daoi.model.component import Component
 from daoi.model.correlations import Gaussian
@@ -18,7 +19,9 @@ def test_feedback_and_covariance_are_those_of_the_dense_formulas(cli):
     table = scattered_rows(30).assign(status=["passive"] * 5 + ["used"] * 25)
     options = ERRORS | {"coupling": 0.8}
     found = daoi.analyse(atmosphere(), table, at=table[["lat", "lon", "pressure"]], covariance=True, **options)
-    parts = {name: (Component(size, Gaussian(), 400.0, 3000.0),) for name, size in ERRORS["sigma_b"].items()}
+    parts = {
+        name: (Component(size, Gaussian(), 400.0, (Vertical(3000.0),)),) for name, size in ERRORS["sigma_b"].items()
+    }
     model = covariance_of(parts, True, Roles("gh", "u", "v", "t", G), Balance(0.8, 0.1, 0))
     at = points(table["variable"].to_numpy(str), table["lat"], table["lon"], np.log(1000 / table["pressure"]))
     HBH, r, d = (

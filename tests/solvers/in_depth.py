@@ -1,7 +1,6 @@
-from dataclasses import replace
-
 import numpy as np
 
+from daoi.model.axes import Vertical
 from daoi.model.balance import Balance, Roles
 from daoi.model.component import Component
 from daoi.model.correlations import correlation_named
@@ -10,14 +9,13 @@ from daoi.solvers.footprints import Footprints
 from daoi.solvers.system import System
 from tests.upper_air import covariance_of, points
 
+DEEP = (Vertical(2600.0),)
 SIZES = {"z": 100.0, "t": 1.3, "u": 2.8, "v": 2.8}
 
 
-def problem(n=900, shape="gaussian", lat=(38, 52), lon=(0, 20), noise=0.6, terrain=0.0, **changes):
+def problem(n=900, shape="gaussian", lat=(38, 52), lon=(0, 20), noise=0.6, terrain=0.0, parts=DEEP, **profiles):
     rng = np.random.default_rng(0)
-    variables = {
-        k: (replace(Component(s, correlation_named(shape), 300.0, 2600.0), **changes),) for k, s in SIZES.items()
-    }
+    variables = {k: (Component(s, correlation_named(shape), 300.0, parts, **profiles),) for k, s in SIZES.items()}
     B = covariance_of(variables, True, Roles("z", "u", "v", "t"), Balance().with_defaults())
     site = np.where(np.arange(n) % 2, np.arange(n), np.arange(n) % 30)  # half in soundings, half scattered
     where = rng.uniform(*lat, n)[site], rng.uniform(*lon, n)[site], rng.uniform(0, 1.6, n)

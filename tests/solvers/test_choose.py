@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from daoi.model import compiled
+from daoi.model.axes import Vertical
 from daoi.model.component import Component
 from daoi.model.correlations import correlation_named
 from daoi.model.covariance import Covariance
@@ -57,7 +58,7 @@ def assert_gives_the_dense_formula(shape, on_levels):
     b = dense(stations, targets, shape)
     gain = np.linalg.solve(A, b)
 
-    component = Component(SIGMA_B, correlation_named(shape), LENGTH_KM, DEPTH * SCALE_HEIGHT_M if on_levels else None)
+    component = Component(SIGMA_B, correlation_named(shape), LENGTH_KM, (Vertical(DEPTH * SCALE_HEIGHT_M),) * on_levels)
     model = Covariance((Scalar.of(component, "t", on_levels),))
     system = System(Footprints(model.prepared(points("t", *stations))), model, np.full(REPORTS, SIGMA_O**2))
     posterior = Posterior(system, d, Method())

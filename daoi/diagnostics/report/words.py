@@ -11,6 +11,8 @@ from daoi.background.layers import Layer, Slice
 from daoi.diagnostics.records import has_no_forecast
 from daoi.diagnostics.tables import shown
 from daoi.faults import DataError
+from daoi.model.amplitudes import Growing
+from daoi.model.axes import Vertical
 from daoi.model.description import describe
 from daoi.model.error_model import ErrorModel
 from daoi.model.points import AMOUNT, TERRAIN
@@ -47,9 +49,9 @@ def _of_model(model: VariableErrors) -> Iterator[str]:
     if flat:
         scales = " and ".join(f"{shown(c.length_scale_km)} km" for c in flat)
         yield f"The background's errors are alike over about {scales}."
-    if any(c.vertical_scale_m for c in flat):
+    if any(c.part(Vertical) for c in flat):
         yield "A report counts for less at other heights."
-    amplitudes = {c.amplitude for c in model.background}
+    amplitudes = {part.trait for c in model.background if (part := c.part(Growing))}
     if amplitudes & set(TERRAIN):
         yield "The errors are larger in high or rough terrain."
     if AMOUNT in amplitudes:

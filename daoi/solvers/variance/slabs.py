@@ -11,7 +11,6 @@ import numpy as np
 from daoi.arrays import Floats, Indices
 from daoi.linalg.chebyshev import Patch
 from daoi.linalg.pivoted import Basis, basis
-from daoi.model.correlations import Gaussian
 from daoi.model.covariance import Covariance
 from daoi.model.points import DEPARTURES, KIND, Points
 from daoi.model.shape import ETA, UP
@@ -60,7 +59,7 @@ class OnMesh(Slab):
     def removed(self, near: Neighbourhood, G: Floats | None) -> Floats:
         if self.patch.saves_work:
             # But for a Gaussian, the variance has a kink at each precise report, which the mesh's check understates.
-            has_kinks = any(shape.correlation != Gaussian() for shape in near.system.B.shapes)
+            has_kinks = not all(shape.correlation.is_gaussian for shape in near.system.B.shapes)
             allowed = MESH_ERROR * (np.clip(2 * near.system.noise_ratio, 0.1, 1) if has_kinks else 1)
             series = self.patch.series(near.removed(self._at(self.patch.nodes))[:, None], allowed * self.prior[0])
             if series is not None:

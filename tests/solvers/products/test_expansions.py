@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from daoi.grids.sphere import to_xyz
+from daoi.model.axes import Anisotropy, Land, Vertical
 from daoi.model.component import Component
 from daoi.model.correlations import Exponential, Gaussian, Soar
 from daoi.model.covariance import Covariance
@@ -22,12 +23,12 @@ def hills(rng, count, box):
 @pytest.mark.parametrize(
     ("component", "box"),
     [
-        (Component(1, Exponential(), 200, 1500), REGION),
-        (Component(1, Exponential(), 150, 3000), POLE),
-        (Component(1, Exponential(), 3000, 9000), GLOBE),
-        (Component(1, Soar(), 100, 2000, land_scale=1.0), REGION),
-        (Component(1, Gaussian(), 150, 2000), REGION),
-        (Component(1, Exponential(), 200, anisotropy=2, bearing=30, centre=(46, 8)), REGION),
+        (Component(1, Exponential(), 200, (Vertical(1500),)), REGION),
+        (Component(1, Exponential(), 150, (Vertical(3000),)), POLE),
+        (Component(1, Exponential(), 3000, (Vertical(9000),)), GLOBE),
+        (Component(1, Soar(), 100, (Vertical(2000), Land(1.0))), REGION),
+        (Component(1, Gaussian(), 150, (Vertical(2000),)), REGION),
+        (Component(1, Exponential(), 200, (Anisotropy(2, 30, (46, 8)),)), REGION),
     ],
 )
 def test_every_correlation_is_as_near_as_asked(component, box, monkeypatch):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from daoi.linalg.parallel import threads
+from daoi.model.axes import TimeFactor, Vertical
 from daoi.model.profiles import Profile
 from daoi.solvers import inverse
 from daoi.solvers.method import Method
@@ -26,7 +27,7 @@ def iterative(monkeypatch):
         ({}, True),
         ({"lat": (78, 90), "lon": (-180, 180)}, True),
         ({"lat": (-8, 8), "lon": (170, 190)}, True),
-        ({"terrain": 0.1, "sigma_profile": RISING, "depth_profile": RISING, "time_scale_h": 3.0}, True),
+        ({"terrain": 0.1, "sigma_profile": RISING, "parts": (Vertical(2600, profile=RISING), TimeFactor(3))}, True),
         ({"shape": "soar", "n": 500}, False),
         ({"length_profile": RISING, "n": 250}, False),
         ({"noise": 0.05, "n": 500}, False),
