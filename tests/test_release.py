@@ -35,7 +35,8 @@ def test_stored_errors_give_the_stored_analysis_and_feedback(cli, stored, run):
         np.testing.assert_allclose(analysis[name], values, rtol=1e-6, atol=1e-6 * float(abs(values).max()))
     table = pd.read_csv(f"{run}/feedback.csv")  # later columns come after all of its own
     pd.testing.assert_frame_equal(pd.read_csv("feedback.csv").iloc[:, : table.shape[1]], table, atol=1e-6)
-    assert tomllib.loads(Path("errors.toml").read_text()) == tomllib.loads(Path(run, "errors.toml").read_text())
+    saved, stored = (tomllib.loads(Path(folder, "errors.toml").read_text()) for folder in (".", run))
+    assert saved == stored | {"format": 4}
 
 
 def test_the_stored_parquet_table_gives_the_stored_biases(cli, stored):

@@ -41,6 +41,11 @@ class Seen(NamedTuple):
     def excess(self, values: Floats) -> Floats:
         return np.nan_to_num(values - values.clip(self.low, self.high))
 
+    def unlike(self, values: Floats) -> Floats:
+        """The excess, less so where it is a small part of the range: a step beyond it is much like one within."""
+        excess = np.abs(self.excess(values))
+        return excess**2 / (excess + ONWARD * (self.high - self.low) + 1e-100)
+
     def held(self, values: Floats) -> Floats:
         """The values themselves within the range. Beyond it they flatten, with no corner."""
         excess = self.excess(values)
@@ -107,6 +112,20 @@ class Network:
             end_km = reach.full_km + 4 * reach.fade_km
             gaps[is_open] = self._tree.query(xyz[is_open], distance_upper_bound=end_km, workers=thread_count())[0]
         return np.maximum(gaps - reach.full_km, 0)
+
+    @property
+    def has_remote(self) -> bool:
+        return len(self.core) < len(self.xyz)
+
+    def remoteness(self, xyz: Floats) -> Floats:
+        """One round the remote reports, and zero both within the rest and far from all."""
+        remoteness = np.zeros(len(xyz))
+        if self.has_remote:
+            reach = self.relations
+            remoteness = reach.share(Network(self.xyz[~core_of(self.xyz)], False).gap_km(xyz, reach))
+            near = remoteness > 0
+            remoteness[near] *= 1 - reach.share(Network(self.core, False).gap_km(xyz[near], reach))
+        return remoteness
 
     @cached_property
     def axes(self) -> Floats | None:

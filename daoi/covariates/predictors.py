@@ -29,6 +29,7 @@ from daoi.model.predictors import (
     EXPECTED,
     HEIGHT,
     MEAN,
+    REMOTE,
     TREND,
     TRENDS,
     WETNESS,
@@ -104,6 +105,8 @@ class Predictors:
         columns = {name: self._field(name, sites) for name in names if name not in BUILT_IN}
         if HEIGHT in names:
             columns[HEIGHT] = self._heights_km(sites, elevation)
+        if REMOTE in names:
+            columns[REMOTE] = self.network.remoteness(sites.xyz)
         if not self._has_background:
             return columns
         if MEAN in names:
@@ -152,7 +155,7 @@ class Predictors:
         doubt = np.zeros(len(sites))
         traits = {}
         if model.height_doubt:
-            doubt = model.height_doubt * self._seen_rises.excess(self.surroundings.rise_m(sites)) / 1000
+            doubt = model.height_doubt * self._seen_rises.unlike(self.surroundings.rise_m(sites)) / 1000
         if model.height_slope and elevation is not None:
             traits[EXPECTED] = model.height_slope * self._heights_km(sites, elevation)
         if names:

@@ -8,34 +8,51 @@ import numpy as np
 from daoi import vocabulary
 from daoi.covariates.network import FORECAST_KM
 from daoi.model.expectations import change_with_height
-from daoi.model.predictors import HEIGHT
+from daoi.model.predictors import HEIGHT, REMOTE
+from daoi.model.variable import VariableErrors
 from daoi.reports.group import Group
+from daoi.reports.observer import Observer
 from daoi.reports.problem import Observations
 from daoi.reports.sample import WIDE, steadied
 
 PER_KM = 1.0  # spreads of the innovations, by which a quantity with no standard change may differ for each km
 
 
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")
+
+
+def _with_heights(model: VariableErrors, observer: Observer, spread: float) -> VariableErrors:
+    """With no background, a temperature starts from the standard change with height."""
+    reports = observer.reports
+    if not reports.surroundings.is_on_ground or vocabulary.quantity(reports.key) in vocabulary.AT_SEA_LEVEL:
+        return model
+    slope, doubt = change_with_height(reports.key, reports.forecast.units)
+    if model.transform or math.isnan(slope):
+        return replace(model, height_doubt=model.height_doubt or _rounded(PER_KM * spread))
+    model = replace(model, height_doubt=model.height_doubt or doubt)
+    if reports.unknown_mean and np.isfinite(observer.rows["elevation"]).any():
+        return replace(model, height_slope=slope if model.height_slope is None else model.height_slope).with_predictors(
+            [HEIGHT]
+        )
+    return model
+
+
+def _expecting(model: VariableErrors, observer: Observer) -> VariableErrors:
+    reports = observer.reports
+    if not (model.is_free and reports.predictors) or reports.has_levels:
+        return model
+    network = reports.predictors.network
+    spread = steadied(observer.innovations[~observer.is_bound], observer.typical)
+    model = replace(model, predictor_sigma=model.predictor_sigma or _rounded(WIDE * spread))
+    if network.has_background:
+        model = replace(model, reach_km=model.reach_km or _rounded(max(FORECAST_KM, 2 * network.spacing_km)))
+    elif reports.unknown_mean and network.has_remote:
+        model = model.with_predictors([REMOTE])
+    return _with_heights(model, observer, spread)
+
+
 def with_expectations(group: Group) -> Group:
     """With how much a predictor may add, how far the increment holds, and what is known of the change with height."""
-    errors = group.errors
-    for observer in Observations(group).observers:
-        key = observer.key
-        reports = observer.reports
-        model = errors.variables[key]
-        if reports.operator or reports.has_levels or not model.is_free:
-            continue
-        spread = steadied(observer.innovations[~observer.is_bound], observer.typical)
-        changes: dict[str, object] = {"predictor_sigma": float(f"{WIDE * spread:.3g}")}
-        if reports.predictors and reports.forecast.field:
-            changes["reach_km"] = float(f"{max(FORECAST_KM, 2 * reports.predictors.network.spacing_km):.3g}")
-        if reports.surroundings.is_on_ground and vocabulary.quantity(key) not in vocabulary.AT_SEA_LEVEL:
-            slope, doubt = change_with_height(key, reports.forecast.units)
-            is_standard = not (model.transform or math.isnan(slope))
-            changes["height_doubt"] = doubt if is_standard else float(f"{PER_KM * spread:.3g}")
-            if is_standard and reports.unknown_mean and np.isfinite(observer.rows["elevation"]).any():
-                changes |= {"height_slope": slope, "predictors": model.with_predictors([HEIGHT]).predictors}
-        errors = errors.changed(
-            key, **{name: x for name, x in changes.items() if name == "predictors" or getattr(model, name) is None}
-        )
-    return replace(group, errors=errors)
+    models = {o.key: _expecting(group.errors.variables[o.key], o) for o in Observations(group).observers}
+    return replace(group, errors=replace(group.errors, variables={**group.errors.variables, **models}))

@@ -8,7 +8,8 @@ TREND = "trend"
 BACKGROUND = "background"
 WETNESS = "wetness"  # rises from zero to one as the background turns from dry to wet
 AROUND = {"nearby": 1.5, "farther": 4.0}  # the background so many of its grid steps away, less its value here
-BUILT_IN = (MEAN, HEIGHT, TREND, BACKGROUND, WETNESS, *AROUND)
+REMOTE = "remote"  # one round the few reports that lie far from the rest, where the mean may be another
+BUILT_IN = (MEAN, HEIGHT, TREND, REMOTE, BACKGROUND, WETNESS, *AROUND)
 SIDES = ("north", "east", "south", "west")
 TRENDS = ("first trend", "second trend")
 

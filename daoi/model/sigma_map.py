@@ -54,6 +54,17 @@ class SigmaMap:
         return (sums[:, 0] / (sums[:, 1] + FAR_WEIGHT)).reshape(points.xyz.shape[:-1])
 
 
+def read_map(value: Any) -> SigmaMap:
+    table = as_table(value, ("radius", "knots"))
+    knots = places(table.get("knots"), 3)
+    if knots is None or len(knots) > MOST_KNOTS or not ((knots[:, 2] >= 1e-3) & (knots[:, 2] <= 1e3)).all():
+        raise UsageError(
+            f"the knots of sigma_map are not valid.\nList up to {MOST_KNOTS:,} as [LAT, LON, FACTOR], with each factor "
+            "from 0.001 to 1000."
+        )
+    return SigmaMap(knots, quantities.length(str(table.get("radius", "")), "sigma_map.radius ="))
+
+
 CONTRAST = Parameter(
     "contrast", "contrast", partial(quantities.number, low=1e-3, high=10), lambda _: Range(0.02, 1, 3, 2.0)
 )
@@ -74,15 +85,7 @@ class Mapped(Amplitude):
             return None
         if "sigma_map" not in of_variable:
             raise UsageError("contrast is the power of a map's factor, and there is none.\nAdd a sigma_map.")
-        given = as_table(of_variable["sigma_map"], ("radius", "knots"))
-        knots = places(given.get("knots"), 3)
-        if knots is None or len(knots) > MOST_KNOTS or not ((knots[:, 2] >= 1e-3) & (knots[:, 2] <= 1e3)).all():
-            raise UsageError(
-                f"the knots of sigma_map are not valid.\nList up to {MOST_KNOTS:,} as [LAT, LON, FACTOR], with each "
-                "factor from 0.001 to 1000."
-            )
-        radius_km = quantities.length(str(given.get("radius", "")), "sigma_map.radius =")
-        return cls(SigmaMap(knots, radius_km), **read_parameters(table, cls.parameters))
+        return cls(read_map(of_variable["sigma_map"]), **read_parameters(table, cls.parameters))
 
     def of_variable(self) -> Mapping[str, Any]:
         return {"sigma_map": {"radius": f"{self.map.radius_km:.10g}km", "knots": self.map.knots.tolist()}}

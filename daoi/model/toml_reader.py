@@ -21,6 +21,7 @@ from daoi.model.ensemble import OF_ENSEMBLE
 from daoi.model.parameters import BALANCE_KINDS, LENGTH_SCALE, OF_BALANCE, OF_VARIABLE, SIGMA, SIGMA_O, UNKNOWN, WEIGHT
 from daoi.model.predictors import BUILT_IN
 from daoi.model.sigma_field import SigmaField
+from daoi.model.sigma_map import read_map
 from daoi.model.toml_values import Table, as_table, read_parameters
 from daoi.model.toml_writer import FORMAT
 from daoi.model.transforms import Transform, transform_named
@@ -175,6 +176,8 @@ class Reader:
             predictors=self._predictors(table.get("predictors", [])),
             **read_parameters(table, [SIGMA_O]),
         )
+        if "sigma_map" in table:  # a bad one is refused, though no component may use it
+            read_map(table["sigma_map"])
         background = self._components(name, "background", table)
         if background and all(component.is_terrain for component in background):
             raise UsageError("every component has an amplitude, so σb is zero on flat ground.\nAdd one without.")
@@ -194,13 +197,13 @@ class Reader:
         return tuple(others)
 
     def _alternative(self, name: str, table: Table, model: VariableErrors) -> Alternative:
+        weight = quantities.positive(table.get("weight", ""), "weight =")
         errors = self._own(f"{name}.alternative", as_table(table, _ALTERNATIVE_KEYS))
         self.heading = f"[[{name}.alternative]]"
         components = errors.background + errors.observation
         lacks_sigma_o = math.isnan(errors.sigma_o) and not math.isnan(model.sigma_o)
         if lacks_sigma_o or not errors.background or any(c.unknowns for c in components):
             raise UsageError("an alternative is never fitted.\nGive it a sigma_o, and components with every number.")
-        weight = quantities.positive(table.get("weight", ""), "weight =")
         return Alternative(weight, errors, _true_or_false(table, "variance_only"))
 
     def _predictors(self, listed: Any) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from daoi.faults import UsageError
 
 _NODES, _WEIGHTS = hermegauss(16)
 _ABOVE_BOUND = leggauss(24)
+DRIEST = -1.3  # standard deviations: where no gauge tells, a dry forecast is taken to be wrong one time in ten
 REACH = 5.5  # standard deviations, over which a distribution is summed
 
 
@@ -66,31 +67,35 @@ class Transform:
         c = self.control(x) + increment
         return self._relative(c) ** (1 / self.power - 1) if self.power else self._inverse(c)
 
-    def when_dry(self, x: Floats, of_control: Floats) -> Floats:
-        """The increment where no gauge calibrates x. Dry lies one σ below the bound, so that rain is unlikely there."""
-        return -np.sqrt(of_control) * (x <= self.floor)
-
-    def moments(
-        self, x: Floats, increment: Floats, of_control: Floats, support: Floats | float = 1.0
-    ) -> tuple[Floats, Floats]:
-        """The analysis and the variance of x, where its control is Gaussian about the increment.
-
-        Doubt alone would raise a mean. So as the reports' `support` falls to zero, less of the variance counts in it,
-        and it gives way to x itself. The variance is about the analysis.
-        """
+    def moments(self, x: Floats, increment: Floats, of_control: Floats) -> tuple[Floats, Floats]:
+        """The analysis and the variance of x, where its control is Gaussian about the increment."""
         c = self.control(x) + increment
         sigma = np.sqrt(of_control)
         median = self.moved(x, increment)
-        moments = self._censored_moments if self.of_reports else self._plain_moments
-        shift, variance = moments(c, sigma)
-        if not self.is_mean:
-            return median, variance
-        analysis = mean = np.maximum(median + shift, 0)
-        if np.any(support < 1):
-            analysis = support * np.maximum(median + moments(c, sigma * support**2)[0], 0) + (1 - support) * x.clip(
-                min=0
-            )
-        return analysis, variance + np.square(mean - analysis)
+        shift, variance = (self._censored_moments if self.of_reports else self._plain_moments)(c, sigma)
+        return np.maximum(median + shift, 0) if self.is_mean else median, variance
+
+    def drawn_back(self, x: Floats, increment: Floats, of_control: Floats, support: Floats) -> tuple[Floats, Floats]:
+        """The mean where the reports give it only this much support, and the increment that has that mean.
+
+        Doubt alone would raise a mean. So as the support falls to zero, less of the variance counts in it, and it gives
+        way to x itself. A dry x keeps a chance of rain all the same.
+        """
+        whole, trusted = (self.moments(x, increment, of_control * share)[0] for share in (1, support**4))
+        mean = support * trusted + (1 - support) * np.maximum(x, 0)
+        sigma = np.sqrt(np.maximum(of_control, 1e-300))
+        return mean, increment + self._centre(mean, sigma) - self._centre(whole, sigma)
+
+    def _centre(self, mean: Floats, sigma: Floats) -> Floats:
+        """The c whose distribution has this mean, but for a constant. In units of σ, one table serves every power's."""
+        if not self.power:
+            return np.log(np.maximum(mean, self.floor))
+        unit = Transform(self.power, floor=0.0, of_reports=True)
+        z = DRIEST - 1 + np.geomspace(1, 1e8, 4000)
+        means = unit._inverse(z) + unit._censored_moments(z, np.ones(len(z)))[0]
+        return sigma * np.interp(
+            (np.maximum(mean, 0) / self.reference) ** self.power * self.reference / sigma, means**self.power, z
+        )
 
     def _plain_moments(self, c: Floats, sigma: Floats) -> tuple[Floats, Floats]:
         """The mean less the median, and the variance, by Gauss–Hermite quadrature."""

@@ -55,9 +55,11 @@ class Estimates:
             contributions(analysed, self.wanted, with_variance or bool(asked) or analysed.needs_variance)
             for analysed in groups
         ]
-        self.support = {key: self._support(key) for key in keys}
         summed = {key: self._summed(key, [part.pop(key) for part in by_group if key in part]) for key in keys}
-        self.of = {key: self._estimate(key, summed[key]) for key in keys}
+        self.of = {}
+        for key in keys:
+            summed[key], mean = self._distribution(key, summed[key])
+            self.of[key] = self._estimate(key, summed[key], mean)
         for key in keys:
             limits = self._bounds(key)
             stacks = self._stacks(key, summed[key], limits, asked) if asked else {}
@@ -71,13 +73,25 @@ class Estimates:
         hours = np.broadcast_to(timing.hours_after(self.times), len(wanted.columns))
         return replace(wanted, columns=replace(wanted.columns, hours=hours))
 
-    def _support(self, key: str) -> Floats | float:
-        """How far the reports speak for the amounts that are wanted, under a transform of them."""
+    def _distribution(self, key: str, control: Contribution) -> tuple[Contribution, Floats | None]:
+        """Under a transform, its mean is drawn back to the background where the reports say little. NaN elsewhere."""
         transform = reports_transform(self.analysed[key].group, key)
         predictors = self.reports[key].predictors
         if not (transform and transform.is_mean):
-            return 1.0
-        return predictors.support(self.wanted[key].columns.xyz, self.wanted[key].xb, transform) if predictors else 0.0
+            return control, None
+        wanted = self.wanted[key]
+        support = predictors.support(wanted.columns.xyz, wanted.xb, transform) if predictors else 0.0
+        support = np.broadcast_to(support, wanted.xb.shape)
+        far = support < 1
+        mean = np.full(far.shape, np.nan)
+        increment = control.increment.copy()
+        start = (wanted.xb + self._shift(key))[far]
+        mean[far], increment[far] = transform.drawn_back(start, increment[far], control.variance[far], support[far])
+        reports = self.reports[key]
+        if not (reports.rows["value"][reports.used] > transform.floor).any():  # no gauge shows what a mean rests on
+            median = transform.moved(wanted.xb + self._shift(key), control.increment)
+            mean = support * median + (1 - support) * np.maximum(wanted.xb + self._shift(key), 0)
+        return replace(control, increment=increment), mean
 
     def _summed(self, key: str, parts: list[Contribution]) -> Contribution:
         """Groups are independent, so where a grid's wind has parts in two, their increments and variances add."""
@@ -86,14 +100,9 @@ class Estimates:
             return Contribution(np.zeros(shape), np.full(shape, np.nan), None, np.zeros((0, *shape)))
         first, *others = parts
         nugget = self.analysed[key].nugget(key)
-        increment = sum((part.increment for part in others), first.increment)
-        variance = sum((part.variance for part in others), first.variance + nugget if nugget else first.variance)
-        if (transform := reports_transform(self.analysed[key].group, key)) and np.any(self.support[key] < 1):
-            start = self.wanted[key].xb + self._shift(key)
-            increment = increment + (1 - self.support[key]) * transform.when_dry(start, variance)
         return Contribution(
-            increment,
-            variance,
+            sum((part.increment for part in others), first.increment),
+            sum((part.variance for part in others), first.variance + nugget if nugget else first.variance),
             next((part.elevation for part in parts if part.elevation is not None), None),
             sum(
                 (part.departures for part in others if len(part.departures) == len(first.departures)), first.departures
@@ -125,7 +134,7 @@ class Estimates:
             stacks["member"] = distribution.members(departures)
         return stacks
 
-    def _estimate(self, key: str, control: Contribution) -> Estimate:
+    def _estimate(self, key: str, control: Contribution, mean: Floats | None) -> Estimate:
         """A shift of a real background is part of the increment, so that the analysis is the file's field plus that."""
         xb = self.wanted[key].xb
         increment = control.increment
@@ -134,7 +143,8 @@ class Estimates:
         if transform := self.analysed[key].group.errors.variables[key].transform:
             start = xb + shift
             self.slopes[key] = transform.slope(start, increment).ravel()
-            analysis, variance = transform.moments(start, increment, variance, self.support[key])
+            analysis, variance = transform.moments(start, increment, variance)
+            analysis = analysis if mean is None else np.where(np.isnan(mean), analysis, mean)
             increment = analysis - start
         if self.reports[key].unknown_mean:
             xb = xb + shift + self.analysed[key].mean_shift(key)

@@ -71,9 +71,7 @@ def _solved(analysed: Analysed, observations: Observations) -> _Solved:
         posterior = mixture.best
         alone = mixture.withheld()
         r = mixture.r
-        influence[0, used] = np.nan_to_num(
-            posterior.self_sensitivities(posterior.withheld() if len(mixture) > 1 else alone)
-        ).clip(0, 1)
+        influence[0, used] = np.nan_to_num(mixture.self_sensitivities(alone)).clip(0, 1)
         noise[used] = np.where(is_latent, noise[used], r)
         if posterior.method.is_global and not (errors.R_correlated or len(mixture) > 1):  # HPaHᵀ = R − R Q R
             variance[used] = np.maximum(r * (1 - r / alone.variance), 0)

@@ -1,14 +1,11 @@
 """The background and buddy checks of a group, which judge each report by the errors that it should have."""
 
 import logging
-from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from daoi import progress
 from daoi.arrays import Floats, Mask, selecting
-from daoi.covariates.network import Network, core_of
 from daoi.model.group import GroupErrors
 from daoi.observations.table import Status
 from daoi.qc import buddy, extremes, single_checks, tails
@@ -20,7 +17,6 @@ from daoi.solvers.censoring import equivalents
 log = logging.getLogger("daoi")
 
 BESIDE_ANCHORS = 0.75  # of the limit, for the other types: they are many, and a bad one does more harm than a lost one
-MOST_RADII = 2.0  # of the network, over which a trend is taken to go on: a missing value's code must still fail
 ALWAYS = 1e-9  # a limit that every report is past
 
 
@@ -32,21 +28,8 @@ def _limits(sample: Sample, errors: GroupErrors, check: str) -> Floats:
     return limits
 
 
-def _beyond_the_network(sample: Sample) -> Floats:
-    """With no background, a remote report may differ as the field's trend across the network would have it do."""
-    variance = np.zeros(len(sample))
-    for name in sample.names:
-        rows = np.flatnonzero(sample.of(name))
-        xyz = sample.H.xyz[rows]
-        if not (is_core := core_of(xyz)).all():
-            radii = cKDTree(xyz[is_core]).query(xyz[~is_core])[0] / max(Network(xyz, False).radius_km, 1e-3)
-            variance[rows[~is_core]] = np.square(np.minimum(radii, MOST_RADII) * sample[rows[is_core]].spread(name))
-    return variance
-
-
 def _surprises(sample: Sample, errors: GroupErrors, limits: Floats) -> Floats:
     system = sample.system(errors)
-    system = replace(system, r=system.r + _beyond_the_network(sample)) if sample.predictors else system
     plain = equivalents(system, sample.d, sample.is_censored, sample.epoch)
     surprises = np.zeros(len(sample))
     for epoch in np.unique(sample.epoch):

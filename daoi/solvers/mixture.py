@@ -56,6 +56,11 @@ class Mixture:
         residuals = [w.residual + (self.best.d - p.d) for w, p in zip(each, self.posteriors, strict=True)]
         return Withheld(*self._merged(residuals, [withheld.variance for withheld in each]))
 
+    def self_sensitivities(self, alone: Withheld) -> Floats:
+        """How much the analysis at each observation follows it. `alone` is `withheld()`."""
+        each = [p.self_sensitivities(alone if len(self) == 1 else p.withheld()) for p in self.posteriors]
+        return np.array(self.shares) @ each
+
     def covariance(self, targets: Footprints) -> Floats:
         """Pa between the targets."""
         increments = np.array([posterior.at(targets, with_variance=False).increment for posterior in self.posteriors])

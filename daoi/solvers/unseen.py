@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from daoi.arrays import Floats
-from daoi.model.predictors import DOUBT, absence_of, dropped_of, variable_of
+from daoi.model.predictors import DOUBT, REMOTE, absence_of, dropped_of, variable_of
 from daoi.solvers.footprints import Footprints
 from daoi.solvers.posterior import Posterior
 
@@ -20,7 +20,9 @@ class Unseen:
     def __init__(self, posterior: Posterior) -> None:
         system = posterior.system
         effects = system.design(system.H) * posterior.beta
-        variables = np.array([variable_of(name) or "" for name in system.predictors], str)
+        variables = np.array(
+            [(variable_of(name) or "") * (not name.startswith(REMOTE)) for name in system.predictors], str
+        )
         telling = 1 / (system.background_variance + system.r)  # a gauge that is surely dry shows no error
         self.sizes = {}
         for key in sorted(set(variables) - {""}):

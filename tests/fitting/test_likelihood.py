@@ -9,7 +9,7 @@ from daoi.fitting.blocks import Effort
 from daoi.fitting.likelihood import Likelihood
 from tests.fitting.samples import TRUTH, covariance, exact_cost, model, sample_of
 
-WHOLE = Effort(100, 100, 1000)  # a small sample is then one block
+WHOLE = Effort(100, 100, 1000, 0.1)  # a small sample is then one block
 
 
 @given(st.tuples(st.floats(0.3, 5), st.floats(0.1, 2), st.floats(10, 500)))
@@ -27,7 +27,7 @@ def test_epochs_are_independent():
 
 @pytest.mark.parametrize("robust", [False, True])
 def test_the_gradient_is_a_finite_difference_of_the_cost(robust):
-    likelihood = Likelihood(sample_of(400)[0], Effort(16, 16, 300, robust))
+    likelihood = Likelihood(sample_of(400)[0], Effort(16, 16, 300, 0.1, robust))
     start = np.array([1.2, 0.7, 110])
     steps = np.diag(start)
     score = likelihood(model(start), [model(start + 1e-7 * step) for step in steps], 1e-7)

@@ -20,12 +20,12 @@ def case():
 @pytest.mark.parametrize("start", [(0.3, 2, 15), (10, 0.02, 900), (1.5, 0.5, 80)])
 def test_from_any_start_it_ends_within_a_standard_error_of_the_exact_optimum(case, start):
     sample, where, least = case
-    ranges = [Range(*np.log([true / 100, true, true * 30])) for true in TRUTH]
-    values = np.exp(most_likely(Likelihood(sample, FINAL), lambda t: model(np.exp(t)), ranges, np.log(start))[0])
+    ranges = [Range(*np.log([true / 100, true, true * 30]), np.inf) for true in TRUTH]
+    values = np.exp(most_likely(Likelihood(sample, FINAL), lambda t: model(np.exp(t)), ranges, np.log(start), 0.1)[0])
     assert exact_cost(values, sample, where) < least + 0.5
 
 
 def test_a_parameter_stops_at_its_bound(case):
-    ranges = [Range(*np.log(ends)) for ends in ((0.1, 1, 10), (0.1, 1, 10), (5, 10, 20))]
-    logs, _ = most_likely(Likelihood(case[0], FINAL), lambda t: model(np.exp(t)), ranges, np.log([1, 1, 10]))
+    ranges = [Range(*np.log(ends), np.inf) for ends in ((0.1, 1, 10), (0.1, 1, 10), (5, 10, 20))]
+    logs, *_ = most_likely(Likelihood(case[0], FINAL), lambda t: model(np.exp(t)), ranges, np.log([1, 1, 10]), 0.1)
     assert 19 < np.exp(logs[2]) <= 20
