@@ -176,7 +176,7 @@ class _Sifting:
         return last
 
 
-def _predicted(system: System, d: Floats) -> Floats:
+def of_predictors(system: System, d: Floats) -> Floats:
     """Fβ, with the weights that an even sample of the reports gives."""
     some = np.arange(0, len(d), len(d) // FOR_WEIGHTS + 1)
     F = system.design(system.H)
@@ -200,7 +200,7 @@ def surprises(system: System, d: Floats, limit: Floats | float = LIMIT, sources:
     everything = np.arange(len(d))
     surprise = np.zeros(len(d))
     if len(d) > ALL_AT_ONCE and system.predictors:  # a group is too small to estimate their weights by itself
-        d = d - _predicted(system, d)
+        d = d - of_predictors(system, d)
         system = replace(system, predictors=(), prior_sigmas=())
     system = system.with_wide_prior()
     sets = everything if sources is None else sets_of(system, sources[order])

@@ -5,14 +5,15 @@ import logging
 import numpy as np
 
 from daoi import progress
-from daoi.arrays import Floats, Mask, selecting
+from daoi.arrays import Floats, Indices, Mask, selecting
 from daoi.model.group import GroupErrors
 from daoi.observations.table import Status
-from daoi.qc import buddy, extremes, single_checks, tails
+from daoi.qc import buddy, extremes, fronts, single_checks, tails
 from daoi.reports.group import Group, reports_transform
 from daoi.reports.problem import Linearised
 from daoi.reports.sample import Sample
 from daoi.solvers.censoring import equivalents
+from daoi.solvers.system import System
 
 log = logging.getLogger("daoi")
 
@@ -28,16 +29,12 @@ def _limits(sample: Sample, errors: GroupErrors, check: str) -> Floats:
     return limits
 
 
-def _surprises(sample: Sample, errors: GroupErrors, limits: Floats) -> Floats:
+def _epochs(sample: Sample, errors: GroupErrors) -> list[tuple[Indices | slice, System, Floats]]:
+    """The rows of each, with their system and innovations. Censored reports are plain ones in those."""
     system = sample.system(errors)
     plain = equivalents(system, sample.d, sample.is_censored, sample.epoch)
-    surprises = np.zeros(len(sample))
-    for epoch in np.unique(sample.epoch):
-        rows = selecting(sample.epoch == epoch)
-        surprises[rows] = buddy.surprises(
-            plain.applied_to(system)[rows], plain.d[rows], limits[rows], sample.station[rows]
-        )
-    return surprises
+    each = (selecting(sample.epoch == epoch) for epoch in np.unique(sample.epoch))
+    return [(rows, plain.applied_to(system)[rows], plain.d[rows]) for rows in each]
 
 
 def _suited(surprises: Floats, d: Floats, limit: float) -> float:
@@ -66,14 +63,24 @@ def _contradicted(sample: Sample, errors: GroupErrors, limit: float) -> tuple[Ma
     limits = np.where(np.isnan(limits), np.where(sample.is_biased, BESIDE_ANCHORS * limit, limit), limits)
     if (is_anchor := sample.is_anchor).any():
         limits[is_anchor] = np.where(_contradicted(sample[is_anchor], errors, limit)[0], ALWAYS, np.inf)
-    surprises = _surprises(sample, errors, limits)
+    epochs = _epochs(sample, errors)
+    surprises = np.zeros(len(sample))
+
+    def judge(limits: Floats) -> None:
+        for rows, system, d in epochs:
+            surprises[rows] = buddy.surprises(system, d, limits[rows], sample.station[rows])
+
+    judge(limits)
     suited = limits.copy()
     for rows in (sample.of(name) & is_open for name in sample.names):
         suited[rows] = _suited(surprises[rows], sample.d[rows], limit)
     suited = np.where(sample.is_biased, np.minimum(suited, limits), suited)
     if (suited < limits).any():  # the reports that are now out must leave their neighbours' analyses too
-        surprises = _surprises(sample, errors, np.minimum(suited, limits))
+        judge(np.minimum(suited, limits))
     rejected = surprises > suited
+    is_suspect = rejected & is_open & ~sample.is_biased
+    for rows, system, d in (epoch for epoch in epochs if is_suspect[epoch[0]].any()):
+        rejected[rows] &= ~fronts.on_a_front(system, d, is_suspect[rows], rejected[rows], sample.station[rows])
     system = sample.system(errors)
     variance = system.background_variance + system.observation_variance
     is_past_limit = (sample.d**2 > _limits(sample, errors, "background") ** 2 * variance) & ~sample.is_censored

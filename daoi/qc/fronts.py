@@ -1,0 +1,54 @@
+"""A front is a plausible model too. Across one, the analysis of all the neighbours is wrong for both sides."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from daoi.arrays import Floats, Indices, Mask
+from daoi.grids.sphere import tangents
+from daoi.qc.buddy import LIMIT, of_predictors
+from daoi.solvers.system import System
+
+NEIGHBOURS = 16
+BEARINGS = 6  # of a front, that are tried
+ON_A_SIDE = 3  # neighbours: one or two may be wrong themselves
+AGREES = 2.0  # standard deviations, by which a report may lie outside the two sides' values
+ROUNDS = 3  # a report that is spared speaks for the next
+
+
+def _is_between_sides(system: System, d: Floats, suspects: Indices, sound: Indices, sources: Indices) -> Mask:
+    count = np.arange(1, min(NEIGHBOURS, len(sound)) + 1)
+    near = sound[cKDTree(system.places[sound]).query(system.places[suspects], count)[1]]
+    near = np.where(sources[near] == sources[suspects, None], -1, near)
+    xyz = system.H.xyz
+    east, north = (np.einsum("nkc,nc->nk", xyz[near] - xyz[suspects, None], axis) for axis in tangents(xyz[suspects]))
+
+    def predicted(is_taken: Mask) -> tuple[Floats, Floats]:
+        sets = np.where(is_taken, near, -1)
+        gain, left = system.regressions(np.column_stack([sets, suspects]))
+        return np.where((sets >= 0).sum(axis=1) >= ON_A_SIDE, (gain * d[sets]).sum(axis=1), np.nan), np.sqrt(left)
+
+    sigma = predicted(near >= 0)[1]
+    is_between = np.zeros(len(suspects), bool)
+    for angle in np.arange(BEARINGS) * np.pi / BEARINGS:
+        is_ahead = east * np.sin(angle) + north * np.cos(angle) > 0
+        (ahead, _), (behind, _) = predicted(is_ahead), predicted(~is_ahead)
+        step = np.abs(ahead - behind)
+        is_between |= (step > LIMIT * sigma) & (np.abs(d[suspects] - (ahead + behind) / 2) < step / 2 + AGREES * sigma)
+    return is_between
+
+
+def on_a_front(system: System, d: Floats, is_suspect: Mask, is_rejected: Mask, sources: Indices) -> Mask:
+    """Which suspects lie between the values that their sound neighbours on two sides give, where those clearly differ."""
+    d = d - of_predictors(system, d) if system.predictors else d
+    system = replace(system, predictors=(), prior_sigmas=())
+    spared = np.zeros(len(d), bool)
+    for _ in range(ROUNDS):
+        suspects, sound = np.flatnonzero(is_suspect & ~spared), np.flatnonzero(~is_rejected | spared)
+        if not len(suspects) or len(sound) < 2 * ON_A_SIDE:
+            break
+        spared[suspects] = _is_between_sides(system, d, suspects, sound, sources)
+        if not spared[suspects].any():
+            break
+    return spared
