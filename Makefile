@@ -108,7 +108,9 @@ bench: $(VENV)/.bench
 skill: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.skill
 	$(BIN)/python -m benchmarks.withheld
+	$(BIN)/python -m benchmarks.beyond
 	$(BIN)/python -m benchmarks.few_reports
+	$(BIN)/python -m benchmarks.far_station
 	$(BIN)/python -m benchmarks.hourly
 	$(BIN)/python -m benchmarks.soundings
 	$(BIN)/python -m benchmarks.claims

@@ -11,7 +11,7 @@ from benchmarks import cases
 from benchmarks.common import print_table
 from benchmarks.speed import MOST_OFF
 from daoi.arrays import Floats
-from daoi.solvers import inverse
+from daoi.solvers import choose
 
 SEEDS = range(200, 300)  # the solver's constants were chosen on those before
 LAT = (45, 55)
@@ -64,7 +64,7 @@ def worst_errors(seed: int, kind: Networks = ANY) -> Floats:
 
 
 def main() -> None:
-    inverse.DENSE_OBSERVATIONS = 0  # or networks as small as these would get the plain formula
+    choose.DENSE_OBSERVATIONS = 0  # or networks as small as these would get the plain formula
     rows = []
     for name, kind, seeds in (("any", ANY, SEEDS), ("crowded", CROWDED, SEEDS[:30])):
         errors = np.array([worst_errors(seed, kind) for seed in seeds])

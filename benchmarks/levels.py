@@ -12,6 +12,7 @@ import xarray as xr
 
 import daoi
 from benchmarks.common import DAOI, measured, print_table
+from daoi.solvers import choose
 
 OBSERVATIONS = 100_000
 SIGMA_B = {"gh": 10.0, "t": 1.3, "u": 2.8, "v": 2.8}
@@ -74,9 +75,9 @@ def background(case: Case) -> xr.Dataset:
 def worst_variance_error(case: Case, table: pd.DataFrame, analysis: xr.Dataset) -> float:
     """In σb², against the plain formula in float64 for the observations nearest to a few columns."""
     from daoi.grids.sphere import to_xyz
-    from daoi.solvers import blue, inverse
+    from daoi.solvers import blue
 
-    inverse.DENSE_OBSERVATIONS = NEAREST
+    choose.DENSE_OBSERVATIONS = NEAREST
     blue.EXACT_OPERATIONS = np.inf
     rng = np.random.default_rng(1)
     worst = 0.0

@@ -58,4 +58,12 @@ def test_diagnose_reads_the_table_and_maps_the_analysis(cli):
 
 def test_every_key_of_format_3_keeps_its_value():
     stored = tomllib.loads((ROOT / "tests/stored/format3/errors.toml").read_text())
+    saved = tomllib.loads(ErrorModel.from_dict(stored).to_toml())
+    component = {"sigma": 0.8, "correlation": "exponential", "length_scale": "200km"}
+    stored["sst"]["alternative"] = [{"weight": 1.0, "variance_only": True, "sigma_o": 0.25, "background": [component]}]
+    assert saved == stored | {"format": 4}
+
+
+def test_every_key_of_format_4_keeps_its_value():
+    stored = tomllib.loads((ROOT / "tests/stored/format4/errors.toml").read_text())
     assert tomllib.loads(ErrorModel.from_dict(stored).to_toml()) == stored

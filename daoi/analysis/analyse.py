@@ -21,8 +21,8 @@ from daoi.linalg.memory import with_spare
 from daoi.linalg.parallel import use_cluster
 from daoi.model.error_model import ErrorModel
 from daoi.model.families import with_balances
-from daoi.output.analysed_group import Analysed
-from daoi.output.analysed_run import Solved
+from daoi.output.analysed_group import AnalysedGroup
+from daoi.output.analysed_run import AnalysedRun
 from daoi.output.feedback import feedback
 from daoi.output.result import Analysis, Parts, Region
 from daoi.output.table import whole_table
@@ -52,7 +52,7 @@ def analyse(background: Background, frames: Sequence[pd.DataFrame], settings: Se
 
         table = _feedback(plan, analysed, settings) if request.feedback else None
         analysis = Analysis(_errors_used(plan, groups, settings), time, table)
-        solved = Solved(
+        solved = AnalysedRun(
             background, analysed, _written(plan, groups), time, request.variance, request.uncertainty, plan.derived
         )
         if request.each_region is None:
@@ -88,7 +88,7 @@ def _within_memory(
 
 
 @progress.stage("withholding each source")
-def _feedback(plan: Plan, analysed: Sequence[Analysed], settings: Settings) -> pd.DataFrame:
+def _feedback(plan: Plan, analysed: Sequence[AnalysedGroup], settings: Settings) -> pd.DataFrame:
     return whole_table(plan.table, [table for group in analysed for table in feedback(group, settings.method)])
 
 
@@ -110,7 +110,7 @@ def _written(plan: Plan, groups: Sequence[Group]) -> list[str]:
 
 
 @progress.stage("making the fields")
-def _whole(solved: Solved, request: Request) -> Parts:
+def _whole(solved: AnalysedRun, request: Request) -> Parts:
     if request.points is not None:
         return solved.at_points(request.points, request.covariance)
     return solved.on_other_grid(request.grid) if request.grid else solved.on_own_grid()

@@ -7,7 +7,7 @@ import numpy as np
 
 from daoi.reports.anchors import bias_of, is_anchor
 from daoi.reports.group import Group, reports_transform
-from daoi.reports.problem import Observations
+from daoi.reports.problem import GroupProblem
 from daoi.reports.reports import Reports
 from daoi.solvers.censoring import equivalents
 from daoi.solvers.method import Method
@@ -18,7 +18,7 @@ log = logging.getLogger("daoi")
 
 def _estimates(group: Group) -> dict[str, tuple[float, float]]:
     """Each predictor's weight and its standard error, from the problem as linearised about the background."""
-    linear = Observations(group).linearised()
+    linear = GroupProblem(group).linearised()
     plain = equivalents(linear.system, linear.d, linear.is_censored)
     posterior = Posterior(plain.applied_to(linear.system), plain.d, Method())
     pairs = zip(posterior.beta, np.sqrt(posterior.beta_covariance.diagonal()), strict=True)

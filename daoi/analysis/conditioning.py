@@ -11,9 +11,9 @@ from daoi.diagnostics.summary import one_line
 from daoi.faults import DataError, UsageError
 from daoi.model.description import describe, describe_balance
 from daoi.model.predictors import BUILT_IN, HEIGHT, MEAN, TRENDS, columns_of, predictor_of
-from daoi.output.analysed_group import Analysed
+from daoi.output.analysed_group import AnalysedGroup
 from daoi.reports.group import Group, reports_transform
-from daoi.reports.problem import Observations
+from daoi.reports.problem import GroupProblem
 from daoi.reports.sample import SIGMA_O_FLOOR
 from daoi.reports.unused import why_unused
 from daoi.solvers.condition import condition
@@ -36,7 +36,7 @@ def require_reports(groups: Sequence[Group], allow_empty: bool) -> None:
         log.warning(f"{cause.splitlines()[0]} Its background is written unchanged.")
 
 
-def _check_cressman(observations: Observations) -> None:
+def _check_cressman(observations: GroupProblem) -> None:
     indirect = [observer.key for observer in observations.observers if observer.reports.operator]
     if indirect or observations.group.errors.roles.keys:
         raise UsageError(
@@ -60,11 +60,11 @@ def _warn_of_little_room(group: Group, system: System) -> None:
 
 def _mixture(best: Posterior, group: Group, method: Method) -> Mixture:
     models, shares, weights = zip(*group.errors.members, strict=True)
-    others = (Observations(replace(group, errors=errors), on_grid=method.footprint == "grid") for errors in models[1:])
+    others = (GroupProblem(replace(group, errors=errors), on_grid=method.footprint == "grid") for errors in models[1:])
     return Mixture([best, *(condition(observations, method) for observations in others)], shares, weights)
 
 
-def _predictors_in_words(analysed: Analysed, key: str) -> str:
+def _predictors_in_words(analysed: AnalysedGroup, key: str) -> str:
     words = []
     predictors = analysed.group.reports[key].predictors
     is_regional = predictors and predictors.network.axes is not None
@@ -82,10 +82,10 @@ def _predictors_in_words(analysed: Analysed, key: str) -> str:
 
 
 @progress.stage("solving")
-def conditioned(group: Group, method: Method) -> Analysed:
-    observations = Observations(group, on_grid=method.footprint == "grid")
+def conditioned(group: Group, method: Method) -> AnalysedGroup:
+    observations = GroupProblem(group, on_grid=method.footprint == "grid")
     if not (len(observations) and group.is_complete):
-        return Analysed(group, None)
+        return AnalysedGroup(group, None)
     if method.solver == "cressman":
         _check_cressman(observations)
     costs: list[float] = []
@@ -104,10 +104,10 @@ def conditioned(group: Group, method: Method) -> Analysed:
         constants |= {predictor_of(key, name) for key in group.reports for name in columns_of(BUILT_IN)}
     for name in sorted(set(group.errors.predictors) - set(system.predictors) - constants):
         log.warning(f"{name} is left out, as it does not vary among the reports, or only as the others do")
-    return Analysed(group, _mixture(posterior, group, method))
+    return AnalysedGroup(group, _mixture(posterior, group, method))
 
 
-def log_summary(analysed: Analysed) -> None:
+def log_summary(analysed: AnalysedGroup) -> None:
     """Each variable's innovations and errors, and the balance."""
     group = analysed.group
     for key, model in group.errors.variables.items():

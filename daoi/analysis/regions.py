@@ -15,7 +15,7 @@ from daoi.background.layers import Slice
 from daoi.faults import DataError
 from daoi.linalg.cluster import Cluster
 from daoi.linalg.parallel import cluster_in_use, spread
-from daoi.output.analysed_run import Solved
+from daoi.output.analysed_run import AnalysedRun
 from daoi.output.result import Analysis, Region
 from daoi.quantities import show_size
 
@@ -43,7 +43,7 @@ class Store(Protocol):
 
 @dataclass(frozen=True)
 class _Maker:
-    solved: Solved
+    solved: AnalysedRun
     analysis: Analysis
 
     @property
@@ -140,7 +140,9 @@ def _on_workers(maker: _Maker, values: int, store: Store, cluster: Cluster) -> b
     return True
 
 
-def by_region(solved: Solved, analysis: Analysis, budget: memory.Budget, receiver: Callable[[Region], object]) -> None:
+def by_region(
+    solved: AnalysedRun, analysis: Analysis, budget: memory.Budget, receiver: Callable[[Region], object]
+) -> None:
     assert budget.region_values
     maker = _Maker(solved, analysis)
     cluster = cluster_in_use()

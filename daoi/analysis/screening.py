@@ -13,7 +13,7 @@ from daoi.faults import TooFew, UsageError
 from daoi.qc import extremes, group_checks, statuses, thinning
 from daoi.reports.barriers import with_water
 from daoi.reports.group import Group, group_of, reports_transform
-from daoi.reports.problem import Linearised, Observations
+from daoi.reports.problem import GroupProblem, Linearised
 from daoi.reports.unused import why_unused
 
 log = logging.getLogger("daoi")
@@ -28,7 +28,7 @@ def _fitted(group: Group) -> tuple[Group, Linearised]:
     from daoi.fitting.prior import as_before
 
     group = with_water(group)
-    linear = Observations(replace(group, spare_traits=SEARCHED_TRAITS)).linearised()
+    linear = GroupProblem(replace(group, spare_traits=SEARCHED_TRAITS)).linearised()
     try:
         errors, doubt = fit(group.errors, linear.sample_to_fit)
     except TooFew as cause:
@@ -59,7 +59,7 @@ def _fitted_in_time(group: Group) -> tuple[Group, Linearised]:
             return fitted, linear
     fitted, linear = _fitted(with_expectations(with_chosen_transform(group)))
     whole = repeats.with_repeats(fitted, repeats.timed(fitted))
-    return (fitted, linear) if _count(whole) == _count(fitted) else (whole, Observations(whole).linearised())
+    return (fitted, linear) if _count(whole) == _count(fitted) else (whole, GroupProblem(whole).linearised())
 
 
 def _without_lone_downpours(group: Group, settings: Settings) -> Group:
@@ -94,7 +94,7 @@ def check_quickly(group: Group, settings: Settings) -> Group:
         except TooFew:
             return group
     else:
-        linear = Observations(replace(group, spare_traits=ROUGHLY_SEARCHED_TRAITS)).linearised()
+        linear = GroupProblem(replace(group, spare_traits=ROUGHLY_SEARCHED_TRAITS)).linearised()
         try:
             errors, doubt = fit_roughly(group.errors, linear.sample)
         except TooFew:

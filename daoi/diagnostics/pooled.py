@@ -72,7 +72,7 @@ def _points(name: str, rows: pd.DataFrame, errors: GroupErrors) -> Points:
 
 def _sample(tables: Mapping[str, pd.DataFrame], errors: GroupErrors) -> Sample:
     needed = errors.R_correlated.traits.union(*map(errors.traits_of, errors.state))
-    if any(model.transform and model.transform.of_reports for model in errors.variables.values()):
+    if any(model.reports_transform for model in errors.variables.values()):
         needed = needed | {"transformed reports"}
     if lacking := needed - HEIGHT_TRAITS - {HOURS}:
         raise DataError(

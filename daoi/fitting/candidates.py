@@ -27,6 +27,7 @@ ONE_STATION_KM = 0.01
 MOST_TYPES = 8
 SYSTEM_KM = 300  # the length scale of a weather system, as SOAR has it
 SYSTEMS = 4  # that a network must span, for even odds that it has seen the size of their errors
+SYSTEMS_POWER = 3  # with which the odds go: a town, which is within one, then has that term 49 times in 50
 WIDE_WIDTH = 0.5  # of the prior of ln σ for those errors: they are seldom half or twice the typical
 CLEARLY_NEEDED = 12.0  # the loss in log likelihood without a part, past which no refit of the rest makes up for it
 # From rough to smooth, with the length scales at which they describe much the same innovations.
@@ -97,7 +98,7 @@ def weather(search: Search) -> list[Fit]:
     """Errors of the typical size on the weather's scale. A small network can neither see nor rule out those."""
     xyz = search.sample.H.xyz
     sides_km = np.sqrt(12 * np.abs(np.linalg.eigvalsh(np.cov(xyz.T, ddof=0))[1:]))
-    price = 2 * math.log(np.prod(1 + sides_km / SYSTEM_KM) / SYSTEMS)
+    price = SYSTEMS_POWER * math.log(np.prod(1 + sides_km / SYSTEM_KM) / SYSTEMS)
     if not search.is_free or price > search.margin or any(c.belief for c in search.model.background):
         return []
     typical = search.sample.typical.get(search.key, math.nan)

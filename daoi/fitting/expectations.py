@@ -12,7 +12,7 @@ from daoi.model.predictors import HEIGHT, REMOTE
 from daoi.model.variable import VariableErrors
 from daoi.reports.group import Group
 from daoi.reports.observer import Observer
-from daoi.reports.problem import Observations
+from daoi.reports.problem import GroupProblem
 from daoi.reports.sample import WIDE, steadied
 
 PER_KM = 1.0  # spreads of the innovations, by which a quantity with no standard change may differ for each km
@@ -54,5 +54,5 @@ def _expecting(model: VariableErrors, observer: Observer) -> VariableErrors:
 
 def with_expectations(group: Group) -> Group:
     """With how much a predictor may add, how far the increment holds, and what is known of the change with height."""
-    models = {o.key: _expecting(group.errors.variables[o.key], o) for o in Observations(group).observers}
+    models = {o.key: _expecting(group.errors.variables[o.key], o) for o in GroupProblem(group).observers}
     return replace(group, errors=replace(group.errors, variables={**group.errors.variables, **models}))

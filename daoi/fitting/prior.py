@@ -57,7 +57,7 @@ def _earlier(unknown: Unknown, prior: VariableErrors, model: VariableErrors) -> 
 def _priors(template: Template) -> dict[str, VariableErrors]:
     """By variable, those whose sigmas mean what this run's do."""
 
-    def meaning(model: VariableErrors) -> tuple[float | None, str | None]:
+    def meaning(model: VariableErrors) -> tuple[object, object]:
         return model.transform.power if model.transform else None, model.control
 
     models = template.errors.variables

@@ -19,7 +19,7 @@ from daoi.model.points import HOURS
 from daoi.model.predictors import BACKGROUND, MEAN
 from daoi.model.transforms import Transform
 from daoi.reports.group import Group
-from daoi.reports.problem import Observations
+from daoi.reports.problem import GroupProblem
 from daoi.reports.reports import Reports
 
 POWERS = (1.0, 0.7, 0.5, 0.35, 0.25)  # below these, the mean rests on a tail that no report has shown
@@ -85,7 +85,7 @@ def _score(group: Group, key: str, transform: Transform) -> float:
         ]
     chosen = np.isin(np.arange(len(reports.rows)), rows)
     group = replace(_with(group, key, transform), spare_traits=frozenset({HOURS}))
-    sample = in_canonical_order(Observations(group, {key: chosen}).linearised().sample)
+    sample = in_canonical_order(GroupProblem(group, {key: chosen}).linearised().sample)
     amounts = (reports.rows["value"] - reports.rows["bias"]).to_numpy()[chosen]
     jacobian = np.log(transform.control_slope(amounts[amounts > transform.floor])).sum()
     start = Fit(template_of(group.errors, sample), {})

@@ -140,7 +140,7 @@ def compiled(kernels: Sequence[Kernel | None]) -> Compiled | None:
         amplitude = 3 + columns.index(kernel.amplitude) if kernel.amplitude else 0
         row[:6] = (*kernel.form, kernel.variance, kernel.length_km**-2, amplitude)
         for coordinate, scale in kernel.coordinates:
-            row[6 + columns.index(coordinate)] = scale**-2
+            row[6 + columns.index(coordinate)] += scale**-2
     return Compiled(table, tuple(columns))
 
 

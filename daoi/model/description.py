@@ -5,7 +5,7 @@ import math
 from daoi.model.amplitudes import FromField
 from daoi.model.group import GroupErrors
 from daoi.model.profiles import size_in_words
-from daoi.model.variable import POWER, PSEUDO_RH, VariableErrors
+from daoi.model.variable import VariableErrors
 
 
 def _sigma_b(model: VariableErrors, unit: str) -> str:
@@ -27,13 +27,13 @@ def _sigma_o(model: VariableErrors, unit: str) -> str:
 def describe(model: VariableErrors, units: str, is_observed: bool = True) -> str:
     """A line of totals, and a line for each component."""
     unit = f" {units}" if units else ""
-    of_state = {PSEUDO_RH: " % of saturation", POWER: " dB at 40 dBZ", None: unit}[model.control]
+    of_state = f" {model.control.unit}" if model.control else unit
     unit = unit if model.background else of_state
     totals = [_sigma_b(model, of_state)] if model.background else []
-    totals += [_sigma_o(model, "" if model.transform and model.transform.of_reports else unit)] if is_observed else []
+    totals += [_sigma_o(model, "" if model.reports_transform else unit)] if is_observed else []
     totals += [f"time scale {model.time_scale_h:.4g} h"] if model.time_scale_h else []
     lines = [", ".join(totals)]
-    if (transform := model.transform) and transform.of_reports:
+    if transform := model.reports_transform:
         estimate = "mean" if transform.is_mean else "median"
         lines.append(
             f"  reports are transformed too, and count as zero up to {transform.floor:.3g}{unit}; X is the {estimate}"

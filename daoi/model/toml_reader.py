@@ -16,6 +16,7 @@ from daoi.model.amplitudes import FromField
 from daoi.model.axes import Vertical
 from daoi.model.balance import Balance
 from daoi.model.component import PARTS, Component
+from daoi.model.controls import CONTROLS, Named
 from daoi.model.correlations import correlation_named
 from daoi.model.ensemble import OF_ENSEMBLE
 from daoi.model.parameters import BALANCE_KINDS, LENGTH_SCALE, OF_BALANCE, OF_VARIABLE, SIGMA, SIGMA_O, UNKNOWN, WEIGHT
@@ -25,7 +26,7 @@ from daoi.model.sigma_map import read_map
 from daoi.model.toml_values import Table, as_table, read_parameters
 from daoi.model.toml_writer import FORMAT
 from daoi.model.transforms import Transform, transform_named
-from daoi.model.variable import CONTROLS, Alternative, Limits, VariableErrors
+from daoi.model.variable import Alternative, Limits, VariableErrors
 
 Loader = Callable[[str], tuple[str, Sequence[Layer]]]
 
@@ -84,6 +85,16 @@ def _true_or_false(table: Table, key: str) -> bool:
     if not isinstance(value := table.get(key, False), bool):
         raise UsageError(f"{key} = {value!r} is not valid.\nWrite true or false.")
     return value
+
+
+def _control(name: str, table: Table) -> Named | None:
+    if "control" not in table:
+        return None
+    control = CONTROLS.get(str(table["control"]))
+    if not control or (vocabulary.name_for(name) or name) not in control.variables or transform_in(name, table):
+        choices = ", and ".join(f'"{control.name}" for {listing(control.variables)}' for control in CONTROLS.values())
+        raise UsageError(f"control = {table['control']!r} is not valid here.\nWith no transform, it is {choices}.")
+    return control
 
 
 def transform_in(name: str, table: Table) -> Transform | None:
@@ -154,15 +165,10 @@ class Reader:
             if "barriers" in table
             else None,
             limits=Limits(_limits(table, "background_limit"), _limits(table, "buddy_limit")),
-            control=table.get("control"),
+            control=_control(name, table),
             may_choose_transform=table.get("transform") != "none",
             **read_parameters(table, OF_VARIABLE),
         )
-        if "control" in table and (model.transform or model.control != CONTROLS.get(vocabulary.name_for(name) or name)):
-            raise UsageError(
-                f"control = {model.control!r} is not valid here.\n"
-                'It is "pseudo-rh" for q, r and dpt, and "power" for dbz, with no transform.'
-            )
         model = model.as_in(self._own(name, table))
         self.heading = f"[{name}.ensemble]"
         model = replace(model, ensemble=(_ensemble(table["ensemble"]),) if "ensemble" in table else ())

@@ -38,7 +38,7 @@ class Writer:
             table |= {"reference": transform.reference if transform.power else None}
             table |= {"transform_reports": transform.of_reports or None}
             table |= {"estimate": "mean" if transform.is_mean else None}
-        table |= {"barriers": model.barriers, "control": model.control}
+        table |= {"barriers": model.barriers, "control": model.control and model.control.name}
         for check, limits in vars(model.limits).items():
             by_type = {kind: limit for kind, limit in limits.items() if kind}
             table |= {f"{check}_limit": limits.get(""), f"{check}_limit_by_type": by_type or None}

@@ -8,6 +8,7 @@ from numpy.polynomial.legendre import leggauss
 
 from daoi.arrays import Floats
 from daoi.faults import UsageError
+from daoi.model.controls import Control
 
 _NODES, _WEIGHTS = hermegauss(16)
 _ABOVE_BOUND = leggauss(24)
@@ -16,7 +17,7 @@ REACH = 5.5  # standard deviations, over which a distribution is summed
 
 
 @dataclass(frozen=True)
-class Transform:
+class Transform(Control):
     """c = (x₀/p)(x/x₀)^p, or ln x where p is 0. A value below the floor is transformed as the floor is.
 
     At the reference x₀ the slope is 1, so an error of c is in the unit of x, and is the error of x there.
@@ -41,6 +42,11 @@ class Transform:
     def control_slope(self, x: Floats) -> Floats:
         x = np.maximum(x, self.floor)
         return (x / self.reference) ** (self.power - 1) if self.power else 1 / x
+
+    @property
+    def typical_error(self) -> float:
+        """A radar or a forecast is off by about half of the mean amount."""
+        return self.reference / 2 if self.power else 1.0
 
     @property
     def bound(self) -> float:

@@ -11,6 +11,7 @@ from daoi.faults import UsageError
 from daoi.model.amplitudes import FromField
 from daoi.model.axes import Barriers, Time, TimeFactor, Vertical
 from daoi.model.component import Component
+from daoi.model.controls import PSEUDO_RH, Named
 from daoi.model.correlations import Correlation, Gaussian
 from daoi.model.covariance import Covariance
 from daoi.model.parameters import LENGTH_SCALE, SIGMA_O, UNKNOWN, VERTICAL_SCALE
@@ -18,10 +19,6 @@ from daoi.model.profiles import Profile
 from daoi.model.sigma_map import Mapped
 from daoi.model.transforms import Transform
 from daoi.quantities import LogPressure
-
-PSEUDO_RH = "pseudo-rh"  # see `operators.pseudo_rh`
-POWER = "power"  # see `operators.scales`
-CONTROLS = {"q": PSEUDO_RH, "r": PSEUDO_RH, "dpt": PSEUDO_RH, "dbz": POWER}
 
 
 @dataclass(frozen=True)
@@ -73,7 +70,7 @@ class VariableErrors:
     height_doubt: float | None = None  # its standard deviation
     barriers: str | None = None  # "mask" or "none", if that is said
     limits: Limits = field(default_factory=Limits)
-    control: str | None = None  # one of `CONTROLS`, if the errors are not those of the variable itself
+    control: Named | None = None  # if the errors are not those of the variable itself
 
     # What flags ask of components that have yet to be chosen or fitted.
     may_choose_transform: bool = True

@@ -1,6 +1,5 @@
 """Scales on which an instrument's reports are compared, where their errors are far from Gaussian in their own unit."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,33 +7,22 @@ import numpy as np
 from daoi.arrays import Floats
 from daoi.background.background import Background
 from daoi.background.sites import Sites
+from daoi.model.controls import Control
 from daoi.operators.humidity import dew_point, saturation
 from daoi.operators.phases import in_si
 from daoi.operators.pseudo_rh import DRIEST
+from daoi.vocabulary import TYPICAL_ERRORS
 
 RAIN_POWER = 0.4  # a logarithm would multiply the rain that a spreading increment meets, and q itself has no slope
 REFERENCE_DBZ = 40.0
 _PER_DB = RAIN_POWER / 1.75 * np.log(10) / 10  # as Z goes with q to the power 1.75
 
 
-class Scale(ABC):
-    @abstractmethod
-    def control(self, y: Floats) -> Floats:
-        """Reports, on this scale."""
-
-    @abstractmethod
-    def slope(self, y: Floats) -> Floats:
-        """Of `control`."""
-
-    @abstractmethod
-    def moved(self, y: Floats, increment: Floats) -> Floats:
-        """y after an increment on this scale."""
-
-
 @dataclass(frozen=True)
-class DewPoints(Scale):
+class DewPoints(Control):
     """As pseudo-relative humidity, in %."""
 
+    typical_error = TYPICAL_ERRORS["r"]
     percent_pa: Floats  # a hundredth of the saturation pressure at each report
 
     @staticmethod
@@ -44,7 +32,7 @@ class DewPoints(Scale):
     def control(self, y: Floats) -> Floats:
         return saturation(y)[0] / self.percent_pa
 
-    def slope(self, y: Floats) -> Floats:
+    def control_slope(self, y: Floats) -> Floats:
         pa, of_logarithm = saturation(y)
         return pa * of_logarithm / self.percent_pa
 
@@ -54,18 +42,19 @@ class DewPoints(Scale):
 
 
 @dataclass(frozen=True)
-class Echoes(Scale):
+class Echoes(Control):
     """As the power of Z that is in proportion to the rain's control variable. A unit is 1 dB at the reference.
 
     In dBZ a faint echo would count as much as a storm, and tell far more exactly how little rain there is.
     """
 
+    typical_error = 5.0
     floor: float
 
     def control(self, y: Floats) -> Floats:
-        return self.slope(y) / _PER_DB
+        return self.control_slope(y) / _PER_DB
 
-    def slope(self, y: Floats) -> Floats:
+    def control_slope(self, y: Floats) -> Floats:
         return np.exp(_PER_DB * (y - REFERENCE_DBZ))
 
     def moved(self, y: Floats, increment: Floats) -> Floats:

@@ -22,16 +22,16 @@ from daoi.solvers.mixture import Mixture
 
 
 @dataclass(frozen=True)
-class Analysed:
+class AnalysedGroup:
     group: Group
     mixture: Mixture | None  # None if no report is used
     draws: Draws | None = None  # if members are wanted
 
-    def within(self, background: Background) -> "Analysed":
+    def within(self, background: Background) -> "AnalysedGroup":
         """A copy that reads another part of the same background."""
         return replace(self, group=self.group.within(background))
 
-    def drawing(self, asked: Uncertainty) -> "Analysed":
+    def drawing(self, asked: Uncertainty) -> "AnalysedGroup":
         """A copy that can draw the members that are asked for. Each group has its own random numbers."""
         if not (asked.members and self.group.is_complete):
             return self

@@ -18,8 +18,8 @@ from daoi.grids.part import Window
 from daoi.operators.indirect import conversion_to_si
 from daoi.operators.variables import DERIVED
 from daoi.output import dataset
-from daoi.output.analysed_group import Analysed
-from daoi.output.assembly import Estimates
+from daoi.output.analysed_group import AnalysedGroup
+from daoi.output.assembly import Assembly
 from daoi.output.dataset import Variable
 from daoi.output.derived import Source, derived
 from daoi.output.result import Parts
@@ -29,24 +29,24 @@ from daoi.reports import periods
 
 
 @dataclass(frozen=True)
-class Solved:
+class AnalysedRun:
     background: Background
-    groups: Sequence[Analysed]
+    groups: Sequence[AnalysedGroup]
     written: Sequence[str]  # the variables that are wanted
     time: pd.Timestamp | None
     with_variance: bool
     uncertainty: Uncertainty
     derived: Sequence[str] = ()  # the variables that follow from those
 
-    def within(self, window: Window) -> "Solved":
+    def within(self, window: Window) -> "AnalysedRun":
         background = self.background.within(window)
         return replace(self, background=background, groups=[analysed.within(background) for analysed in self.groups])
 
     def _variables(
         self, where: Field | Sites | None, own_times: np.ndarray | None = None
-    ) -> tuple[list[Variable], Estimates]:
+    ) -> tuple[list[Variable], Assembly]:
         needs_variance = self.with_variance or "si10" in self.derived
-        estimates = Estimates(self.groups, self.written, where, self.time, needs_variance, self.uncertainty, own_times)
+        estimates = Assembly(self.groups, self.written, where, self.time, needs_variance, self.uncertainty, own_times)
         variables = []
         for key in self.written:
             estimate = estimates.as_stored(key) if where is None else estimates.of[key]
@@ -56,7 +56,7 @@ class Solved:
         possible = (key for key in self.derived if set(DERIVED[key]) <= set(self.written))
         return variables + [self._derived(key, estimates, where is None) for key in possible], estimates
 
-    def _derived(self, key: str, estimates: Estimates, is_on_own_grid: bool) -> Variable:
+    def _derived(self, key: str, estimates: Assembly, is_on_own_grid: bool) -> Variable:
         """It takes the place of the background's own field of it, if there is one on the same grid."""
         first, second = (estimates.reports[name].forecast for name in DERIVED[key])
         grids = {forecast.field and forecast.field.first.grid_key for forecast in (first, second)}

@@ -17,7 +17,7 @@ from daoi.covariates.timing import Timing
 from daoi.faults import DataError
 from daoi.operators.pseudo_rh import DRIEST
 from daoi.output import bounds
-from daoi.output.analysed_group import Analysed
+from daoi.output.analysed_group import AnalysedGroup
 from daoi.output.contributions import Contribution, contributions, covariances
 from daoi.output.estimate import Estimate
 from daoi.output.uncertainty import Distribution, Stack, Uncertainty
@@ -25,12 +25,12 @@ from daoi.output.wanted import Wanted, check_covered, elsewhere, is_same, on_own
 from daoi.reports.group import reports_transform
 
 
-class Estimates:
+class Assembly:
     """`where` is another grid or some points; None for each variable's own grid. Points may have `own_times`."""
 
     def __init__(
         self,
-        groups: Sequence[Analysed],
+        groups: Sequence[AnalysedGroup],
         keys: Sequence[str],
         where: Field | Sites | None,
         time: pd.Timestamp | None,

@@ -10,7 +10,7 @@ from daoi.arrays import Floats
 from daoi.linalg import memory
 from daoi.linalg.tiles import halves
 from daoi.model.points import ELEVATION, Points
-from daoi.output.analysed_group import Analysed
+from daoi.output.analysed_group import AnalysedGroup
 from daoi.output.wanted import Place, Wanted
 from daoi.reports.group import Group
 from daoi.solvers.footprints import Footprints
@@ -72,7 +72,7 @@ def _chunks(group: Group, wanted: Mapping[str, Wanted]) -> Iterator[dict[str, Pl
         }
 
 
-def _computed(analysed: Analysed, wanted: Mapping[str, Wanted], with_variance: bool) -> dict[str, Contribution]:
+def _computed(analysed: AnalysedGroup, wanted: Mapping[str, Wanted], with_variance: bool) -> dict[str, Contribution]:
     group = analysed.group
     contributions = {}
     for key, variable in wanted.items():
@@ -102,7 +102,9 @@ def _computed(analysed: Analysed, wanted: Mapping[str, Wanted], with_variance: b
     return contributions
 
 
-def contributions(analysed: Analysed, wanted: Mapping[str, Wanted], with_variance: bool) -> dict[str, Contribution]:
+def contributions(
+    analysed: AnalysedGroup, wanted: Mapping[str, Wanted], with_variance: bool
+) -> dict[str, Contribution]:
     """The contribution to each wanted variable. Two that are multiples of one variable share its solve."""
     wanted = _in_state(analysed.group, wanted)
     distinct = {}
@@ -120,7 +122,7 @@ def contributions(analysed: Analysed, wanted: Mapping[str, Wanted], with_varianc
     return {key: computed[source].times(weight) for key, (source, weight) in multiples.items()}
 
 
-def covariances(analysed: Analysed, wanted: Mapping[str, Wanted]) -> dict[tuple[str, str], Floats]:
+def covariances(analysed: AnalysedGroup, wanted: Mapping[str, Wanted]) -> dict[tuple[str, str], Floats]:
     """Pa between points, for each pair of the group's variables."""
     wanted = _in_state(analysed.group, wanted)
     if not wanted:

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from daoi.arrays import Floats, Indices, Mask
+from daoi.model.controls import Control
 from daoi.model.transforms import Transform
 from daoi.observations.sources import sources
 from daoi.observations.table import SHIFT, SIGMA_MEAN, Status
-from daoi.operators.scales import Scale
-from daoi.output.analysed_group import Analysed
+from daoi.output.analysed_group import AnalysedGroup
 from daoi.reports.observer import Observer
-from daoi.reports.problem import Observations
+from daoi.reports.problem import GroupProblem
 from daoi.solvers.base import Update
 from daoi.solvers.method import Method
 
@@ -55,7 +55,7 @@ def _witnesses(labels: Indices, used: Mask) -> Indices:
     return witness[labels]
 
 
-def _solved(analysed: Analysed, observations: Observations) -> _Solved:
+def _solved(analysed: AnalysedGroup, observations: GroupProblem) -> _Solved:
     errors = analysed.group.errors
     mixture = analysed.mixture
     used = observations.column("status") == Status.USED
@@ -122,20 +122,27 @@ def _as_amounts(observer: Observer, solved: _Solved, transform: Transform, nugge
     return [analysis - xb, sigma_b, np.sqrt(smooth), *alone, sigma_o, *apart]
 
 
-def _off_scale(observer: Observer, solved: _Solved, scale: Scale) -> list[Floats]:
+def _off_scale(observer: Observer, solved: _Solved, scale: Control) -> list[Floats]:
     """A σ is converted between the report and what it is compared with, so that their ratio stays what it was."""
     xb = observer.rows["background"].to_numpy()
     y = observer.rows["omb"].to_numpy() + xb
     analysis, *without = (scale.moved(xb, x.increment) for x in (solved.analysis, solved.alone, solved.apart))
-    sigma_b, sigma_o = np.sqrt([solved.prior, solved.noise]) / scale.slope((y + xb) / 2)
+    sigma_b, sigma_o = np.sqrt([solved.prior, solved.noise]) / scale.control_slope((y + xb) / 2)
     alone, apart = (
-        (y - x, np.sqrt(update.variance) / scale.slope((y + x) / 2))
+        (y - x, np.sqrt(update.variance) / scale.control_slope((y + x) / 2))
         for x, update in zip(without, (solved.alone, solved.apart), strict=True)
     )
-    return [analysis - xb, sigma_b, np.sqrt(solved.analysis.variance) / scale.slope(analysis), *alone, sigma_o, *apart]
+    return [
+        analysis - xb,
+        sigma_b,
+        np.sqrt(solved.analysis.variance) / scale.control_slope(analysis),
+        *alone,
+        sigma_o,
+        *apart,
+    ]
 
 
-def _numbers(analysed: Analysed, observations: Observations) -> Floats:
+def _numbers(analysed: AnalysedGroup, observations: GroupProblem) -> Floats:
     """The feedback's columns in the reports' units, as rows in the order of `_NUMBERS`."""
     solved = _solved(analysed, observations)
     ends = np.cumsum([len(observer.rows) for observer in observations.observers])
@@ -152,7 +159,7 @@ def _numbers(analysed: Analysed, observations: Observations) -> Floats:
     return np.hstack(parts)
 
 
-def feedback(analysed: Analysed, method: Method) -> list[pd.DataFrame]:
+def feedback(analysed: AnalysedGroup, method: Method) -> list[pd.DataFrame]:
     """The rows of each of a group's variables. For a report that was not used, leave-one-out equals O−A."""
     group = analysed.group
     state = set(group.errors.state)
@@ -161,7 +168,7 @@ def feedback(analysed: Analysed, method: Method) -> list[pd.DataFrame]:
         & bool(state & set(reports.operator.analyses if reports.operator else [key]))
         for key, reports in group.reports.items()
     }
-    observations = Observations(group, compared, on_grid=method.footprint == "grid")
+    observations = GroupProblem(group, compared, on_grid=method.footprint == "grid")
     numbers = _numbers(analysed, observations) if len(observations) else np.empty((len(_NUMBERS), 0))
     by_name = {name: observations.by_variable(values) for name, values in zip(_NUMBERS, numbers, strict=True)}
     tables = []

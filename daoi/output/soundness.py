@@ -7,14 +7,14 @@ import numpy as np
 from daoi.background.upper_air import UpperAir
 from daoi.operators.humidity import saturation, vapour_pressure
 from daoi.operators.indirect import conversion_to_si
-from daoi.output.assembly import Estimates
+from daoi.output.assembly import Assembly
 
 log = logging.getLogger("daoi")
 
 TOLERATED = 1.01  # of saturation, as formulas for it differ by that much
 
 
-def _folded_columns(estimates: Estimates, key: str) -> int:
+def _folded_columns(estimates: Assembly, key: str) -> int:
     shape = estimates.wanted[key].xb.shape
     before, after = (
         np.diff(x.reshape(shape), axis=0) for x in (estimates.of[key].background, estimates.of[key].analysis)
@@ -22,7 +22,7 @@ def _folded_columns(estimates: Estimates, key: str) -> int:
     return int(((before * after <= 0) & (before != 0)).any(axis=0).sum())
 
 
-def _supersaturated(estimates: Estimates, t: UpperAir) -> int:
+def _supersaturated(estimates: Assembly, t: UpperAir) -> int:
     """The values where a q that was not analysed is now more than the air can hold."""
     wanted = estimates.wanted["t"]
     volume = t.background.volume("q") if "q" in t.background.by_key and "q" not in estimates.of else None
@@ -37,7 +37,7 @@ def _supersaturated(estimates: Estimates, t: UpperAir) -> int:
     return int((e / after > TOLERATED * np.maximum(e / before, 1)).sum())
 
 
-def warn_if_unsound(estimates: Estimates) -> None:
+def warn_if_unsound(estimates: Assembly) -> None:
     """For an analysis on the background's own grid."""
     for key in estimates.of:
         forecast = estimates.reports[key].forecast

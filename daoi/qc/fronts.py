@@ -40,7 +40,7 @@ def _is_between_sides(system: System, d: Floats, suspects: Indices, sound: Indic
 
 
 def on_a_front(system: System, d: Floats, is_suspect: Mask, is_rejected: Mask, sources: Indices) -> Mask:
-    """Which suspects lie between the values that their sound neighbours on two sides give, where those clearly differ."""
+    """Which suspects lie between the values that the sound neighbours on two sides give, if those clearly differ."""
     d = d - of_predictors(system, d) if system.predictors else d
     system = replace(system, predictors=(), prior_sigmas=())
     spared = np.zeros(len(d), bool)

@@ -72,8 +72,8 @@ def _contradicted(sample: Sample, errors: GroupErrors, limit: float) -> tuple[Ma
 
     judge(limits)
     suited = limits.copy()
-    for rows in (sample.of(name) & is_open for name in sample.names):
-        suited[rows] = _suited(surprises[rows], sample.d[rows], limit)
+    for alike in (sample.of(name) & is_open for name in sample.names):
+        suited[alike] = _suited(surprises[alike], sample.d[alike], limit)
     suited = np.where(sample.is_biased, np.minimum(suited, limits), suited)
     if (suited < limits).any():  # the reports that are now out must leave their neighbours' analyses too
         judge(np.minimum(suited, limits))

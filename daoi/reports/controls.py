@@ -6,8 +6,9 @@ from dataclasses import replace
 
 from daoi import units
 from daoi.faults import UsageError
+from daoi.model.controls import ECHO_POWER, PSEUDO_RH
 from daoi.model.transforms import Transform
-from daoi.model.variable import POWER, PSEUDO_RH, VariableErrors
+from daoi.model.variable import VariableErrors
 from daoi.operators.humidity import Humidity
 from daoi.operators.reflectivity import SPECIES
 from daoi.operators.scales import RAIN_POWER
@@ -65,4 +66,4 @@ def with_echoes_as_power(models: Mapping[str, VariableErrors]) -> dict[str, Vari
     is_given = any(m.transform or m.sigma_b > 0 or m.total_sigma_b for key, m in models.items() if key in SPECIES)
     if "dbz" not in models or is_given or not _has_no_errors(models["dbz"]):
         return dict(models)
-    return {**models, "dbz": replace(models["dbz"], control=POWER)}
+    return {**models, "dbz": replace(models["dbz"], control=ECHO_POWER)}

@@ -10,6 +10,7 @@ import pandas as pd
 from daoi.arrays import Floats, Mask, rms
 from daoi.background.upper_air import UpperAir
 from daoi.covariates.sites import sites_of
+from daoi.model.controls import Control
 from daoi.model.covariance import Covariance
 from daoi.model.expectations import typical_error
 from daoi.model.group import observed
@@ -18,7 +19,7 @@ from daoi.model.predictors import variable_of
 from daoi.model.scalar import Scalar
 from daoi.operators.base import Operator, State
 from daoi.operators.indirect import Indirect, View
-from daoi.operators.scales import DewPoints, Echoes, Scale
+from daoi.operators.scales import DewPoints, Echoes
 from daoi.reports.anchors import bias_of
 from daoi.reports.group import Group, reports_transform
 from daoi.solvers.footprints import Footprints, Terms
@@ -27,7 +28,6 @@ ByField = Mapping[str, Floats]  # for each field's control variable, an array of
 
 NEAR = 6.0  # dB, within which the tangent holds
 ABOVE_FLOOR = 5.0  # dB, below which the tangent is too steep to follow
-OF_REFERENCE = 0.5  # a radar or a forecast is off by about half of the mean amount
 OF_VALUE = 0.1  # for a quantity of which only its value is known
 WITHOUT_FORECAST = 2.0  # a field varies by about twice as much as a forecast of it errs
 
@@ -67,7 +67,7 @@ class Observer:
         self.shape = len(rows), self.view.width or 1
 
     @cached_property
-    def scale(self) -> Scale | None:
+    def scale(self) -> Control | None:
         """On which the reports are compared, if it is not their own unit."""
         operator = self.reports.operator
         if not (operator and self.group.errors.variables[self.key].control):
@@ -75,6 +75,10 @@ class Observer:
         if operator.floor is not None:
             return Echoes(operator.floor)
         return DewPoints.at(self.reports.surroundings.background, self.view.sites)
+
+    @property
+    def compared_as(self) -> Control | None:
+        return self.of_reports or self.scale
 
     @cached_property
     def level(self) -> Floats | None:
@@ -85,7 +89,7 @@ class Observer:
     def innovations(self) -> Floats:
         """y − H(xb), or g(y) − g(xb) if the reports are transformed."""
         omb = self.rows["omb"].to_numpy()
-        g = self.of_reports or self.scale
+        g = self.compared_as
         return g.control(self._amounts) - g.control(self.rows["background"].to_numpy()) if g else omb
 
     @property
@@ -95,10 +99,8 @@ class Observer:
     @property
     def typical(self) -> float:
         """The size that the innovations were expected to have; NaN if nothing is known of it."""
-        if self.of_reports:
-            return OF_REFERENCE * self.of_reports.reference if self.of_reports.power else 1.0
-        if self.scale:
-            return np.nan
+        if self.compared_as:
+            return self.compared_as.typical_error
         typical = typical_error(self.key, self.reports.forecast.units)
         if np.isnan(typical) and not self.innovations.any():  # the reports give no size either
             return OF_VALUE * rms(self._amounts) or 1.0
@@ -109,7 +111,7 @@ class Observer:
         """In the unit of the innovations."""
         stated = self.rows["sigma_o"].to_numpy()
         if self.scale:
-            return stated * self.scale.slope(self._amounts)
+            return stated * self.scale.control_slope(self._amounts)
         return stated * self.of_reports.control_slope(np.fmax(self._amounts, stated)) if self.of_reports else stated
 
     @cached_property
@@ -138,7 +140,7 @@ class Observer:
             slopes[field] = transform.slope(xb, increments[field]) if transform else 1.0
         y, jacobian = self.view.simulate(changed)
         if self.scale:
-            slopes = {field: slope * self.scale.slope(y)[:, None] for field, slope in slopes.items()}
+            slopes = {field: slope * self.scale.control_slope(y)[:, None] for field, slope in slopes.items()}
             y = self.scale.control(y)
         return y, {field: jacobian[field] * slopes[field] for field in self.fields}
 

@@ -19,7 +19,7 @@ from daoi.solvers.footprints import Footprints
 from daoi.solvers.system import System
 
 
-class Observations:
+class GroupProblem:
     """Some rows of each of a group's variables, one variable after another; by default, those that are used.
 
     Increments are given at the `probes`: each field at each site that an operator reads.
@@ -91,7 +91,7 @@ class Observations:
 
 @dataclass(frozen=True)
 class Linearised:
-    observations: Observations
+    observations: GroupProblem
     misfit: Floats  # y − H(x) + H′(x − xb)
     jacobians: list[ByField]  # one for each observer
 

@@ -31,9 +31,9 @@ PER_PROCESS_ROW = 1000  # bytes
 class Blue(Solver):
     """A small problem gets the plain formulas in float64, with nothing left out. A large one goes tile by tile."""
 
-    def __init__(self, system: System, d: Floats, method: Method) -> None:
-        super().__init__(system, d, method)
-        self.inverse = Inverse(system)
+    def __init__(self, system: System, d: Floats, route: choose.Route) -> None:
+        super().__init__(system, d, Method())
+        self.inverse = Inverse(system, route)
         self.w = self._weights()
 
     def _weights(self) -> Floats:
@@ -58,7 +58,7 @@ class Blue(Solver):
             most = min(LARGE_TILE, max(len(targets) // 16, 2000))
             tiles = curve.cells(targets.xyz, lambda tile: len(tile) > most)
         else:
-            tiles = self.inverse.tuning.search.tiles(self.system, targets, with_variance)
+            tiles = self.inverse.route.search.tiles(self.system, targets, with_variance)
         task = self._with_variance if with_variance else self._without_variance
         return over_tiles(task, targets, tiles, with_variance, self.d.shape[1])
 
@@ -72,7 +72,7 @@ class Blue(Solver):
 
     @cached_property
     def _with_variance(self) -> TileTask:
-        task = Tile(self.system, self._increment, self.inverse.tuning.search(self.system, lambda: self.inverse.U))
+        task = Tile(self.system, self._increment, self.inverse.route.search(self.system, lambda: self.inverse.U))
         needed = thread_count() * (PER_PROCESS + PER_PROCESS_ROW * len(self.system))
         may_start_processes = thread_count() > 1 and memory.share(0.3, needed) >= needed and not cluster_threads()
         return (
@@ -122,5 +122,5 @@ class Forced:
         system = self.solver.system
         if len(targets) * len(self.sources) <= EXACT_PAIRS:
             return apply(system.B, targets.with_points(system.B.prepared), self.sources, self.forcing)[:, 0]
-        tiles = self.solver.inverse.tuning.search.tiles(system, targets, with_variance=False)
+        tiles = self.solver.inverse.route.search.tiles(system, targets, with_variance=False)
         return over_tiles(self._task, targets, tiles, False, 1).increment[:, 0]

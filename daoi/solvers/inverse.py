@@ -20,19 +20,12 @@ from daoi.solvers.products.tree import ROUNDING
 from daoi.solvers.system import System
 from daoi.solvers.withheld import ALL_AT_ONCE
 
-DENSE_OBSERVATIONS = 3000  # up to here one Cholesky factorisation takes under half a second
-PRECISE_DENSE_OBSERVATIONS = 6000  # the same for near-exact reports, where iterating is slow
-DENSE_BYTES = 32  # for each entry: the matrix, its factor, and its inverse twice
 ITERATIONS = 2000
 QUICK_ITERATIONS = 120
 QUICK_NOISE = 0.05  # σo/σb, down to which the steps of the iteration may be rounded to float32
-QUICK_NEGLIGIBLE = 1e-4  # they may leave out correlations below this too, if A is far from singular:
-COARSE_NOISE = 0.3  # under a rough correlation, or with so much noise
+QUICK_NEGLIGIBLE = 1e-4  # they may leave out correlations below this too, if A is far from singular
 GAIN_IN_A_ROUND = 3e-4  # of such steps; more would be lost in what they leave out
 ROUNDS = 6
-MORE_NEIGHBOURS = 56  # in the preconditioner, where long tails or levels make each product dear
-GROUPED_BYTES = 256 * 2**20
-MOST_FOR_MORE = 300_000  # observations: the memory that is planned for more has no room for those
 
 # An error e in w moves the analysis by at most σb·‖e‖_A anywhere (Cauchy–Schwarz). The budget is 10⁻³ σb;
 # the margin is for the preconditioner, which only estimates that norm.
@@ -43,12 +36,10 @@ ROUGH_TOLERANCE = 0.01  # for each observation, in RMS
 class Inverse:
     """By one Cholesky factorisation if A is small, and else by preconditioned conjugate gradients."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, route: choose.Route) -> None:
         self.system = system
-        self.tuning = choose.tuning(system.B)
-        most = DENSE_OBSERVATIONS if system.is_noisier_than(0.02) else PRECISE_DENSE_OBSERVATIONS
-        most = min(most, max(int((memory.share(1, 1e12) / DENSE_BYTES) ** 0.5), most // 3))
-        self.dense = Cholesky(system.matrix(np.arange(len(system)))) if len(system) <= most else None
+        self.route = route
+        self.dense = Cholesky(system.matrix(np.arange(len(system)))) if route.is_dense else None
         # Dropped entries E act like an error E w in the innovations, whose norm in A⁻¹ is at most ‖E w‖/σo.
         # This first cut expects weights of the size that the statistics imply; `solve` tightens it for larger ones.
         self.negligible = 1e-7 * system.noise_ratio ** (1 if system.B.rough else 2)
@@ -59,30 +50,26 @@ class Inverse:
         size = len(self.system)
         if self.dense:
             return self.dense.inverse()
-        is_small = size <= ALL_AT_ONCE and memory.share(1, 1e12) >= DENSE_BYTES * size**2
+        is_small = size <= ALL_AT_ONCE and memory.share(1, 1e12) >= choose.DENSE_BYTES * size**2
         return Cholesky(self.system.matrix(np.arange(size))).inverse() if is_small else None
 
     @cached_property
     def _sets(self) -> Indices:
-        B = self.system.B
-        coordinates = B.coordinates(self.system.H.centres)
-        is_dear = (B.rough or B.has_levels or B.has_slopes) and not (self.dense or self.system.H.terms)
-        count = MORE_NEIGHBOURS if is_dear and len(self.system) <= MOST_FOR_MORE else self.tuning.neighbours
-        return conditioning_sets(coordinates, count, order=coarse_to_fine(coordinates))
+        coordinates = self.system.B.coordinates(self.system.H.centres)
+        return conditioning_sets(coordinates, self.route.preconditioning, order=coarse_to_fine(coordinates))
 
     @cached_property
     def U(self) -> InverseFactor:
         """A sparse factor with U Uᵀ ≈ A⁻¹."""
-        return InverseFactor(self._sets[:, np.r_[: self.tuning.neighbours, -1]], self.system.regressions)
+        return InverseFactor(self._sets[:, np.r_[: self.route.neighbours, -1]], self.system.regressions)
 
     @cached_property
     def _preconditioner(self) -> csr_array:
-        """Uᵀ. On levels, an observation can depend on too many others for a set of its own."""
+        """Uᵀ."""
         system = self.system
-        has_room = grouped.BYTES * len(system) <= memory.share(0.2, GROUPED_BYTES)
-        if system.B.has_levels and has_room and not (system.is_rough or system.H.terms):
+        if self.route.is_grouped:
             return grouped.grouped_factor(system.H.xyz, system.B.coordinates(system.H.centres), system.matrix)
-        is_larger = self._sets.shape[1] > self.tuning.neighbours + 1
+        is_larger = self._sets.shape[1] > self.route.neighbours + 1
         return (InverseFactor(self._sets, system.regressions) if is_larger else self.U).transposed()
 
     @cached_property
@@ -110,14 +97,14 @@ class Inverse:
             return self.dense.solve(d)
         tolerance = ROUGH_TOLERANCE * len(d) ** 0.5 if self.system.is_rough else TOLERANCE
         Ut = self._preconditioner
-        digits = np.log([tolerance / 2, max(self.tuning.norm(Ut @ d).max(), tolerance)])
+        digits = np.log([tolerance / 2, max(self.route.norm(Ut @ d).max(), tolerance)])
         try:
             with progress.stage("iterating") as report:
 
                 def watch(error: float) -> None:
                     report(float(np.interp(np.log(error + 1e-300), digits, [1, 0])))
 
-                if self.system.B.rough or (self.system.compiled and self.system.noise_ratio >= COARSE_NOISE):
+                if self.route.may_be_coarse:
                     with suppress(NotConverged):  # the system is too nearly singular for that
                         return self._refined(Ut, d, tolerance, watch)
                 return self._iterated(Ut, d, tolerance, watch)
@@ -134,7 +121,7 @@ class Inverse:
         The error of a product shrinks with its weights, so the last round's coarse ones are fine enough themselves.
         """
         coarse = self._times(QUICK_NEGLIGIBLE, True)
-        norm = self.tuning.norm
+        norm = self.route.norm
         w = np.zeros_like(d)
         iterations = 0
         for _ in range(ROUNDS):
@@ -153,7 +140,7 @@ class Inverse:
         while True:
             A = self._times(negligible, False)
             quick = self._times(negligible, True) if self.system.is_noisier_than(QUICK_NOISE) else A
-            w = conjugate_gradients(A, Ut, d, w, tolerance, ITERATIONS, quick, self.tuning.norm, watch)
+            w = conjugate_gradients(A, Ut, d, w, tolerance, ITERATIONS, quick, self.route.norm, watch)
             allowed = self._negligible_for(w)
             if self.system.is_rough or negligible <= allowed:
                 return w

@@ -23,16 +23,13 @@ from daoi.model.term import Term
 from daoi.solvers import white_noise
 from daoi.solvers.base import Update, gather, over_tiles
 from daoi.solvers.blue import Blue
+from daoi.solvers.choose import Route
 from daoi.solvers.footprints import Footprints
 from daoi.solvers.increment import INCREMENT_ERROR
-from daoi.solvers.method import Method
 from daoi.solvers.system import System
 from daoi.solvers.tile import LEAST_NODES
 from daoi.solvers.variance.residuals import SMOOTH_TILE_POINTS
 
-FEWEST = 3000  # reports in all
-CROWDED = 100  # reports within 2 L of a typical place that has any
-SHORTEST_KM = 0.2  # the rings of a finer lattice take seconds to lay out
 RINGS = 12  # in a band: nodes that are two bands apart are joined by e⁻²⁶ of a report's weight
 OPERATIONS = 2e6  # that the tiles of `Blue` spend, for each report and each report per node
 MOST_BYTES = 400 * 2**20
@@ -79,20 +76,9 @@ class Lattice:
 
 
 def lattice_for(system: System) -> Lattice | None:
-    """None unless the system can be solved on a lattice, and more quickly so."""
+    """For a system that suits one. None unless it fits in memory, and is quicker."""
     n = len(system)
-    if n <= FEWEST or len(system.B.terms) > 1 or system.R_correlated or system.H.terms:
-        return None
-    (term,) = system.B.terms
-    length_km = system.B.length_km
-    if not (term.is_isotropic and term.shapes[0].correlation.is_gaussian):
-        return None
-    if not SHORTEST_KM <= length_km <= white_noise.LONGEST_KM or system.noise_ratio < white_noise.LEAST_NOISE:
-        return None
-    near = system.tree.query_ball_point(system.H.xyz[:: n // 200 + 1], 2 * length_km, return_length=True)
-    if 1 / np.mean(1 / near) < CROWDED:
-        return None
-    lattice = Lattice(term, system.tree)
+    lattice = Lattice(system.B.terms[0], system.tree)
     sizes = lattice.bands.astype(float)
     fits = 16 * (sizes**2).sum() + 32 * sizes.max() ** 2 <= memory.share(1, MOST_BYTES)
     return lattice if fits and 9 * (sizes**3).sum() <= OPERATIONS * n**2 / sizes.sum() else None
@@ -159,9 +145,9 @@ def _without_mesh(solved: tuple[Noise, Footprints, bool], cell: Indices) -> Upda
 
 
 class OnLattice(Blue):
-    def __init__(self, system: System, d: Floats, method: Method, nodes: Lattice) -> None:
+    def __init__(self, system: System, d: Floats, route: Route, nodes: Lattice) -> None:
         self.lattice = nodes
-        super().__init__(system, d, method)
+        super().__init__(system, d, route)
 
     def _at_reports(self, with_variance: bool) -> Update:
         """Without a mesh, whose error a precise report would magnify."""

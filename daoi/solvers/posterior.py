@@ -18,6 +18,7 @@ import numpy as np
 
 from daoi.arrays import Floats, Indices
 from daoi.model.predictors import EXPECTED
+from daoi.solvers import choose
 from daoi.solvers.base import Solver, Update
 from daoi.solvers.blue import Blue, Forced
 from daoi.solvers.footprints import Footprints
@@ -68,10 +69,9 @@ class Posterior:
         return self._global_for(self._columns)
 
     def _global_for(self, columns: Floats) -> Blue:
-        lattice = lattice_for(self._ordered)
-        return (
-            OnLattice(self._ordered, columns, Method(), lattice) if lattice else Blue(self._ordered, columns, Method())
-        )
+        route = choose.route_for(self._ordered)
+        lattice = lattice_for(self._ordered) if route.suits_lattice else None
+        return OnLattice(self._ordered, columns, route, lattice) if lattice else Blue(self._ordered, columns, route)
 
     def _solver_for(self, columns: Floats, method: Method) -> Solver:
         return (

@@ -28,12 +28,10 @@ def test_correlated_observation_errors_enter_r():
     np.testing.assert_allclose(flat(daoi.analyse(field(), table, errors=errors, **GIVEN)), expected, atol=1e-9)
 
 
-def test_a_variable_with_too_few_reports_stops_the_run_only_if_it_was_asked_for():
+def test_a_variable_with_three_reports_is_analysed_beside_the_others():
     background, table = xr.merge([field(), field(name="sst")]), twin_reports(0, 60)
     table["sst"] = table["t2m"][:3]
-    assert set(daoi.analyse(background, table).dataset.data_vars) == {"t2m", "t2m_variance", "t2m_increment", "sst"}
-    with pytest.raises(daoi.DataError, match="sst: 3 usable observations are too few"):
-        daoi.analyse(background, table, var=["t2m", "sst"])
+    assert {"t2m_variance", "sst_variance"} <= set(daoi.analyse(background, table).dataset.data_vars)
 
 
 def test_with_every_echo_outside_and_no_errors_given_allow_empty_writes_the_background():

@@ -61,12 +61,11 @@ def test_millimetres_are_not_taken_for_a_forecasts_metres():
         daoi.innovations(field(0.001, name="tp", units="m"), reports([50, 51, 52], 6, [0, 0, 0.4], "tp"))
 
 
-def test_on_a_dry_day_the_analysis_is_dry_and_its_error_unknown(caplog):
+def test_on_a_dry_day_the_analysis_is_dry_and_its_error_small():
     analysis = daoi.analyse(None, reports(np.linspace(46, 54, 30), 6, 0.0, "tp"), grid="5/7/49/51/1")
     assert (analysis.dataset["tp"] == 0).all()
-    assert analysis.dataset["tp_variance"].isnull().all()
-    assert (analysis.feedback["oma"] == 0).all()
-    assert "every report equals the background" in caplog.text
+    assert (analysis.dataset["tp_variance"] < 1).all()
+    assert (analysis.feedback["status"] == "used").all()
 
 
 @pytest.mark.parametrize(("edition", "steps", "minutes"), [(2, "15m-45m", 30), (2, "6-12", 360), (1, "6-12", 360)])

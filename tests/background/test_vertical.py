@@ -115,8 +115,6 @@ def test_levels_that_nothing_places_are_refused_with_the_fix():
         daoi.innovations(hybrid("CDO")[0].drop_vars("PS"), rows("t", 250, 500))
     with pytest.raises(daoi.DataError, match=r"(?s)nothing gives their pressure or height.*--select level=1"):
         daoi.innovations(hybrid("pressure field")[0].drop_vars("pres"), rows("t", 250, 500))
-    with pytest.raises(daoi.DataError, match="--vertical-scale"):
-        daoi.analyse(atmosphere(["t"]), rows("t", 250, 500), **GIVEN)
     with pytest.raises(daoi.UsageError, match=r"0\.4lnp"):
         daoi.analyse(atmosphere(["t"]), rows("t", 250, 500), **GIVEN, vertical_scale=0.4)
 

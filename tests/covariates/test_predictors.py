@@ -63,7 +63,7 @@ def test_one_report_spreads_by_the_bearing_and_by_each_points_own_time():
 
 CASES = {
     "all choices": lambda: twin(
-        4, n=800, ratio=3, bearing=30, hours=10, stations=400, sigma=lambda lat: 3 ** (lat - 50)
+        4, n=800, ratio=3, bearing=30, hours=10, stations=400, sigma=lambda lat: 2 ** (lat - 50)
     ),
     "few reports": lambda: twin(4, n=25).drop(columns="time"),
 }

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -44,6 +46,13 @@ def test_with_no_forecast_the_weather_is_not_called_a_bias():
 
 def test_few_reports_with_no_background_are_judged_against_their_mean_and_their_impacts_add_up():
     table = twin_reports(0, 60, length=200)
-    feedback = daoi.analyse(None, table, at=table[:1]).feedback
-    assert "closer than the mean" in daoi.diagnose(feedback).verdicts["t2m"][1]
-    np.testing.assert_allclose(feedback["impact"], 1 - feedback["oma"] / feedback["loo"], atol=1e-6)
+    analysis = daoi.analyse(None, table, at=table[:1])
+    assert "closer than the mean" in daoi.diagnose(analysis.feedback).verdicts["t2m"][1]
+    members = analysis.errors.variables["t2m"].variants
+    each = [
+        daoi.analyse(None, table, at=table[:1], errors=daoi.ErrorModel({"t2m": replace(m, alternatives=())}))
+        for m in members
+    ]
+    weights = [other.weight for other in members[0].alternatives]
+    impacts = [1 - one.feedback["oma"] / one.feedback["loo"] for one in each]
+    np.testing.assert_allclose(analysis.feedback["impact"], np.dot([1 - sum(weights), *weights], impacts), atol=1e-6)

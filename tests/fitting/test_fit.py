@@ -3,9 +3,11 @@ import pandas as pd
 import pytest
 
 import daoi
+from benchmarks.far_station import changes
+from benchmarks.few_reports import standardised_errors
 from benchmarks.radar import dry_background
 from tests.fitting.twins import fitted, summary
-from tests.support import DATA, NOWHERE, B, draw, needs_data, reports, scattered, twin_reports
+from tests.support import DATA, NOWHERE, B, draw, field, needs_data, reports, scattered, twin_reports
 
 WIDE = {"lat": (35, 65), "lon": (-20, 25)}  # many length scales across, so that one draw shows σb
 
@@ -46,13 +48,31 @@ def test_an_unknown_mean_does_not_disturb_the_fit():
     assert summary(model) == pytest.approx((1.5, 0.5, 120), rel=0.15)
 
 
-@pytest.mark.parametrize(
-    ("given", "flags"),
-    [({}, "--sigma-b X --sigma-o X --length-scale 100km"), ({"sigma_b": 1, "sigma_o": 1}, "Pass --length-scale")],
-)
-def test_too_few_observations_name_the_flags_to_pass(given, flags):
-    with pytest.raises(daoi.DataError, match=flags):
-        fitted(twin_reports(0, 5), **given)
+def test_one_report_is_enough_and_the_run_says_that_the_priors_did_the_work(caplog):
+    with caplog.at_level("INFO"):
+        analysis = daoi.analyse(field(), reports(50, 6, 282.0), at=pd.DataFrame({"lat": [50, 45], "lon": [6, 0]}))
+    (near, far), (sigma_near, sigma_far) = analysis.dataset["t2m_increment"], analysis.dataset["t2m_variance"] ** 0.5
+    assert 0 <= far < 0.5 < 1 < near < 2
+    assert 0.3 < sigma_near < 1.2 < sigma_far < 4
+    assert "the priors did most of the work" in caplog.text
+
+
+def test_a_large_network_is_not_said_to_lean_on_the_priors(caplog):
+    with caplog.at_level("INFO"):
+        fitted(twin_reports(0, 200))
+    assert "fitted errors" in caplog.text
+    assert "priors" not in caplog.text
+
+
+def test_with_few_reports_the_intervals_hold_nine_in_ten():
+    z = np.array([standardised_errors(seed, is_line=False) for seed in range(100, 124)])
+    assert np.mean(np.abs(z) < 1.645) == pytest.approx(0.9, abs=0.04)  # two standard errors of the mean of 24 networks
+
+
+@pytest.mark.parametrize("has_background", [True, False])
+@pytest.mark.parametrize("stations", [20, 39, 99, 299])
+def test_a_far_station_moves_neither_the_map_nor_its_error(stations, has_background):
+    assert max(changes(stations, 0, has_background)) < 0.08
 
 
 @pytest.mark.parametrize("transform", [None, "power:1"])

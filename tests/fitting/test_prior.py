@@ -1,6 +1,8 @@
 import numpy as np
+import pytest
 
 import daoi
+from tests.fitting.twins import summary
 from tests.support import NOWHERE, field, twin_reports
 
 
@@ -27,6 +29,8 @@ def test_a_prior_gives_way_when_the_weather_has_changed():
     assert abs(np.log(scale(fitted(twin_reports(1, 400, length=40), prior=prior)) / 40)) < 0.25
 
 
-def test_an_hour_with_too_few_reports_takes_the_prior_as_it_stands():
+def test_an_hour_with_five_reports_stays_near_the_prior():
     prior = fitted(twin_reports(0, 200))
-    assert fitted(twin_reports(1, 5), prior=prior).variables["t2m"].background == prior.variables["t2m"].background
+    before, after = (errors.variables["t2m"] for errors in (prior, fitted(twin_reports(1, 5), prior=prior)))
+    assert after.background[0].correlation == before.background[0].correlation
+    assert summary(after) == pytest.approx(summary(before), rel=0.15)

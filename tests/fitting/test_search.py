@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import daoi
-from daoi.model.amplitudes import Growing
 from daoi.model.axes import Anisotropy, Time, Vertical
 from daoi.model.sigma_map import Mapped
 from tests.fitting import space_time
@@ -58,8 +57,8 @@ def chosen(rows, background=None, **options):
 @pytest.mark.parametrize("seed", range(4))
 def test_nothing_is_invented_where_there_is_nothing(seed):
     model, _ = chosen(space_time.twin(seed, n=500), field())
-    assert (model.predictors, model.alternatives, model.observation) == ((), (), ())
-    assert [c.without(Vertical, Growing).parts for c in model.background] == [()]
+    assert (model.predictors, model.observation) == ((), ())
+    assert [c.parts for c in model.background] == [()]
 
 
 @pytest.mark.parametrize("stations", [None, 60])

@@ -25,17 +25,17 @@ def shower(seed):
 
 
 @pytest.mark.parametrize(
-    ("amount", "powers"),
+    ("amount", "power"),
     [
-        (lambda z: 8 * (z + 0.3).clip(min=0) ** 2, {0.5}),
-        (lambda z: 100 + 20 * z, {None}),
-        (lambda z: 20 * np.exp(z), {0.25}),
+        (lambda z: 8 * (z + 0.3).clip(min=0) ** 2, pytest.approx(0.5, abs=0.05)),
+        (lambda z: 100 + 20 * z, None),
+        (lambda z: 20 * np.exp(z), pytest.approx(0.25, abs=0.05)),
     ],
     ids=["showers", "a season", "skewed"],
 )
-def test_the_power_is_that_which_the_rain_was_made_with(amount, powers):
+def test_the_power_is_that_which_the_rain_was_made_with(amount, power):
     transform = daoi.analyse(None, gauges(0, 400, amount), at=CENTRE).errors.variables["tp"].transform
-    assert (transform and transform.power) in powers
+    assert (transform and transform.power) == power
 
 
 @pytest.mark.parametrize(

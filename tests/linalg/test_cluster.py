@@ -20,7 +20,7 @@ from daoi.io.zarr_writer import ZarrRegions
 from daoi.linalg import cluster as module
 from daoi.linalg import parallel
 from daoi.qc import buddy
-from daoi.solvers import inverse
+from daoi.solvers import choose
 from daoi.solvers.products import separable
 from tests.support import FLAGS, GIVEN, blue, field, flat, places, twin_reports
 from tests.upper_air import ERRORS, atmosphere, scattered_rows
@@ -43,7 +43,7 @@ def client():
 
 @pytest.fixture(autouse=True)
 def large(monkeypatch):
-    monkeypatch.setattr(inverse, "DENSE_OBSERVATIONS", 0)
+    monkeypatch.setattr(choose, "DENSE_OBSERVATIONS", 0)
     monkeypatch.setattr(parallel, "ON_CLUSTER_FROM", 0)
 
 

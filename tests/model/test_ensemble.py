@@ -7,7 +7,7 @@ import xarray as xr
 
 import daoi
 from benchmarks import twins
-from daoi.solvers import blue, inverse
+from daoi.solvers import blue, choose
 from tests.support import DATA, B, bilinear_matrix, chords, field, grid_points, needs_data, places, reports, scattered
 from tests.upper_air import atmosphere, column, rows
 
@@ -24,7 +24,7 @@ def members(seed=0, count=6, name="t2m"):
 def solver(request, monkeypatch):
     if request.param != "dense":
         monkeypatch.setattr(blue, "EXACT_OPERATIONS", 0)
-        monkeypatch.setattr(inverse, "DENSE_OBSERVATIONS", 0)
+        monkeypatch.setattr(choose, "DENSE_OBSERVATIONS", 0)
 
 
 def test_the_analysis_is_that_of_the_hybrid_covariance(solver):

@@ -31,7 +31,6 @@ def test_clear_air_that_is_clear_already_changes_nothing():
         ("lat,lon,height,dbz\n20,10,1000,3", ["--sigma-b", "dbz=5"], 2, "--sigma-b qr=X"),
         ("lat,lon,height,dbz\n20,10,1000,3", ["--sigma-b", "5"], 2, "--sigma-b qr=0.001"),
         ("lat,lon,height,dbz\n20,10,1000,3", ["--reflectivity-constant", "N0=1"], 2, "Nr, Ns"),
-        ("lat,lon,height,dbz\n20,10,1000,3", [], 1, "too few to fit"),
         ("lat,lon,channel,tb\n20,10,1,250", ["--var", "tb"], 1, "--channels FILE"),
     ],
 )

@@ -12,7 +12,9 @@ from tests.storms import echo
     ("scale", "y"), [(Echoes(0.0), np.array([5, 40.0])), (DewPoints(np.array(8.0)), np.array([255, 275.0]))]
 )
 def test_a_scale_has_its_slope_and_its_inverse(scale, y):
-    np.testing.assert_allclose((scale.control(y + 1e-4) - scale.control(y - 1e-4)) / 2e-4, scale.slope(y), rtol=1e-6)
+    np.testing.assert_allclose(
+        (scale.control(y + 1e-4) - scale.control(y - 1e-4)) / 2e-4, scale.control_slope(y), rtol=1e-6
+    )
     np.testing.assert_allclose(scale.moved(y, scale.control(y + 3) - scale.control(y)), y + 3)
 
 

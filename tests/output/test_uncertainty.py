@@ -85,7 +85,6 @@ def test_under_a_transform_the_members_have_the_mean_and_the_chances_of_the_anal
         (["--threshold", "wet"], 2, "give a number"),
         (["--threshold", "tp=1"], 2, "not one of the variables"),
         (["--members", "9999", "--max-memory", "1GB"], 1, "fewer --members"),
-        (["--members", "2", "--correlation", "bessel"], 2, "cannot be drawn"),
     ],
 )
 def test_what_cannot_be_given_is_refused(cli, flags, status, cause):

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 import daoi
 from benchmarks import accuracy
 from daoi.linalg.chebyshev import Patch
-from daoi.solvers import inverse
+from daoi.solvers import choose, inverse
 from tests.support import (
     GIVEN,
     B,
@@ -68,8 +68,8 @@ def test_grid_footprint_equals_every_textbook_form(shape, length):
 
 @pytest.fixture
 def iterative(monkeypatch):
-    monkeypatch.setattr(inverse, "DENSE_OBSERVATIONS", 0)
-    monkeypatch.setattr(inverse, "PRECISE_DENSE_OBSERVATIONS", 0)
+    monkeypatch.setattr(choose, "DENSE_OBSERVATIONS", 0)
+    monkeypatch.setattr(choose, "PRECISE_DENSE_OBSERVATIONS", 0)
 
 
 def clustered(seed=2, n=1200):
@@ -155,7 +155,7 @@ def test_fast_path_equals_the_plain_one_with_two_scales_terrain_and_correlated_e
         {"errors": errors, "qc": "none", "footprint": footprint},
     )
     plain = daoi.analyse(background, table, **options)
-    monkeypatch.setattr(inverse, "DENSE_OBSERVATIONS", 0)
+    monkeypatch.setattr(choose, "DENSE_OBSERVATIONS", 0)
     fast = daoi.analyse(background, table, **options)
     assert 0 < np.abs(flat(fast)[0] - flat(plain)[0]).max() < 1e-3 * 1.36
     prior = flat(daoi.analyse(background, table.assign(status="passive"), allow_empty=True, **options))[1]

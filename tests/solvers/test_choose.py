@@ -12,7 +12,7 @@ from daoi.model.correlations import correlation_named
 from daoi.model.covariance import Covariance
 from daoi.model.scalar import Scalar
 from daoi.quantities import SCALE_HEIGHT_M
-from daoi.solvers import blue, choose, inverse, lattice
+from daoi.solvers import blue, choose, lattice
 from daoi.solvers.footprints import Footprints
 from daoi.solvers.method import Method
 from daoi.solvers.posterior import Posterior
@@ -37,7 +37,7 @@ REPORTS = 700
 def loops(request, monkeypatch):
     if request.param == "numpy":
         monkeypatch.setattr(compiled, "LOOPS", None)
-    monkeypatch.setattr(inverse, "DENSE_OBSERVATIONS", 0)
+    monkeypatch.setattr(choose, "DENSE_OBSERVATIONS", 0)
     monkeypatch.setattr(blue, "EXACT_OPERATIONS", 0)
     return request.param
 
@@ -72,8 +72,8 @@ def assert_gives_the_dense_formula(shape, on_levels):
 @pytest.mark.parametrize("on_levels", [False, True], ids=["one level", "levels"])
 @pytest.mark.parametrize("shape", ["gaussian", "soar"])
 def test_each_product_with_each_variance_search(loops, monkeypatch, shape, on_levels, search):
-    chosen = choose.tuning
-    monkeypatch.setattr(choose, "tuning", lambda B: replace(chosen(B), search=search))
+    chosen = choose.route_for
+    monkeypatch.setattr(choose, "route_for", lambda system: replace(chosen(system), search=search))
     solver = assert_gives_the_dense_formula(shape, on_levels)
     assert type(solver._with_variance.search) is search
     (product,) = solver.inverse.products
@@ -95,6 +95,6 @@ def test_blocks_that_are_stored_only_in_part(loops, monkeypatch):
 
 
 def test_the_solver_for_crowds(loops, monkeypatch):
-    monkeypatch.setattr(lattice, "FEWEST", 0)
-    monkeypatch.setattr(lattice, "CROWDED", 0)
+    monkeypatch.setattr(choose, "FOR_LATTICE", 0)
+    monkeypatch.setattr(choose, "CROWDED", 0)
     assert type(assert_gives_the_dense_formula("gaussian", on_levels=False)) is lattice.OnLattice

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import daoi
-from daoi.solvers import influence, inverse, withheld
+from daoi.solvers import choose, influence, inverse, withheld
 from tests.support import GIVEN, B, field, places, twin_reports
 from tests.upper_air import ERRORS, atmosphere, scattered_rows
 
@@ -39,7 +39,7 @@ def test_local_groups_give_nearly_the_same(monkeypatch):
     table = soundings(250)
     exact = daoi.analyse(atmosphere(), table, at=table[:1], **ERRORS).feedback
     for module, name in (
-        (inverse, "DENSE_OBSERVATIONS"),
+        (choose, "DENSE_OBSERVATIONS"),
         (inverse, "ALL_AT_ONCE"),
         (withheld, "ALL_AT_ONCE"),
         (influence, "FEW"),

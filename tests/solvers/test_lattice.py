@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import daoi
-from daoi.solvers import lattice
+from daoi.solvers import choose, lattice
 from tests.support import GIVEN, B, blue, field, flat, grid_points, places, reports, scattered, twin_reports
 
 inv = np.linalg.inv
@@ -20,9 +20,9 @@ def solved(monkeypatch):
     """The lattices that were solved on. Networks small enough for the plain formula are let in."""
     lattices, weights = [], lattice.OnLattice._weights
     monkeypatch.setattr(lattice.OnLattice, "_weights", lambda self: lattices.append(self.lattice) or weights(self))
-    monkeypatch.setattr(lattice, "FEWEST", 0)
+    monkeypatch.setattr(choose, "FOR_LATTICE", 0)
     monkeypatch.setattr(lattice, "OPERATIONS", np.inf)
-    monkeypatch.setattr("daoi.solvers.inverse.DENSE_OBSERVATIONS", 0)
+    monkeypatch.setattr("daoi.solvers.choose.DENSE_OBSERVATIONS", 0)
     return lattices
 
 

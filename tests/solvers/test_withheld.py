@@ -5,7 +5,7 @@ from daoi.model.component import Component
 from daoi.model.correlations import correlation_named
 from daoi.model.covariance import Covariance
 from daoi.model.points import weight_of
-from daoi.solvers import inverse, lattice
+from daoi.solvers import choose, lattice
 from daoi.solvers.footprints import Footprints
 from daoi.solvers.method import Method
 from daoi.solvers.posterior import Posterior
@@ -42,9 +42,9 @@ def test_leaving_out_a_source_equals_analysing_without_it(method, predictors):
 
 @pytest.mark.parametrize("shape", ["soar", "gaussian"], ids=["iterative", "on a lattice"])
 def test_a_large_problem_comes_close_to_the_dense_formula(monkeypatch, shape):
-    monkeypatch.setattr(inverse, "DENSE_OBSERVATIONS", 0)
-    monkeypatch.setattr(lattice, "FEWEST", 0)
-    monkeypatch.setattr(lattice, "CROWDED", 0)
+    monkeypatch.setattr(choose, "DENSE_OBSERVATIONS", 0)
+    monkeypatch.setattr(choose, "FOR_LATTICE", 0)
+    monkeypatch.setattr(choose, "CROWDED", 0)
     system, d, source, A = problem(1200, shape=shape)
     posterior = Posterior(system, d, Method())
     assert (type(posterior._global) is lattice.OnLattice) == (shape == "gaussian")

@@ -4,7 +4,7 @@ import pytest
 from daoi.linalg.parallel import threads
 from daoi.model.axes import TimeFactor, Vertical
 from daoi.model.profiles import Profile
-from daoi.solvers import inverse
+from daoi.solvers import choose
 from daoi.solvers.method import Method
 from daoi.solvers.posterior import Posterior
 from daoi.solvers.products import separable
@@ -16,7 +16,7 @@ RISING = Profile((0.0, 1.5), (0.8, 1.25))
 
 @pytest.fixture
 def iterative(monkeypatch):
-    monkeypatch.setattr(inverse, "DENSE_OBSERVATIONS", 0)
+    monkeypatch.setattr(choose, "DENSE_OBSERVATIONS", 0)
     monkeypatch.setattr(separable, "CROWDED", 50)
     monkeypatch.setattr(shells, "TILE_OBSERVATIONS", 100)
 
