@@ -9,10 +9,8 @@ import sys
 from benchmarks.common import print_table, shared
 from daoi.arrays import rms
 
-# The scorer takes one level and one depth, which leaves out `soundings` and `calcofi`.
-CASES = [
-    f"skill/{name}" for name in ("argo", "colorado-tmin", "german-rain", "modis", "northwest", "swiss-rain", "us-rain")
-]
+# The scorer takes one time, level and depth at once, which leaves out `argo`, `soundings` and `calcofi`.
+CASES = [f"skill/{name}" for name in ("colorado-tmin", "german-rain", "modis", "northwest", "swiss-rain", "us-rain")]
 CASES += [f"series/{name}" for name in ("colorado-months", "german-pm10", "pyrenees-tmin", "spanish-wind", "utah-snow")]
 
 
