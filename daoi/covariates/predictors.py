@@ -46,7 +46,9 @@ from daoi.quantities import SCALE_HEIGHT_M
 log = logging.getLogger("daoi")
 
 AMOUNT_FADE = 0.5  # of the greatest amount at the gauges, as transformed: the excess at which its calibration is 1/e
-AMOUNT_DOUBT = 0.3  # of that excess: under a square root, a storm that no gauge saw may be half or twice as wet
+AMOUNT_DOUBT = (
+    0.3  # of the transformed amount: under a square root, a storm that no gauge saw may be half or twice as wet
+)
 
 
 @dataclass(frozen=True)
@@ -132,16 +134,16 @@ class Predictors:
             )
         return {name: self.seen[name, transform] for name in columns_of(names)}
 
-    def _amounts_beyond(self, xb: Floats, transform: Transform) -> tuple[Floats, Floats]:
-        """By how much the background passes its greatest at the gauges, and how much of their calibration holds."""
+    def _familiarity(self, xb: Floats, transform: Transform) -> Floats:
+        """The share of the gauges' calibration that holds for these amounts: one, up to the greatest that they had."""
         most = float(transform.control(self.background.max()))
         excess = np.nan_to_num(transform.control(xb) - most).clip(min=0)
-        return excess, np.exp(-np.square(excess / (AMOUNT_FADE * most if transform.power else 1)))
+        return np.exp(-np.square(excess / (AMOUNT_FADE * most if transform.power else 1)))
 
     def support(self, xyz: Floats, xb: Floats, transform: Transform) -> Floats:
         """From one, for amounts and places like the gauges', to zero for those of which they say nothing."""
         presence = self.network.relations.share(self.network.gap_km(xyz, self.network.relations))
-        return presence * self._amounts_beyond(xb, transform)[1] if self._has_background else presence
+        return presence * self._familiarity(xb, transform) if self._has_background else presence
 
     @cached_property
     def _seen_rises(self) -> Seen:
@@ -162,9 +164,10 @@ class Predictors:
             gap_km = self.network.gap_km(sites.xyz, self.network.relations)
             support = presence = self.network.relations.share(gap_km)
             if transform and self._has_background:
-                excess, share = self._amounts_beyond(self.background_at(sites), transform)
-                support = presence * share
-                doubt = np.hypot(doubt, AMOUNT_DOUBT * excess)
+                xb = np.nan_to_num(self.background_at(sites))
+                support = presence * self._familiarity(xb, transform)
+                size = transform.control(xb) if transform.power else 1
+                doubt = np.hypot(doubt, AMOUNT_DOUBT * size * np.sqrt(1 - support**2))
             for column, (held, dropped) in self._held(sites, names, transform, elevation, gap_km).items():
                 traits[predictor_of(key, column)] = held * support
                 if dropped.any():
@@ -215,9 +218,17 @@ class Predictors:
         return [self.background_at(replace(sites, lat=lat, lon=lon)) for lat, lon in places]
 
     def amount(self, sites: Sites, transform: Transform | None) -> Floats:
-        """It is one where the background is the transform's reference."""
+        """It is one where the background is the transform's reference. It flattens and fades as `BACKGROUND` does.
+
+        A term that grows with it can stand in for a part of that predictor's weight, so the two must go together.
+        """
         xb = np.nan_to_num(self.background_at(sites)).clip(min=0)
-        return (xb / transform.reference) ** (transform.power or 0.5) if transform else xb
+        if not transform:
+            return xb
+        amount, seen = (
+            (x / transform.reference) ** (transform.power or 0.5) for x in (xb, self.background.clip(min=0))
+        )
+        return Seen.of(seen).held(amount) * self.support(sites.xyz, xb, transform)
 
     def background_at(self, sites: Sites) -> Floats:
         return self.surroundings.xb(sites, self.timing.times_after(sites.hours, len(sites)))

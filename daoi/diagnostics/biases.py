@@ -15,7 +15,7 @@ from scipy.spatial import cKDTree
 from daoi.arrays import Floats
 from daoi.diagnostics.pooled import Pooled
 from daoi.diagnostics.records import EPOCH, has_no_forecast, unit_of
-from daoi.faults import DataError, TooFew
+from daoi.faults import DataError
 from daoi.grids.sphere import apart_by_epoch, to_xyz
 from daoi.model.component import Component
 from daoi.model.correlations import Soar
@@ -86,7 +86,7 @@ def _station_means(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _apart_from_forecast(variable: str, rows: pd.DataFrame, anchor: Sequence[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The stations' biases and, if there are anchors, the types'. Raises `TooFew`."""
+    """The stations' biases and, if there are anchors, the types'."""
     means = _station_means(rows)
     xyz = to_xyz(means["lat"].to_numpy(), means["lon"].to_numpy())
     spacing_km = max(float(np.median(cKDTree(xyz).query(xyz, [2])[0])), 1e-3) if len(xyz) > 1 else 1.0
@@ -130,19 +130,12 @@ def _of_variable(variable: str, rows: pd.DataFrame, by: str, anchor: Sequence[st
             f"{variable}: no {by} reports more than once, so a bias cannot be told from noise.\n"
             "Give tables of several times."
         )
-    fix = "Pass --anchor TYPE to tell them apart."
     if by == "station" or is_anchored:
-        try:
-            stations, types = _apart_from_forecast(variable, rows, anchor)
-        except TooFew:
-            fix = "There are too few stations to tell them apart."
-        else:
-            return (
-                types
-                if by == "type"
-                else pd.concat([stations.query("station != ''"), types[: len(types) * is_anchored]])
-            )
-    log.warning(f"{variable}: these biases include the forecast's own.\n{fix}")
+        stations, types = _apart_from_forecast(variable, rows, anchor)
+        return (
+            types if by == "type" else pd.concat([stations.query("station != ''"), types[: len(types) * is_anchored]])
+        )
+    log.warning(f"{variable}: these biases include the forecast's own.\nPass --anchor TYPE to tell them apart.")
     return _shrunk(named, by)
 
 

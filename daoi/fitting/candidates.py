@@ -1,7 +1,7 @@
 """What the fit may try on one level. Each candidate says where it applies, and proposes rivals to the best so far."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -29,7 +29,9 @@ SYSTEM_KM = 300  # the length scale of a weather system, as SOAR has it
 SYSTEMS = 4  # that a network must span, for even odds that it has seen the size of their errors
 SYSTEMS_POWER = 3  # with which the odds go: a town, which is within one, then has that term 49 times in 50
 WIDE_WIDTH = 0.5  # of the prior of ln σ for those errors: they are seldom half or twice the typical
-CLEARLY_NEEDED = 12.0  # the loss in log likelihood without a part, past which no refit of the rest makes up for it
+# The loss in log likelihood, with no refit, past which a part stays.
+AXIS_NEEDED = 12.0  # a refit of the length scale makes up for much of it
+COMPONENT_NEEDED = 1.0  # that is what a component of no size loses
 # From rough to smooth, with the length scales at which they describe much the same innovations.
 _LIKE_LENGTHS: dict[Correlation, float] = {Exponential(): 3.0, Soar(): 1.0, Gaussian(): 1.2}
 
@@ -226,44 +228,50 @@ def types(search: Search) -> list[Fit]:
     return [Fit(template, starts)] if starts else []
 
 
-def _with_one_part_less(search: Search) -> Iterator[Fit]:
-    model = search.model
-    for name in (name for name in model.predictors if name not in (*search.given.predictors, MEAN)):
-        yield Fit(search.with_predictors([other for other in model.predictors if other != name]), {})
-    for number, component in enumerate(model.background):
-        for part in (part for part in component.parts if isinstance(part, Axis)):
-            if not (isinstance(part, Vertical) and model.vertical_scale):
-                yield Fit(search.replaced(number, component.without(type(part))), {})
-        rest = model.background[:number] + model.background[number + 1 :]
-        if rest and not (rest[0].is_terrain or rest[0].belief):
-            later = (
-                u for u in search.best.values if u[:1] + u[2:3] == (search.key, "background") and u.number > number
-            )
-            starts = {unknown._replace(number=unknown.number - 1): search.best.values[unknown] for unknown in later}
-            yield Fit(search.best.template.changed(search.key, background=rest), starts)
-
-
-def simpler(search: Search) -> list[Fit]:
-    """Without a predictor, an axis or a component that later choices may have left nothing to do."""
-    rivals = (
-        [rival for rival in _with_one_part_less(search) if not search.has_tried(rival.template)]
-        if search.is_open and not search.best.template.priors
-        else []
-    )
+def _if_idle(search: Search, rivals: Iterable[Fit], loss: float) -> list[Fit]:
+    """Those that lose under so much log likelihood, with the best's numbers as they stand."""
     best = search.best
 
     def cost(fit: Fit) -> float:
         values = {**best.values, **fit.values}
-        return search.fitter.cost(
-            fit.template, {unknown: values[unknown] for unknown in fit.template.unknowns}, best.plain
-        )
+        return search.fitter.cost(fit.template, {u: values[u] for u in fit.template.unknowns}, best.plain)
 
-    limit = cost(best) + CLEARLY_NEEDED if rivals else 0
-    return [rival for rival in rivals if cost(rival) < limit]
+    is_ours = search.is_open and not best.template.priors
+    untried = [rival for rival in rivals if not search.has_tried(rival.template)] if is_ours else []
+    limit = cost(best) + loss if untried else 0
+    return [rival for rival in untried if cost(rival) < limit]
+
+
+def without_an_axis(search: Search) -> list[Fit]:
+    """An axis may only have been making up for the wrong correlation, or for a predictor that came later."""
+    rivals = (
+        Fit(search.replaced(number, component.without(type(part))), {})
+        for number, component in enumerate(search.model.background)
+        for part in component.parts
+        if isinstance(part, Axis) and not (isinstance(part, Vertical) and search.model.vertical_scale)
+    )
+    return _if_idle(search, rivals, AXIS_NEEDED)
+
+
+def without_a_component(search: Search) -> list[Fit]:
+    """A later component may have left an earlier one nothing to do.
+
+    One of the terrain stays. Few stations are in the mountains, so that little speaks against it.
+    """
+    components = search.model.background
+    rivals = []
+    for number in range(len(components)):
+        rest = components[:number] + components[number + 1 :]
+        if rest and not (components[number].is_terrain or rest[0].is_terrain or rest[0].belief):
+            own = (u for u in search.best.values if (u.variable, u.matrix) == (search.key, "background"))
+            starts = {u._replace(number=u.number - 1): search.best.values[u] for u in own if u.number > number}
+            rivals.append(Fit(search.best.template.changed(search.key, background=rest), starts))
+    return _if_idle(search, rivals, COMPONENT_NEEDED)
 
 
 TERRAINS = [partial(terrain, trait) for trait in (RUGGEDNESS, RELIEF, ALTITUDE)]
 ROUGH: list[Candidate] = [heights, times, weather]  # all that the checks need
+AFTER_ANY_CHANGE: list[Candidate] = [shapes, without_an_axis, without_a_component]
 CANDIDATES: list[Candidate] = [
     *(heights, times, stations, coasts),
     *(partial(predictor, name) for name in (HEIGHT, BACKGROUND, WETNESS, *AROUND, TREND, MEAN)),
@@ -272,5 +280,5 @@ CANDIDATES: list[Candidate] = [
     *(amount, second_scale, third_scale, shorter_scales),
     *(partial(anisotropy, which) for which in (0, 1)),
     *(aloft.surroundings, aloft.soundings, aloft.biases, aloft.lengths, aloft.without_profiles),
-    *(types, simpler),
+    *(types, without_an_axis, without_a_component),
 ]

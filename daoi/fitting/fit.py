@@ -18,7 +18,7 @@ from daoi import progress
 from daoi.covariates.terrain import HEIGHT_TRAITS
 from daoi.fitting import mixture, variation
 from daoi.fitting.blocks import ENOUGH, Effort, enough_of, first_hour_km, in_canonical_order, without_remote
-from daoi.fitting.candidates import CANDIDATES, ROUGH, shapes, simpler
+from daoi.fitting.candidates import AFTER_ANY_CHANGE, CANDIDATES, ROUGH
 from daoi.fitting.fitter import FINAL, ROBUST, SEARCH, Fit, Fitter
 from daoi.fitting.gaps import template_of
 from daoi.fitting.hybrid import with_ensemble_tried
@@ -69,7 +69,7 @@ def _searched(start: Fit, sample: Sample, effort: Effort, hour_km: float, candid
     for key in sorted(start.template.leaders, key=lambda key: key != start.template.errors.roles.mass):
         if sample.about(*start.template.followers(key)).any():
             searches.append(Search(best, key, sample, effort, hour_km))
-            best = searches[-1].run(candidates, always=[shapes, simpler])
+            best = searches[-1].run(candidates, always=AFTER_ANY_CHANGE)
     best = with_ensemble_tried(best, Fitter(sample, start.template.errors.on_levels, effort, None, hour_km))
     behind = [(rival.score - s.best.score, s, rival) for s in searches for rival in s.rivals]
     closest = sorted((x for x in behind if x[0] < mixture.margin(len(sample))), key=lambda x: x[0])[: mixture.MOST]

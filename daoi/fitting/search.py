@@ -34,7 +34,6 @@ class Search:
         self.names = [name for name in template.observed if self.sample.of(name).any()]
         self.fitter = Fitter(self.sample, self.on_levels, effort, {key, *self.names}, hour_km)
         self.margin = margin(len(self.sample))
-        self.given = template.errors.variables[key]
         self.best = self.fitter.fit(template, start.values)
         self.tried = {self._structure(template): self.best}
 
