@@ -173,17 +173,15 @@ class Fitter:
         def named(values: Floats) -> Values:
             return held | {u: u.parameter.at_coordinate(x) for u, x in zip(free, values.tolist(), strict=True)}
 
+        to_beat = math.inf if template.priors else to_beat - price
         best = most_likely(
-            likelihood,
-            lambda x: template.model(named(x)),
-            ranges,
-            np.array(first),
-            self.effort.settled,
-            to_beat - price,
+            likelihood, lambda x: template.model(named(x)), ranges, np.array(first), self.effort.settled, to_beat
         )
-        return Fit(
-            template, named(best.coordinates), best.cost + price, doubts=dict(zip(free, best.doubts, strict=True))
-        )
+        # An earlier run's values steady the fit, but do not count against it: the next run starts from the new ones.
+        moves = zip(free, best.coordinates, ranges, strict=True)
+        drift = sum(((x - allowed.start) / allowed.width) ** 2 / 2 for u, x, allowed in moves if u in template.priors)
+        doubts = dict(zip(free, best.doubts, strict=True))
+        return Fit(template, named(best.coordinates), best.cost - drift + price, doubts=doubts)
 
     def _price(self, template: Template, free: Sequence[Unknown]) -> float:
         """The logarithm of the odds against a model beforehand. Each number costs ½ ln n, as does a smoother shape."""
