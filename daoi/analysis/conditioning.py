@@ -59,7 +59,7 @@ def _warn_of_little_room(group: Group, system: System) -> None:
 
 
 def _mixture(best: Posterior, group: Group, method: Method) -> Mixture:
-    models, shares, weights = zip(*group.errors.members, strict=True)
+    models, shares, weights = zip(*group.errors.models, strict=True)
     others = (GroupProblem(replace(group, errors=errors), on_grid=method.footprint == "grid") for errors in models[1:])
     return Mixture([best, *(condition(observations, method) for observations in others)], shares, weights)
 

@@ -5,11 +5,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Mask
 from daoi.grids.sphere import EARTH_RADIUS_KM, tangents_at_centre
 from daoi.linalg.parallel import thread_count
+from daoi.model.parameters import WEATHER_KM
 
 MOST_REMOTE = 0.05  # of the reports: more than that are a part of the network
 REMOTE = 2.5  # times the distance from the middle that holds three quarters: an even square or line has none so far
@@ -79,20 +81,24 @@ class Network:
         return cKDTree(self.xyz, balanced_tree=False)
 
     @cached_property
-    def radius_km(self) -> float:
-        """Of a disc with the same spread."""
-        return float((2 * self.core.var(axis=0).sum()) ** 0.5)
+    def _places(self) -> int:
+        return len(pd.DataFrame(self.core).drop_duplicates())
 
     @cached_property
+    def _radius_km(self) -> float:
+        """Of a disc with the same spread. A lone place speaks for the weather round it."""
+        return float(np.hypot((2 * self.core.var(axis=0).sum()) ** 0.5, WEATHER_KM / self._places))
+
+    @property
     def spacing_km(self) -> float:
         """Were the places spread evenly."""
-        return self.radius_km * (np.pi / len(np.unique(self.core @ np.sqrt([1, 7, 10])))) ** 0.5
+        return self._radius_km * min(np.pi / self._places, 1) ** 0.5
 
     @property
     def relations(self) -> Reach:
         """How far from a report a relation holds."""
-        radius = min(self.radius_km, FORECAST_KM / FADE) if self.has_background else self.radius_km
-        return Reach(max(WITHIN * radius, self.spacing_km), max(FADE * radius, 1e-3))
+        radius = min(self._radius_km, FORECAST_KM / FADE) if self.has_background else self._radius_km
+        return Reach(max(WITHIN * radius, self.spacing_km), FADE * radius)
 
     def gap_km(self, xyz: Floats, reach: Reach) -> Floats:
         """How far each place lies past the full reach of the nearest report; infinite where nothing is left of it.
@@ -118,13 +124,14 @@ class Network:
         return len(self.core) < len(self.xyz)
 
     def remoteness(self, xyz: Floats) -> Floats:
-        """One round the remote reports, and zero both within the rest and far from all."""
+        """One at the remote reports, and falling to zero both toward the rest and away from all."""
         remoteness = np.zeros(len(xyz))
         if self.has_remote:
-            reach = self.relations
-            remoteness = reach.share(Network(self.xyz[~core_of(self.xyz)], False).gap_km(xyz, reach))
+            remote = Network(self.xyz[~core_of(self.xyz)], self.has_background)
+            remoteness = self.relations.share(remote.gap_km(xyz, self.relations))
             near = remoteness > 0
-            remoteness[near] *= 1 - reach.share(Network(self.core, False).gap_km(xyz[near], reach))
+            to_remote, to_core = (tree.query(xyz[near])[0] ** 2 for tree in (remote._tree, cKDTree(self.core)))
+            remoteness[near] *= to_core / np.maximum(to_core + to_remote, 1e-100)
         return remoteness
 
     @cached_property

@@ -101,7 +101,12 @@ def weather(search: Search) -> list[Fit]:
     xyz = search.sample.H.xyz
     sides_km = np.sqrt(12 * np.abs(np.linalg.eigvalsh(np.cov(xyz.T, ddof=0))[1:]))
     price = SYSTEMS_POWER * math.log(np.prod(1 + sides_km / SYSTEM_KM) / SYSTEMS)
-    if not search.is_free or price > search.margin or any(c.belief for c in search.model.background):
+    if (
+        not search.is_free
+        or search.model.prior
+        or price > search.margin
+        or any(c.belief for c in search.model.background)
+    ):
         return []
     typical = search.sample.typical.get(search.key, math.nan)
     belief = Belief(typical / search.spread if typical > 0 else 1.0, WIDE_WIDTH, price)

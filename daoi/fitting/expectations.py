@@ -29,8 +29,10 @@ def _with_heights(model: VariableErrors, observer: Observer, spread: float) -> V
         return model
     slope, doubt = change_with_height(reports.key, reports.forecast.units)
     if model.transform or math.isnan(slope):
-        return replace(model, height_doubt=model.height_doubt or _rounded(PER_KM * spread))
-    model = replace(model, height_doubt=model.height_doubt or doubt)
+        return replace(
+            model, height_doubt=_rounded(PER_KM * spread) if model.height_doubt is None else model.height_doubt
+        )
+    model = replace(model, height_doubt=doubt if model.height_doubt is None else model.height_doubt)
     if reports.unknown_mean and np.isfinite(observer.rows["elevation"]).any():
         return replace(model, height_slope=slope if model.height_slope is None else model.height_slope).with_predictors(
             [HEIGHT]

@@ -1,7 +1,7 @@
 """Complete an error model from the innovations and the priors, for one variable or several and one time or many.
 
-1. A plain model is fitted with a loss that outliers do not inflate.
-2. The reports that it finds far from their neighbours' analysis are set aside.
+1. A few remote reports are set aside.
+2. A plain model is fitted with a loss that outliers do not inflate, and the outliers that it finds are set aside too.
 3. Each variable's structure is searched for, on the reports that tell mainly of it.
 4. An ensemble's term is added and, where the reports show it, a map of the errors' size.
 5. The best model and its close rivals are each fitted whole, and weighted by their scores.
@@ -31,6 +31,7 @@ from daoi.model.group import GroupErrors
 from daoi.model.parameters import LENGTH_SCALE, SIGMA, SIGMA_O, WEIGHT
 from daoi.model.points import ELEVATION, HOURS, LAND
 from daoi.model.sigma_map import Mapped
+from daoi.qc.buddy import LIMIT
 from daoi.qc.group_checks import contradicted, far_from_their_band
 from daoi.qc.single_checks import is_tied
 from daoi.qc.tails import as_student
@@ -131,7 +132,7 @@ def _without_outliers(template: Template, sample: Sample) -> tuple[Sample, Fit]:
     rough, fitted = _robust_fit(template, sample)
     is_kept = np.ones(len(sample), bool)
     checked = sample[is_checked]
-    is_kept[is_checked] = ~contradicted(checked, fitted.errors, as_student(OUT_OF_FIT, len(checked)))[0]
+    is_kept[is_checked] = ~contradicted(checked, fitted.errors, OUT_OF_FIT * as_student(LIMIT, len(checked)) / LIMIT)[0]
     starts = {
         unknown: value
         for unknown, value in rough.values.items()
@@ -197,7 +198,9 @@ def _out_of_sample(fit: Fit, fitter: Fitter) -> Fit:
 def _mixed(fits: Sequence[Fit], reports: int) -> Fitted:
     best = min(fits, key=lambda fit: fit.score)
     doubts = [
-        x for u, x in best.doubts.items() if u.parameter in (SIGMA, LENGTH_SCALE, SIGMA_O) and not (u.number or u.type)
+        x
+        for u, x in best.doubts.items()
+        if u.parameter in (SIGMA, LENGTH_SCALE, SIGMA_O) and not (u.number or u.type or u in best.template.priors)
     ]
     errors = mixture.mixed(list(map(_tidy, fits)), [fit.score for fit in fits], reports)
     return Fitted(errors, float(np.mean(doubts)) if doubts else 0.0)
@@ -205,7 +208,7 @@ def _mixed(fits: Sequence[Fit], reports: int) -> Fitted:
 
 @progress.stage("fitting")
 def fit_roughly(given: GroupErrors, sample: Sample) -> Fitted:
-    """The first step alone, which is good enough to check reports with."""
+    """The plain model alone, which is good enough to check reports with."""
     template, sample = _usable(given, sample)
     if not (template.unknowns or template.ensemble):
         return Fitted(_tidy(Fit(template, {})), None)

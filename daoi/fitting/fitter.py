@@ -122,6 +122,8 @@ class Fitter:
         is_sized = unknown.parameter in (SIGMA, SIGMA_O)
         sizes = replace(self.sizes, spread=self.spread(template.errors, unknown)) if is_sized else self.sizes
         low, start, high, width = unknown.parameter.search(sizes)
+        if is_sized and (rows := self.sample.of(unknown.variable)).any() and not np.ptp(self.sample.d[rows]):
+            low = sizes.spread / 3  # reports that are all equal were rounded, and do not show that there is no error
         component = template.component_of(unknown)
         if component and component.belief and unknown.parameter == SIGMA:
             start, width = sizes.spread * component.belief.sigma, component.belief.width

@@ -143,9 +143,11 @@ class _Gaps:
     def borrow(self) -> None:
         """Find each leader that cannot be fitted another source of errors, the mass first."""
         fittable = [key for key in self.leaders if self.can_fit(key)]
-        if not fittable and any(map(self.count, self.leaders)):
-            fittable = [max(self.leaders, key=self.count)]
+        if not fittable and not any(self.models[key].sigma_b > 0 for key in self.leaders):
+            fittable = sorted(filter(self.count, self.leaders), key=self.count, reverse=True)  # none is a better guide
         with_scales = fittable + [key for key in self.leaders if not set(self.lacking(key)) & set(_SCALES)]
+        if not with_scales and any(map(self.count, self.leaders)):
+            fittable = with_scales = [max(self.leaders, key=self.count)]
         for key in sorted(set(self.leaders) - set(fittable), key=lambda key: (key != self.given.roles.mass, key)):
             if with_scales:
                 self.loans = {key: Loan(with_scales[0], _SCALES)} | self.loans  # before those that borrow from it

@@ -13,9 +13,8 @@ from daoi.model.parameters import LENGTH_SCALE, SIGMA, Parameter
 from daoi.model.variable import VariableErrors
 from daoi.reports.sample import Sample
 
-Candidate = Callable[
-    ["Search"], list[Fit]
-]  # rivals to the search's best, with values to start from; none where it does not apply
+# It returns rivals to the search's best, each with values to start from, and none where it does not apply.
+Candidate = Callable[["Search"], list[Fit]]
 
 
 class Search:

@@ -25,6 +25,7 @@ from daoi.reports.reports import Reports
 POWERS = (1.0, 0.7, 0.5, 0.35, 0.25)  # below these, the mean rests on a tail that no report has shown
 USUAL_POWER = 0.5
 EVIDENCE = 2.0  # the gain in log likelihood that a transform needs over none
+CLEAR_OF_ZERO = 20  # reports, with which the least of them stands for the driest twentieth of the map
 POWER_WIDTH = 0.35  # of the prior of the power's logarithm, about the usual one
 HOPELESS = 3.0  # in log likelihood: a power this far behind has no weight, and those beyond it are not tried
 ROUNDING = 3e-3  # of the mean report: less is left by subtracting totals, and is no gauge's step
@@ -118,7 +119,7 @@ def with_usual_transform(group: Group) -> Group:
 
 @progress.stage("choosing a transform")
 def with_chosen_transform(group: Group) -> Group:
-    """The power is the mean of its posterior. With no dry report, a transform needs evidence for it."""
+    """The power is the mean of its posterior, or an earlier run's while that will do."""
     key = _key_to_transform(group)
     if key is None or group.errors.variables[key].transform or not _cannot_be_negative(group.reports[key]):
         return with_usual_transform(group)
@@ -141,7 +142,12 @@ def with_chosen_transform(group: Group) -> Group:
             if cost(last) > min(map(cost, tried)) + HOPELESS:
                 break
             tried.append(last := power)
-    if is_wet.all() and score(1.0) < min(map(score, tried)) + EVIDENCE:
+    # A few reports above zero do not show that the quantity stays clear of it, so they must speak against a transform.
+    evidence = EVIDENCE * (len(is_wet) - CLEAR_OF_ZERO) / (len(is_wet) + CLEAR_OF_ZERO)
+    earlier = (prior := group.errors.variables[key].prior) and prior.reports_transform
+    if earlier and earlier.power and score(earlier.power) < min(map(score, tried)) + HOPELESS:
+        return _with(group, key, _of_reports(earlier.power, reports, is_mean=True))
+    if is_wet.all() and score(1.0) < min(map(score, tried)) + evidence:
         return group
     costs = np.array(list(map(cost, tried))) if is_wet.any() else np.zeros(1)
     weights = np.maximum(np.exp(costs.min() - costs) - math.exp(-HOPELESS), 0)

@@ -25,7 +25,7 @@ def observed(name: str) -> str:
     return f"observed {name}"
 
 
-class Member(NamedTuple):
+class Weighted(NamedTuple):
     """One model of a mixture. The shares add up to one, and so do the weights."""
 
     errors: "GroupErrors"
@@ -104,18 +104,18 @@ class GroupErrors:
         )
 
     @property
-    def members(self) -> list[Member]:
-        """This model first. Member k has the k-th alternative of each variable that has so many."""
-        members = []
+    def models(self) -> list[Weighted]:
+        """This one first. Model k has the k-th alternative of each variable that has so many, and their mean weight."""
+        models = []
         for number in range(max(len(model.alternatives) for model in self.variables.values())):
             others = {k: m.alternatives[number] for k, m in self.variables.items() if number < len(m.alternatives)}
             own = {k: m.as_in(others[k].errors if k in others else m) for k, m in self.variables.items()}
             weight = float(np.mean([other.weight for other in others.values()]))
             share = weight * (not any(other.variance_only for other in others.values()))
-            members.append(Member(replace(self, variables=own), share, weight))
-        total = max(sum(member.weight for member in members), 1)
-        members = [Member(errors, share / total, weight / total) for errors, share, weight in members]
-        return [Member(self, 1 - sum(m.share for m in members), 1 - sum(m.weight for m in members)), *members]
+            models.append(Weighted(replace(self, variables=own), share, weight))
+        total = max(sum(model.weight for model in models), 1)
+        models = [Weighted(errors, share / total, weight / total) for errors, share, weight in models]
+        return [Weighted(self, 1 - sum(m.share for m in models), 1 - sum(m.weight for m in models)), *models]
 
     def traits_of(self, key: str) -> set[str]:
         """What a variable's models must know of a point, now or once their components are fitted."""
@@ -155,9 +155,10 @@ class GroupErrors:
         correlation = component.correlation
         is_balanced = self._is_balanced(key, component)
         if is_balanced and (unfit := [part for part in component.parts if not part.may_be_in_balance]):
+            name = next(iter(unfit[0].written()), type(unfit[0]).__name__)
             raise UsageError(
-                f"{key}: {unfit[0].parameters[0].key} changes the slopes that balance takes, so it is for a variable "
-                "by itself.\nLeave it out, or pass --balance none."
+                f"{key}: {name} changes the slopes that balance takes, so it is for a variable by itself.\n"
+                "Leave it out, or pass --balance none."
             )
         is_sloped = self.needs_smoothness(key) or (key == self.roles.mass and component.length_profile)
         if is_balanced and is_sloped and not correlation.smooth:

@@ -171,7 +171,7 @@ TURNING_ANGLE = _of_balance("turning_angle", default=25.0, highest=80, width=0.5
 PREDICTOR_SIGMA = Parameter("predictor_sigma", "predictor_sigma", quantities.positive)
 REACH = Parameter("reach_km", "reach", quantities.length, unit="km")
 HEIGHT_SLOPE = Parameter("height_slope", "height_slope", partial(quantities.number, low=-1e30, high=1e30))
-HEIGHT_DOUBT = Parameter("height_doubt", "height_doubt", quantities.positive)
+HEIGHT_DOUBT = Parameter("height_doubt", "height_doubt", quantities.not_negative)
 
 OF_VARIABLE = (SIGMA_O, TIME_SCALE, PREDICTOR_SIGMA, REACH, HEIGHT_SLOPE, HEIGHT_DOUBT)
 OF_BALANCE = (COUPLING, DIVERGENT_SHARE, TURNING_ANGLE)

@@ -203,7 +203,7 @@ class Reader:
         return tuple(others)
 
     def _alternative(self, name: str, table: Table, model: VariableErrors) -> Alternative:
-        weight = quantities.positive(table.get("weight", ""), "weight =")
+        weight = quantities.number(table.get("weight", ""), "weight =", low=0, high=1)
         errors = self._own(f"{name}.alternative", as_table(table, _ALTERNATIVE_KEYS))
         self.heading = f"[[{name}.alternative]]"
         components = errors.background + errors.observation

@@ -84,11 +84,11 @@ class Transform(Control):
     def drawn_back(self, x: Floats, increment: Floats, of_control: Floats, support: Floats) -> tuple[Floats, Floats]:
         """The mean where the reports give it only this much support, and the increment that has that mean.
 
-        Doubt alone would raise a mean. So as the support falls to zero, less of the variance counts in it, and it gives
-        way to x itself. A dry x keeps a chance of rain all the same.
+        Doubt alone would raise a mean. So as the support falls to zero, less of the variance may raise it past x, and
+        it gives way to x itself. A dry x keeps a chance of rain all the same.
         """
-        whole, trusted = (self.moments(x, increment, of_control * share)[0] for share in (1, support**4))
-        mean = support * trusted + (1 - support) * np.maximum(x, 0)
+        whole, least = (self.moments(x, increment, of_control * share)[0] for share in (1, support**4))
+        mean = support * np.clip(x, least, whole) + (1 - support) * np.maximum(x, 0)
         sigma = np.sqrt(np.maximum(of_control, 1e-300))
         return mean, increment + self._centre(mean, sigma) - self._centre(whole, sigma)
 

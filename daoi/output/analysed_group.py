@@ -46,8 +46,8 @@ class AnalysedGroup:
         """
         if not reports_transform(self.group, key):
             return 0.0
-        members = self.group.errors.members
-        return float(sum(weight * np.nan_to_num(errors.variables[key].sigma_o) ** 2 for errors, _, weight in members))
+        models = self.group.errors.models
+        return float(sum(weight * np.nan_to_num(errors.variables[key].sigma_o) ** 2 for errors, _, weight in models))
 
     @property
     def needs_variance(self) -> bool:

@@ -62,7 +62,7 @@ def _solved(analysed: AnalysedGroup, observations: GroupProblem) -> _Solved:
     increment = analysed.at(observations.probes, with_variance=False).increment
     change = observations.change(increment)
     sample = observations.linearised(increment).sample
-    models, _, weights = zip(*errors.members, strict=True)
+    models, _, weights = zip(*errors.models, strict=True)
     noise = np.array(weights) @ [sample.sigma_o(model) ** 2 for model in models]
     is_latent = sample.of(*(observer.key for observer in observations.observers if observer.of_reports))[used]
     variance = np.full(len(sample), np.nan)

@@ -49,7 +49,7 @@ def _suited(surprises: Floats, d: Floats, limit: float) -> float:
 
 def contradicted(sample: Sample, errors: GroupErrors, limit: float = buddy.LIMIT) -> tuple[Mask, Mask]:
     """Which reports every model of the mixture rejects, and which are far from the background under the likeliest."""
-    best, *others = errors.members
+    best, *others = errors.models
     rejected, far = _contradicted(sample, best.errors, limit)
     for other in others:
         rejected = rejected & _contradicted(sample, other.errors, limit)[0] if rejected.any() else rejected
@@ -90,9 +90,10 @@ def _contradicted(sample: Sample, errors: GroupErrors, limit: float) -> tuple[Ma
 def far_from_their_band(sample: Sample) -> Mask:
     """Which innovations are far from the rest of their variable's at about the same level."""
     far = np.zeros(len(sample), bool)
-    for rows in (np.flatnonzero(sample.of(name)) for name in sample.names):
+    for name in sample.names:
+        rows = np.flatnonzero(sample.of(name))
         for band in single_checks.bands(sample.levels[rows]):
-            far[rows[band]] = single_checks.far_from_the_rest(sample.d[rows[band]])
+            far[rows[band]] = single_checks.far_from_the_rest(sample.d[rows[band]], sample.typical.get(name, np.nan))
     return far
 
 

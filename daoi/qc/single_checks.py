@@ -39,11 +39,16 @@ def is_tied(d: Floats) -> Mask:
     return np.isin(d, np.unique(ordered[others:][ordered[others:] == ordered[: max(len(d) - others, 0)]]))
 
 
-def far_from_the_rest(d: Floats) -> Mask:
-    """The background check before any errors are known, from the median and the median absolute deviation."""
-    if len(d) < FOR_ROBUST_SPREAD:
+def far_from_the_rest(d: Floats, typical: float = np.nan) -> Mask:
+    """The background check before any errors are known, from the median and the median absolute deviation.
+
+    A few reports show no spread that can be trusted, and need a `typical` error as its floor.
+    """
+    if len(d) < 3:
         return np.zeros(len(d), bool)
     departure = np.abs(d - np.median(d))
+    if len(d) < FOR_ROBUST_SPREAD:
+        return far_from_background(departure, np.maximum(1.4826 * np.median(departure), typical) ** 2)
     others = departure[~is_tied(d)]
     if len(others) < FOR_ROBUST_SPREAD:
         return np.zeros(len(d), bool)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from daoi.arrays import Floats
-from daoi.model.predictors import DOUBT, REMOTE, absence_of, dropped_of, variable_of
+from daoi.model.predictors import DOUBT, REMOTE, absence_of, dropped_of, predictor_of, variable_of
 from daoi.solvers.footprints import Footprints
 from daoi.solvers.posterior import Posterior
 
@@ -19,15 +19,16 @@ GOES_ON = 3**-0.5  # the RMS of a share that is equally likely to be anything fr
 class Unseen:
     def __init__(self, posterior: Posterior) -> None:
         system = posterior.system
-        effects = system.design(system.H) * posterior.beta
-        variables = np.array(
-            [(variable_of(name) or "") * (not name.startswith(REMOTE)) for name in system.predictors], str
-        )
+        effects: dict[str, Floats] = {}  # of each variable's relations, at the reports
+        for name, column, beta in zip(system.predictors, system.design(system.H).T, posterior.beta, strict=True):
+            if (key := variable_of(name)) and name != predictor_of(key, REMOTE):
+                effects[key] = effects.get(key, 0) + beta * column
         telling = 1 / (system.background_variance + system.r)  # a gauge that is surely dry shows no error
-        self.sizes = {}
-        for key in sorted(set(variables) - {""}):
-            whole = effects[:, variables == key].sum(axis=1)
-            self.sizes[absence_of(key)] = float(np.sqrt(telling @ whole**2 / max(telling @ (whole != 0), 1e-300)))
+        self.sizes = {
+            absence_of(key): float(np.average(effect**2, weights=telling * (effect != 0))) ** 0.5
+            for key, effect in effects.items()
+            if effect.any()
+        }
         self.sizes |= {dropped_of(name): GOES_ON * b for name, b in zip(system.predictors, posterior.beta, strict=True)}
 
     def errors(self, targets: Footprints) -> Iterator[tuple[str, Floats]]:

@@ -6,7 +6,7 @@ from tests.fitting.samples import model
 
 def weights(scores, reports):
     errors = mixed([model((1, 1, 100 + k)) for k in range(len(scores))], scores, reports)
-    by_model = {m.errors.variables["t"].background[0].length_scale_km - 100: m.weight for m in errors.members}
+    by_model = {m.errors.variables["t"].background[0].length_scale_km - 100: m.weight for m in errors.models}
     return np.array([by_model.get(k, 0) for k in range(len(scores))])
 
 

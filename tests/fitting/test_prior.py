@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import daoi
+from tests.fitting.test_transform_choice import gauges
 from tests.fitting.twins import summary
 from tests.support import NOWHERE, field, twin_reports
 
@@ -34,3 +35,14 @@ def test_an_hour_with_five_reports_stays_near_the_prior():
     before, after = (errors.variables["t2m"] for errors in (prior, fitted(twin_reports(1, 5), prior=prior)))
     assert after.background[0].correlation == before.background[0].correlation
     assert summary(after) == pytest.approx(summary(before), rel=0.15)
+
+
+def test_the_power_of_the_priors_transform_stays():
+    def of_rain(seed, count, **options):
+        rows = gauges(seed, count, lambda z: 8 * (z + 0.3).clip(min=0) ** 2)
+        return daoi.analyse(None, rows, at=NOWHERE, **options).errors
+
+    prior = of_rain(0, 150)
+    before, after = (errors.variables["tp"] for errors in (prior, of_rain(1, 10, prior=prior)))
+    assert after.transform.power == before.transform.power
+    assert after.background[0].length_scale_km == pytest.approx(before.background[0].length_scale_km, rel=0.2)

@@ -3,7 +3,7 @@ import pytest
 
 import daoi
 from daoi.qc import buddy
-from tests.support import CHECKED, field, needs_data, needs_loops, twin_reports
+from tests.support import CHECKED, NOWHERE, field, needs_data, needs_loops, twin_reports
 
 
 @pytest.mark.parametrize("past", [None, "ALL_AT_ONCE", "SIFTED_FROM"], ids=["at once", "in groups", "sifted"])
@@ -40,3 +40,10 @@ def test_planted_errors_are_caught_among_real_reports():
     rejected = daoi.analyse(case.background, table, at=table[["lat", "lon"]][:1]).feedback["status"] != "used"
     assert rejected[bad].mean() >= 0.95
     assert rejected.drop(bad).mean() <= 0.01
+
+
+@pytest.mark.parametrize("background", [field(), None], ids=["background", "none"])
+def test_a_gross_error_among_eight_reports_goes(background):
+    rows = twin_reports(0, 8)
+    rows.loc[2, "t2m"] += 40
+    assert np.flatnonzero(daoi.analyse(background, rows, at=NOWHERE).feedback["status"] != "used").tolist() == [2]

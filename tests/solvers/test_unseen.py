@@ -101,3 +101,30 @@ def test_members_that_agree_at_the_reports_keep_their_spread_elsewhere():
         None, reports(lat, lon, 280 + errors), ensemble=xr.concat(members, "member"), at=at([50], [18])
     )
     assert found.dataset["t2m_variance"].item() ** 0.5 > 1.5
+
+
+@pytest.mark.parametrize("gauges", [1, 3])
+def test_a_few_wet_gauges_leave_an_unseen_storm_uncertain(gauges):
+    radar = field(lambda lat, lon: np.where(lon > 15, 100.0, 2.0), **FINE, name="tp", units="mm")
+    rows = reports([48, 50, 52][:gauges], [3, 5, 4][:gauges], [2.5, 1.4, 3.0][:gauges], "tp [mm]")
+    found = daoi.analyse(radar, rows, at=at([50], [18])).dataset
+    assert found["tp"].item() == pytest.approx(100, rel=0.01)
+    assert found["tp_variance"].item() ** 0.5 > 30
+
+
+def test_a_small_network_in_balance_does_not_know_the_pressure_far_away():
+    rows = at([50, 50.2, 50.1], [6, 6.1, 6.4]).assign(
+        **{"msl [hPa]": [1012, 1012.2, 1012.1]}, u10=[3, 4, 2], v10=[1, 0, 1]
+    )
+    assert daoi.analyse(None, rows, at=at([55], [12])).dataset["msl_variance"].item() ** 0.5 > 2
+
+
+def test_reports_that_are_all_equal_do_not_make_the_whole_map_certain():
+    rows = reports(np.linspace(49, 51, 8), np.linspace(5, 7, 8) ** 2 % 3, 278.0)
+    assert daoi.analyse(None, rows, at=at([40], [20])).dataset["t2m_variance"].item() ** 0.5 > 1
+
+
+def test_the_map_round_a_remote_station_does_not_overshoot_it():
+    lat, lon, errors, _ = weather(6, 11, lat=(49, 51), lon=(5, 8))
+    rows = reports([*lat, 50], [*lon, 12.5], [*(280 + errors), 271])
+    assert daoi.analyse(None, rows, grid="0/25/45/55/0.5").dataset["t2m"].min() > 270.5
