@@ -31,8 +31,10 @@ FEWEST_SUMS = 300  # rows that sum a column: about this many are kept, however c
 SIGMA_DRIFT = 0.25
 SCALE_DRIFT = 0.12
 LATER_WIDTH = 2.5  # of the priors of a further component: it is what the first leaves, and may be far from that
-# Real errors are seldom as smooth as a Gaussian, and the variance is far too small if they are wrongly taken to be.
-AGAINST_GAUSSIAN = 1.5
+# Real errors are seldom as smooth as a Gaussian, and the variance is far too small if they are wrongly taken to be. Few
+# reports fit one closely by chance, so it pays this much more at first, and half as much at `CLOSE_BY_CHANCE` reports.
+AGAINST_GAUSSIAN = 3.0
+CLOSE_BY_CHANCE = 25
 PERSISTENCE = 2.0  # the logarithm of the odds that the earlier model still holds
 
 
@@ -200,7 +202,11 @@ class Fitter:
             else:
                 numbers += 1
         of_numbers = numbers * math.log(len(self.likelihood) + PRIOR_REPORTS) / 2
-        of_shapes = AGAINST_GAUSSIAN * sum(shape.is_gaussian for shape in smoother)
+        of_shapes = (
+            AGAINST_GAUSSIAN
+            * sum(shape.is_gaussian for shape in smoother)
+            / (1 + len(self.likelihood) / CLOSE_BY_CHANCE)
+        )
         return of_numbers + of_shapes + sum(prices.values()) - PERSISTENCE * bool(template.priors)
 
     def cost(self, template: Template, values: Values, plain: Equivalents | None) -> float:

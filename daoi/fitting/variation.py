@@ -56,7 +56,7 @@ def _on_cells(xyz: Floats, squares: Floats, width_km: float) -> tuple[float, Sig
 
 
 def sigma_map_of(sample: Sample, errors: GroupErrors) -> SigmaMap | None:
-    """None unless a map predicts the size of surprises that it has not seen, by a gain of log n in likelihood."""
+    """None unless a map predicts the size of surprises that it has not seen, by odds of n for each one tried."""
     if len(sample) <= NEIGHBOURS:
         return None
     if len(sample) > MOST:
@@ -67,7 +67,7 @@ def sigma_map_of(sample: Sample, errors: GroupErrors) -> SigmaMap | None:
     span_km = float(np.ptp(xyz, axis=0).max())
     maps = [_on_cells(xyz, squares / squares.mean(), span_km / count) for count in DIVISIONS if span_km]
     gain, best = max(maps, key=lambda pair: pair[0], default=(0.0, None))
-    size = min((gain - math.log(len(sample))) / FULL_GAIN, 1)
+    size = min((gain - math.log(len(sample) * len(DIVISIONS))) / FULL_GAIN, 1)
     if not best or size <= 0:
         return None
     return SigmaMap(np.column_stack([best.knots[:, :2], (best.knots[:, 2] ** size).round(4)]), best.radius_km)

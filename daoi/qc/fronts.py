@@ -14,6 +14,7 @@ NEIGHBOURS = 16
 BEARINGS = 6  # of a front, that are tried
 ON_A_SIDE = 3  # neighbours: one or two may be wrong themselves
 AGREES = 2.0  # standard deviations, by which a report may lie outside the two sides' values
+NEARER = 10  # times that the other side may be: a front seldom passes through so small a part of the gap
 ROUNDS = 3  # a report that is spared speaks for the next
 
 
@@ -35,7 +36,14 @@ def _is_between_sides(system: System, d: Floats, suspects: Indices, sound: Indic
         is_ahead = east * np.sin(angle) + north * np.cos(angle) > 0
         (ahead, _), (behind, _) = predicted(is_ahead), predicted(~is_ahead)
         step = np.abs(ahead - behind)
-        is_between |= (step > LIMIT * sigma) & (np.abs(d[suspects] - (ahead + behind) / 2) < step / 2 + AGREES * sigma)
+        to_ahead, to_behind = (
+            np.where(side, np.hypot(east, north), np.inf).min(axis=1) for side in (is_ahead, ~is_ahead)
+        )
+        is_like_ahead = np.abs(d[suspects] - ahead) < np.abs(d[suspects] - behind)
+        has_room = np.where(is_like_ahead, to_ahead < NEARER * to_behind, to_behind < NEARER * to_ahead)
+        is_between |= (
+            has_room & (step > LIMIT * sigma) & (np.abs(d[suspects] - (ahead + behind) / 2) < step / 2 + AGREES * sigma)
+        )
     return is_between
 
 

@@ -10,16 +10,23 @@ from tests.support import GIVEN, field, reports
 
 
 @pytest.mark.parametrize(("rate", "chosen"), [(6.5, 6.5), (-5, "model")])
-def test_a_grid_gives_what_points_do_at_the_same_heights_with_a_variance_that_fits(rate, chosen):
+def test_a_grid_gives_what_points_do_at_the_same_heights(rate, chosen):
     case = twins.hills(0, rate)
     analysis = daoi.analyse(case.background, case.reports, grid=case.terrain)
     at_points = daoi.analyse(case.background, case.reports, at=case.terrain.to_dataframe().reset_index()).dataset
     for name in ("t2m", "t2m_variance"):
         np.testing.assert_allclose(analysis.dataset[name].values.ravel(), at_points[name], atol=1e-6)
-    error = rms((analysis.dataset["t2m"] - case.truth).values)
-    assert error < 0.2
-    assert analysis.dataset["t2m_variance"].mean() ** 0.5 == pytest.approx(error, rel=0.3)
     assert analysis.errors.variables["t2m"].lapse_rate == chosen
+
+
+@pytest.mark.parametrize("rate", [6.5, -5])
+def test_on_fine_terrain_the_variance_fits_the_error(rate):
+    """One map has only a few independent errors, so the first four twins are pooled."""
+    cases = [twins.hills(seed, rate) for seed in range(4)]
+    fields = [daoi.analyse(case.background, case.reports, grid=case.terrain).dataset for case in cases]
+    errors = [rms((found["t2m"] - case.truth).values) for found, case in zip(fields, cases, strict=True)]
+    assert max(errors) < 0.2
+    assert np.mean([found["t2m_variance"] for found in fields]) ** 0.5 == pytest.approx(rms(errors), rel=0.2)
 
 
 def downscaled(grid, name="t2m", value=280.0, units="K", **options):
