@@ -73,8 +73,20 @@ class Network:
     has_background: bool
 
     @cached_property
+    def _is_core(self) -> Mask:
+        return core_of(self.xyz)
+
+    @cached_property
     def core(self) -> Floats:
-        return self.xyz[core_of(self.xyz)]
+        return self.xyz[self._is_core]
+
+    @cached_property
+    def _core_tree(self) -> cKDTree:
+        return cKDTree(self.core)
+
+    @cached_property
+    def _remote(self) -> "Network":
+        return Network(self.xyz[~self._is_core], self.has_background)
 
     @cached_property
     def _tree(self) -> cKDTree:
@@ -127,10 +139,9 @@ class Network:
         """One at the remote reports, and falling to zero both toward the rest and away from all."""
         remoteness = np.zeros(len(xyz))
         if self.has_remote:
-            remote = Network(self.xyz[~core_of(self.xyz)], self.has_background)
-            remoteness = self.relations.share(remote.gap_km(xyz, self.relations))
+            remoteness = self.relations.share(self._remote.gap_km(xyz, self.relations))
             near = remoteness > 0
-            to_remote, to_core = (tree.query(xyz[near])[0] ** 2 for tree in (remote._tree, cKDTree(self.core)))
+            to_remote, to_core = (tree.query(xyz[near])[0] ** 2 for tree in (self._remote._tree, self._core_tree))
             remoteness[near] *= to_core / np.maximum(to_core + to_remote, 1e-100)
         return remoteness
 

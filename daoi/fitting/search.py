@@ -81,9 +81,8 @@ class Search:
     @property
     def rivals(self) -> list[Fit]:
         """Those that came close to the best."""
-        others = (
-            fit for fit in self.tried.values() if self._structure(fit.template) != self._structure(self.best.template)
-        )
+        best = self._structure(self.best.template)
+        others = (fit for fit in self.tried.values() if self._structure(fit.template) != best)
         return [fit for fit in others if fit.score < self.best.score + self.margin]
 
     # The rest is what candidates ask of the best model, and how they change it.
