@@ -33,6 +33,8 @@ _SPELLINGS = {
     "degree": "deg degt degrees degreetrue degreestrue",
     "%": "pct percent",
     "1": "01 fraction proportion",
+    "0.125": "okta oktas octa octas eighths",
+    "ug m-3": "ugm3 μgm3 μgm³ ugm³ microgramspercubicmeter microgramspercubicmetre",
 }
 _STANDARD = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 
@@ -43,6 +45,9 @@ _CONFUSED = (
     (("m2 s-2", "m", "dam"), 5_000.0),
     (("g/kg", "kg/kg", "%"), 0.0),
 )
+_SPEEDS = ("knots", "km/h", "0.1 m/s")
+BREEZE = 2.0  # m/s: in less, a forecast's ratio to a report means little
+MOST_BIAS = 1.5  # the winds of a whole network are not so many times the forecast's
 _MULTIPLES = {  # as providers spell a multiple of a unit
     r"(?:tenths?(?: of(?: an?)?)?|1/10) ?(.+)": 0.1,
     r"(?:hundredths?(?: of(?: an?)?)?|1/100) ?(.+)": 0.01,
@@ -160,6 +165,20 @@ def is_too_fast(values: Floats, background: Floats, assumed: str) -> bool:
         return False
     usual, forecast = (np.median(np.abs(x[both])) * factor(assumed, "m s-1") for x in (values, background))
     return bool(usual > 3 * forecast + 15)
+
+
+def likelier_speed_unit(values: Floats, background: Floats, assumed: str) -> str | None:
+    """The unit that a network's speeds must be in, if most are far above a forecast whose pattern they share."""
+    is_windy = np.isfinite(values) & (np.abs(background) * factor(assumed, "m s-1") > BREEZE)
+    if is_windy.sum() < 5 or not is_same_kind(assumed, "m s-1") or not np.ptp(background[is_windy]):
+        return None
+    ratios = np.sort(values[is_windy] / background[is_windy])
+    # Between these two the network's true median lies, 99 times in 100, by the signs of the ratios alone.
+    margin = min(int(np.ceil(1.3 * len(ratios) ** 0.5)), len(ratios) // 2)
+    least, usual = ratios[len(ratios) // 2 - margin], np.median(ratios)
+    if least < MOST_BIAS:
+        return None
+    return min(_SPEEDS, key=lambda unit: abs(np.log(usual * factor(unit, assumed))))
 
 
 def likelier_depth_unit(values: Floats, background: Floats, assumed: str, usual: str) -> str | None:

@@ -1,83 +1,161 @@
-"""One name for each variable, ECMWF's as cfgrib spells it, and the other names that files use for it."""
+"""What daoi knows of each variable: its names and its nature. The key is ECMWF's name, as cfgrib spells it."""
 
+import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import partial
+
+
+class WithHeight(Enum):
+    """How a value at the ground changes with the ground's height."""
+
+    UNKNOWN = auto()
+    LAPSE = auto()  # it falls at the lapse rate
+    HYDROSTATIC = auto()
+    SATURATION = auto()  # it keeps its share of what the air can hold
+    AT_SEA_LEVEL = auto()  # whatever the height of the station
 
 
 @dataclass(frozen=True)
 class Variable:
+    """Numbers are in `units`."""
+
     name: str
     units: str
-    limits: tuple[float, float] | None  # of the gross check, in `units`: a little past what the earth has shown
-    aliases: str  # CF standard names, GRIB and model names, BUFR keys and column headings
-    at_surface: str | None = None  # what the same words mean in a report that has no level
+    aliases: str = ""  # CF standard names, GRIB and model names, BUFR keys and column headings
+    kept: str = ""  # aliases that a field keeps if the reports or --var use them too, as users' tables and scripts do
+    standard_name: str = ""
+    limits: tuple[float, float] | None = None  # of the gross check: a little past what the earth has shown
+    error: float = math.nan  # of a short forecast at a station, in round figures. It steadies a fit to few reports
+    bounds: tuple[float, float] = (-math.inf, math.inf)  # that no output passes
+    is_amount: bool = False  # its errors may be skewed, and its quantiles are those of a station's reading
+    is_angle: bool = False
+    at_most: str = ""  # the variable that it may not pass
+    at_least: str = ""
+    saturates_by: str = ""  # for a specific humidity, the temperature
+    components: tuple[str, ...] = ()  # of the wind whose speed it is at least
+    with_height: WithHeight = WithHeight.UNKNOWN
+    period: str = ""  # its statistic over a period; empty for the value at one moment
+    statistic_of: str = ""  # the variable whose extreme it is
+    steady_h: float = 1.0  # a mean over so many hours stands for the moment; if infinite, any statistic does
+    at_surface: str = ""  # what the same words mean in a report that has no level
+    is_aloft: bool = False
+    is_anywhere: bool = False  # at the surface or on levels, as its field is
+    is_of_the_sea: bool = False
+    depth_unit: str = ""  # that stations give a depth of rain or snow in, where forecasts have metres
+    omits_zeros: bool = False  # a station that has none often sends no report
 
+    @property
+    def changes_with_height(self) -> bool:
+        return self.with_height not in (WithHeight.UNKNOWN, WithHeight.AT_SEA_LEVEL)
+
+
+_POSITIVE = (0, math.inf)
+_temperature = partial(Variable, units="K", with_height=WithHeight.LAPSE)
+_amount = partial(Variable, bounds=_POSITIVE, is_amount=True)
+_aloft = partial(Variable, is_aloft=True)
+_pollutant = partial(_amount, units="ug m-3", steady_h=math.inf, is_anywhere=True)
+_direction = partial(Variable, units="degree", standard_name="wind_from_direction", limits=(0, 360), error=30,
+                     is_angle=True)  # fmt: skip
 
 _VARIABLES = (
-    Variable("t2m", "K", (180, 335), "2t tas t2 tmp2m temp2m temperature_2m 2m_temperature air_temperature_2m "
-             "2_metre_temperature airTemperatureAt2M tmpf tmpc"),
-    Variable("d2m", "K", (170, 312), "2d td2m tdps dewpoint_2m dew_point_2m 2m_dewpoint_temperature "
-             "dewpointTemperatureAt2M dwpf dwpc"),
-    Variable("r2", "%", (0, 105), "2r rh2m hurs relative_humidity_2m relh"),
-    Variable("sh2", "kg kg-1", (0, 0.05), "2sh q2m huss"),
-    Variable("u10", "m s-1", (-115, 115), "10u uas u10m x_wind_10m 10m_u_component_of_wind"),
-    Variable("v10", "m s-1", (-115, 115), "10v vas v10m y_wind_10m 10m_v_component_of_wind"),
-    Variable("si10", "m s-1", (0, 115), "10si sfcWind ws10 wind10m_speed wind_speed_10m windSpeedAt10M sknt sped"),
-    Variable("wdir10", "degree", (0, 360), "10wdir wind10m_dir wind_direction_10m windDirectionAt10M drct"),
-    Variable("msl", "Pa", (85_000, 110_000), "mslp slp psl pmsl prmsl sea_level_pressure mean_sea_level_pressure "
-             "air_pressure_at_mean_sea_level air_pressure_at_sea_level pressureReducedToMeanSeaLevel"),
-    Variable("sp", "Pa", (30_000, 112_000), "ps psfc surface_pressure station_pressure surface_air_pressure "
-             "nonCoordinatePressure"),
-    Variable("sst", "K", (268, 313), "tos sea_surface_temperature oceanographicWaterTemperature"),
-    Variable("tp", "kg m-2", (0, 30_000), ""),
-    Variable("sde", "m", (0, 12), ""),
-    Variable("fg10", "m s-1", (0, 115), ""),
-    Variable("t", "K", (150, 335), "ta tt tmp temp temperature air air_temp air_temperature", "t2m"),
-    Variable("dpt", "K", (130, 312), "td dewpoint dew_point_temperature", "d2m"),
-    Variable("r", "%", (0, 150), "rh hur rhum rhumidity humidity relative_humidity", "r2"),
-    Variable("q", "kg kg-1", (0, 0.05), "hus shum spfh specific_humidity", "sh2"),
-    Variable("u", "m s-1", (-180, 180), "ua ugrd uwnd u_wind eastward_wind x_wind grid_eastward_wind", "u10"),
-    Variable("v", "m s-1", (-180, 180), "va vgrd vwnd v_wind northward_wind y_wind grid_northward_wind", "v10"),
-    Variable("ws", "m s-1", (0, 180), "ff spd wspd speed wind_speed", "si10"),
-    Variable("wdir", "degree", (0, 360), "dd dir wd direction wind_dir wind_direction wind_from_direction", "wdir10"),
-    Variable("z", "m2 s-2", (-15_000, 900_000), "geopotential nonCoordinateGeopotential"),
-    Variable("gh", "m", (-1_500, 90_000), "zg geopotential_height nonCoordinateGeopotentialHeight"),
-    Variable("orog", "m", None, "orography topography topo terrain hsurf surface_altitude surface_geopotential"),
-    Variable("lsm", "1", None, "sftlf landmask fr_land land_fraction land_sea_mask "
-             "land_area_fraction land_binary_mask"),
+    _temperature("t2m", limits=(180, 335), error=1.5, kept="atmp tt_tu tre200s0 dry_bulb_temperature",
+        aliases="2t tas t2 tmp2m temp2m temperature_2m 2m_temperature air_temperature_2m 2_metre_temperature "
+        "airTemperatureAt2M tmpf tmpc"),
+    _temperature("d2m", limits=(170, 312), error=2, at_most="t2m",
+        kept="dewp dew_point_temp dewpoint_temperature dewpoint_temp",
+        aliases="2d td2m tdps dewpoint_2m dew_point_2m 2m_dewpoint_temperature dewpointTemperatureAt2M dwpf dwpc"),
+    _temperature("tmin", limits=(180, 335), error=2, at_most="tmax", period="minimum", statistic_of="t2m",
+        kept="tmin tn tasmin mn2t mn2t3 mn2t6 mn2t24 tmmn min_temp temp_min min_temperature minimum_temperature "
+        "temperature_2m_min"),
+    _temperature("tmax", limits=(180, 335), error=1.5, at_least="tmin", period="maximum", statistic_of="t2m",
+        kept="tmax tx tasmax mx2t mx2t3 mx2t6 mx2t24 tmmx max_temp temp_max max_temperature maximum_temperature "
+        "temperature_2m_max"),
+    Variable("r2", "%", "2r rh2m hurs relative_humidity_2m relh", "rel_hum rel_humidity rf_tu", "relative_humidity",
+        limits=(0, 105), error=10, bounds=(0, 100)),
+    Variable("sh2", "kg kg-1", "2sh q2m huss", limits=(0, 0.05), error=1e-3, bounds=_POSITIVE, saturates_by="t2m",
+        with_height=WithHeight.SATURATION),
+    Variable("u10", "m s-1", "10u uas u10m x_wind_10m 10m_u_component_of_wind", limits=(-115, 115), error=2),
+    Variable("v10", "m s-1", "10v vas v10m y_wind_10m 10m_v_component_of_wind", limits=(-115, 115), error=2),
+    _amount("si10", "m s-1", "10si sfcWind ws10 wind10m_speed wind_speed_10m windSpeedAt10M sknt sped",
+        "wind_spd windspeed_10m", "wind_speed", limits=(0, 115), error=2, at_most="fg10"),
+    _direction("wdir10", aliases="10wdir wind10m_dir wind_direction_10m windDirectionAt10M drct"),
+    _amount("fg10", "m s-1", limits=(0, 115), error=3, at_least="si10", components=("u10", "v10"), period="maximum",
+        kept="10fg i10fg gust gusts gst wind_gust wind_gusts gust_speed wind_gust_speed wind_gusts_10m "
+        "wind_speed_of_gust maximumWindGustSpeed"),
+    Variable("msl", "Pa", "mslp slp psl pmsl prmsl sea_level_pressure mean_sea_level_pressure "
+        "air_pressure_at_mean_sea_level air_pressure_at_sea_level pressureReducedToMeanSeaLevel",
+        "pmer pressure_msl qff", limits=(85_000, 110_000), error=150, with_height=WithHeight.AT_SEA_LEVEL),
+    Variable("sp", "Pa", "ps psfc surface_pressure station_pressure surface_air_pressure nonCoordinatePressure",
+        "stn_press qfe", limits=(30_000, 112_000), error=150, with_height=WithHeight.HYDROSTATIC),
+    Variable("tcc", "%", limits=(0, 113), error=30, bounds=(0, 100), steady_h=math.inf,
+        kept="tcc tcdc clt clct cloud_cover total_cloud_cover cloud_area_fraction cloudCoverTotal"),
+    _amount("tp", "kg m-2", limits=(0, 30_000), error=2, period="sum", depth_unit="mm",
+        kept="precip precipitation prcp rr rain rainfall apcp total_precipitation total_precip precip_amount p01i p01m "
+        "precipitation_amount precipitation_amount_acc precipitation_sum lwe_thickness_of_precipitation_amount"),
+    _amount("sde", "m", limits=(0, 12), error=0.1, steady_h=24, depth_unit="cm", omits_zeros=True,
+        kept="snow_depth snwd snod snd snowh ht_neige snow_on_grnd surface_snow_thickness totalSnowDepth"),
+    _amount("sd", "kg m-2", limits=(0, 12_000), error=30, steady_h=math.inf, depth_unit="mm", omits_zeros=True,
+        kept="sd swe sdwe weasd wesd wteq snw snow_water_equivalent surface_snow_amount "
+        "lwe_thickness_of_surface_snow_amount"),
+    Variable("sst", "K", "tos sea_surface_temperature oceanographicWaterTemperature", "wtmp sea_temperature",
+        limits=(268, 313), error=0.7, steady_h=24, with_height=WithHeight.AT_SEA_LEVEL, is_of_the_sea=True),
+    Variable("siconc", "1", limits=(0, 1.05), error=0.15, bounds=(0, 1), steady_h=math.inf, is_of_the_sea=True,
+        with_height=WithHeight.AT_SEA_LEVEL, kept="siconc sic icec ice_conc sea_ice_fraction sea_ice_area_fraction"),
+    Variable("psal", "1e-3", error=0.2, bounds=_POSITIVE, steady_h=math.inf, is_anywhere=True, is_of_the_sea=True,
+        with_height=WithHeight.AT_SEA_LEVEL, kept="psal salinity sea_water_salinity sea_water_practical_salinity"),
+    _pollutant("pm10", limits=(-20, 50_000), error=10,
+        kept="pm10 pm10_conc mass_concentration_of_pm10_ambient_aerosol_particles_in_air"),
+    _pollutant("pm25", limits=(-20, 20_000), error=6, at_most="pm10",
+        kept="pm25 pm2p5 pm2p5_conc mass_concentration_of_pm2p5_ambient_aerosol_particles_in_air"),
+    _pollutant("o3", limits=(-20, 5_000), error=18,
+        kept="o3 o3_conc ozone mass_concentration_of_ozone_in_air mole_fraction_of_ozone_in_air"),
+    _pollutant("no2", limits=(-20, 5_000), error=10, kept="no2 no2_conc nitrogen_dioxide "
+        "mass_concentration_of_nitrogen_dioxide_in_air mole_fraction_of_nitrogen_dioxide_in_air"),
+    _aloft("t", "K", "ta tt tmp temp temperature air air_temp air_temperature", limits=(150, 335), error=1.2,
+        at_surface="t2m"),
+    _aloft("dpt", "K", "td dewpoint dew_point_temperature", limits=(130, 312), error=4, at_most="t", at_surface="d2m"),
+    _aloft("r", "%", "rh hur rhum rhumidity humidity relative_humidity", limits=(0, 150), error=15, bounds=(0, 100),
+        at_surface="r2"),
+    _aloft("q", "kg kg-1", "hus shum spfh specific_humidity", limits=(0, 0.05), error=1e-3, bounds=_POSITIVE,
+        saturates_by="t", at_surface="sh2"),
+    _aloft("u", "m s-1", "ua ugrd uwnd u_wind eastward_wind x_wind grid_eastward_wind", limits=(-180, 180), error=3,
+        at_surface="u10"),
+    _aloft("v", "m s-1", "va vgrd vwnd v_wind northward_wind y_wind grid_northward_wind", limits=(-180, 180), error=3,
+        at_surface="v10"),
+    _amount("ws", "m s-1", "ff spd wspd speed wind_speed", limits=(0, 180), error=3, at_surface="si10", is_aloft=True),
+    _direction("wdir", aliases="dd dir wd direction wind_dir wind_direction wind_from_direction", at_surface="wdir10",
+        is_aloft=True),
+    _aloft("z", "m2 s-2", "geopotential nonCoordinateGeopotential", limits=(-15_000, 900_000), error=150),
+    _aloft("gh", "m", "zg geopotential_height nonCoordinateGeopotentialHeight", limits=(-1_500, 90_000), error=15),
+    Variable("orog", "m", "orography topography topo terrain hsurf surface_altitude surface_geopotential",
+        steady_h=math.inf),
+    Variable("lsm", "1", "sftlf landmask fr_land land_fraction land_sea_mask land_area_fraction land_binary_mask",
+        steady_h=math.inf),
 )  # fmt: skip
 
-# The error of a short forecast at a station, in round figures and its own `units`. It steadies a fit to few reports.
-TYPICAL_ERRORS = {"t2m": 1.5, "d2m": 2.0, "r2": 10.0, "sh2": 1e-3, "u10": 2.0, "v10": 2.0, "si10": 2.0, "fg10": 3.0}
-TYPICAL_ERRORS |= {"msl": 150.0, "sp": 150.0, "sst": 0.7, "tp": 2.0, "sde": 0.1, "t": 1.2, "dpt": 4.0, "r": 15.0}
-TYPICAL_ERRORS |= {"q": 1e-3, "u": 3.0, "v": 3.0, "ws": 3.0, "z": 150.0, "gh": 15.0}
-AT_SEA_LEVEL = ("msl", "sst")  # whatever the height of the station
-
 VARIABLES = {variable.name: variable for variable in _VARIABLES}
-ALOFT = {variable.name for variable in _VARIABLES if variable.at_surface} | {"z", "gh"}
-OVER_A_PERIOD = {"tp": "sum", "fg10": "maximum"}  # every other variable is that of one moment
-NOT_NEGATIVE = ("tp", "sde", "si10", "ws", "fg10")
+UNKNOWN = Variable("", "", is_anywhere=True)
+ALOFT = {variable.name for variable in _VARIABLES if variable.is_aloft}
+OVER_A_PERIOD = {variable.name for variable in _VARIABLES if variable.period}
 WINDS = (("u10", "v10"), ("u", "v"))
+
+# A variable that is none of those has the nature of its kind. Each pattern is for a CF standard name.
+AMOUNT = replace(UNKNOWN, bounds=_POSITIVE, is_amount=True)
+FRACTION = replace(UNKNOWN, units="1", bounds=(0, 1))
+ANGLE = replace(UNKNOWN, units="degree", is_angle=True)
+KINDS = {
+    r".*(anomaly|tendency|change|difference|minus|error).*": UNKNOWN,
+    r".*(area_fraction|albedo|probability|volume_fraction).*": FRACTION,
+    r".*_(from|to)_direction.*": ANGLE,
+    r".*(concentration|mole_fraction|mass_fraction|mixing_ratio|_amount|_thickness|_speed|precipitation|rainfall|"
+    r"snowfall|visibility|significant_height|_period|downwelling|mass_content).*": AMOUNT,
+}
 
 # WRF's names mean what its Registry says, whatever they mean elsewhere: its T is perturbation potential temperature.
 WRF = {"T2": "t2m", "U10": "u10", "V10": "v10", "PSFC": "sp", "HGT": "orog", "LANDMASK": "lsm", "U": "u", "V": "v"}
 WRF |= {"SNOWH": "sde"}
-
-# A field keeps one of these names if the reports or --var use it too, since the tables and scripts of users do.
-_KEPT_NAMES = {
-    "t2m": "atmp tt_tu tre200s0 dry_bulb_temperature",
-    "d2m": "dewp dew_point_temp dewpoint_temperature dewpoint_temp",
-    "r2": "rel_hum rel_humidity rf_tu",
-    "si10": "wind_spd windspeed_10m",
-    "msl": "pmer pressure_msl qff",
-    "sp": "stn_press qfe",
-    "sst": "wtmp sea_temperature",
-    "tp": "precip precipitation prcp rr rain rainfall apcp total_precipitation total_precip precip_amount p01i p01m "
-    "precipitation_amount precipitation_amount_acc precipitation_sum lwe_thickness_of_precipitation_amount",
-    "sde": "snow_depth snwd snod snd snowh ht_neige snow_on_grnd surface_snow_thickness totalSnowDepth",
-    "fg10": "10fg i10fg gust gusts gst wind_gust wind_gusts gust_speed wind_gust_speed wind_gusts_10m "
-    "wind_speed_of_gust maximumWindGustSpeed",
-}
 
 # Fields that operators read. These names count only for one with levels: elsewhere "w" or "p" may be anything.
 ON_LEVELS = {
@@ -96,8 +174,9 @@ def folded(text: str) -> str:
     return re.sub(r"[\W_]+", "", text.casefold())
 
 
+_KEPT = {folded(alias): v.name for v in _VARIABLES for alias in v.kept.split()}
 _NAMES = {folded(alias): v.name for v in _VARIABLES for alias in (v.name, *v.aliases.split())}
-_KEPT = {folded(alias): name for name, aliases in _KEPT_NAMES.items() for alias in aliases.split()}
+_EXTREMES = {f"{v.statistic_of}_{v.period}": v for v in _VARIABLES if v.statistic_of}
 
 
 def name_for(text: str) -> str | None:
@@ -113,6 +192,11 @@ def quantity(key: str) -> str:
     return key if key in VARIABLES else name_for(re.sub("_(mean|maximum|minimum)$", "", key)) or key
 
 
+def of(key: str) -> Variable:
+    """The record of the variable whose physics a field has, or a blank one."""
+    return _EXTREMES.get(key) or VARIABLES.get(quantity(key), UNKNOWN)
+
+
 def name_on_levels(text: str) -> str | None:
     return next(
         (name for name, (_, aliases) in ON_LEVELS.items() if folded(text) in map(folded, [name, *aliases.split()])),
@@ -125,8 +209,8 @@ def units_of(name: str) -> str:
 
 
 def at_surface(name: str) -> str:
-    return (VARIABLES[name].at_surface if name in VARIABLES else None) or name
+    return VARIABLES.get(name, UNKNOWN).at_surface or name
 
 
 def is_surface(name: str) -> bool:
-    return name in VARIABLES and name not in ALOFT
+    return not (VARIABLES.get(name, UNKNOWN).is_anywhere or name in ALOFT)

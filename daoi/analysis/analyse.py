@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import pandas as pd
 
-from daoi import progress
+from daoi import progress, vocabulary
 from daoi.analysis import memory
-from daoi.analysis.comparing import compared, planned
+from daoi.analysis.comparing import Compared, compared, planned
 from daoi.analysis.conditioning import conditioned, log_summary, require_reports
 from daoi.analysis.plan import Plan
 from daoi.analysis.regions import by_region
 from daoi.analysis.repeats import middle_of_span
+from daoi.analysis.reuse import check_not_reused
 from daoi.analysis.screening import fit_and_check, screened
 from daoi.analysis.settings import Request, Settings
 from daoi.background.background import Background
@@ -21,13 +22,17 @@ from daoi.linalg.memory import with_spare
 from daoi.linalg.parallel import use_cluster
 from daoi.model.error_model import ErrorModel
 from daoi.model.families import with_balances
+from daoi.operators.variables import DERIVED
 from daoi.output.analysed_group import AnalysedGroup
-from daoi.output.analysed_run import AnalysedRun
+from daoi.output.analysed_run import AnalysedRun, derived_like
 from daoi.output.feedback import feedback
 from daoi.output.result import Analysis, Parts, Region
 from daoi.output.table import whole_table
+from daoi.output.uncertainty import Uncertainty
+from daoi.reports import fingerprint
 from daoi.reports.group import Group
 from daoi.reports.periods import with_periods_matched
+from daoi.thresholds import Target, in_units_of
 
 log = logging.getLogger("daoi")
 
@@ -43,7 +48,12 @@ def analyse(background: Background, frames: Sequence[pd.DataFrame], settings: Se
 
     with with_spare(budget.spare):  # the solvers may fill what memory is left with stored blocks of B
         time = background.analysis_time(plan.state)
-        groups = screened(compared(plan, background, settings), settings, fit_and_check)
+        comparison = compared(plan, background, settings)
+        check_not_reused(comparison, time)
+        request = replace(request, uncertainty=_with_thresholds(request.uncertainty, comparison, background))
+        _log_ground(comparison)
+        groups = screened(comparison, settings, fit_and_check)
+        del comparison
         time = time or middle_of_span(groups)
         require_reports(groups, request.allow_empty)
         analysed = [conditioned(group, settings.method).drawing(request.uncertainty) for group in groups]
@@ -51,7 +61,8 @@ def analyse(background: Background, frames: Sequence[pd.DataFrame], settings: Se
             log_summary(group)
 
         table = _feedback(plan, analysed, settings) if request.feedback else None
-        analysis = Analysis(_errors_used(plan, groups, settings), time, table)
+        used = ((key, r.rows[r.used]) for group in groups for key, r in group.reports.items())
+        analysis = Analysis(_errors_used(plan, groups, settings), time, table, fingerprint=fingerprint.of_reports(used))
         solved = AnalysedRun(
             background, analysed, _written(plan, groups), time, request.variance, request.uncertainty, plan.derived
         )
@@ -62,6 +73,27 @@ def analyse(background: Background, frames: Sequence[pd.DataFrame], settings: Se
         else:
             request.each_region(Region(replace(analysis, parts=_whole(solved, request)).dataset, {}, {}))
         return analysis
+
+
+def _with_thresholds(asked: Uncertainty, comparison: Compared, background: Background) -> Uncertainty:
+    """In the units of the variables."""
+    if not asked.threshold.values:
+        return asked
+    by_key = comparison.reports
+    targets = {
+        key: Target(r.forecast.name, r.forecast.units, r.rows["value"][r.used].max(), bool(r.nature.turn))
+        for key, r in by_key.items()
+        if key in comparison.plan.written
+    }
+    for key in (key for key in comparison.plan.derived if DERIVED[key][0] in by_key):
+        targets[key] = Target(key, derived_like(key, by_key, background)[1], is_angle=vocabulary.of(key).is_angle)
+    return replace(asked, threshold=in_units_of(asked.threshold, targets))
+
+
+def _log_ground(comparison: Compared) -> None:
+    on_ground = (reports for reports in comparison.reports.values() if reports.surroundings.feels_the_ground)
+    if (reports := next(on_ground, None)) and (words := reports.surroundings.ground_in_words()):
+        log.info(words)
 
 
 def _within_memory(

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from daoi import progress, vocabulary
+from daoi import progress
+from daoi.analysis.idle import say_what_is_idle
 from daoi.analysis.plan import Plan, plan_for
 from daoi.analysis.settings import Settings
 from daoi.analysis.single_obs import with_textbook_errors
 from daoi.background.background import Background
-from daoi.background.forecast import TEMPERATURES
+from daoi.covariates.real_ground import RealGround, real_ground
 from daoi.faults import DataError
 from daoi.fitting.lapse_rate import with_better_lapse_rate, with_fitted_lapse_rate
 from daoi.model.predictors import MEAN
@@ -25,6 +26,7 @@ from daoi.reports.departures import compare, reports_of
 from daoi.reports.ensemble import with_ensemble
 from daoi.reports.group import given_errors
 from daoi.reports.reports import Reports
+from daoi.vocabulary import WithHeight
 
 log = logging.getLogger("daoi")
 
@@ -44,18 +46,24 @@ def planned(frames: Sequence[pd.DataFrame], background: Background, settings: Se
 
 def _with_height_correction(reports: Reports, errors: VariableErrors, asked: object) -> tuple[Reports, VariableErrors]:
     """With the lapse rate fitted if that is asked for or chosen if none is given, and noted in the errors."""
-    quantity = vocabulary.quantity(reports.key)
+    record = reports.nature.record
     is_direct = reports.forecast.field and not reports.operator
-    if not (is_direct and quantity in (*TEMPERATURES, "sp") and "model_elevation" in reports.rows):
-        if quantity == "t2m" and asked is not None:
+    if not (is_direct and record.changes_with_height and "model_elevation" in reports.rows):
+        if is_direct and record.changes_with_height and reports.surroundings.real.underfoot:
+            raise DataError(
+                f"{reports.forecast.field} cannot be brought to the heights of {reports.surroundings.real.underfoot}, "
+                "as the height of the forecast's own ground is not known.\n"
+                "Pass that with --orography FILE, or --terrain none to stay on the forecast's ground."
+            )
+        if record.with_height == WithHeight.LAPSE and asked is not None:
             raise DataError(
                 "--lapse-rate needs the height of the model's ground, and the background has none.\n"
                 "Pass --orography FILE."
             )
         return reports, errors
-    if quantity in TEMPERATURES and asked == "fit":
+    if record.with_height == WithHeight.LAPSE and asked == "fit":
         reports = with_fitted_lapse_rate(reports)
-    elif quantity in TEMPERATURES and asked is None and errors.lapse_rate is None and errors.is_free:
+    elif record.with_height == WithHeight.LAPSE and asked is None and errors.lapse_rate is None and errors.is_free:
         reports = with_better_lapse_rate(reports)
     lapse_rate = reports.surroundings.lapse_rate
     if reports.rows[["elevation", "height"]].notna().any(axis=None):
@@ -64,10 +72,12 @@ def _with_height_correction(reports: Reports, errors: VariableErrors, asked: obj
     return reports, replace(errors, lapse_rate=lapse_rate)
 
 
-def _one_variable(key: str, plan: Plan, background: Background, settings: Settings) -> tuple[Reports, VariableErrors]:
+def _one_variable(
+    key: str, plan: Plan, background: Background, settings: Settings, real: RealGround
+) -> tuple[Reports, VariableErrors]:
     comparison = settings.comparison
     operator = plan.variables.operators.get(key)
-    reports = reports_of(key, plan.table, operator, background, comparison, settings.given.fields)
+    reports = reports_of(key, plan.table, operator, background, comparison, settings.given.fields, real)
     errors = given_errors(reports, settings.given, plan.variables.operators)
     errors = with_barriers_settled(with_ensemble(errors, reports), reports)
     if comparison.anchor and reports.forecast.field and not (reports.operator or reports.has_levels):
@@ -95,7 +105,10 @@ def _one_variable(key: str, plan: Plan, background: Background, settings: Settin
 def compared(plan: Plan, background: Background, settings: Settings) -> Compared:
     """Every variable with O−B, and with the statuses that need no error model."""
     statuses.warn_of_unknown_stations(plan.table, settings.checks)
-    pairs = {key: _one_variable(key, plan, background, settings) for key in plan.keys}
+    real = real_ground(plan.table, background.choice, has_background=bool(background.layers))
+    pairs = {key: _one_variable(key, plan, background, settings, real) for key in plan.keys}
     reports = statuses.without_restatements({key: pair[0] for key, pair in pairs.items()}, plan.variables.operators)
+    stated = plan.table["units"][plan.table["variable"].isin(plan.keys)] if "obs_units" in settings.flags.given else ()
+    say_what_is_idle(reports, settings, states_all_units=bool(len(stated)) and all(stated))
     errors = {key: pair[1] for key, pair in pairs.items()}
     return Compared(plan, reports, with_textbook_errors(reports, errors) if settings.comparison.single_obs else errors)

@@ -139,7 +139,8 @@ def _ties(state: Sequence[str], background: Background, given: GivenErrors) -> l
         )
     by_level: dict[Hashable, list[str]] = {}
     for key in covered:
-        is_plain = vocabulary.quantity(key) not in (*vocabulary.NOT_NEGATIVE, "sst") and given.barriers != "mask"
+        record = vocabulary.of(key)
+        is_plain = not (record.is_amount or record.is_angle or record.is_of_the_sea or given.barriers == "mask")
         if is_plain and (key in vocabulary.VARIABLES or background.volume(key)):
             by_level.setdefault(_level_of(background, key), []).append(key)
     return [keys for keys in by_level.values() if len(keys) > 1]

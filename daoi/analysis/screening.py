@@ -14,11 +14,14 @@ from daoi.qc import extremes, group_checks, statuses, thinning
 from daoi.reports.barriers import with_water
 from daoi.reports.group import Group, group_of, reports_transform
 from daoi.reports.problem import GroupProblem, Linearised
+from daoi.reports.reports import Reports
 from daoi.reports.unused import why_unused
 
 log = logging.getLogger("daoi")
 
 MANY_REPEATS = 0.25  # of the reports: fewer would tell the fit little that the stations' differing times do not
+OPPOSITE = 3 / 8  # of a turn from the mean direction
+MOST_OPPOSITE = 0.05  # of the reports, which the checks can then reject
 Screen = Callable[[Group, Settings], Group]
 
 
@@ -70,11 +73,23 @@ def _without_lone_downpours(group: Group, settings: Settings) -> Group:
     return group
 
 
+def _check_one_sided(reports: Reports) -> None:
+    """With no forecast, an angle is analysed about its mean, and the far side of the circle must be nearly empty."""
+    if not (turn := reports.nature.turn) or reports.forecast.field:
+        return
+    if (reports.rows["omb"][reports.used].abs() > OPPOSITE * turn).mean() > MOST_OPPOSITE:
+        raise TooFew(
+            f"{reports.label}: the directions go all round the compass, and make no smooth map by themselves.\n"
+            "Give the speeds too, and pass --var u10 --var v10 --var wdir10."
+        )
+
+
 def fit_and_check(group: Group, settings: Settings) -> Group:
     """Fit the errors, and check the reports with them. Raises `TooFew`."""
     for reports in group.reports.values():
         if reports.unknown_mean and not reports.used.any():
             raise TooFew(f"{why_unused(reports)}\n(--mean X --allow-empty writes that constant instead.)")
+        _check_one_sided(reports)
     group, linear = _fitted_in_time(_without_lone_downpours(group, settings))
     return group_checks.judged(group, linear) if settings.checks.qc == "full" and group.is_complete else group
 

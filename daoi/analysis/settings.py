@@ -27,6 +27,11 @@ class Resources:
 
 
 @dataclass(frozen=True)
+class Flags:
+    given: frozenset[str]  # the names of the options that the user gave
+
+
+@dataclass(frozen=True)
 class Settings:
     choice: Choice
     comparison: Comparison
@@ -35,6 +40,7 @@ class Settings:
     given: GivenErrors
     method: Method
     resources: Resources
+    flags: Flags
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from daoi.analysis import single_obs
 from daoi.analysis.memory import threads_within
 from daoi.analysis.settings import Request, Settings
 from daoi.api import inputs
-from daoi.api.option import File, check_keywords, declared
+from daoi.api.option import File, check_keywords, declared, is_given
 from daoi.api.options import AnalysisOptions, Gridded, InnovationOptions, Tables
 from daoi.api.settings import filled, read
 from daoi.background.background import Background
@@ -25,6 +25,7 @@ from daoi.background.field import Field
 from daoi.background.layers import Layer
 from daoi.background.meaning import with_names_kept
 from daoi.background.members import Member, mean_of
+from daoi.background.options import Choice
 from daoi.faults import UsageError
 from daoi.io import formats
 from daoi.io.analysis_writer import AnalysisFiles
@@ -48,9 +49,8 @@ def _read_options(
         + inputs.files_of(File.INPUT, declared(AnalysisOptions), options),
     )
     values = read(AnalysisOptions, options)
-    check_outputs(
-        files_written, [formats.split_reference(field.reference)[0] for field in values["errors"].fields.values()]
-    )
+    check_outputs(files_written, inputs.files_named_by([values["errors"], values["prior"]]))
+    values["given"] = frozenset(name for name, value in options.items() if is_given(value))
     steps = get_type_hints(Settings)
     return values, Settings(**{field.name: filled(steps[field.name], values) for field in fields(Settings)})
 
@@ -148,6 +148,12 @@ def _request(
     )
 
 
+def _with_target(choice: Choice, grid: list[Layer], request: Request) -> Choice:
+    heights = heights_among(grid) if grid and choice.terrain is not None else []
+    is_on_own_grid = not grid and (request.points is None or not len(request.points))
+    return replace(choice, is_on_own_grid=is_on_own_grid, grid_heights=heights, grid_land=land_among(grid))
+
+
 def _frames(observations: Tables, settings: Settings) -> list[pd.DataFrame]:
     comparison = settings.comparison
     frames = inputs.tables(observations, "observations", comparison.column.values())
@@ -180,9 +186,7 @@ def run_analysis(
     values, settings = _read_options(options, [background, observations], files.names)
     grid = [] if values["grid"] is None else other_grid(values["grid"], values["crs"])
     request = _request(values, Field(grid[:1]) if grid else None, settings, has_background, with_variance)
-    if grid:
-        choice = replace(settings.choice, grid_heights=heights_among(grid), grid_land=land_among(grid))
-        settings = replace(settings, choice=choice)
+    settings = replace(settings, choice=_with_target(settings.choice, grid, request))
     files.check_uncertainty(request.uncertainty)
     layers = _layers(background, values)
     files.check_background(layers, request.grid)

@@ -25,6 +25,7 @@ from daoi.io.formats import table_writer
 from daoi.io.outputs import Outputs, check_outputs
 from daoi.linalg.parallel import threads
 from daoi.observations.table import origin_of
+from daoi.thresholds import in_units_of
 
 if TYPE_CHECKING:
     from daoi.diagnostics.pooled import Pooled
@@ -73,9 +74,9 @@ class Diagnosis:
         self.worst_stations = {variable: worst_stations(rows) for variable, rows in self.rows.items()}
         self.impact = {variable: impacts(rows) for variable, rows in self.rows.items()}
         asked = declared(DiagnosisOptions)["threshold"].value("threshold", options.get("threshold"))
-        asked.check_names({name: name for name in self.rows})
         if asked.values and not {"value", "background"} <= set(table.columns):
             raise DataError(f"{self._sources} lacks value or background, which --threshold needs.\nKeep those columns.")
+        asked = in_units_of(asked, {name: records.as_target(name, rows) for name, rows in self.rows.items()})
         self.thresholds = {
             name: [scores.exceedance(rows, threshold) for threshold in asked.of(name, name) or ()]
             for name, rows in self.rows.items()
@@ -233,6 +234,8 @@ def diagnose(table: Tables, **options: Unpack[DiagnosisOptions]) -> Diagnosis:
         raise UsageError(f"--plot {names['plot']}: the picture is a PNG.\nEnd its name with .png.")
     check_outputs(names.values(), inputs.paths_in([table]) + inputs.files_of(File.INPUT, declarations, options))
 
+    if options.get("errors") is not None and os.path.isfile(str(options["errors"])):
+        check_outputs(names.values(), inputs.files_named_by([read(ErrorOptions, options)["errors"]]))
     frames = inputs.tables(table, "the table")
     if not frames:
         raise UsageError("there is no table to diagnose.\nGive the result of `innovations`, or an analysis's feedback.")

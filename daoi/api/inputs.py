@@ -18,6 +18,7 @@ from daoi.io import formats
 from daoi.io.source import open_source
 from daoi.model.predictors import BUILT_IN
 from daoi.per_variable import PerVariable
+from daoi.thresholds import Threshold
 
 if TYPE_CHECKING:
     from daoi.background.layers import Layer
@@ -48,6 +49,10 @@ def files_of(kind: File, options: Mapping[str, Option], given: Mapping[str, Any]
     if kind == File.OUTPUT:
         return paths
     return [file for file, _ in map(formats.split_reference, paths) if file == "-" or os.path.exists(file)]
+
+
+def files_named_by(models: "Iterable[ErrorModel]") -> list[str]:
+    return [formats.split_reference(field.reference)[0] for model in models for field in model.fields.values()]
 
 
 def tables(given: Any, what: str, expected: Collection[str] = ()) -> list[pd.DataFrame]:
@@ -81,6 +86,10 @@ def layers(given: Any, what: str) -> "list[Layer]":
 def named_field(value: Any, flag: str) -> "list[Layer]":
     """A path may be FILE:VARIABLE."""
     return formats.read_named_layers(os.fspath(value)) if is_path(value) else layers(value, flag[2:].replace("-", " "))
+
+
+def terrain(value: Any, flag: str) -> "list[Layer] | None":
+    return None if isinstance(value, str) and value == "none" else named_field(value, flag)
 
 
 def predictors(values: Sequence[Any], flag: str) -> "list[SigmaField]":
@@ -196,11 +205,9 @@ def thresholds(values: Sequence[Any], flag: str) -> PerVariable:
         else:
             name, _, numbers = str(value).rpartition("=")
             pairs += [(name, one) for one in numbers.split(",")]
-    by_name: dict[str, dict[float, None]] = {}
-    for name, number in pairs:
-        if not math.isfinite(quantities.as_float(number)):
-            raise UsageError(f"{flag} {number}: give a number in the background's units, as in {flag} tp=10.")
-        by_name.setdefault(name, {})[float(number)] = None
+    by_name: dict[str, dict[Threshold, None]] = {}
+    for name, text in pairs:
+        by_name.setdefault(name, {})[Threshold.read(text, flag)] = None
     return PerVariable(flag, {name: tuple(numbers) for name, numbers in by_name.items()})
 
 

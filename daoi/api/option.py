@@ -63,6 +63,11 @@ class Option:
         return quantities.one_of(given, flag, self.choices) if self.choices else self.read(given, flag)
 
 
+def is_given(value: Any) -> bool:
+    """The command line hands over an empty tuple or dict, or False, for a flag that is absent."""
+    return not (value is None or value is False or (isinstance(value, tuple | list | dict) and not value))
+
+
 def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
 

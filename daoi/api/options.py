@@ -204,6 +204,12 @@ class Options(ReadingOptions, ErrorOptions, total=False):
             file=File.INPUT,
         ),
     ]
+    terrain: Annotated[
+        Gridded,
+        _terrain(
+            "The real ground.  [default: built in]", "FILE[:VAR]|none", _reader("terrain"), default=(), file=File.INPUT
+        ),
+    ]
     lapse_rate: Annotated[
         float | Literal["fit", "model"],
         _terrain(
@@ -310,8 +316,8 @@ class AnalysisOptions(Options, total=False):
         str | float | Sequence[float], _uncertainty("Write X_quantile at these.", "0.05,0.5,0.95", _reader("quantiles"))
     ]
     threshold: Annotated[
-        str | float | Sequence[str | float] | Mapping[str, float | Sequence[float]],
-        _uncertainty("Write X_probability of exceeding it.", "[VAR=]10", _reader("thresholds"), Form.LIST),
+        str | float | Sequence[str | float] | Mapping[str, str | float | Sequence[str | float]],
+        _uncertainty("Write X_probability of exceeding it.", "[VAR=]10[UNIT]", _reader("thresholds"), Form.LIST),
     ]
     members: Annotated[
         int,
@@ -352,8 +358,8 @@ class DiagnosisOptions(ErrorOptions, total=False):
     by: Annotated[str | Sequence[str], Option("Group by a column, level or hour.", "COLUMN", form=Form.LIST)]
     var: Annotated[str | Sequence[str], Option("Only these variables.", "NAME", form=Form.LIST)]
     threshold: Annotated[
-        str | float | Sequence[str | float] | Mapping[str, float | Sequence[float]],
-        Option("Score whether reports exceed this.", "[VAR=]10", _reader("thresholds"), Form.LIST),
+        str | float | Sequence[str | float] | Mapping[str, str | float | Sequence[str | float]],
+        Option("Score whether reports exceed this.", "[VAR=]10[UNIT]", _reader("thresholds"), Form.LIST),
     ]
     compare: Annotated[bool, Option("The tables are experiments: judge each against the first.", form=Form.SWITCH)]
     fit: Annotated[Path, _output("Write the error model that the tables support.")]

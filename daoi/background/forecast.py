@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from daoi import units, vocabulary
+from daoi import nature, units, vocabulary
 from daoi.arrays import Floats
 from daoi.background import height, interpolation
 from daoi.background.background import Background
@@ -15,8 +15,8 @@ from daoi.background.layers import Level
 from daoi.background.sites import Sites
 from daoi.faults import DataError
 from daoi.grids.base import Stencil
-
-TEMPERATURES = ("t2m", "d2m")  # that have a lapse rate
+from daoi.moisture import saturation
+from daoi.vocabulary import WithHeight
 
 
 class Forecast:
@@ -30,6 +30,7 @@ class Forecast:
         self.units = self.field.units
         self.times = self.field.times
         self.level = self.field.first.level
+        self.turn = nature.full_turn(nature.record_of(key, self.units, self.field.first.attrs), self.units)
         self.pair: tuple[Field, Field] | None = None
         y_axis = self.field.grid.y_axis() if self.field.first.grid_relative else None
         if y_axis is not None or ("stagger" in self.field.first.attrs and self.field.first.attrs["stagger"].strip()):
@@ -56,15 +57,31 @@ class Forecast:
         lat = sites.lat
         lon = sites.lon
         stencil = place or self.place_of(sites)
-        total = np.zeros(len(lat))
-        for number, share in self.field.time_weights(times):
-            total += np.where(share > 0, share * self._interpolated(stencil, number, lat, lon), 0)
-        return total
+        weights = self.field.time_weights(times)
+        return self._blended(len(lat), [(share, self._interpolated(stencil, k, lat, lon)) for k, share in weights])
+
+    def on_own_grid(self, time: pd.Timestamp | None) -> Floats:
+        if not self.turn:
+            return self.physical(self.field.at_time(time))
+        parts = [(np.array(share), self.field.values(number)) for number, share in self.field.shares(time)]
+        return self._blended(len(parts[0][1]), parts)
+
+    def _blended(self, size: int, parts: list[tuple[Floats, Floats]]) -> Floats:
+        """The sum of shares of values. Angles are blended the short way round."""
+        first = np.nan_to_num(parts[0][1]) if self.turn and parts else 0
+        total = np.zeros(size)
+        for share, values in parts:
+            total += np.where(share > 0, share * nature.about_zero(values - first, self.turn), 0)
+        return (first + total) % self.turn if self.turn else total
 
     def _interpolated(self, stencil: Stencil, number: int, lat: Floats, lon: Floats) -> Floats:
         if self.pair:
             u, v = (field.values(number) for field in self.pair)
             return self.axes.earth_wind(stencil, u, v, lat, lon)[self.pair.index(self.field)]
+        if self.turn:
+            radians = self.field.values(number) * (2 * np.pi / self.turn)
+            sine, cosine = (interpolation.scalar(stencil, part(radians)) for part in (np.sin, np.cos))
+            return np.arctan2(sine, cosine) * (self.turn / (2 * np.pi))
         is_wind = any(self.key in pair for pair in vocabulary.WINDS)
         return (interpolation.wind_component if is_wind else interpolation.scalar)(
             stencil, self.physical(self.field.values(number))
@@ -98,8 +115,14 @@ def height_correction(
 
     The dew point falls as the temperature does, which keeps the relative humidity nearly as it is.
     """
-    if vocabulary.quantity(forecast.key) in TEMPERATURES:
-        return -lapse_rate * rise_m / 1000 * units.factor("K", forecast.units or "K")
-    if vocabulary.quantity(forecast.key) == "sp":
-        return xb * (height.pressure_ratio(temperature_k(), rise_m, lapse_rate) - 1)
-    return np.zeros(len(xb))
+    record = vocabulary.of(forecast.key)
+    cooling = lapse_rate * rise_m / 1000
+    if record.with_height == WithHeight.LAPSE:
+        return -cooling * units.factor("K", forecast.units or "K")
+    if not record.changes_with_height:
+        return np.zeros(len(xb))
+    t = temperature_k()
+    ratio = height.pressure_ratio(t, rise_m, lapse_rate)
+    if record.with_height == WithHeight.SATURATION:
+        ratio = saturation(t - cooling)[0] / saturation(t)[0] / ratio
+    return xb * (ratio - 1)

@@ -1,5 +1,6 @@
-"""The ground of the model, and that of the grid which is asked for: its height, and how much of it is land."""
+"""The ground of the model: its height, and how much of it is land."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
@@ -13,8 +14,13 @@ from daoi.background.layers import Layer
 from daoi.background.options import Choice
 from daoi.faults import DataError, listing
 from daoi.linalg.parallel import chunks, in_parallel
+from daoi.terrain.landforms import lowest_air
+
+log = logging.getLogger("daoi")
 
 HIGHEST_M = 9000
+SAME_GROUND_M = 20  # two orographies that differ by less are one, as packed and as interpolated
+MOST_AVERAGED = 2_000_000  # points of a fine terrain
 
 
 def fixed_field(layers: Sequence[Layer], choice: Choice) -> Field:
@@ -42,7 +48,7 @@ def sampled(field: Field, lat: Floats, lon: Floats, values: Floats | None = None
     return np.concatenate([np.empty(0), *parts])
 
 
-def _only(layers: Sequence[Layer], keys: tuple[str, ...], flag: str) -> list[Layer]:
+def only_field(layers: Sequence[Layer], keys: tuple[str, ...], flag: str) -> list[Layer]:
     for key in keys:
         if matching := [layer for layer in layers if layer.key == key]:
             return [layer for layer in matching if layer.name == matching[0].name]
@@ -55,17 +61,41 @@ def _only(layers: Sequence[Layer], keys: tuple[str, ...], flag: str) -> list[Lay
 
 
 def _in_metres(field: Field, is_the_models: bool) -> Floats:
-    """A terrain model's z is a height, and a forecast model's a geopotential. A sea floor counts as sea level."""
+    """A terrain model's z is a height, and a forecast model's a geopotential."""
     is_geopotential = field.key == "z" and (is_the_models or np.nanmax(field.values()) > HIGHEST_M)
     conversion = units.conversion(field.units or ("m2 s-2" if is_geopotential else "m"), "m")
     if conversion is None:
         raise DataError(f"{field}: an orography cannot be in {field.units}.\nGive a height or a geopotential.")
-    heights = field.values() * conversion[0]
-    return np.where(heights < -450, 0, heights)
+    return field.values() * conversion[0]
 
 
 def _fraction(field: Field, lat: Floats, lon: Floats) -> Floats:
     return sampled(field, lat, lon) / (100 if np.nanmax(field.values()) > 1.5 else 1)
+
+
+def real_heights(field: Field, land: Field | None = None) -> Floats:
+    """Of a terrain model, in metres. The air over a sea floor is at sea level.
+
+    What is below sea level is dry if the file's own `land` says so or, without one, if the earth is so low there.
+    """
+    heights = _in_metres(field, is_the_models=False)
+    low = np.flatnonzero(heights < 0)
+    lat, lon = field.grid.lat_lon_of(low)
+    lowest = np.where(_fraction(land, lat, lon) < 0.5, 0, -np.inf) if land else lowest_air(lat, lon)
+    heights[low] = np.maximum(heights[low], lowest)
+    return heights
+
+
+def _averaged(field: Field, values: Floats, onto: Field) -> Floats:
+    """A fine field's mean round each point of a coarse one's grid, as a model sees the ground."""
+    known = np.flatnonzero(np.isfinite(values))
+    some = np.random.default_rng(0).choice(known, MOST_AVERAGED) if len(known) > MOST_AVERAGED else known
+    stencil = onto.grid.stencil(*field.grid.lat_lon_of(some))
+    weight = np.nan_to_num(stencil.weight) ** 2  # which narrows the mean to about one cell
+    total, count = (
+        np.bincount(stencil.index.ravel(), (weight * x).ravel(), onto.size) for x in (values[some, None], 1)
+    )
+    return total / np.where(count > 0, count, np.nan)
 
 
 class Ground:
@@ -88,29 +118,38 @@ class Ground:
         return []
 
     @cached_property
-    def _orography(self) -> tuple[Field, Floats] | None:
-        layers = _only(self.choice.orography, ("orog", "z", "gh"), "--orography") or self._orography_in_background()
-        if not layers:
+    def _own(self) -> tuple[Field, Floats] | None:
+        if not (layers := self._orography_in_background()):
             return None
         field = fixed_field(layers, self.choice)
-        return field, _in_metres(field, is_the_models=not self.choice.orography)
+        heights = _in_metres(field, is_the_models=True)
+        return field, np.where(heights < -450, 0, heights)  # a sea floor
 
     @cached_property
-    def _grid_heights(self) -> tuple[Field, Floats]:
-        field = Field(self.choice.grid_heights)
-        heights = _in_metres(field, is_the_models=False)
-        if self.choice.grid_land:
-            heights = np.where(
-                _fraction(Field(self.choice.grid_land), *field.grid.lat_lon) < 0.5, heights.clip(min=0), heights
-            )
-        return field, heights
-
-    def grid_height(self, lat: Floats, lon: Floats) -> Floats | None:
-        """In metres, from the file of --grid."""
-        if not self.choice.grid_heights:
+    def _given(self) -> tuple[Field, Floats] | None:
+        """That of --orography. A terrain that is much finer than the forecast is averaged to its grid."""
+        if not (self.choice.orography and self.by_key):
             return None
-        field, heights = self._grid_heights
-        return sampled(field, lat, lon, heights)
+        field = fixed_field(only_field(self.choice.orography, ("orog", "z", "gh"), "--orography"), self.choice)
+        forecast = Field(next(iter(self.by_key.values()))[:1])
+        if field.step_km < forecast.step_km / 2:
+            log.info(f"{field} is finer than the forecast, and is averaged to its grid")
+            return forecast, _averaged(field, real_heights(field), forecast)
+        heights = _in_metres(field, is_the_models=False)
+        return field, real_heights(field) if np.nanmin(heights, initial=0) < -450 else heights
+
+    @cached_property
+    def _orography(self) -> tuple[Field, Floats] | None:
+        """A forecast stands on its own, if it says what that is."""
+        if not (self._given and "orog" in self.by_key and self._own):
+            return self._given or self._own
+        (own, heights), (given, others) = self._own, self._given
+        if (most := np.nanmax(np.abs(sampled(given, *own.grid.lat_lon, others) - heights), initial=0)) > SAME_GROUND_M:
+            log.warning(
+                f"--orography differs by up to {most:,.0f} m from the forecast's own ground, {own}, which is used.\n"
+                "If that file is the real ground, pass it as --terrain."
+            )
+        return self._own
 
     @property
     def has_orography(self) -> bool:
@@ -122,7 +161,7 @@ class Ground:
 
     @cached_property
     def _lands(self) -> list[Field]:
-        given = _only(self.choice.land_fraction, ("lsm",), "--land-fraction")
+        given = only_field(self.choice.land_fraction, ("lsm",), "--land-fraction")
         return [fixed_field(layers, self.choice) for layers in (self.choice.grid_land, given) if layers]
 
     @property

@@ -14,6 +14,11 @@ def pressure_ratio(temperature_k: Floats, rise_m: Floats, lapse_rate: Floats | f
     return np.exp(-GRAVITY * rise_m / (GAS_CONSTANT * (temperature_k - lapse_rate * rise_m / 2000)))
 
 
+def standard_pressure(height_m: Floats) -> Floats:
+    """In Pa."""
+    return 101_325 * pressure_ratio(standard_temperature(np.zeros(1)), height_m, STANDARD_LAPSE_RATE)
+
+
 def standard_temperature(height_m: Floats) -> Floats:
     """Of the ICAO atmosphere, for a background that has no temperature of its own."""
     return 288.15 - STANDARD_LAPSE_RATE * height_m / 1000

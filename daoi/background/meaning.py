@@ -1,5 +1,6 @@
 """What a field is: a quantity is its name, its level, and its statistic over a period."""
 
+import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -9,8 +10,6 @@ from daoi import units, vocabulary
 from daoi.background.layers import Layer, Level
 
 SKIN = "skt"
-# A mean over at most this many hours stands for the moment. The sea and the snow change slowly.
-MOMENT_H = {"sst": 24.0, "sde": 24.0}
 _GRIB_STATISTICS = {"accum": "sum", "avg": "mean", "max": "maximum", "min": "minimum"}
 # CF's names for what a file may call t, u or q, and is not the air's.
 _FOREIGN = r"surface_temperature|.*(sea_water|sea_ice|soil|snow|skin|brightness|potential_temperature|virtual).*"
@@ -27,9 +26,10 @@ def statistic(attrs: Mapping[str, Any]) -> str:
 def other_statistic(key: str, attrs: Mapping[str, Any], hours: float | None) -> str:
     """The statistic of a field, if that makes it something other than the variable `key`."""
     stated = statistic(attrs)
-    if key in ("orog", "lsm") or key in vocabulary.OVER_A_PERIOD:
+    record = vocabulary.of(key)
+    if record.period or record.steady_h == math.inf:
         return ""
-    is_brief = hours is not None and hours <= (MOMENT_H.get(key, 1.0) if stated == "mean" else 0)
+    is_brief = hours is not None and hours <= (record.steady_h if stated == "mean" else 0)
     return "" if is_brief else stated
 
 
@@ -43,19 +43,24 @@ def is_over_ice(layer: Layer) -> bool:
     return layer.attrs.get("GRIB_paramId") == 157 and centre == "ecmf"
 
 
+def _measured(key: str) -> str:
+    """The same for all that CF calls air_temperature."""
+    return vocabulary.at_surface(vocabulary.of(key).statistic_of or key)
+
+
 def _by_name_and_level(name: str, attrs: Mapping[str, Any], level: Level | None) -> str:
     by_name = vocabulary.name_for(name)
     by_standard_name = vocabulary.name_for(str(attrs.get("standard_name", "")))
     if "GRIB_paramId" in attrs and by_name is None:
         by_standard_name = None  # GRIB gives a maximum or a tendency its own name, but the plain standard name
-    elif by_standard_name and by_name and vocabulary.at_surface(by_name) != vocabulary.at_surface(by_standard_name):
+    elif by_standard_name and by_name and _measured(by_name) != _measured(by_standard_name):
         by_name = None  # "temp" that says it is the sea's
     elif attrs.get("standard_name", "unknown") != "unknown" and not by_standard_name and by_name != name:
         return name
     key = by_name or by_standard_name
     if key is None or name.endswith(("_variance", "_increment", "_quantile", "_probability", "_member")):
         return name
-    if key in ("tp", "sde") and not units.conversion(str(attrs.get("units") or "m"), "m"):
+    if vocabulary.of(key).depth_unit and not units.conversion(str(attrs.get("units") or "m"), "m"):
         return name  # a rate
     if level and level.kind == "surface" and key in ("z", "gh", "t"):
         return SKIN if key == "t" else "orog"

@@ -11,7 +11,7 @@ from daoi.background.layers import Layer
 
 @dataclass(frozen=True)
 class Choice:
-    """Each attribute is the option of the same name, but for the last two, which the file of --grid may hold."""
+    """Each attribute is the option of the same name, but for the last three, which --grid and --at give."""
 
     var: Mapping[str, str]  # each name, with the column that it is paired with or ""
     select: Mapping[str, Any]
@@ -19,5 +19,7 @@ class Choice:
     window: pd.Timedelta
     orography: Sequence[Layer]
     land_fraction: Sequence[Layer]
+    terrain: Sequence[Layer] | None = ()  # None for `none`
+    is_on_own_grid: bool = True
     grid_heights: Sequence[Layer] = ()
     grid_land: Sequence[Layer] = ()

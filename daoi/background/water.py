@@ -22,14 +22,14 @@ PATCHES_PER_REACH = 10
 MOST_PATCHES = 5000  # their distances are found for every pair
 BLENDED = 10  # patches, whose coordinates are averaged at a point
 BLEND_WIDTH = 0.45  # of a patch: wider, and the patches that are left out would show as steps
-_SEA_NAMES = "sst sss sos tos thetao so zos ssh sla adt swh vhm0 uo vo siconc sithick chl psal salinity analysed_sst"
+_SEA_NAMES = "sss sos thetao so zos ssh sla adt swh vhm0 uo vo sithick chl analysed_sst"
 _SEA_WORDS = r"\b(sea.?(water|surface|ice|floor)|ocean|marine|salinity|wave)"
 
 
 def is_of_the_sea(field: Field) -> bool:
     attrs = field.first.attrs
     words = f"{attrs.get('standard_name', '')} {attrs.get('long_name', '')}".replace("_", " ")
-    is_named = vocabulary.quantity(field.key) == "sst" or field.name.lower() in _SEA_NAMES.split()
+    is_named = vocabulary.of(field.key).is_of_the_sea or field.name.lower() in _SEA_NAMES.split()
     return is_named or bool(re.search(_SEA_WORDS, words, re.IGNORECASE))
 
 

@@ -1,16 +1,23 @@
 """daoi diagnose"""
 
+import logging
 from typing import Any
 
 import click
 
-from daoi.api.option import File, declared
-from daoi.api.options import DiagnosisOptions
+from daoi.api.option import File, declared, flag_of, is_given
+from daoi.api.options import DiagnosisOptions, ErrorOptions
 from daoi.cli import terminal
 from daoi.cli.help import Command
 from daoi.cli.options import FILE, flags
 from daoi.cli.start import load_xarray
 
+log = logging.getLogger("daoi")
+
+# In Python, the diagnosis that is returned may still use these.
+NEEDS = {"anchor": ("fit_bias",), "fit_method": ("fit",)} | dict.fromkeys(
+    declared(ErrorOptions), ("fit", "report", "plot")
+)
 EXAMPLE = """\
 daoi diagnose feedback.csv --report report.html --analysis analysis.nc
 daoi diagnose omb_*.csv --by hour --fit errors.toml
@@ -29,6 +36,9 @@ def diagnose(tables: tuple[str, ...], as_json: bool, **options: Any) -> None:
 
     written = files_of(File.OUTPUT, declared(DiagnosisOptions), options)
     check_outputs([*written, "-" if as_json else None], [])
+    for name, needed in NEEDS.items():
+        if is_given(options[name]) and not any(options[other] for other in needed):
+            log.warning(f"{flag_of(name)} has no effect without {' or '.join(map(flag_of, needed))}")
     if options["analysis"]:
         load_xarray()
     diagnosis = daoi.diagnose(tables or "-", **options)

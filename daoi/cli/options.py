@@ -1,5 +1,6 @@
 """Flags, made from the options that `api.options` declares."""
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -9,6 +10,8 @@ import click
 
 from daoi.api.option import File, Form, Option, flag_of
 from daoi.faults import UsageError
+
+log = logging.getLogger("daoi")
 
 FILE = partial(click.Path, allow_dash=True, readable=False)
 
@@ -30,12 +33,22 @@ def _pairs(may_be_bare: bool, _: click.Context, flag: click.Parameter, given: Se
     return pairs
 
 
+def _last(_: click.Context, flag: click.Parameter, given: Sequence[Any]) -> Any:
+    """A script may override a flag by giving it again."""
+    if len(set(given)) > 1:
+        name = flag.opts[-1]
+        log.warning(f"{name} is given {len(given)} times, and takes one value: the last, {given[-1]}, is used")
+    return given[-1] if given else None
+
+
 def _flag(name: str, option: Option) -> Callable[[Any], Any]:
     attributes: dict[str, Any] = {"metavar": option.metavar, "help": option.help, "topic": option.topic}
     if option.form == Form.SWITCH:
         attributes["is_flag"] = True
-    elif option.form != Form.ONE:
+    else:
         attributes["multiple"] = True
+    if option.form == Form.ONE:
+        attributes["callback"] = _last
     if option.form == Form.LIST:
         attributes["help"] = "Repeatable. " + option.help
     if option.form in (Form.PAIRS, Form.PER_VARIABLE):

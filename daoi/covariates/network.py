@@ -106,6 +106,12 @@ class Network:
         """Were the places spread evenly."""
         return self._radius_km * min(np.pi / self._places, 1) ** 0.5
 
+    @cached_property
+    def local_spacing_km(self) -> float:
+        """The usual distance from a place to the nearest other."""
+        places = np.unique(self.xyz, axis=0)
+        return float(np.median(cKDTree(places).query(places, [2])[0])) if len(places) > 1 else self.spacing_km
+
     @property
     def relations(self) -> Reach:
         """How far from a report a relation holds."""

@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from daoi import vocabulary
 from daoi.arrays import Floats
 from daoi.background.field import Field
 from daoi.background.ground import fixed_field, sampled
@@ -26,12 +27,17 @@ from daoi.model.predictors import (
     AROUND,
     BACKGROUND,
     BUILT_IN,
+    COAST,
     EXPECTED,
     HEIGHT,
+    LANDFORMS,
     MEAN,
     REMOTE,
+    SLOPE,
+    SLOPES,
     TREND,
     TRENDS,
+    VALLEY,
     WETNESS,
     absence_of,
     columns_of,
@@ -42,9 +48,12 @@ from daoi.model.predictors import (
 from daoi.model.transforms import Transform
 from daoi.model.variable import VariableErrors
 from daoi.quantities import SCALE_HEIGHT_M
+from daoi.terrain.landforms import neighbourhood, sea_share
 
 log = logging.getLogger("daoi")
 
+SAMPLED = 2000  # reports, that show whether a landform varies among them
+LEAST_SPREAD = {VALLEY: 0.1, COAST: 0.05, SLOPE: 3.0}  # among the reports, for it to be tried; a slope is in m/km
 AMOUNT_FADE = 0.5  # of the greatest amount at the gauges, as transformed: the excess at which its calibration is 1/e
 AMOUNT_DOUBT = (
     0.3  # of the transformed amount: under a square root, a storm that no gauge saw may be half or twice as wet
@@ -59,6 +68,7 @@ class Predictors:
     background: Floats  # there
     network: Network
     unknown_mean: bool
+    zeros: int = 0  # reports of nothing, such as bare ground
     # The reports' range of each column. It is found while the background round them is at hand, and copies share it.
     seen: dict[tuple[str, Transform | None], Seen] = field(default_factory=dict)
 
@@ -70,9 +80,39 @@ class Predictors:
         """Those that a fit may try. A constant that the user gives for the background is meant to stand."""
         if not (self._has_background or self.unknown_mean) or isinstance(self.surroundings.forecast, UpperAir):
             return []
-        names = [MEAN, BACKGROUND] if self._has_background else []
+        names = [MEAN, *[BACKGROUND] * (not vocabulary.of(self.surroundings.forecast.key).is_angle)]
+        names *= self._has_background
         names += [WETNESS, *AROUND] if self._has_background and is_transformed else []
-        return [*names, TREND] + [HEIGHT] * (ELEVATION in self.surroundings.available_traits())
+        has_heights = ELEVATION in self.surroundings.available_traits()
+        return [*names, TREND, *[HEIGHT] * has_heights, *(self._varying_landforms if has_heights else ())]
+
+    @cached_property
+    def _sample(self) -> Sites:
+        """Some of the reports, whatever their order."""
+        order = np.lexsort((self.sites.lon % 360, self.sites.lat))
+        return self.sites[order[:: len(order) // SAMPLED + 1]]
+
+    @cached_property
+    def _landforms_at_reports(self) -> dict[str, Floats]:
+        return self._landforms(self._sample, LANDFORMS, None)
+
+    @cached_property
+    def _varying_landforms(self) -> list[str]:
+        real = self.surroundings.real
+        if not (real.terrain and self.surroundings.feels_the_ground):
+            return []
+        spread = {name: np.nan_to_num(self._landforms_at_reports[columns_of([name])[0]]).std() for name in LANDFORMS}
+        return [name for name in LANDFORMS if spread[name] > LEAST_SPREAD[name] and (name != COAST or real.is_on_earth)]
+
+    def _landforms(self, sites: Sites, names: Collection[str], elevation: Floats | None) -> dict[str, Floats]:
+        """NaN where the real ground is not known."""
+        columns = {COAST: sea_share(sites.lat, sites.lon)} if COAST in names else {}
+        if {VALLEY, SLOPE} & set(names):
+            around = neighbourhood(self.surroundings.real.terrain.smooth, sites.lat, sites.lon)
+            elevation = self.surroundings.traits(sites, {ELEVATION})[ELEVATION] if elevation is None else elevation
+            columns[VALLEY] = around.above_floor(elevation)
+            columns |= zip(SLOPES, (around.eastward, around.northward), strict=True)
+        return {name: columns[name] for name in columns_of(name for name in LANDFORMS if name in names)}
 
     @cached_property
     def _fields(self) -> dict[str, tuple[Field, float]]:
@@ -107,6 +147,9 @@ class Predictors:
         columns = {name: self._field(name, sites) for name in names if name not in BUILT_IN}
         if HEIGHT in names:
             columns[HEIGHT] = self._heights_km(sites, elevation)
+        for name, values in self._landforms(sites, names, elevation).items():
+            usual = self._landforms_at_reports[name]
+            columns[name] = np.nan_to_num(values - np.nansum(usual) / max(np.isfinite(usual).sum(), 1))
         if REMOTE in names:
             columns[REMOTE] = self.network.remoteness(sites.xyz)
         if not self._has_background:
@@ -134,16 +177,26 @@ class Predictors:
             )
         return {name: self.seen[name, transform] for name in columns_of(names)}
 
-    def _familiarity(self, xb: Floats, transform: Transform) -> Floats:
+    def _familiarity(self, xyz: Floats, xb: Floats, transform: Transform) -> Floats:
         """The share of the gauges' calibration that holds for these amounts: one, up to the greatest that they had."""
         most = float(transform.control(self.background.max()))
         excess = np.nan_to_num(transform.control(xb) - most).clip(min=0)
-        return np.exp(-np.square(excess / (AMOUNT_FADE * most if transform.power else 1)))
+        heavy = np.exp(-np.square(excess / (AMOUNT_FADE * most if transform.power else 1)))
+        return heavy * (1 - self._unseen_bareness(xyz, xb, transform))
+
+    def _unseen_bareness(self, xyz: Floats, xb: Floats, transform: Transform) -> Floats | float:
+        """Where only stations with snow report, they say nothing of land that the forecast has bare, away from them."""
+        silence = np.exp(-self.zeros)
+        if not vocabulary.of(self.surroundings.forecast.key).omits_zeros or silence < 1e-6:
+            return 0.0
+        reach = Reach(0, self.network.local_spacing_km)
+        away = 1 - reach.share(self.network.gap_km(xyz, reach))
+        return silence * away * np.exp(-np.square(np.nan_to_num(xb).clip(min=0) / transform.floor))
 
     def support(self, xyz: Floats, xb: Floats, transform: Transform) -> Floats:
         """From one, for amounts and places like the gauges', to zero for those of which they say nothing."""
         presence = self.network.relations.share(self.network.gap_km(xyz, self.network.relations))
-        return presence * self._familiarity(xb, transform) if self._has_background else presence
+        return presence * self._familiarity(xyz, xb, transform) if self._has_background else presence
 
     @cached_property
     def _seen_rises(self) -> Seen:
@@ -165,7 +218,7 @@ class Predictors:
             support = presence = self.network.relations.share(gap_km)
             if transform and self._has_background:
                 xb = np.nan_to_num(self.background_at(sites))
-                support = presence * self._familiarity(xb, transform)
+                support = presence * self._familiarity(sites.xyz, xb, transform)
                 size = transform.control(xb) if transform.power else 1
                 doubt = np.hypot(doubt, AMOUNT_DOUBT * size * np.sqrt(1 - support**2))
             for column, (held, dropped) in self._held(sites, names, transform, elevation, gap_km).items():

@@ -11,19 +11,22 @@ from daoi import units, vocabulary
 from daoi.arrays import Floats
 from daoi.background import gradients, height
 from daoi.background.background import Background
-from daoi.background.forecast import TEMPERATURES, Constant, Forecast, height_correction
+from daoi.background.forecast import Constant, Forecast, height_correction
 from daoi.background.ground import fixed_field, sampled
 from daoi.background.sites import Sites
 from daoi.background.upper_air import UpperAir
 from daoi.background.water import Water
 from daoi.covariates.network import Seen
+from daoi.covariates.real_ground import RealGround
 from daoi.covariates.terrain import HEIGHT_TRAITS, Terrain
 from daoi.faults import DataError
-from daoi.model.points import DETOURS, HOURS, LAND, slope_of
+from daoi.model.points import DETOURS, ELEVATION, HOURS, LAND, slope_of
 from daoi.model.sigma_field import SigmaField
+from daoi.vocabulary import WithHeight
 
 Direct = Forecast | Constant | UpperAir
 
+LOWLAND_M = 50  # a site below this needs no orography, which is often masked over the sea and along its shore
 NUDGE_HPA = 1.001  # a factor: a thousandth of a level, for the slope of a field of σ
 NUDGE_M = 7.5  # the same in height
 _SIGMA = "σ"  # the key of such a field, when it is put beside the background's
@@ -48,6 +51,7 @@ class Surroundings:
     stations: Sites  # whose heights stand in for the ground where the model has none
     sigma_fields: Mapping[str, SigmaField] = field(default_factory=dict)
     lapse_rate: float | str = height.STANDARD_LAPSE_RATE
+    real: RealGround = field(default_factory=RealGround)
     water: Water | None = None  # for a field with barriers
 
     def within(self, background: Background) -> "Surroundings":
@@ -63,14 +67,42 @@ class Surroundings:
     def orography(self, sites: Sites) -> Floats | None:
         return self.background.ground.orography(sites.lat, sites.lon) if self.is_on_ground else None
 
+    @property
+    def feels_the_ground(self) -> bool:
+        return self.is_on_ground and vocabulary.of(self.forecast.key).with_height != WithHeight.AT_SEA_LEVEL
+
+    def standing(self, sites: Sites) -> Sites:
+        """With the real ground's height for those that have none, if the run's places stand on that."""
+        if not (self.feels_the_ground and self.real.underfoot):
+            return sites
+        elevation = np.full(len(sites), np.nan) if sites.elevation is None else sites.elevation.copy()
+        lacking = np.isnan(elevation)
+        elevation[lacking] = self.real.underfoot.heights(sites.lat[lacking], sites.lon[lacking])
+        return replace(sites, elevation=elevation)
+
+    def ground_in_words(self) -> str:
+        """Empty for a forecast of which nothing more is known."""
+        real = self.real
+        if real.underfoot:
+            return f"the analysis stands on {real.underfoot}"
+        if self.forecast.field and real.terrain:
+            return f"the analysis stands on the forecast's ground, and the landforms are those of {real.terrain}"
+        if self.forecast.field:
+            return f"{real.doubt}, which is not used" if real.doubt else ""
+        if ELEVATION not in self.available_traits():
+            return "no station has a height, so the analysis stands on no terrain (see --terrain)"
+        return f"{real.doubt}{', so ' * bool(real.doubt)}the ground is drawn through the stations' heights"
+
     def xb(self, sites: Sites, times: np.ndarray) -> Floats:
-        """The background, at each site's height where both that and the model's are known."""
+        """The background at each site's height. Beyond the edge of the model's orography, a hill then has none."""
         xb = self.forecast.at(sites, times)
         if sites.elevation is None or not isinstance(self.forecast, Forecast):
             return xb
         ground = self.orography(sites)
         if ground is None:
             return xb
+        if vocabulary.of(self.forecast.key).changes_with_height:
+            xb = np.where(np.isnan(ground) & (sites.elevation > LOWLAND_M), np.nan, xb)
         rise = np.nan_to_num(sites.elevation - ground)
         rate = self._lapse_rates(sites, times, rise)
         return xb + height_correction(self.forecast, xb, rise, rate, lambda: self._kelvin(sites, times, ground))
@@ -92,7 +124,7 @@ class Surroundings:
         """The model's own rate holds as far as its relief or the stations reach, and the standard one beyond."""
         if not isinstance(self.lapse_rate, str):
             return self.lapse_rate
-        if vocabulary.quantity(self.forecast.key) not in TEMPERATURES or not len(sites):
+        if vocabulary.of(self.forecast.key).with_height != WithHeight.LAPSE or not len(sites):
             return height.STANDARD_LAPSE_RATE
         rates, relief_m = gradients.lapse_rates(self._whole, sites, times)
         held = Seen(np.minimum(self._seen_rises.low, -relief_m), np.maximum(self._seen_rises.high, relief_m)).held(rise)
@@ -124,13 +156,12 @@ class Surroundings:
 
     @cached_property
     def _terrain(self) -> Terrain:
-        assert self.stations.elevation is not None
-        return Terrain(self.stations.xyz, self.stations.elevation)
+        return Terrain(self.stations, self.real)
 
     def traits(self, sites: Sites, wanted: set[str]) -> dict[str, Floats]:
         traits = {}
         if wanted & HEIGHT_TRAITS:
-            traits = self._terrain.traits(sites.xyz, sites.elevation, self.orography(sites), wanted)
+            traits = self._terrain.traits(sites, self.orography(sites), wanted)
         if LAND in wanted:
             fraction = self.background.ground.land_fraction(sites.lat, sites.lon)
             if fraction is None:

@@ -6,34 +6,46 @@ import numpy as np
 import pandas as pd
 
 from daoi.arrays import Floats
-from daoi.grids.sphere import to_xyz
+from daoi.background.sites import Sites
+from daoi.covariates.real_ground import RealGround, built_in
+from daoi.covariates.sites import sites_of
 from daoi.grids.stations import StationSurface
 from daoi.model.points import ALTITUDE, ELEVATION, RELIEF, RUGGEDNESS
+from daoi.terrain.landforms import neighbourhood
 
 HEIGHT_TRAITS = {ELEVATION, RELIEF, ALTITUDE, RUGGEDNESS}
 
 
 class Terrain:
-    def __init__(self, station_xyz: Floats, elevation_m: Floats) -> None:
-        self.xyz = station_xyz
-        self.elevation_m = elevation_m
+    def __init__(self, stations: Sites, real: RealGround) -> None:
+        self.stations = stations
+        self.real = real
 
     @cached_property
-    def _stations(self) -> StationSurface | None:
-        known = np.isfinite(self.elevation_m) & np.isfinite(self.xyz).all(axis=1)
-        return StationSurface(self.xyz[known], self.elevation_m[known]) if known.any() else None
+    def _station_surface(self) -> StationSurface | None:
+        assert self.stations.elevation is not None
+        known = np.isfinite(self.stations.elevation) & np.isfinite(self.stations.xyz).all(axis=1)
+        return StationSurface(self.stations.xyz[known], self.stations.elevation[known]) if known.any() else None
 
-    def traits(
-        self, xyz: Floats, elevation: Floats | None, orography: Floats | None, wanted: set[str]
-    ) -> dict[str, Floats]:
-        """A point with no elevation, such as a grid point, is on the model's ground, or else on the stations'."""
+    def _smoothed(self, sites: Sites) -> tuple[Floats, Floats]:
+        """The mean and the spread of the heights round each site: the real ground's, or else the stations'."""
+        mean, spread = np.full((2, len(sites)), np.nan)
+        if self.real.terrain:
+            mean, spread, *_ = neighbourhood(self.real.terrain.smooth, sites.lat, sites.lon)
+        if (unknown := np.isnan(mean)).any() and self._station_surface:
+            others_only = sites.elevation is not None
+            mean[unknown], spread[unknown] = self._station_surface.at(sites.xyz[unknown], others_only)
+        return np.nan_to_num(mean), np.nan_to_num(spread)
+
+    def traits(self, sites: Sites, orography: Floats | None, wanted: set[str]) -> dict[str, Floats]:
+        """A site with no elevation is on the model's ground, or else on the smoothed one."""
         if not wanted & HEIGHT_TRAITS:
             return {}
-        stated, model = (np.full(len(xyz), np.nan) if given is None else given for given in (elevation, orography))
+        stated, model = (np.full(len(sites), np.nan) if x is None else x for x in (sites.elevation, orography))
         needed = np.isnan(model) & (np.isnan(stated) | (RELIEF in wanted)) | (RUGGEDNESS in wanted)
-        ground, spread = np.zeros((2, len(xyz)))
-        if needed.any() and self._stations:
-            ground[needed], spread[needed] = self._stations.at(xyz[needed], others_only=elevation is not None)
+        ground, spread = np.zeros((2, len(sites)))
+        if needed.any():
+            ground[needed], spread[needed] = self._smoothed(sites if needed.all() else sites[needed])
         ground = np.where(np.isnan(model), ground, model)
         height = np.where(np.isnan(stated), ground, stated)
         traits = {ELEVATION: height, RELIEF: (height - ground) / 1000, ALTITUDE: height / 1000}
@@ -43,7 +55,6 @@ class Terrain:
 
 def traits_of_table(rows: pd.DataFrame, wanted: set[str]) -> dict[str, Floats]:
     """For rows that daoi wrote, which say where the model's ground was if it was known."""
-    xyz = to_xyz(rows["lat"].to_numpy(), rows["lon"].to_numpy())
-    elevation = rows["elevation"].fillna(rows["height"]).to_numpy()
+    sites = sites_of(rows)
     orography = rows["model_elevation"].to_numpy() if "model_elevation" in rows else None
-    return Terrain(xyz, elevation).traits(xyz, elevation, orography, wanted)
+    return Terrain(sites, built_in(rows)).traits(sites, orography, wanted)

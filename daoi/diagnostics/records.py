@@ -11,6 +11,7 @@ from daoi.observations.dates import Conventions, times
 from daoi.observations.layout import Layout
 from daoi.observations.numbers import as_text, decimal_mark, numbers
 from daoi.observations.table import NUMBERS, SHIFT, SIGMA_MEAN, VERIFICATION, Status, origin_of
+from daoi.thresholds import Target
 
 EPOCH = "_epoch"  # a working column: equal for rows that one analysis would use together
 TABLE = "_table"  # another: the number of the table that a row came from
@@ -87,9 +88,14 @@ def unit_of(rows: pd.DataFrame) -> str:
     return next(iter(rows["units"][rows["omb"].notna()]), "")
 
 
+def as_target(name: str, rows: pd.DataFrame) -> Target:
+    greatest = rows["value"].max() if "value" in rows else float("nan")
+    return Target(name, unit_of(rows), greatest, vocabulary.of(name).is_angle)
+
+
 def has_dry_reports(rows: pd.DataFrame) -> bool:
     """Whether this is an amount, such as rain, of which some reports are zero. Its errors are then skewed."""
-    is_amount = len(rows) and vocabulary.quantity(rows["variable"].iloc[0]) in vocabulary.NOT_NEGATIVE
+    is_amount = len(rows) and vocabulary.of(rows["variable"].iloc[0]).is_amount
     return bool(is_amount and "value" in rows and (rows["value"] == 0).any())
 
 

@@ -20,7 +20,7 @@ from daoi.model.correlations import Correlation, Exponential, Gaussian, Soar
 from daoi.model.parameters import LENGTH_SCALE, SIGMA, SIGMA_O, UNKNOWN, VERTICAL_SCALE
 from daoi.model.part import Axis
 from daoi.model.points import ALTITUDE, AMOUNT, ELEVATION, LAND, RELIEF, RUGGEDNESS
-from daoi.model.predictors import AROUND, BACKGROUND, HEIGHT, MEAN, TREND, WETNESS, columns_of, predictor_of
+from daoi.model.predictors import AROUND, BACKGROUND, HEIGHT, LANDFORMS, MEAN, TREND, WETNESS, columns_of, predictor_of
 
 HILLY_M = 20  # the spread of the heights: below it a lapse rate is lost in a thermometer's error
 ONE_STATION_KM = 0.01
@@ -279,7 +279,7 @@ ROUGH: list[Candidate] = [heights, times, weather]  # all that the checks need
 AFTER_ANY_CHANGE: list[Candidate] = [shapes, without_an_axis, without_a_component]
 CANDIDATES: list[Candidate] = [
     *(heights, times, stations, coasts),
-    *(partial(predictor, name) for name in (HEIGHT, BACKGROUND, WETNESS, *AROUND, TREND, MEAN)),
+    *(partial(predictor, name) for name in (HEIGHT, BACKGROUND, WETNESS, *AROUND, TREND, *LANDFORMS, MEAN)),
     *(shapes, weather),
     *TERRAINS,
     *(amount, second_scale, third_scale, shorter_scales),

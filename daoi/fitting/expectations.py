@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from daoi import vocabulary
 from daoi.covariates.network import FORECAST_KM
 from daoi.model.expectations import change_with_height
 from daoi.model.predictors import HEIGHT, REMOTE
@@ -14,6 +13,7 @@ from daoi.reports.group import Group
 from daoi.reports.observer import Observer
 from daoi.reports.problem import GroupProblem
 from daoi.reports.sample import WIDE, steadied
+from daoi.vocabulary import WithHeight
 
 PER_KM = 1.0  # spreads of the innovations, by which a quantity with no standard change may differ for each km
 
@@ -25,7 +25,7 @@ def _rounded(value: float) -> float:
 def _with_heights(model: VariableErrors, observer: Observer, spread: float) -> VariableErrors:
     """With no background, a temperature starts from the standard change with height."""
     reports = observer.reports
-    if not reports.surroundings.is_on_ground or vocabulary.quantity(reports.key) in vocabulary.AT_SEA_LEVEL:
+    if not reports.surroundings.is_on_ground or reports.nature.record.with_height == WithHeight.AT_SEA_LEVEL:
         return model
     slope, doubt = change_with_height(reports.key, reports.forecast.units)
     if model.transform or math.isnan(slope):

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from daoi import progress, units, vocabulary
+from daoi import progress, vocabulary
 from daoi.arrays import Floats
 from daoi.fitting.blocks import first_hour_km, in_canonical_order
 from daoi.fitting.candidates import times
@@ -32,21 +32,10 @@ ROUNDING = 3e-3  # of the mean report: less is left by subtracting totals, and i
 LEAST_SHARE = 0.02  # of the wet reports, that show the gauges' step. One alone does not
 TRACE = 1 / 40  # of the mean wet report, or of the variable's typical error if that is less: 0.05 mm of rain
 MOST = 1500  # reports that the choice is made on
-LEAST_SPREAD = 0.3  # of an unknown quantity, over its mean: with less, it is too far from zero for that to matter
 
 
 def _amounts(reports: Reports) -> Floats:
     return (reports.rows["value"] - reports.rows["bias"]).to_numpy()[reports.used]
-
-
-def _cannot_be_negative(reports: Reports) -> bool:
-    """By its name or, if daoi does not know that, by its unit and its values."""
-    amounts = _amounts(reports)
-    if (quantity := vocabulary.quantity(reports.key)) in vocabulary.VARIABLES:
-        return quantity in vocabulary.NOT_NEGATIVE and (amounts < -TRACE * amounts.max()).mean() < 0.05
-    background = reports.rows["background"].to_numpy()[reports.used]
-    is_signed = units.is_same_kind(reports.forecast.units, "K") or amounts.min() < 0 or background.min() < 0
-    return not is_signed and amounts.std() > LEAST_SPREAD * amounts.mean()
 
 
 def _wetness(amounts: Floats) -> Floats:
@@ -98,7 +87,7 @@ def _key_to_transform(group: Group) -> str | None:
     (key, model), *others = group.errors.variables.items()
     is_open = not (others or group.errors.on_levels) and model.is_free and model.may_choose_transform
     amounts = _amounts(group.reports[key])
-    is_sized = (amounts > 0).any() or (len(amounts) and vocabulary.quantity(key) in vocabulary.NOT_NEGATIVE)
+    is_sized = (amounts > 0).any() or (len(amounts) and vocabulary.of(key).is_amount)
     return key if is_open and is_sized else None
 
 
@@ -111,7 +100,7 @@ def with_usual_transform(group: Group) -> Group:
     if named := model.transform:
         is_open = math.isnan(model.sigma_o) and not named.of_reports
         return _with(group, key, _of_reports(named.power, group.reports[key], named.is_mean)) if is_open else group
-    if not _cannot_be_negative(group.reports[key]):
+    if not group.reports[key].nature.is_amount:
         return group
     usual = _of_reports(USUAL_POWER, group.reports[key], is_mean=True)
     return _with(group, key, usual) if (amounts <= usual.floor).any() else group
@@ -121,7 +110,7 @@ def with_usual_transform(group: Group) -> Group:
 def with_chosen_transform(group: Group) -> Group:
     """The power is the mean of its posterior, or an earlier run's while that will do."""
     key = _key_to_transform(group)
-    if key is None or group.errors.variables[key].transform or not _cannot_be_negative(group.reports[key]):
+    if key is None or group.errors.variables[key].transform or not group.reports[key].nature.is_amount:
         return with_usual_transform(group)
     reports = group.reports[key]
 

@@ -24,15 +24,19 @@ class ErrorModel:
     balance: Balance = field(default_factory=Balance)
     surface_balance: Balance | None = None  # what differs for sea-level pressure and the 10 m wind
 
-    def of(self, key: str, name: str, unit: str) -> VariableErrors:
-        """One variable's model, in its background's unit. `name` is what the background's file calls it."""
+    def heading_of(self, key: str, name: str) -> str | None:
+        """`name` is what the background's file calls the variable."""
         aliases = (heading for heading in self.variables if vocabulary.name_for(heading) == key)
-        heading = next((heading for heading in (key, name, *aliases) if heading in self.variables), None)
-        stated = self.units.get(heading or "")
-        if heading is None and (heading := vocabulary.SAME_BUT_FOR_GRAVITY.get(key)):
-            stated = self.units.get(heading) or vocabulary.units_of(heading)
-        if heading is None or heading not in self.variables:
+        headings = key, name, *aliases, vocabulary.SAME_BUT_FOR_GRAVITY.get(key)
+        return next((heading for heading in headings if heading in self.variables), None)
+
+    def of(self, key: str, name: str, unit: str) -> VariableErrors:
+        """One variable's model, in its background's unit."""
+        if (heading := self.heading_of(key, name)) is None:
             return VariableErrors()
+        stated = self.units.get(heading)
+        if heading == vocabulary.SAME_BUT_FOR_GRAVITY.get(key) != name:
+            stated = stated or vocabulary.units_of(heading)
         conversion = units.conversion(stated, unit) if unit and stated else (1.0, 0.0)
         if conversion is None:
             raise DataError(

@@ -5,23 +5,22 @@ import math
 from daoi import units, vocabulary
 from daoi.background.height import STANDARD_LAPSE_RATE
 
+UNNAMED_TEMPERATURE = 1.5  # K: the typical error of one that the vocabulary does not know
 LAPSE_DOUBT = 4.0  # K/km: two of these span the rates from the dry adiabat to a mild inversion
 
 
 def _per_kelvin(key: str, unit: str) -> float:
     """NaN unless it is a temperature."""
-    unit = unit or vocabulary.units_of(vocabulary.quantity(key))
+    unit = unit or vocabulary.of(key).units
     return units.factor("K", unit) if units.is_same_kind(unit, "K") else math.nan
 
 
 def typical_error(key: str, unit: str) -> float:
     """Of a forecast, in this unit; NaN if it is not known."""
-    quantity = vocabulary.quantity(key)
+    record = vocabulary.of(key)
     if (per_kelvin := _per_kelvin(key, unit)) > 0:
-        return vocabulary.TYPICAL_ERRORS.get(quantity, vocabulary.TYPICAL_ERRORS["t2m"]) * per_kelvin
-    if not (unit and quantity in vocabulary.TYPICAL_ERRORS):
-        return math.nan
-    return vocabulary.TYPICAL_ERRORS[quantity] * units.factor(vocabulary.units_of(quantity), unit, math.nan)
+        return (record.error if record.error > 0 else UNNAMED_TEMPERATURE) * per_kelvin
+    return record.error * units.factor(record.units, unit, math.nan) if unit and record.units else math.nan
 
 
 def change_with_height(key: str, unit: str) -> tuple[float, float]:

@@ -9,14 +9,19 @@ BACKGROUND = "background"
 WETNESS = "wetness"  # rises from zero to one as the background turns from dry to wet
 AROUND = {"nearby": 1.5, "farther": 4.0}  # the background so many of its grid steps away, less its value here
 REMOTE = "remote"  # one round the few reports that lie far from the rest, where the mean may be another
-BUILT_IN = (MEAN, HEIGHT, TREND, REMOTE, BACKGROUND, WETNESS, *AROUND)
+VALLEY = "valley"  # rises from zero to one with the height above the valley floor
+SLOPE = "slope"  # of the ground, to the east and to the north, which together give its aspect
+COAST = "coast"  # the share of the sea in the surroundings
+LANDFORMS = (VALLEY, COAST, SLOPE)
+BUILT_IN = (MEAN, HEIGHT, TREND, REMOTE, BACKGROUND, WETNESS, *AROUND, *LANDFORMS)
+SLOPES = ("eastward slope", "northward slope")
 SIDES = ("north", "east", "south", "west")
 TRENDS = ("first trend", "second trend")
 
 
 def columns_of(predictors: Iterable[str]) -> list[str]:
     """The columns of F that they stand for."""
-    several = {TREND: TRENDS} | {name: tuple(f"{name} {side}" for side in SIDES) for name in AROUND}
+    several = {TREND: TRENDS, SLOPE: SLOPES} | {name: tuple(f"{name} {side}" for side in SIDES) for name in AROUND}
     return [column for name in predictors for column in several.get(name, (name,))]
 
 

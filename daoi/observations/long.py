@@ -32,7 +32,7 @@ def _values(columns: Columns, labels: pd.Series) -> Floats:
         for label, rows in labels.groupby(labels).indices.items():
             if wind.is_direction(label):
                 text.iloc[rows] = wind.with_compass_points(text.iloc[rows]).to_numpy()
-            elif vocabulary.name_for(split_period(label)[0]) in ("tp", "sde"):
+            elif vocabulary.of(split_period(label)[0]).depth_unit:
                 text.iloc[rows] = with_traces(text.iloc[rows]).to_numpy()
         return text
 

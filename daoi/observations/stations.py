@@ -12,6 +12,7 @@ from daoi.observations.numbers import as_text
 from daoi.observations.table import origin_of, station_keys
 
 GIVEN = ("lat", "lon", "elevation", "height", "type")
+OTHER_HEIGHT_M = 10  # between two heights of one station that are more than a new survey
 ELSEWHERE = 0.02  # degrees between two positions of one station that are more than rounding
 
 
@@ -43,7 +44,14 @@ class Stations:
         codes, distinct = pd.factorize(stations)
         keys = _keys(pd.Series(distinct, dtype="str"))
         names = max(self.names, key=lambda names: keys.isin(names).sum())
-        listed = self.table.assign(name=names)[names.isin(keys) & (names != "")].drop_duplicates(["name", "lat", "lon"])
+        listed = self.table.assign(name=names)[names.isin(keys) & (names != "")]
+        heights = listed["elevation"].fillna(listed["height"]).groupby(listed["name"])
+        if len(unsure := (heights.max() - heights.min()).loc[lambda apart: apart > OTHER_HEIGHT_M]):
+            raise DataError(
+                f"{self.source} has the station {distinct[np.argmax(keys == unsure.index[0])]} at two heights.\n"
+                "Keep the row that holds for the time of the reports."
+            )
+        listed = listed.sort_values("elevation", kind="stable").drop_duplicates(["name", "lat", "lon"])
         if len(twice := listed["name"][listed["name"].duplicated()]):
             raise DataError(
                 f"{self.source} has the station {distinct[np.argmax(keys == twice.iloc[0])]} at two positions.\n"

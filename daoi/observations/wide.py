@@ -57,7 +57,7 @@ def _has_levels(table: pd.DataFrame) -> bool:
 def _read(columns: Columns, heading: str, key: str) -> Floats:
     quantity = vocabulary.quantity(key)
     is_direction = wind.is_direction(key)
-    respelt = wind.with_compass_points if is_direction else with_traces if quantity in ("tp", "sde") else None
+    respelt = wind.with_compass_points if is_direction else with_traces if vocabulary.of(key).depth_unit else None
     values = numbers(columns.frame[heading], columns.origin, columns.decimal, respelt)
     marks = (*MAYBE_MISSING, 99, 99.9) if quantity in (*wind.SPEEDS, "fg10") else MAYBE_MISSING
     return without_marks(values, marks) if columns.has_marks else values

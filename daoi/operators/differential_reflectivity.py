@@ -10,8 +10,9 @@ import pandas as pd
 from numpy.polynomial import Polynomial
 
 from daoi.arrays import Floats
+from daoi.moisture import FREEZING
 from daoi.operators.base import Operator, State
-from daoi.operators.humidity import FREEZING, density
+from daoi.operators.humidity import density
 
 RATIO = Polynomial([1.019, -0.1430, 0.3165, -0.06498, 0.004163])
 DIAMETERS_MM = 0.245, 5.0  # the polynomial is least at the first, and was not fitted past the second

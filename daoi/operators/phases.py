@@ -6,7 +6,7 @@ from daoi.arrays import Floats
 from daoi.background.background import Background
 from daoi.background.sites import Sites
 from daoi.background.upper_air import UpperAir
-from daoi.operators.humidity import FREEZING
+from daoi.moisture import FREEZING
 from daoi.operators.indirect import conversion_to_si
 from daoi.operators.reflectivity import SPECIES
 

@@ -10,7 +10,7 @@ from daoi.arrays import Floats
 from daoi.background.background import Background
 from daoi.background.sites import Sites
 from daoi.background.upper_air import UpperAir
-from daoi.operators.humidity import saturation, specific_humidity
+from daoi.moisture import saturation, specific_humidity
 from daoi.operators.indirect import conversion_to_si
 from daoi.operators.phases import in_si
 

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from daoi.arrays import Floats
+from daoi.moisture import FREEZING
 from daoi.observations.table import BEAM
 from daoi.operators.base import Operator, State
-from daoi.operators.humidity import FREEZING, density
+from daoi.operators.humidity import density
 
 SNOW_SPEED = 1.0  # m/s, at 1000 hPa
 

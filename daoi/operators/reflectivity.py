@@ -12,8 +12,9 @@ import pandas as pd
 
 from daoi.arrays import Floats
 from daoi.faults import UsageError, listing
+from daoi.moisture import FREEZING
 from daoi.operators.base import Operator, State
-from daoi.operators.humidity import FREEZING, density
+from daoi.operators.humidity import density
 
 SPECIES = {"qr": "rain", "qs": "snow", "qh": "hail"}
 SCHEMES = ("tong-xue", "simple")

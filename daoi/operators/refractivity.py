@@ -3,8 +3,8 @@
 import pandas as pd
 
 from daoi.arrays import Floats
+from daoi.moisture import vapour_pressure
 from daoi.operators.base import Operator, State
-from daoi.operators.humidity import vapour_pressure
 
 
 class Refractivity(Operator):

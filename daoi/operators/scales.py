@@ -8,10 +8,10 @@ from daoi.arrays import Floats
 from daoi.background.background import Background
 from daoi.background.sites import Sites
 from daoi.model.controls import Control
-from daoi.operators.humidity import dew_point, saturation
+from daoi.moisture import dew_point, saturation
 from daoi.operators.phases import in_si
 from daoi.operators.pseudo_rh import DRIEST
-from daoi.vocabulary import TYPICAL_ERRORS
+from daoi.vocabulary import VARIABLES
 
 RAIN_POWER = 0.4  # a logarithm would multiply the rain that a spreading increment meets, and q itself has no slope
 REFERENCE_DBZ = 40.0
@@ -22,7 +22,7 @@ _PER_DB = RAIN_POWER / 1.75 * np.log(10) / 10  # as Z goes with q to the power 1
 class DewPoints(Control):
     """As pseudo-relative humidity, in %."""
 
-    typical_error = TYPICAL_ERRORS["r"]
+    typical_error = VARIABLES["r"].error
     percent_pa: Floats  # a hundredth of the saturation pressure at each report
 
     @staticmethod

@@ -16,7 +16,7 @@ from daoi.operators import registry
 from daoi.operators.base import Operator
 
 _NOT_OBSERVED = ("orog", "lsm")
-DERIVED = {"r2": ("t2m", "d2m"), "si10": ("u10", "v10")}
+DERIVED = {"r2": ("t2m", "d2m"), "si10": ("u10", "v10"), "wdir10": ("u10", "v10")}
 
 
 @dataclass(frozen=True)

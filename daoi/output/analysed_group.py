@@ -44,8 +44,10 @@ class AnalysedGroup:
 
         Most of what sets a gauge apart from the smooth field is real, and totals would be too low without it.
         """
-        if not reports_transform(self.group, key):
-            return 0.0
+        return self.noise(key) if reports_transform(self.group, key) else 0.0
+
+    def noise(self, key: str) -> float:
+        """σo², of a report of no special type."""
         models = self.group.errors.models
         return float(sum(weight * np.nan_to_num(errors.variables[key].sigma_o) ** 2 for errors, _, weight in models))
 

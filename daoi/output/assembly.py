@@ -3,25 +3,20 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from daoi import units
 from daoi.arrays import Floats
 from daoi.background.field import Field
 from daoi.background.sites import Sites
-from daoi.covariates.surroundings import Surroundings, forecast_of
+from daoi.covariates.surroundings import Surroundings
 from daoi.covariates.timing import Timing
-from daoi.faults import DataError
-from daoi.operators.pseudo_rh import DRIEST
-from daoi.output import bounds
 from daoi.output.analysed_group import AnalysedGroup
 from daoi.output.contributions import Contribution, contributions, covariances
-from daoi.output.estimate import Estimate
-from daoi.output.uncertainty import Distribution, Stack, Uncertainty
-from daoi.output.wanted import Wanted, check_covered, elsewhere, is_same, on_own_grid
+from daoi.output.estimate import Distribution, Estimate
+from daoi.output.uncertainty import Uncertainty, gaussian
+from daoi.output.wanted import Wanted, check_covered, elsewhere, on_own_grid
 from daoi.reports.group import reports_transform
 
 
@@ -46,7 +41,7 @@ class Assembly:
             self.times = np.where(np.isnat(own_times), self.times, own_times)
         self.analysed = {key: analysed for analysed in groups for key in analysed.group.reports}
         self.reports = {key: analysed.group.reports[key] for key, analysed in self.analysed.items()}
-        self.wanted = {key: self._wanted(self.reports[key].surroundings, self.reports[key].timing) for key in keys}
+        self.wanted = {key: self.wanted_for(self.reports[key].surroundings, self.reports[key].timing) for key in keys}
         if where is not None:
             check_covered({self.reports[key].forecast.name: self.wanted[key] for key in keys})
 
@@ -56,16 +51,13 @@ class Assembly:
             for analysed in groups
         ]
         summed = {key: self._summed(key, [part.pop(key) for part in by_group if key in part]) for key in keys}
-        self.of = {}
+        self.of = {}  # before any bound is applied
         for key in keys:
-            summed[key], mean = self._distribution(key, summed[key])
-            self.of[key] = self._estimate(key, summed[key], mean)
-        for key in keys:
-            limits = self._bounds(key)
-            stacks = self._stacks(key, summed[key], limits, asked) if asked else {}
-            self.of[key] = replace(bounds.physical(key, self.of[key], limits), stacks=stacks)
+            control, mean = self._drawn_back(key, summed.pop(key))
+            distribution = self._distribution(key, control, asked) if asked else None
+            self.of[key] = replace(self._estimate(key, control, mean), distribution=distribution)
 
-    def _wanted(self, surroundings: Surroundings, timing: Timing) -> Wanted:
+    def wanted_for(self, surroundings: Surroundings, timing: Timing) -> Wanted:
         if self.where is None:
             wanted = on_own_grid(surroundings, self.time)
         else:
@@ -73,7 +65,7 @@ class Assembly:
         hours = np.broadcast_to(timing.hours_after(self.times), len(wanted.columns))
         return replace(wanted, columns=replace(wanted.columns, hours=hours))
 
-    def _distribution(self, key: str, control: Contribution) -> tuple[Contribution, Floats | None]:
+    def _drawn_back(self, key: str, control: Contribution) -> tuple[Contribution, Floats | None]:
         """Under a transform, its mean is drawn back to the background where the reports say little. NaN elsewhere."""
         transform = reports_transform(self.analysed[key].group, key)
         predictors = self.reports[key].predictors
@@ -112,27 +104,23 @@ class Assembly:
     def _shift(self, key: str) -> Floats | float:
         return sum(weight * self.reports[name].background_shift for name, weight in self.wanted[key].weights.items())
 
-    def _stacks(self, key: str, control: Contribution, limits: Any, asked: Uncertainty) -> dict[str, Stack]:
+    def _distribution(self, key: str, control: Contribution, asked: Uncertainty) -> Distribution:
+        """That of an amount is of what a station would read, and so has σo, with or without a transform."""
         wanted = self.wanted[key]
         analysed = self.analysed[key]
-        distribution = Distribution(
-            (wanted.xb + self._shift(key)).ravel(),
-            control.increment.ravel(),
-            np.sqrt(control.variance).ravel(),
-            analysed.group.errors.variables[key].transform,
-            lambda values: bounds.held(values, limits),
-        )
-        stacks = {"quantile": distribution.quantiles(asked.quantiles)} if asked.quantiles else {}
-        if thresholds := asked.threshold.of(key, self.reports[key].forecast.name):
-            stacks["probability"] = distribution.probabilities(thresholds)
+        transform = analysed.group.errors.variables[key].transform
+        included = analysed.nugget(key)
+        noise = analysed.noise(key) if self.reports[key].nature.is_amount and not transform else 0.0
+        departures = None
         if asked.members:
             shape = asked.members, wanted.xb.size
             departures = control.departures.reshape(shape) if analysed.draws else np.full(shape, np.nan)
-            if nugget := analysed.nugget(key):
+            if nugget := included + noise:
                 seed = asked.seed, zlib.crc32(key.encode() + wanted.columns.xyz[:1].tobytes())
                 departures = departures + nugget**0.5 * np.random.default_rng(seed).standard_normal(shape)
-            stacks["member"] = distribution.members(departures)
-        return stacks
+        start = (wanted.xb + self._shift(key)).ravel()
+        sigma = np.sqrt(control.variance + noise).ravel()
+        return gaussian(start, control.increment.ravel(), sigma, transform, departures)
 
     def _estimate(self, key: str, control: Contribution, mean: Floats | None) -> Estimate:
         """A shift of a real background is part of the increment, so that the analysis is the file's field plus that."""
@@ -157,36 +145,6 @@ class Assembly:
         elevation = None if control.elevation is None else control.elevation.ravel()
         return Estimate(xb.ravel(), increment.ravel(), variance.ravel(), elevation)
 
-    def _temperatures(self, key: str, t: str) -> tuple[Floats, Floats] | None:
-        """The background and the analysis of the temperature t in K, if they are known where this variable is."""
-        wanted = self.wanted[key]
-        background = self.reports[key].surroundings.background
-        if t in self.of:
-            theirs = self.wanted[t]
-            unit = self.reports[t].forecast.units
-            both = self.of[t].background, self.of[t].analysis
-        elif t in background.by_key:
-            try:
-                forecast = forecast_of(background, t)
-            except DataError:
-                return None  # it is not clear which temperature is meant, and nothing else needs it
-            theirs = self._wanted(Surroundings(background, forecast, wanted.columns), self.reports[key].timing)
-            unit = forecast.units
-            both = theirs.xb.ravel(), theirs.xb.ravel()
-        else:
-            return None
-        if not (is_same(theirs.columns.lat, wanted.columns.lat) and is_same(theirs.pressure, wanted.pressure)):
-            return None
-        before, after = (units.converted(values, unit or "K", "K") for values in both)
-        return None if before is None or after is None or before.size != wanted.xb.size else (before, after)
-
-    def _bounds(self, key: str) -> tuple[Floats | float, Floats | float] | None:
-        wanted = self.wanted[key]
-        pressure = None if wanted.pressure is None else np.broadcast_to(wanted.pressure, wanted.xb.shape).ravel()
-        unit = self.reports[key].forecast.units
-        driest = DRIEST * any(model.in_pseudo_rh for model in self.analysed[key].group.errors.variables.values())
-        return bounds.bounds(key, unit, self.of[key].background, lambda t: self._temperatures(key, t), pressure, driest)
-
     def covariances(self) -> dict[tuple[str, str], Floats]:
         """Pa between points, for each variable and each pair of them that is analysed together."""
         return {
@@ -195,9 +153,8 @@ class Assembly:
             for pair, Pa in covariances(analysed, self.wanted).items()
         }
 
-    def as_stored(self, key: str) -> Estimate:
+    def as_stored(self, key: str, estimate: Estimate) -> Estimate:
         """As WRF keeps the variable, on its own grid. Its lowest geopotential is the ground, which stays."""
-        estimate = self.of[key]
         background = self.reports[key].surroundings.background
         if (stored := background.stored.get(key)) is None:
             return estimate

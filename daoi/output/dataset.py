@@ -71,8 +71,8 @@ class Variable:
                 attrs["standard_name"] = _EARTH_RELATIVE[self.forecast.key]
         if self.new:
             unit = self.new[1]
-            attrs = {"standard_name": DERIVATIONS[name].standard_name, "long_name": DERIVATIONS[name].long_name}
-        method = vocabulary.OVER_A_PERIOD.get(vocabulary.quantity(self.forecast.key))
+            attrs = {"standard_name": vocabulary.of(name).standard_name, "long_name": DERIVATIONS[name].long_name}
+        method = vocabulary.of(self.forecast.key).period
         if self.period_h and (method := statistic(attrs) or method):
             attrs |= {"cell_methods": f"time: {method}", PERIOD_HOURS: self.period_h}
         what = attrs.get("long_name", name)
@@ -141,13 +141,9 @@ class Variable:
         return self._filled(dataset, field.name, lambda values: laid_out(values, like, field.dims))
 
     def on_other_grid(self, grid: Field) -> xr.Dataset:
-        """The variable on the grid of --grid. The times and levels of that grid's file are dropped."""
-        dataset = grid.first.read()
+        """The variable on the grid of --grid."""
+        dataset = _bare(grid)
         forecast = self.forecast
-        holder = mapping_name(dataset, grid.name)
-        outer = [dim for dim in dataset[grid.name].dims if dim not in grid.dims]
-        dataset = dataset.isel(dict.fromkeys(outer, 0), drop=True)
-        dataset = dataset.drop_vars([c for c in dataset.coords if not dataset[c].ndim and c != holder])
         dims = grid.dims
         if isinstance(forecast, UpperAir):
             kind = forecast.volume.kind
@@ -163,8 +159,25 @@ class Variable:
         return self._filled(dataset, grid.name, lambda values: xr.Variable(dims, values.reshape(shape)))
 
 
+def _bare(grid: Field) -> xr.Dataset:
+    """The field that gives a grid, without the times and levels of its file."""
+    dataset = grid.first.read()
+    holder = mapping_name(dataset, grid.name)
+    outer = [dim for dim in dataset[grid.name].dims if dim not in grid.dims]
+    dataset = dataset.isel(dict.fromkeys(outer, 0), drop=True)
+    return dataset.drop_vars([c for c in dataset.coords if not dataset[c].ndim and c != holder])
+
+
+def ground_on(grid: Field, heights_m: Floats) -> xr.Dataset:
+    dataset = _bare(grid)
+    attrs = {"standard_name": "surface_altitude", "long_name": "height of the ground of the analysis", "units": "m"}
+    attrs |= {"grid_mapping": holder} if (holder := mapping_name(dataset, grid.name)) else {}
+    return dataset.drop_vars(grid.name).assign(orog=(grid.dims, heights_m.reshape(grid.shape), attrs))
+
+
 def carried_layers(background: Background, analysed: Sequence[Layer], time: pd.Timestamp | None) -> list[Layer]:
-    """The background's other fields, each at its valid time nearest to the analysis."""
+    """The background's other fields, each at its valid time nearest to the analysis, but for an earlier increment."""
+    names = {layer.name for layer in background.layers}
     replaced = {
         (f.name + ending, f.level.kind if f.level else None)
         for f in analysed
@@ -172,6 +185,8 @@ def carried_layers(background: Background, analysed: Sequence[Layer], time: pd.T
     }
     groups: dict[tuple[str, str | None], list[Layer]] = {}
     for layer in background.layers:
+        if layer.name.endswith("_increment") and layer.name.removesuffix("_increment") in names:
+            continue
         groups.setdefault((layer.name, layer.level.kind if layer.level else None), []).append(layer)
     carried = []
     for identity, layers in groups.items():

@@ -1,16 +1,16 @@
-"""Relative humidity and wind speed at the surface, from the analyses of the two variables that each follows from."""
+"""Relative humidity and the wind's speed and direction, each from the analyses of two other variables."""
 
 import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from daoi import units, vocabulary
 from daoi.arrays import Floats
-from daoi.operators.humidity import saturation
-from daoi.output.estimate import Estimate
-from daoi.output.uncertainty import Distribution, Stack, Uncertainty
+from daoi.moisture import saturation
+from daoi.output.estimate import Distribution, Estimate
+from daoi.output.uncertainty import Uncertainty, gaussian
 
 
 @dataclass(frozen=True)
@@ -33,30 +33,46 @@ def _percent(t: Floats, dew_point: Floats) -> Floats:
     return np.minimum(100 * saturation(dew_point)[0] / saturation(t)[0], 100)
 
 
-def _humidity(sources: Sequence[Source], asked: Uncertainty, thresholds: tuple[float, ...]) -> Estimate:
+def _members(sources: Sequence[Source]) -> list[Floats]:
+    drawn = [(s, s.estimate.distribution.members) for s in sources if s.estimate.distribution]
+    return [source.si(members) for source, members in drawn if members is not None]
+
+
+def _linearised(before: Floats, after: Floats, variance: Floats, members: Floats | None) -> Estimate:
+    normal = gaussian(after, np.zeros(len(after)), np.sqrt(variance), None, None)
+    return Estimate(before, after - before, variance, None, replace(normal, members=members))
+
+
+def _humidity(sources: Sequence[Source], seed: int) -> Estimate:
     """That of the two analyses themselves. Its variance takes their errors as independent."""
     before = _percent(*(source.si(source.estimate.background) for source in sources))
     analyses = [source.si(source.estimate.analysis) for source in sources]
     after = _percent(*analyses)
     variance = after**2 * sum(saturation(x)[1] ** 2 * s.variance for x, s in zip(analyses, sources, strict=True))
-    spread = Distribution(after, np.zeros(len(after)), np.sqrt(variance), None, lambda values: values.clip(0, 100))
-    stacks = {"quantile": spread.quantiles(asked.quantiles)} if asked.quantiles else {}
-    stacks |= {"probability": spread.probabilities(thresholds)} if thresholds else {}
-    if asked.members:
-        members = [source.estimate.stacks["member"] for source in sources]
-        stacks["member"] = members[0]._replace(
-            values=_percent(*(s.si(m.values) for s, m in zip(sources, members, strict=True)))
-        )
-    return Estimate(before, after - before, variance, sources[0].estimate.elevation, stacks)
+    members = _members(sources)
+    return _linearised(before, after, variance, _percent(*members) if members else None)
 
 
-def _speed(sources: Sequence[Source], asked: Uncertainty, thresholds: tuple[float, ...]) -> Estimate:
+def _from_where(u: Floats, v: Floats) -> Floats:
+    return np.degrees(np.arctan2(-u, -v))
+
+
+def _direction(sources: Sequence[Source], seed: int) -> Estimate:
+    """That of the analysed wind. In a calm, its variance is that of a direction which may be any."""
+    before = _from_where(*(source.si(source.estimate.background) for source in sources))
+    u, v = (source.si(source.estimate.analysis) for source in sources)
+    across = (sources[0].variance * v**2 + sources[1].variance * u**2 + 1e-30) / (u**2 + v**2 + 1e-30) ** 2
+    variance = np.minimum(np.degrees(1) ** 2 * across, 360**2 / 12)
+    members = _members(sources)
+    return _linearised(before, _from_where(u, v), variance, _from_where(*members) if members else None)
+
+
+def _speed(sources: Sequence[Source], seed: int) -> Estimate:
     """The mean speed at a point: that of Rice's (1945) distribution, with the components' errors and σo.
 
     The speed of the analysed wind itself is too low, as an error in any direction but one adds to it.
     """
-    from scipy.special import i0e, i1e
-    from scipy.stats import ncx2
+    from scipy.special import chndtr, chndtrix, i0e, i1e, ndtr
 
     before = np.hypot(*(source.si(source.estimate.background) for source in sources))
     squared = sum(np.square(source.si(source.estimate.analysis)) for source in sources)
@@ -67,53 +83,47 @@ def _speed(sources: Sequence[Source], asked: Uncertainty, thresholds: tuple[floa
     x = squared / (4 * of_component)
     mean = np.sqrt(of_component * np.pi / 2) * ((1 + 2 * x) * i0e(x) + 2 * x * i1e(x))
     variance = np.where(np.isnan(sources[0].variance), np.nan, np.maximum(squared + 2 * of_component - mean**2, 0))
-    stacks = {}
-    if levels := asked.quantiles:
-        values = np.sqrt(of_component * ncx2.ppf(np.array(levels)[:, None], 2, 4 * x))
-        stacks["quantile"] = Stack("quantile", np.array(levels), values)
-    if thresholds:
-        chances = ncx2.sf(np.square(np.maximum(thresholds, 0))[:, None] / of_component, 2, 4 * x)
-        stacks["probability"] = Stack("threshold", np.array(thresholds), chances)
-    if asked.members:
-        rng = np.random.default_rng([asked.seed, zlib.crc32(before[:1].tobytes())])
-        members = [source.estimate.stacks["member"] for source in sources]
-        u, v = (
-            s.si(m.values) + n * rng.standard_normal(m.values.shape)
-            for s, m, n in zip(sources, members, noise, strict=True)
-        )
-        stacks["member"] = members[0]._replace(values=np.hypot(u, v))
-    return Estimate(before, mean - before, variance, sources[0].estimate.elevation, stacks)
+    speeds = None
+    if members := _members(sources):
+        rng = np.random.default_rng([seed, zlib.crc32(before[:1].tobytes())])
+        speeds = np.hypot(*(m + n * rng.standard_normal(m.shape) for m, n in zip(members, noise, strict=True)))
+    distribution = Distribution(
+        lambda z: np.sqrt(of_component * chndtrix(ndtr(z), 2, 4 * x)),
+        lambda threshold: 1 - chndtr(max(threshold, 0) ** 2 / of_component, 2, 4 * x),
+        speeds,
+    )
+    return Estimate(before, mean - before, variance, None, distribution)
 
 
 @dataclass(frozen=True)
 class Derivation:
     long_name: str
-    standard_name: str
-    compute: Callable[[Sequence[Source], Uncertainty, tuple[float, ...]], Estimate]  # in the vocabulary's unit
+    compute: Callable[[Sequence[Source], int], Estimate]  # in the vocabulary's unit
+    needs_variance: bool = False
 
 
 DERIVATIONS = {
-    "r2": Derivation("2 metre relative humidity", "relative_humidity", _humidity),
-    "si10": Derivation("10 metre wind speed", "wind_speed", _speed),
+    "r2": Derivation("2 metre relative humidity", _humidity),
+    "si10": Derivation("10 metre wind speed", _speed, needs_variance=True),
+    "wdir10": Derivation("10 metre wind direction", _direction),
 }
 
 
-def derived(
-    key: str, unit: str, sources: Sequence[Source], asked: Uncertainty, thresholds: tuple[float, ...]
-) -> Estimate:
-    """In this unit, which is that of the thresholds too."""
+def derived(key: str, unit: str, sources: Sequence[Source], asked: Uncertainty) -> Estimate:
+    """In this unit."""
     scale = units.factor(vocabulary.units_of(key), unit)
-    estimate = DERIVATIONS[key].compute(sources, asked, tuple(threshold / scale for threshold in thresholds))
-    stacks = {
-        name: stack._replace(labels=np.array(thresholds))
-        if name == "probability"
-        else stack._replace(values=scale * stack.values)
-        for name, stack in estimate.stacks.items()
-    }
+    estimate = DERIVATIONS[key].compute(sources, asked.seed)
+    plain = estimate.distribution
+    assert plain
+    distribution = Distribution(
+        lambda z: scale * plain.quantile(z),
+        lambda threshold: plain.exceeding(threshold / scale),
+        None if plain.members is None else scale * plain.members,
+    )
     return Estimate(
         scale * estimate.background,
         scale * estimate.increment,
         scale**2 * estimate.variance,
-        estimate.elevation,
-        stacks,
+        sources[0].estimate.elevation,
+        distribution if asked else None,
     )

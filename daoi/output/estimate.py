@@ -1,10 +1,27 @@
 """One variable's analysis at the places where it is wanted."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from daoi.arrays import Floats
-from daoi.output.uncertainty import Stack
+
+
+class Stack(NamedTuple):
+    """Fields along a dimension of their own."""
+
+    dim: str
+    labels: Floats
+    values: Floats  # labels × places
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """At each place, before any bound is applied."""
+
+    quantile: Callable[[Floats], Floats]  # takes the same quantile of the standard normal distribution
+    exceeding: Callable[[float], Floats]  # the probability of more than a value
+    members: Floats | None  # members × places
 
 
 @dataclass(frozen=True)
@@ -15,6 +32,7 @@ class Estimate:
     increment: Floats
     variance: Floats
     elevation: Floats | None = None  # of the surface that the values stand for, where the errors depend on it
+    distribution: Distribution | None = None  # if more than the variance is asked for
     stacks: Mapping[str, Stack] = field(default_factory=dict)  # by the ending of their names: quantile, …
 
     @property

@@ -8,6 +8,7 @@ import pandas as pd
 from daoi.arrays import Floats, Indices, Mask
 from daoi.model.controls import Control
 from daoi.model.transforms import Transform
+from daoi.nature import Nature, about_zero
 from daoi.observations.sources import sources
 from daoi.observations.table import SHIFT, SIGMA_MEAN, Status
 from daoi.output.analysed_group import AnalysedGroup
@@ -159,6 +160,15 @@ def _numbers(analysed: AnalysedGroup, observations: GroupProblem) -> Floats:
     return np.hstack(parts)
 
 
+def _possible(values: pd.Series, nature: Nature) -> pd.Series:
+    """Aloft, a humidity may be as supersaturated as the background's."""
+    return (
+        values % nature.turn
+        if nature.turn
+        else values.clip(nature.low, None if nature.record.is_aloft else nature.high)
+    )
+
+
 def feedback(analysed: AnalysedGroup, method: Method) -> list[pd.DataFrame]:
     """The rows of each of a group's variables. For a report that was not used, leave-one-out equals O−A."""
     group = analysed.group
@@ -183,10 +193,12 @@ def feedback(analysed: AnalysedGroup, method: Method) -> list[pd.DataFrame]:
             columns[SHIFT] = np.full(len(rows), reports.background_shift)
         if key in analysed.means:
             columns[SIGMA_MEAN] = np.full(len(rows), analysed.means[key][1])
+        analysis = _possible(rows["background"] + increment, reports.nature)
+        oma = about_zero(rows["omb"] - increment + (rows["background"] + increment - analysis), reports.nature.turn)
         tables.append(
             rows.assign(
-                analysis=rows["background"] + increment,
-                oma=rows["omb"] - increment,
+                analysis=analysis,
+                oma=oma,
                 sigma_o_source=np.where(from_model, "model", "row"),
                 **columns,
             )

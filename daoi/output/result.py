@@ -15,6 +15,7 @@ from daoi.faults import UsageError
 from daoi.model.error_model import ErrorModel
 from daoi.output.dataset import carried_datasets
 from daoi.output.wrf_layout import in_wrf_layout
+from daoi.reports.fingerprint import ATTRIBUTE
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,7 @@ class Analysis:
     time: pd.Timestamp | None
     feedback: pd.DataFrame | None
     parts: Parts | None = None  # for daoi's own writers, and not public
+    fingerprint: str = ""  # of the reports that were used, and not public
 
     def __repr__(self) -> str:
         return f"<daoi.Analysis of {', '.join(self.errors.variables)}: see .dataset, .feedback, .errors and .time>"
@@ -75,4 +77,5 @@ class Analysis:
             history="daoi.analyse",
             daoi_version=__version__,
             daoi_error_model=self.errors.to_toml(),
+            **({ATTRIBUTE: self.fingerprint} if self.fingerprint else {}),
         )

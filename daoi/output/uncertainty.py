@@ -1,13 +1,12 @@
 """Quantiles, probabilities and members, from the Gaussian distribution of the control variable."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from daoi.arrays import Floats
 from daoi.model.transforms import Transform
+from daoi.output.estimate import Distribution
 from daoi.per_variable import PerVariable
 
 FAR = 40  # standard deviations, at which a bounded variable is at its bound
@@ -29,44 +28,19 @@ class Uncertainty:
         )
 
 
-class Stack(NamedTuple):
-    """Fields along a dimension of their own."""
+def gaussian(
+    start: Floats, increment: Floats, sigma: Floats, transform: Transform | None, departures: Floats | None
+) -> Distribution:
+    """`start` is the background, to whose control variable the increment is added. `departures` are the members'."""
+    from scipy.special import ndtr
 
-    dim: str
-    labels: Floats
-    values: Floats  # labels × places
+    def value(departure: Floats) -> Floats:
+        return transform.moved(start, increment + departure) if transform else start + increment + departure
 
+    def exceeding(threshold: float) -> Floats:
+        control = transform.control if transform else np.asarray
+        chance = ndtr((control(start) + increment - control(np.array(threshold))) / np.maximum(sigma, 1e-300))
+        return np.where(value(FAR * sigma) <= threshold, 0, np.where(value(-FAR * sigma) > threshold, 1, chance))
 
-@dataclass(frozen=True)
-class Distribution:
-    """Of one variable at some places. Arrays are flat."""
-
-    start: Floats  # the background, to whose control variable the increment is added
-    increment: Floats
-    sigma: Floats
-    transform: Transform | None
-    bounded: Callable[[Floats], Floats]  # holds values within their physical range
-
-    def _value(self, departure: Floats) -> Floats:
-        increment = self.increment + departure
-        return self.bounded(self.transform.moved(self.start, increment) if self.transform else self.start + increment)
-
-    def quantiles(self, levels: tuple[float, ...]) -> Stack:
-        from scipy.special import ndtri
-
-        return Stack("quantile", np.array(levels), np.array([self._value(ndtri(p) * self.sigma) for p in levels]))
-
-    def probabilities(self, thresholds: tuple[float, ...]) -> Stack:
-        from scipy.special import ndtr
-
-        lowest, highest = (self._value(side * FAR * self.sigma) for side in (-1, 1))
-        control = self.transform.control if self.transform else np.asarray
-        values = []
-        for threshold in thresholds:
-            excess = control(self.start) + self.increment - control(np.array(threshold))
-            chance = ndtr(excess / np.maximum(self.sigma, 1e-300))
-            values.append(np.where(highest <= threshold, 0, np.where(lowest > threshold, 1, chance)))
-        return Stack("threshold", np.array(thresholds), np.array(values))
-
-    def members(self, departures: Floats) -> Stack:
-        return Stack("member", np.arange(len(departures)), np.array([self._value(row) for row in departures]))
+    members = None if departures is None else np.array([value(row) for row in departures])
+    return Distribution(lambda z: value(z * sigma), exceeding, members)

@@ -87,7 +87,7 @@ def on_own_grid(surroundings: Surroundings, time: pd.Timestamp | None) -> Wanted
     if isinstance(forecast, UpperAir):
         xb = surroundings.background.atmosphere.values(key, time)
     else:
-        xb = forecast.physical(forecast.field.at_time(time))[None]
+        xb = forecast.on_own_grid(time)[None]
     if (nowhere := np.isnan(grid.xyz[:, 0])).any():
         xb = np.where(nowhere, np.nan, xb)
     if isinstance(forecast, UpperAir):
@@ -105,8 +105,7 @@ def elsewhere(surroundings: Surroundings, where: Field | Sites, times: np.ndarra
     """On another grid, where a variable keeps its levels, or at points."""
     forecast = surroundings.forecast
     columns = where if isinstance(where, Sites) else Sites(*where.grid.lat_lon, where.grid.xyz)
-    if surroundings.is_on_ground and not isinstance(where, Sites):
-        columns = replace(columns, elevation=surroundings.background.ground.grid_height(columns.lat, columns.lon))
+    columns = surroundings.standing(columns)
     times = np.broadcast_to(times, len(columns))
     weights = {forecast.key: np.ones(1)}
     if not isinstance(forecast, UpperAir):

@@ -17,7 +17,7 @@ import xarray as xr
 from daoi.arrays import Floats
 from daoi.background.wrf import BASE_THETA, KAPPA, VAPOUR_RATIO
 from daoi.faults import DataError
-from daoi.operators.humidity import saturation
+from daoi.moisture import saturation
 from daoi.units import GAS_CONSTANT
 
 log = logging.getLogger("daoi")

@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from daoi import units
+from daoi import units, vocabulary
 from daoi.arrays import Floats, Indices, Mask
 from daoi.observations.table import MOVING
-from daoi.vocabulary import VARIABLES, is_surface
+from daoi.vocabulary import is_surface
 
 BACKGROUND_LIMIT = 5.0  # standard deviations of the innovation
 FOR_ROBUST_SPREAD = 10  # observations
@@ -20,8 +20,8 @@ PER_BAND = 40  # the fewest reports in it
 
 def impossible(values: Floats, background: Floats, variable: str, unit: str) -> Mask:
     """The gross check. It is off if the background fails it too: that is an anomaly or a test, not weather."""
-    known = VARIABLES.get(variable)
-    limits = units.converted(np.array(known.limits, float), known.units, unit) if known and known.limits else None
+    known = vocabulary.of(variable)
+    limits = units.converted(np.array(known.limits, float), known.units, unit) if known.limits else None
     if limits is None or not np.isfinite(background).any() or not limits[0] <= np.nanmedian(background) <= limits[1]:
         return np.zeros(len(values), bool)
     return (values < limits[0]) | (values > limits[1])

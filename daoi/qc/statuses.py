@@ -2,18 +2,20 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from daoi import vocabulary
 from daoi.arrays import Mask
+from daoi.covariates.sites import sites_of
 from daoi.faults import UsageError, listing
 from daoi.observations.table import PERIOD, Status, is_from_same_report, station_keys
 from daoi.operators.base import Operator
 from daoi.per_variable import means
 from daoi.qc import single_checks
+from daoi.qc.copies import copies
 from daoi.reports.options import Comparison
 from daoi.reports.periods import is_of_other_period
 from daoi.reports.reports import Reports
@@ -74,6 +76,19 @@ def _is_repeated(reports: Reports, *distinct: str) -> Mask:
     return repeated
 
 
+def _without_copies(reports: Reports) -> Reports:
+    used = reports.used
+    if reports.operator and not reports.operator.restates:
+        return reports
+    rows = reports.rows if used.all() else reports.rows[used]
+    is_copy = np.zeros(len(used), bool)
+    seconds = (rows["time"] - rows["time"].min()).dt.total_seconds().to_numpy()
+    is_copy[used] = copies(rows, sites_of(rows), seconds)
+    if is_copy.any() and not reports.has_copies:
+        log.info(f"{reports.label}: {is_copy.sum():,} reports repeat another station's, and are duplicates")
+    return replace(reports.rejecting(is_copy, Status.DUPLICATE), has_copies=bool(is_copy.any()))
+
+
 def with_statuses(reports: Reports, asked: Checks, comparison: Comparison) -> Reports:
     """Give each report the status of the first of these checks that it fails."""
     if asked.blacklist is not None and len(asked.blacklist):
@@ -84,6 +99,8 @@ def with_statuses(reports: Reports, asked: Checks, comparison: Comparison) -> Re
     if asked.qc != "none":
         reports = reports.rejecting(_is_impossible(reports), Status.GROSS)
     reports = reports.rejecting(_is_repeated(reports), Status.DUPLICATE)
+    if asked.qc != "none":
+        reports = _without_copies(reports)
     is_assimilated = comparison.is_assimilated(reports.key, reports.forecast.name)
     return reports if is_assimilated else reports.rejecting(reports.used, Status.PASSIVE)
 
@@ -94,7 +111,8 @@ def with_other_times_used(reports: Reports) -> Reports:
     if not (reports.used.any() and (status == Status.DUPLICATE).any()):
         return reports
     reports = reports.with_columns(status=status.mask(status == Status.DUPLICATE, Status.USED.value))
-    return reports.rejecting(_is_repeated(reports, "time"), Status.DUPLICATE)
+    reports = reports.rejecting(_is_repeated(reports, "time"), Status.DUPLICATE)
+    return _without_copies(reports) if reports.has_copies else reports
 
 
 def without_restatements(by_variable: Mapping[str, Reports], operators: Mapping[str, Operator]) -> dict[str, Reports]:

@@ -7,20 +7,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from daoi import units, vocabulary
+from daoi import nature, units, vocabulary
 from daoi.arrays import Floats
 from daoi.background.background import Background
 from daoi.background.forecast import Constant
 from daoi.background.layers import Level
 from daoi.background.meaning import is_over_ice
 from daoi.background.sites import Sites
+from daoi.covariates.real_ground import RealGround
 from daoi.covariates.sites import sites_of
 from daoi.covariates.surroundings import Surroundings, forecast_of
 from daoi.covariates.timing import timing_of
 from daoi.model.sigma_field import SigmaField
+from daoi.moisture import mixed_saturation, saturation
 from daoi.observations.table import HOURS_OFF, with_missing_marked
 from daoi.operators.base import Operator
-from daoi.operators.humidity import mixed_saturation, saturation
 from daoi.operators.indirect import AnyForecast, Indirect
 from daoi.reports import bias
 from daoi.reports.levels import is_off_level
@@ -40,15 +41,18 @@ def _constant(key: str, rows: pd.DataFrame, background: Background, comparison: 
         unit = vocabulary.VARIABLES[key].units  # a height was asked for and geopotentials are given, or the reverse
     hpa = pd.to_numeric(str(background.choice.select.get("level")).lower().removesuffix("hpa"), errors="coerce")
     level = Level("pressure", hpa, hpa) if np.isfinite(hpa) and not vocabulary.is_surface(key) else None
-    return Constant(key, unit, comparison.mean.of(key, key) or 0.0, level)
+    mean = comparison.mean.of(key, key)
+    if mean is None and (turn := nature.full_turn(nature.record_of(key, unit, {}), unit)):
+        mean = nature.mean_angle(rows["value"].to_numpy(), turn)
+    return Constant(key, unit, mean or 0.0, level)
 
 
-def _with_grid_heights(rows: pd.DataFrame, background: Background) -> pd.DataFrame:
-    """A station that does not state its height is on the ground of the grid that is asked for."""
+def _standing(rows: pd.DataFrame, surroundings: Surroundings) -> pd.DataFrame:
+    """A station that does not state its height stands on the same ground as the places that are asked for."""
     lacking = rows[rows[["elevation", "height"]].isna().all(axis=1)]
-    heights = pd.Series(background.ground.grid_height(*lacking[["lat", "lon"]].to_numpy().T), lacking.index).dropna()
+    heights = pd.Series(surroundings.standing(sites_of(lacking)).elevation, lacking.index).dropna()
     if len(heights):
-        log.info(f"{rows['variable'].iloc[0]}: {len(heights):,} reports state no elevation, and take the grid's")
+        log.info(f"{rows['variable'].iloc[0]}: {len(heights):,} reports state no elevation, and take the ground's")
     return rows.assign(elevation=rows["elevation"].fillna(heights))
 
 
@@ -59,6 +63,7 @@ def reports_of(
     background: Background,
     comparison: Comparison,
     sigma_fields: Mapping[str, SigmaField],
+    real: RealGround,
 ) -> Reports:
     """One variable's rows, with what they are to be compared with."""
     is_mine = table["variable"] == key
@@ -69,9 +74,9 @@ def reports_of(
     else:
         forecast = forecast_of(background, key) if background.layers else _constant(key, rows, background, comparison)
     field = forecast.principal if isinstance(forecast, Indirect) else forecast
-    surroundings = Surroundings(background, field, sites_of(rows), sigma_fields)
-    if surroundings.is_on_ground and background.choice.grid_heights:
-        rows = _with_grid_heights(rows, background)
+    surroundings = Surroundings(background, field, sites_of(rows), sigma_fields, real=real)
+    if real.underfoot:
+        rows = _standing(rows, surroundings)
         surroundings = replace(surroundings, stations=sites_of(rows))
     timing = timing_of(rows, table, forecast.times, background.choice)
     unknown_mean = not background.layers and comparison.mean.of(key, key) is None
@@ -87,6 +92,21 @@ def _to_over_water(reports: Reports, sites: Sites, times: np.ndarray) -> Floats 
     temperature = forecast_of(background, "t")
     kelvin = units.converted(temperature.at(sites, times), temperature.units, "K")
     return 1.0 if kelvin is None else np.nan_to_num(mixed_saturation(kelvin)[0] / saturation(kelvin)[0], nan=1)
+
+
+def _nature(rows: pd.DataFrame, forecast: AnyForecast) -> nature.Nature:
+    is_direct = forecast.field and not isinstance(forecast, Indirect)
+    attrs = forecast.field.first.attrs if forecast.field and is_direct else {}
+    xb = rows["background"].to_numpy() if forecast.field else np.zeros(0)
+    return nature.nature_of(forecast.key, forecast.units, attrs, rows["value"].to_numpy(), xb)
+
+
+def _warn_of_unknown_ground(reports: Reports, count: int) -> None:
+    if count:
+        log.warning(
+            f"{reports.label}: {count:,} reports are left out as outside: the model's ground is not known there, so "
+            "they cannot be compared at their heights.\nGive an orography that covers the forecast."
+        )
 
 
 def compare(reports: Reports, comparison: Comparison) -> Reports:
@@ -107,9 +127,12 @@ def compare(reports: Reports, comparison: Comparison) -> Reports:
         rows["value"] = rows["value"].clip(lower=reports.operator.floor)
     if (ground := reports.surroundings.orography(sites)) is not None:
         rows["model_elevation"] = ground
+        if not isinstance(forecast, Indirect) and (unknown := np.isnan(ground) & np.isnan(xb)).any():
+            _warn_of_unknown_ground(reports, np.isfinite(forecast.at(sites[unknown], times[unknown])).sum())
     rows["bias"] = bias.tabulated(rows, comparison.bias, forecast) if isinstance(comparison.bias, pd.DataFrame) else 0.0
-    rows["omb"] = rows["value"] - rows["bias"] - rows["background"]
-    return replace(reports, rows=rows)
+    its_nature = _nature(rows, forecast)
+    rows["omb"] = nature.about_zero(rows["value"] - rows["bias"] - rows["background"], its_nature.turn)
+    return replace(reports, rows=rows, nature=its_nature)
 
 
 def with_lapse_rate(reports: Reports, lapse_rate: float | str) -> Reports:

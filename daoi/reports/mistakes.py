@@ -19,6 +19,7 @@ from daoi.reports.options import Comparison
 _OTHER_UNITS = {  # that would give much the same values
     "mm": ". Some providers use '0.1 mm' or inch",
     "cm": ". Some providers use mm or inch",
+    "knots": ". Some providers use mph. If the unit is right, state it in the same way",
     "0.1 m/s": ". Some providers use km/h",
 }
 
@@ -48,19 +49,29 @@ def in_background_units(
             )
         scale, offset = conversion or (1.0, 0.0)
         if forecast.field and not comparison.single_obs:
-            _check_unit(place, forecast, values[index], (xb[index] - offset) / scale, unit, is_stated=bool(stated))
+            _check_unit(
+                place,
+                forecast,
+                values[index],
+                (xb[index] - offset) / scale,
+                unit,
+                bool(stated),
+                is_flagged=bool(flagged),
+            )
         # A single observation that misses the background still needs a value, so that it counts as `outside`.
         values[index] = values[index] * scale + (np.nan_to_num(xb[index]) if comparison.single_obs else offset)
         sigma_o[index] *= scale
     return rows.assign(value=values, sigma_o=sigma_o, units=forecast.units or rows["units"])
 
 
-def _check_unit(place: str, forecast: AnyForecast, values: Floats, xb: Floats, unit: str, is_stated: bool) -> None:
+def _check_unit(
+    place: str, forecast: AnyForecast, values: Floats, xb: Floats, unit: str, is_stated: bool, is_flagged: bool
+) -> None:
     if not (np.isfinite(values).any() and np.isfinite(xb).any()):
         return
     known = vocabulary.VARIABLES.get(forecast.key)
     likelier = units.likelier_unit(values, xb, unit or (known.units if known else ""))
-    if usual := {"tp": "mm", "sde": "cm"}.get(vocabulary.quantity(forecast.key)):
+    if usual := vocabulary.of(forecast.key).depth_unit:
         likelier = None if is_stated else units.likelier_depth_unit(values, xb, unit, usual)
         values = values[values > 0] if likelier else values
     if not forecast.units and is_stated and (likelier or units.likelier_unit(xb, values, unit)):
@@ -70,6 +81,8 @@ def _check_unit(place: str, forecast: AnyForecast, values: Floats, xb: Floats, u
         )
     if not is_stated and vocabulary.is_surface(forecast.key) and units.is_too_fast(values, xb, unit):
         likelier = "0.1 m/s"
+    elif not (is_stated or is_flagged or likelier):
+        likelier = units.likelier_speed_unit(values, xb, unit)
     if likelier == "kg/kg" and forecast.key in ("r", "r2"):
         likelier = "fraction"
     if likelier:

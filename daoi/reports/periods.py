@@ -60,7 +60,7 @@ def with_periods_matched(
             matched = [
                 layer for layer in selected if layer.period_h and abs(layer.period_h - hours) < SAME_LENGTH * hours
             ]
-            if vocabulary.quantity(key) == "tp" and len(matched) < len(selected):
+            if vocabulary.of(key).period == "sum" and len(matched) < len(selected):
                 matched = over_period(selected, hours) or matched
             if any(layer not in selected for layer in matched) and not is_member:
                 log.info(f"{layers[0].name}: the background's totals are turned into those of {hours:g} h")

@@ -1,7 +1,7 @@
 """One variable's rows, once they are compared with the background."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from daoi.covariates.predictors import Predictors
 from daoi.covariates.sites import sites_of
 from daoi.covariates.surroundings import Surroundings
 from daoi.covariates.timing import Timing
+from daoi.nature import Nature
 from daoi.observations.table import Status, is_used, with_status
 from daoi.operators.base import Operator
 from daoi.operators.indirect import AnyForecast, Indirect
@@ -35,6 +36,8 @@ class Reports:
         None  # None until the reports are compared, and where none is a direct one that can be used
     )
     anchors: Sequence[str] = ()  # the types that have no bias
+    has_copies: bool = False  # some report is there under two names
+    nature: Nature = field(default_factory=Nature)  # it is known once the reports are compared
 
     @property
     def key(self) -> str:
@@ -70,9 +73,9 @@ class Reports:
         sites = sites_of(rows)
         network = Network(sites.xyz, has_background=self.forecast.field is not None)
         xb = rows["background"].to_numpy()
-        return replace(
-            self, predictors=Predictors(self.surroundings, self.timing, sites, xb, network, self.unknown_mean)
-        )
+        zeros = int((rows["value"] <= 0).sum())
+        predictors = Predictors(self.surroundings, self.timing, sites, xb, network, self.unknown_mean, zeros)
+        return replace(self, predictors=predictors)
 
     def with_columns(self, **columns: object) -> "Reports":
         return replace(self, rows=self.rows.assign(**columns))

@@ -1,13 +1,14 @@
 import numpy as np
 import pytest
 
+from daoi import moisture
 from daoi.operators import humidity
 from tests.operators.states import ROWS
 
 
 def test_saturation_is_that_of_the_smithsonian_tables():
     np.testing.assert_allclose(
-        humidity.saturation(273.15 + np.array([-20, 0, 20, 30]))[0], [125.4, 610.8, 2337, 4243], rtol=3e-3
+        moisture.saturation(273.15 + np.array([-20, 0, 20, 30]))[0], [125.4, 610.8, 2337, 4243], rtol=3e-3
     )
 
 

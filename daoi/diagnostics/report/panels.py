@@ -22,10 +22,13 @@ from daoi.diagnostics.records import is_skewed, judged, unit_of
 from daoi.diagnostics.report import charts, maps
 from daoi.faults import DataError, listing
 from daoi.observations.table import Status
+from daoi.quantities import show_time
+from daoi.reports import fingerprint
 
 log = logging.getLogger("daoi")
 
 INCHES = (6.4, 4.4)  # of one panel
+NEAR_IN_TIME = pd.Timedelta(hours=12)
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ def _analysis_fields(variable: str, analysis: Sequence[Layer]) -> Iterator[tuple
 
 
 def check_analysis(tables: Mapping[str, pd.DataFrame], analysis: Sequence[Layer]) -> None:
-    """Refuse an analysis of another region, and warn of one that has nothing to map."""
+    """Refuse an analysis of another region, time or run, and warn of one that has nothing to map."""
     increments = {name: layers[0] for name in tables if (layers := analysis_layers(name, analysis, "_increment"))}
     if analysis and not increments:
         log.warning(
@@ -62,6 +65,20 @@ def check_analysis(tables: Mapping[str, pd.DataFrame], analysis: Sequence[Layer]
             raise DataError(
                 f"{layer.source} lies far from every report of {name}.\nGive the analysis that the feedback is from."
             )
+        if cause := _why_of_another_run(name, layer, tables[name]):
+            raise DataError(f"{layer.source} {cause}.\nGive the analysis that the feedback is from.")
+
+
+def _why_of_another_run(name: str, layer: Layer, rows: pd.DataFrame) -> str:
+    """The table may pool several runs, of which the analysis is one."""
+    times = rows["time"].dropna()
+    share = fingerprint.share_among(layer, name, rows) if {"value", "oma"} <= set(rows.columns) else float("nan")
+    if layer.valid_time and len(times) and not share > 0:
+        first, last = times.min(), times.max()
+        if not first - NEAR_IN_TIME <= layer.valid_time <= last + NEAR_IN_TIME:
+            span = " to ".join(dict.fromkeys(map(show_time, (first, last))))
+            return f"is valid at {show_time(layer.valid_time)}, and the reports of {name} are of {span}"
+    return f"was made from other reports of {name} than the table's" if share == 0 else ""
 
 
 def _is_near(field: Field, rows: pd.DataFrame) -> bool:
