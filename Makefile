@@ -27,8 +27,7 @@ demo: $(VENV)/.daoi
 	$(DAOI) analyse $(DEMO) -y build/demo/omb.csv -o build/demo/analysis.nc --feedback build/demo/feedback.csv
 	$(DAOI) diagnose build/demo/feedback.csv --analysis build/demo/analysis.nc --report build/demo/report.html
 	@echo "The analysis is build/demo/analysis.nc; open build/demo/report.html for the maps."
-DEMO = -b build/demo/background.nc --orography build/demo/background.nc:t2m_elevation \
-    --time 1995-03-18T15:00 --background-bias mean
+DEMO = -b build/demo/background.nc --time 1995-03-18T15:00 --background-bias mean
 
 test: $(VENV)/.test
 	$(BIN)/pytest -q -n auto
@@ -109,6 +108,7 @@ skill: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.skill
 	$(BIN)/python -m benchmarks.withheld
 	$(BIN)/python -m benchmarks.beyond
+	$(BIN)/python -m benchmarks.ground
 	$(BIN)/python -m benchmarks.few_reports
 	$(BIN)/python -m benchmarks.far_station
 	$(BIN)/python -m benchmarks.hourly

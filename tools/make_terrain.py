@@ -17,9 +17,13 @@ from daoi.terrain import earth
 
 LAT = 90 - (np.arange(earth.ROWS)[:, None] + 0.5) / earth.PER_DEGREE
 LON = (np.arange(earth.COLUMNS) + 0.5) / earth.PER_DEGREE - 180
-# pvlib's heights, though not its mask, lie this share too near to 0°N 0°E: by 0.7 of a cell in Colorado. The heights
-# of SYNOP stations show the same share on every continent.
+# pvlib's heights, though not its mask, lie these shares too near to Greenwich and too far from the equator:
+# by 0.7 of a cell and 0.2 in Colorado. The heights of SYNOP stations show the same on every continent.
 SHRUNK = 5.6e-4
+STRETCHED = 4.5e-4
+# Averaging into cells and interpolating between them both blur the land. So much of a cell's height over its four
+# neighbours' is added, which brings the terrain 4% to 17% nearer to the heights of six networks' stations.
+SHARPENING = 0.9
 CASPIAN_M = -28
 SUPERIOR_M = 166  # as pvlib has the rest of that lake
 
@@ -34,7 +38,7 @@ def mapzen(path: str) -> tuple[Floats, Mask]:
         file.set_auto_mask(False)
         codes = file["Altitude"][:]
     heights = np.where(codes == 255, 0, 28.0 * codes - 450)
-    rows = (90 - LAT * (1 - SHRUNK)) * earth.PER_DEGREE - 0.5
+    rows = (90 - LAT * (1 + STRETCHED)) * earth.PER_DEGREE - 0.5
     columns = (LON * (1 - SHRUNK) + 180) * earth.PER_DEGREE - 0.5
     return ndimage.map_coordinates(heights, np.broadcast_arrays(rows, columns), order=3, mode="nearest"), codes == 255
 
@@ -59,6 +63,12 @@ def under_ice(heights: Floats, surface: Floats) -> Floats:
     return np.maximum((excess / 200 - 1).clip(0, 1) * (greenland | (LAT < -60)), (-83 - LAT).clip(0, 1))
 
 
+def sharpened(heights: Floats) -> Floats:
+    """No new depression is dug."""
+    sharp = heights - SHARPENING / 4 * ndimage.laplace(heights, mode=("nearest", "wrap"))
+    return np.maximum(sharp, heights.clip(max=0))
+
+
 def main(altitude: str, mask: str, etopo: str) -> None:
     heights, is_blank = mapzen(altitude)
     land = globe_land(mask)
@@ -69,6 +79,7 @@ def main(altitude: str, mask: str, etopo: str) -> None:
     is_coastal = (ndimage.minimum_filter(land, 5, mode=("nearest", "wrap")) < 1) | (np.abs(LAT) > 59)
     land = np.where((LAT < -70) & ~is_blank & (heights > 20), 1, land)
     heights = np.where(land > 0, np.where(is_coastal, heights.clip(min=0), heights), 0)
+    heights = sharpened(heights)
     is_caspian = is_blank & box(36, 48, 46, 55)
     heights = np.where(is_caspian, CASPIAN_M, np.where(box(36, 48, 46, 55), heights.clip(min=CASPIAN_M), heights))
 

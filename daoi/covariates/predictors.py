@@ -222,7 +222,8 @@ class Predictors:
                 size = transform.control(xb) if transform.power else 1
                 doubt = np.hypot(doubt, AMOUNT_DOUBT * size * np.sqrt(1 - support**2))
             for column, (held, dropped) in self._held(sites, names, transform, elevation, gap_km).items():
-                traits[predictor_of(key, column)] = held * support
+                # With no forecast to go back to, the open sea is more like the coast than like the network's mean.
+                traits[predictor_of(key, column)] = held * (1 if column == COAST and self.unknown_mean else support)
                 if dropped.any():
                     traits[dropped_of(predictor_of(key, column))] = dropped * (support if self._has_background else 1)
             if support.min(initial=1) < 1:
