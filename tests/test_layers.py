@@ -11,7 +11,7 @@ from tests.support import ROOT
 DOWNWARD = [
     {"cli"}, {"api"}, {"io"}, {"analysis"}, {"output"}, {"diagnostics"}, {"fitting"}, {"qc"}, {"radar"},
     {"reports"}, {"operators"}, {"covariates"}, {"solvers"}, {"model"}, {"background", "observations"},
-    {"grids"}, {"linalg"}, {"native"},
+    {"grids", "terrain"}, {"linalg"}, {"native"},
 ]  # fmt: skip
 RANK = {package: rank for rank, packages in enumerate(DOWNWARD) for package in packages}
 MODULES = [path for path in (ROOT / "daoi").glob("*.py") if not path.stem.startswith("__")]

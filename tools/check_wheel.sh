@@ -14,8 +14,12 @@ export UV_TOOL_DIR=$scratch/tools UV_TOOL_BIN_DIR=$scratch/bin PATH=$scratch/bin
 tools/daoi/bin/python - <<'CHECK'
 from importlib.resources import files
 
-from daoi.native import LOOPS
+import numpy as np
 
+from daoi.native import LOOPS
+from daoi.terrain import earth
+
+assert 4000 < earth.heights(np.array([33.0]), np.array([88.0]))[0] < 6000, "the wheel's terrain lacks Tibet"
 assert LOOPS, "the wheel lacks the compiled loops"
 assert files("daoi").joinpath("py.typed").is_file(), "the wheel lacks py.typed"
 CHECK

@@ -13,9 +13,14 @@ from daoi.background.layers import Layer, Slice, in_one_array
 def stacked(layers: Sequence[Layer]) -> xr.Dataset:
     """Layers of one variable at one time and on one kind of level."""
     first = layers[0]
-    if isinstance(first.origin, Slice) and in_one_array(layers) and not first.is_computed:
+    is_one_level = len({layer.level for layer in layers}) == 1
+    if isinstance(first.origin, Slice) and in_one_array(layers) and not (first.is_computed and is_one_level):
         kept = {dim: sorted({x.origin.position[dim] for x in layers}) for dim in first.origin.position}
-        return first.origin.whole.isel(kept).load()
+        whole = first.origin.whole.isel(kept).load().copy(deep=first.is_computed)
+        for layer in (layer for layer in layers if layer.is_computed):
+            place = {dim: [kept[dim].index(k)] for dim, k in layer.origin.position.items()}
+            whole.variables[first.name][place] = layer.read().variables[first.name]
+        return whole
 
     def along(dim: str, parts: list[xr.Dataset]) -> xr.Dataset:
         if len(parts) == 1:

@@ -12,7 +12,6 @@ from daoi.background.field import Field
 from daoi.background.ground import real_heights, sampled
 from daoi.terrain import earth
 
-CELL_KM = 111.2 / earth.PER_DEGREE
 MOST_AVERAGED = 2_000_000  # points of a fine terrain that its cells' means are taken from
 
 
@@ -60,7 +59,7 @@ class FromFile:
     def smooth(self, lat: Floats, lon: Floats) -> Floats:
         from scipy.ndimage import map_coordinates
 
-        if self.field.step_km > CELL_KM / 4:
+        if self.field.step_km > earth.CELL_KM / 4:
             return self.heights(lat, lon)
         return map_coordinates(self._cell_means, earth.position(lat, lon), float, order=1, mode="grid-wrap")
 

@@ -87,11 +87,12 @@ class Surroundings:
             return f"the analysis stands on {real.underfoot}"
         if self.forecast.field and real.terrain:
             return f"the analysis stands on the forecast's ground, and the landforms are those of {real.terrain}"
+        doubt = "the stations' heights do not agree with the built-in terrain, so " * real.is_doubted
         if self.forecast.field:
-            return f"{real.doubt}, which is not used" if real.doubt else ""
+            return doubt and f"{doubt}it is not used"
         if ELEVATION not in self.available_traits():
             return "no station has a height, so the analysis stands on no terrain (see --terrain)"
-        return f"{real.doubt}{', so ' * bool(real.doubt)}the ground is drawn through the stations' heights"
+        return f"{doubt}the ground is drawn through the stations' heights"
 
     def xb(self, sites: Sites, times: np.ndarray) -> Floats:
         """The background at each site's height. Beyond the edge of the model's orography, a hill then has none."""
@@ -156,7 +157,7 @@ class Surroundings:
 
     @cached_property
     def _terrain(self) -> Terrain:
-        return Terrain(self.stations, self.real)
+        return Terrain(self.stations, self.real.terrain.smooth if self.real.terrain else None)
 
     def traits(self, sites: Sites, wanted: set[str]) -> dict[str, Floats]:
         traits = {}

@@ -7,17 +7,18 @@ import pandas as pd
 
 from daoi.arrays import Floats
 from daoi.background.sites import Sites
-from daoi.covariates.real_ground import RealGround, built_in
 from daoi.covariates.sites import sites_of
 from daoi.grids.stations import StationSurface
 from daoi.model.points import ALTITUDE, ELEVATION, RELIEF, RUGGEDNESS
-from daoi.terrain.landforms import neighbourhood
+from daoi.terrain import earth
+from daoi.terrain.agreement import is_on_earth, stations_of
+from daoi.terrain.landforms import Sampler, neighbourhood
 
 HEIGHT_TRAITS = {ELEVATION, RELIEF, ALTITUDE, RUGGEDNESS}
 
 
 class Terrain:
-    def __init__(self, stations: Sites, real: RealGround) -> None:
+    def __init__(self, stations: Sites, real: Sampler | None) -> None:
         self.stations = stations
         self.real = real
 
@@ -30,8 +31,8 @@ class Terrain:
     def _smoothed(self, sites: Sites) -> tuple[Floats, Floats]:
         """The mean and the spread of the heights round each site: the real ground's, or else the stations'."""
         mean, spread = np.full((2, len(sites)), np.nan)
-        if self.real.terrain:
-            mean, spread, *_ = neighbourhood(self.real.terrain.smooth, sites.lat, sites.lon)
+        if self.real:
+            mean, spread, *_ = neighbourhood(self.real, sites.lat, sites.lon)
         if (unknown := np.isnan(mean)).any() and self._station_surface:
             others_only = sites.elevation is not None
             mean[unknown], spread[unknown] = self._station_surface.at(sites.xyz[unknown], others_only)
@@ -57,4 +58,4 @@ def traits_of_table(rows: pd.DataFrame, wanted: set[str]) -> dict[str, Floats]:
     """For rows that daoi wrote, which say where the model's ground was if it was known."""
     sites = sites_of(rows)
     orography = rows["model_elevation"].to_numpy() if "model_elevation" in rows else None
-    return Terrain(sites, built_in(rows)).traits(sites, orography, wanted)
+    return Terrain(sites, earth.heights if is_on_earth(stations_of(rows)) else None).traits(sites, orography, wanted)

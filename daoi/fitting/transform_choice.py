@@ -136,7 +136,8 @@ def with_chosen_transform(group: Group) -> Group:
     earlier = (prior := group.errors.variables[key].prior) and prior.reports_transform
     if earlier and earlier.power and score(earlier.power) < min(map(score, tried)) + HOPELESS:
         return _with(group, key, _of_reports(earlier.power, reports, is_mean=True))
-    if is_wet.all() and score(1.0) < min(map(score, tried)) + evidence:
+    may_hide_zeros = reports.nature.record.omits_zeros and reports.forecast.field
+    if is_wet.all() and not may_hide_zeros and score(1.0) < min(map(score, tried)) + evidence:
         return group
     costs = np.array(list(map(cost, tried))) if is_wet.any() else np.zeros(1)
     weights = np.maximum(np.exp(costs.min() - costs) - math.exp(-HOPELESS), 0)

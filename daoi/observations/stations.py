@@ -46,17 +46,18 @@ class Stations:
         names = max(self.names, key=lambda names: keys.isin(names).sum())
         listed = self.table.assign(name=names)[names.isin(keys) & (names != "")]
         heights = listed["elevation"].fillna(listed["height"]).groupby(listed["name"])
-        if len(unsure := (heights.max() - heights.min()).loc[lambda apart: apart > OTHER_HEIGHT_M]):
-            raise DataError(
-                f"{self.source} has the station {distinct[np.argmax(keys == unsure.index[0])]} at two heights.\n"
-                "Keep the row that holds for the time of the reports."
-            )
+        apart = heights.max() - heights.min()
         listed = listed.sort_values("elevation", kind="stable").drop_duplicates(["name", "lat", "lon"])
-        if len(twice := listed["name"][listed["name"].duplicated()]):
-            raise DataError(
-                f"{self.source} has the station {distinct[np.argmax(keys == twice.iloc[0])]} at two positions.\n"
-                "Keep the row that holds for the time of the reports."
-            )
+        doubts = {
+            "positions": listed["name"][listed["name"].duplicated()],
+            "heights": apart.index[apart > OTHER_HEIGHT_M],
+        }
+        for what, twice in doubts.items():
+            if len(twice):
+                raise DataError(
+                    f"{self.source} has the station {distinct[np.argmax(keys == next(iter(twice)))]} at two {what}.\n"
+                    "Keep the row that holds for the time of the reports."
+                )
         return np.append(listed.index, -1)[pd.Index(listed["name"]).get_indexer(keys)][codes]
 
     def joined(self, reports: pd.DataFrame, source: str) -> tuple[pd.DataFrame, list[str]]:

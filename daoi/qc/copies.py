@@ -7,12 +7,14 @@ from scipy.spatial import cKDTree
 from daoi.arrays import Floats, Indices, Mask
 from daoi.background.sites import Sites
 from daoi.linalg.parallel import thread_count
+from daoi.qc.single_checks import is_tied
 
 NEAR_KM = 1.5  # two lists that round a position to 0.01°, or to a minute of arc, differ by less
 SAME_TIME_S = 900.0  # a METAR is made some minutes before the SYNOP that repeats it
 NEIGHBOURS = 8
-CHANCE = 0.002  # that an unrelated station is as near and has the same value, below which the two are one
-ROUNDING = 0.05  # of the innovations' spread: by so much a feed's copies may differ, if most close pairs do no more
+CHANCE = 1e-4  # that an unrelated station is as near and has the same value, below which the two are one
+CHANCE_IN_A_FEED = 0.05  # the same, where it is clear that one feed repeats another
+ROUNDING = 0.05  # of the innovations' spread: by so much a feed's copies may differ
 FEWEST_PAIRS = 5
 
 
@@ -46,11 +48,13 @@ def copies(rows: pd.DataFrame, sites: Sites, seconds: Floats) -> Mask:
     misfit = np.abs(values[nearest] - values[first, None])
     apart = np.linalg.norm(sites.xyz[first] - sites.xyz[second], axis=1)
     across = np.linalg.norm(sites.xyz[nearest] - sites.xyz[first, None], axis=2).max(axis=1)
-    is_unlikely = np.square(apart) * ((misfit <= tolerance).sum(axis=1) - 1) < CHANCE * np.square(across)
-    is_equal = np.isclose(values[first], values[second], rtol=1e-6, atol=0)
-    is_rounded = np.abs(values[first] - values[second]) <= tolerance
-    if (is_unlikely & is_rounded).sum() >= FEWEST_PAIRS and not is_equal[is_unlikely & is_rounded].all():
-        twins = tree.query(places, [2], distance_upper_bound=np.max(apart[is_unlikely]) + 1e-9)[0]
-        is_equal |= is_rounded & (2 * (is_unlikely & is_rounded).sum() > np.isfinite(twins).sum() / 2)
-    is_copy[first[is_unlikely & is_equal]] = True
+    chance = np.square(apart / np.maximum(across, 1e-9)) * np.maximum((misfit <= tolerance).sum(axis=1) - 1, 1)
+    is_alike = (np.abs(values[first] - values[second]) <= tolerance) & (across > 0)
+    is_telling = ~is_tied(values)  # two dry gauges are alike whoever owns them
+    telling = is_alike & is_telling[first] & (chance < CHANCE_IN_A_FEED)
+    if telling.sum() >= FEWEST_PAIRS:
+        twins = tree.query(places[is_telling], [2], distance_upper_bound=apart[telling].max() + 1e-9)[0]
+        if 4 * telling.sum() > np.isfinite(twins).sum():  # most stations that are so close repeat each other
+            is_copy[first[is_alike & (chance < CHANCE_IN_A_FEED)]] = True
+    is_copy[first[telling & (chance < CHANCE) & np.isclose(values[first], values[second], rtol=1e-6, atol=0)]] = True
     return is_copy

@@ -81,5 +81,5 @@ def sea_share(lat: Floats, lon: Floats) -> Floats:
 def lowest_air(lat: Floats, lon: Floats) -> Floats:
     """The least height that the air can reach here: sea level, but in the earth's few dry depressions."""
     offsets = disc(10, 8)
-    # A depression's floor is lower than the mean of a cell, by a fifth at the Dead Sea.
-    return 1.2 * _in_parts(lambda lat, lon: around(earth.heights, lat, lon, offsets).min(axis=0), lat, lon).clip(max=0)
+    # A depression's floor is lower than the mean of a cell, by a third at the Dead Sea.
+    return 1.35 * _in_parts(lambda lat, lon: around(earth.heights, lat, lon, offsets).min(axis=0), lat, lon).clip(max=0)

@@ -89,7 +89,7 @@ def test_the_saved_file_gives_the_same_analysis(cli, case):
     ("variable", "component", "key"),
     [
         ({"predictors": "height"}, {}, "predictors"),
-        ({"predictors": ["slope"]}, {}, "predictors"),
+        ({"predictors": ["shade"]}, {}, "predictors"),
         ({"sigma_map": {"radius": "9km", "knots": [[95, 0, 1]]}}, {}, "sigma_map"),
         ({"sigma_map": {"knots": [[50, 0, 1]]}}, {}, "radius"),
         ({"alternative": [{"weight": -1}]}, {}, "weight"),

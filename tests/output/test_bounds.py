@@ -28,3 +28,13 @@ def test_humidity_stays_between_dry_and_saturated(name, value, sigma):
     assert (found[name] / most).max() == pytest.approx(1) or value == 0
     assert (found[name] / most).max() <= 1 + 1e-9
     np.testing.assert_allclose(found[name] - found[f"{name}_increment"], background[name], atol=1e-12)
+
+
+def test_a_carried_humidity_is_held_at_what_the_cooled_air_can_hold():
+    background = atmosphere(["t", "q"])
+    found = daoi.analyse(background, single_obs="t=-25@45,10,850hPa", length_scale=200, var="t").dataset
+    e = 6.112 * np.exp(17.67 * (found["t"] - 273.15) / (found["t"] - 29.65))
+    is_cooled = found["t_increment"] < -15
+    assert (found["q"] < background["q"]).where(is_cooled, True).all()
+    assert (found["q"] / (0.622 * e / (found["level"] - 0.378 * e))).where(is_cooled).max() == pytest.approx(1)
+    assert "q_increment" not in found

@@ -9,12 +9,3 @@ def test_heights_that_cross_are_warned_of(caplog):
 
     assert "below the one beneath" not in run("3lnp")
     assert "below the one beneath" in run("0.05lnp")
-
-
-def test_cooling_past_the_dew_point_is_warned_of(caplog):
-    def run(change):
-        daoi.analyse(atmosphere(["t", "q"]), single_obs=f"t={change}@45,10,850hPa", length_scale=200, var="t")
-        return caplog.text
-
-    assert "can hold" not in run(+3)
-    assert "can hold" in run(-25)

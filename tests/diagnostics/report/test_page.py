@@ -136,6 +136,7 @@ def test_fifty_thousand_reports_fit_in_five_megabytes(opened):
         **dict.fromkeys(("sigma_o", "sigma_b", "sigma_loo", "sigma_withheld"), 1.0),
     )
     analysis = daoi.analyse(field(), twin_reports(0, 200), **GIVEN).dataset
+    del analysis.attrs["daoi_reports"]  # the table is made up, and not that run's
     html = daoi.diagnose(table.assign(variable="t2m", status="used"), length_scale=100, sigma_b=1, sigma_o=1).to_html(
         analysis
     )
