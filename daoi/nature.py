@@ -81,10 +81,14 @@ def nature_of(key: str, unit: str, attrs: Mapping[str, Any], reported: Floats, f
         is_amount = values.min() >= 0 and reported.std() > LEAST_SPREAD * reported.mean()
         record = vocabulary.AMOUNT if is_amount else record
     low, high = _bounds(record, unit, values)
-    slack = SLACK * np.abs(values).max(initial=0) * bool(record.name)
-    strays = STRAYS * len(values)
-    is_signed = (values < low - slack).sum() > strays
-    is_open = is_signed or (values > high + slack).sum() > strays * bool(record.name)
+    slack = SLACK * np.abs(values).max(initial=0) if record.name else 0
+    is_signed = np.count_nonzero(values < low - slack) > STRAYS * len(values)
+    if record.name:  # reports that pass its upper bound are faulty or coded, as 9 oktas is
+        is_open = is_signed or (
+            not record.is_aloft and np.count_nonzero(forecast > high + slack) > STRAYS * len(forecast)
+        )
+    else:
+        is_open = is_signed or (values > high).any()
     return Nature(
         record,
         -math.inf if is_signed else low,

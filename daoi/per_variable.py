@@ -13,7 +13,7 @@ EVERY = ""  # the key of a value that is given for every variable
 def means(word: str, key: str, name: str) -> bool:
     """Whether a user's word stands for the variable that daoi calls `key` and the background's file calls `name`."""
     known = vocabulary.name_for(word)
-    if word in (key, name) or known == key:
+    if word in (key, name) or (known is not None and known in (key, vocabulary.name_for(key))):
         return True
     return known is not None and word != known and key == vocabulary.at_surface(known)
 

@@ -46,6 +46,7 @@ class Threshold(NamedTuple):
         return float(f"{self.value * conversion[0] + conversion[1]:.12g}") if self.unit else self.value
 
     def is_credible(self, key: str, target: Target) -> bool:
+        """Whether a bare number can be in the variable's own unit."""
         record = vocabulary.of(key)
         conversion = units.conversion(target.unit, record.units) if target.unit and record.units else None
         if self.unit or not (conversion and record.limits):
@@ -54,7 +55,7 @@ class Threshold(NamedTuple):
         low, high = record.limits
         if record.is_amount:
             return value <= min(high, max(PAST_TYPICAL * record.error, PAST_GREATEST * greatest))
-        return low <= value <= high or record.bounds[0] == 0 or not low <= greatest <= high
+        return low <= value <= high or not low <= greatest <= high  # an anomaly is past the limits itself
 
 
 def _check(threshold: Threshold, targets: Mapping[str, Target], flag: str) -> None:

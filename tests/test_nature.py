@@ -98,9 +98,10 @@ def test_no_specific_humidity_is_past_saturation(seed, analysed):
 @pytest.mark.parametrize("analysed", [("fg10",), ("u10", "v10"), ("fg10", "u10", "v10")])
 def test_no_gust_is_below_the_speed_of_the_wind(analysed):
     background, table, errors = case(0, ("fg10", "u10", "v10"), analysed)
-    dataset = daoi.analyse(background, table, **errors, **ASKED).dataset
+    table = table.rename(columns=lambda heading: heading.replace("fg10", "gust"))
+    dataset = daoi.analyse(background.rename(fg10="gust"), table, **errors, **ASKED).dataset
     for ending in ("", "_member") if len(analysed) == 3 else [""]:
-        assert (np.hypot(dataset[f"u10{ending}"], dataset[f"v10{ending}"]) - dataset[f"fg10{ending}"]).max() < 1e-9
+        assert (np.hypot(dataset[f"u10{ending}"], dataset[f"v10{ending}"]) - dataset[f"gust{ending}"]).max() < 1e-9
 
 
 def test_a_probability_agrees_with_the_quantiles_where_a_partner_holds_them():

@@ -53,7 +53,7 @@ def _with_height_correction(reports: Reports, errors: VariableErrors, asked: obj
             raise DataError(
                 f"{reports.forecast.field} cannot be brought to the heights of {reports.surroundings.real.underfoot}, "
                 "as the height of the forecast's own ground is not known.\n"
-                "Pass that with --orography FILE, or --terrain none to stay on the forecast's ground."
+                "Pass that with --orography FILE[:VAR], or --terrain none to stay on the forecast's ground."
             )
         if record.with_height == WithHeight.LAPSE and asked is not None:
             raise DataError(

@@ -6,6 +6,7 @@ from daoi.arrays import Floats
 from daoi.units import GAS_CONSTANT, GRAVITY
 
 STANDARD_LAPSE_RATE = 6.5  # K/km
+PRESSURE_SCALE_KM = 8.43  # R T/g at 288 K: near the sea, the pressure falls by one part in this many for each km
 OF_MODEL = "model"  # in place of a number: the rate that the model's own neighbouring points show
 
 

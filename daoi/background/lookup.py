@@ -58,6 +58,8 @@ class Fields:
         """The field that a user's word for a variable stands for."""
         known = vocabulary.name_for(name) or name
         key = next((key for key in (name, known, vocabulary.at_surface(known)) if key in self.by_key), None)
+        if key is None and name in vocabulary.OVER_A_PERIOD:  # its field may have kept another name, such as gust
+            key = next((key for key in self.by_key if vocabulary.name_for(key) == name), None)
         return self.aliases.get(key, key) if key else self.field_for(known)
 
     def akin_to(self, name: str) -> list[str]:

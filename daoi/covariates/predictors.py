@@ -15,6 +15,7 @@ from daoi import vocabulary
 from daoi.arrays import Floats
 from daoi.background.field import Field
 from daoi.background.ground import fixed_field, sampled
+from daoi.background.height import PRESSURE_SCALE_KM, standard_pressure
 from daoi.background.sites import Sites
 from daoi.background.upper_air import UpperAir
 from daoi.covariates.network import Network, Reach, Seen
@@ -49,6 +50,7 @@ from daoi.model.transforms import Transform
 from daoi.model.variable import VariableErrors
 from daoi.quantities import SCALE_HEIGHT_M
 from daoi.terrain.landforms import neighbourhood, sea_share
+from daoi.vocabulary import WithHeight
 
 log = logging.getLogger("daoi")
 
@@ -138,7 +140,11 @@ class Predictors:
             return (sites.nominal_level - np.nanmedian(self.sites.nominal_level)) * SCALE_HEIGHT_M / 1000
         known = np.asarray(self.sites.elevation, float)
         elevation = self.surroundings.traits(sites, {ELEVATION})[ELEVATION] if elevation is None else elevation
-        return (elevation - (np.nanmedian(known) if np.isfinite(known).any() else 0)) / 1000
+        usual = np.nanmedian(known) if np.isfinite(known).any() else 0
+        if self.unknown_mean and vocabulary.of(self.surroundings.forecast.key).with_height == WithHeight.HYDROSTATIC:
+            # A pressure falls ever more slowly, and so is a straight line of this.
+            return (1 - standard_pressure(elevation) / standard_pressure(np.array(usual))) * PRESSURE_SCALE_KM
+        return (elevation - usual) / 1000
 
     def _unbounded(
         self, sites: Sites, names: Collection[str], transform: Transform | None, elevation: Floats | None = None

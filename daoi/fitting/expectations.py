@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from daoi.background.height import PRESSURE_SCALE_KM
 from daoi.covariates.network import FORECAST_KM
 from daoi.model.expectations import change_with_height
 from daoi.model.predictors import HEIGHT, REMOTE
@@ -15,6 +16,7 @@ from daoi.reports.problem import GroupProblem
 from daoi.reports.sample import WIDE, steadied
 from daoi.vocabulary import WithHeight
 
+COLUMN_DOUBT = 0.04  # the air between two heights may be 12 K from the standard, and so this much denser or lighter
 PER_KM = 1.0  # spreads of the innovations, by which a quantity with no standard change may differ for each km
 
 
@@ -23,11 +25,14 @@ def _rounded(value: float) -> float:
 
 
 def _with_heights(model: VariableErrors, observer: Observer, spread: float) -> VariableErrors:
-    """With no background, a temperature starts from the standard change with height."""
+    """With no background, a temperature or a pressure starts from the standard change with height."""
     reports = observer.reports
     if not reports.surroundings.is_on_ground or reports.nature.record.with_height == WithHeight.AT_SEA_LEVEL:
         return model
     slope, doubt = change_with_height(reports.key, reports.forecast.units)
+    if reports.nature.record.with_height == WithHeight.HYDROSTATIC and reports.used.any():
+        slope = _rounded(-reports.rows["value"][reports.used].median() / PRESSURE_SCALE_KM)
+        doubt = _rounded(-slope * COLUMN_DOUBT)
     if model.transform or math.isnan(slope):
         return replace(
             model, height_doubt=_rounded(PER_KM * spread) if model.height_doubt is None else model.height_doubt

@@ -89,12 +89,14 @@ def check_grid(grid: Any, name: str) -> tuple[Floats, Floats, Any]:
 
 
 def write_geotiff(dataset: xr.Dataset, path: Path) -> None:
-    """A band for each analysed variable and what goes with it, at each level. Other fields are not carried."""
+    """A band for each analysed variable and what goes with it, at each level, and one for the ground."""
     analysed = [str(name).removesuffix("_increment") for name in dataset.data_vars if str(name).endswith("_increment")]
     geometry = Geometry(dataset, analysed[0])
     y, x, crs = check_grid(geometry.grid(), "GeoTIFF")
     bands = []
-    for name in (n for n in map(str, dataset.data_vars) if any(n == a or n.startswith(f"{a}_") for a in analysed)):
+    for name in (
+        n for n in map(str, dataset.data_vars) if n == "orog" or any(n == a or n.startswith(f"{a}_") for a in analysed)
+    ):
         array = dataset[name]
         if not set(geometry.dims) <= set(array.dims):
             if name in analysed:

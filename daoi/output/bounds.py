@@ -20,6 +20,8 @@ from daoi.output.uncertainty import Uncertainty
 
 log = logging.getLogger("daoi")
 
+Limits = tuple[Floats | None, Floats | None]  # the least and the most; None where there is no such limit
+
 HALVINGS = 30  # of the range of standard deviations, in the search for a probability
 WIDEST = 8.0  # standard deviations
 
@@ -110,28 +112,41 @@ class Bounds:
         u, v = (self._other(name, outcome._replace(z=None), self.placed.unit) for name in components)
         return None if u is None or v is None else np.hypot(u, v) * (1 if outcome.z is None else outcome.z >= 0)
 
-    def _limits(self, outcome: Outcome, own: Floats) -> tuple[list[Floats | None], list[Floats | None]]:
-        """Those that the partners set. Aloft, the air may stay as supersaturated as the background has it."""
+    def _by_partners(self, outcome: Outcome, own: Floats) -> Limits:
+        """Aloft, the air may stay as supersaturated as the background has it."""
         record, placed = self.record, self.placed
+        least, most = (self._partner(name, outcome, own) for name in (record.at_least, record.at_most))
+        if record.is_aloft and most is not None:
+            most = most + np.maximum(placed.estimate.background - self._other(record.at_most, None, placed.unit), 0)
+        return least, most
+
+    def _by_saturation(self, outcome: Outcome, own: Floats) -> Limits:
+        """The background's own excess is allowed aloft, and where the pressure is only guessed."""
+        record, placed = self.record, self.placed
+        if not record.saturates_by or (before := self._saturation(None)) is None:
+            return None, None
         xb = placed.estimate.background
-        lows = [self._partner(record.at_least, outcome, own)]
-        highs = [self._partner(record.at_most, outcome, own)]
-        if record.is_aloft and highs[0] is not None:
-            highs[0] = highs[0] + np.maximum(xb - self._other(record.at_most, None, placed.unit), 0)
-        if record.saturates_by and (before := self._saturation(None)) is not None:
-            is_measured = record.is_aloft or placed.pressure_hpa is not None or "sp" in self.beside
-            excess = np.maximum(xb / before, 1) if record.is_aloft or not is_measured else 1
-            highs.append(self._saturation(outcome) * np.asarray(excess))
-            lows.append(np.clip(xb, 0, before * placed.driest / 100))
-        if any(self.beside[name].is_analysed for name in record.components if name in self.beside):
-            lows.append(self._speed(record.components, outcome))
-        for gust in (other for other in self.beside.values() if placed.key in other.nature.record.components):
-            speed = self._speed(gust.nature.record.components, outcome) if not placed.is_analysed else None
-            if speed is not None and (most := self._other(gust.key, outcome, placed.unit)) is not None:
-                size = np.abs(own) * most / np.maximum(speed, 1e-30)
-                lows.append(-size)
-                highs.append(size)
-        return lows, highs
+        has_pressure = placed.pressure_hpa is not None or "sp" in self.beside
+        excess = np.maximum(xb / before, 1) if record.is_aloft or not has_pressure else np.ones(1)
+        saturated = self._saturation(outcome)
+        return np.clip(xb, 0, before * placed.driest / 100), None if saturated is None else saturated * excess
+
+    def _by_wind(self, outcome: Outcome, own: Floats) -> Limits:
+        """A gust is at least the speed of an analysed wind."""
+        components = self.record.components
+        is_analysed = any(self.beside[name].is_analysed for name in components if name in self.beside)
+        return self._speed(components, outcome) if is_analysed else None, None
+
+    def _by_gust(self, outcome: Outcome, own: Floats) -> Limits:
+        """A carried wind keeps its direction, and slows to an analysed gust."""
+        for name, gust in self.beside.items():
+            components = gust.nature.record.components
+            if self.record.name in components and not self.placed.is_analysed:
+                speed, most = self._speed(components, outcome), self._other(name, outcome, self.placed.unit)
+                if speed is not None and most is not None:
+                    size = np.abs(own) * most / np.maximum(speed, 1e-30)
+                    return -size, size
+        return None, None
 
     def held(self, outcome: Outcome) -> Floats:
         nature, placed = self.placed.nature, self.placed
@@ -143,11 +158,10 @@ class Bounds:
             xb = placed.estimate.background
             low, high = np.clip(xb, low, high * placed.driest / 100), np.maximum(xb, high)  # type: ignore[assignment]
         values = own = np.clip(free, low, high)
-        lows, highs = self._limits(outcome, own)
-        for most in (most for most in highs if most is not None):
-            values = np.where(values > most, most, values)
-        for least in (least for least in lows if least is not None):
-            values = np.where(values < least, least, values)
+        for rule in (self._by_partners, self._by_saturation, self._by_wind, self._by_gust):
+            least, most = rule(outcome, own)
+            values = values if most is None else np.where(values > most, most, values)
+            values = values if least is None else np.where(values < least, least, values)
         return values
 
     def _exceeding(self, threshold: float) -> Floats:
@@ -198,7 +212,5 @@ class Bounds:
             return replace(estimate, background=within - increment, increment=increment)
         changed = (within != free) & np.isfinite(free)
         if changed.any() and np.abs(within - free)[changed].max() > 1e-9 * np.nanmax(np.abs(free)):
-            partners = [name for name in partners_of(self.placed.key) if name in self.beside]
-            where = f"at what {' and '.join(partners)} allow{'s' * (len(partners) == 1)}" if partners else "at a bound"
-            log.info(f"{self.placed.key}: {changed.sum():,} values are held {where}")
+            log.info(f"{self.placed.key}: {changed.sum():,} values are held to what is physically possible")
         return replace(estimate, increment=np.where(changed, within - estimate.background, estimate.increment))

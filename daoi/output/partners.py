@@ -86,8 +86,8 @@ class Partners:
         placed, wanted = self.located[key]
         record = placed.nature.record
         names = partners_of(key)
-        if pair := next((pair for pair in vocabulary.WINDS if key in pair and names), None):
-            names = [] if placed.is_analysed else [*names, *pair]  # only a carried wind gives way to a gust
+        for pair in (pair for pair in vocabulary.WINDS if key in pair):  # only a carried wind gives way to a gust
+            names = [] if placed.is_analysed else [*names, *pair]
         names += ["sp"] * bool(record.saturates_by and not record.is_aloft)
         others = {name: self._find(name) for name in names}
         beside = {

@@ -11,7 +11,8 @@ from daoi.qc.single_checks import is_tied
 
 NEAR_KM = 1.5  # two lists that round a position to 0.01°, or to a minute of arc, differ by less
 SAME_TIME_S = 900.0  # a METAR is made some minutes before the SYNOP that repeats it
-NEIGHBOURS = 8
+NEIGHBOURS = 10  # with the report itself
+MOST_NAMES = 5  # of one station
 CHANCE = 1e-4  # that an unrelated station is as near and has the same value, below which the two are one
 CHANCE_IN_A_FEED = 0.05  # the same, where it is clear that one feed repeats another
 ROUNDING = 0.05  # of the innovations' spread: by so much a feed's copies may differ
@@ -28,33 +29,59 @@ def _close_pairs(places: Floats, values: Floats, tolerance: float) -> Indices:
     return np.array([first, second])
 
 
-def copies(rows: pd.DataFrame, sites: Sites, seconds: Floats) -> Mask:
-    """Of two reports that are too alike in place, time and value to be chance, the one whose name sorts later."""
+def _ranks(rows: pd.DataFrame) -> Indices:
+    """Of two copies, the one with the higher rank goes: that whose position is rounded, or else the later name."""
+    is_rounded = (rows[["lat", "lon"]].round(2) == rows[["lat", "lon"]]).all(axis=1)
+    names = pd.factorize(rows["station"], sort=True)[0]
+    return names + len(rows) * (is_rounded.groupby(names).transform("all").to_numpy())
+
+
+def _nearest_copies(rows: pd.DataFrame, places: Floats, tolerance: float) -> Mask:
+    """`places` are positions in km, with a time and a level on the same scale."""
     is_copy = np.zeros(len(rows), bool)
-    names = rows["station"].to_numpy()
     values = rows["value"].to_numpy()
+    pairs = _close_pairs(places, values, tolerance)
+    if not pairs.size:
+        return is_copy
+    ranks = _ranks(rows)
+    is_higher = ranks[pairs[0]] > ranks[pairs[1]]
+    copy, original = np.where(is_higher, pairs, pairs[::-1])[:, ranks[pairs[0]] != ranks[pairs[1]]]
+    copy, first = np.unique(copy, return_index=True)
+    original = original[first]
+
+    # Stations are scattered over a disc that reaches to the farthest neighbour. How likely is one so near and so alike?
+    tree = cKDTree(places, balanced_tree=False)
+    neighbours = tree.query(places[copy], min(NEIGHBOURS, len(rows)), workers=thread_count())[1]
+    xyz = places[:, :3]
+    apart = np.linalg.norm(xyz[copy] - xyz[original], axis=1)
+    radius = np.linalg.norm(xyz[neighbours] - xyz[copy, None], axis=2).max(axis=1)
+    alike = np.maximum((np.abs(values[neighbours] - values[copy, None]) <= tolerance).sum(axis=1) - 1, 1)
+    chance = np.where(radius > 0, alike * np.square(apart / np.maximum(radius, 1e-9)), 1)
+    is_likely = (np.abs(values[copy] - values[original]) <= tolerance) & (chance < CHANCE_IN_A_FEED)
+
+    varies = ~is_tied(values)  # two dry gauges are alike whoever owns them
+    is_evidence = is_likely & varies[copy]
+    if is_evidence.sum() >= min(FEWEST_PAIRS, max(len(rows) // 2, 2)):
+        nearest = tree.query(places[varies], [2], distance_upper_bound=apart[is_evidence].max() + 1e-9)[0]
+        is_a_feed = 2 * is_evidence.sum() > np.isfinite(nearest).sum() / 2  # most that are so close are copies
+        is_copy[copy[is_likely]] = is_a_feed
+    is_equal = np.isclose(values[copy], values[original], rtol=1e-6, atol=0)
+    is_copy[copy[is_evidence & is_equal & (chance < CHANCE) & (len(rows) > NEIGHBOURS)]] = True
+    return is_copy
+
+
+def copies(rows: pd.DataFrame, sites: Sites, seconds: Floats) -> Mask:
+    """Which reports are too like another station's in place, time and value for chance."""
+    is_copy = np.zeros(len(rows), bool)
     tolerance = ROUNDING * rows["omb"].std()
-    if len(rows) <= NEIGHBOURS + 2 or not tolerance > 0 or (names == "").all():
+    if not tolerance > 0 or (rows["station"] == "").all():
         return is_copy
     level = np.nan_to_num(sites.nominal_level) * 1000 if rows["pressure"].notna().all() else np.zeros(len(rows))
     places = np.column_stack([sites.xyz, np.nan_to_num(seconds) * (NEAR_KM / SAME_TIME_S), level])
-    first, second = pairs = _close_pairs(places, values, tolerance)
-    first, second = pairs[:, names[first] > names[second]]
-    if not len(first):
-        return is_copy
-
-    tree = cKDTree(places, balanced_tree=False)
-    nearest = tree.query(places[first], NEIGHBOURS + 2, workers=thread_count())[1]
-    misfit = np.abs(values[nearest] - values[first, None])
-    apart = np.linalg.norm(sites.xyz[first] - sites.xyz[second], axis=1)
-    across = np.linalg.norm(sites.xyz[nearest] - sites.xyz[first, None], axis=2).max(axis=1)
-    chance = np.square(apart / np.maximum(across, 1e-9)) * np.maximum((misfit <= tolerance).sum(axis=1) - 1, 1)
-    is_alike = (np.abs(values[first] - values[second]) <= tolerance) & (across > 0)
-    is_telling = ~is_tied(values)  # two dry gauges are alike whoever owns them
-    telling = is_alike & is_telling[first] & (chance < CHANCE_IN_A_FEED)
-    if telling.sum() >= FEWEST_PAIRS:
-        twins = tree.query(places[is_telling], [2], distance_upper_bound=apart[telling].max() + 1e-9)[0]
-        if 4 * telling.sum() > np.isfinite(twins).sum():  # most stations that are so close repeat each other
-            is_copy[first[is_alike & (chance < CHANCE_IN_A_FEED)]] = True
-    is_copy[first[telling & (chance < CHANCE) & np.isclose(values[first], values[second], rtol=1e-6, atol=0)]] = True
+    rows = rows[["station", "lat", "lon", "value"]]
+    for _ in range(MOST_NAMES - 1):
+        rest = np.flatnonzero(~is_copy)
+        is_copy[rest] = found = _nearest_copies(rows.iloc[rest], places[rest], tolerance)
+        if not found.any():
+            break
     return is_copy

@@ -85,7 +85,7 @@ def _without_copies(reports: Reports) -> Reports:
     seconds = (rows["time"] - rows["time"].min()).dt.total_seconds().to_numpy()
     is_copy[used] = copies(rows, sites_of(rows), seconds)
     if is_copy.any() and not reports.has_copies:
-        log.info(f"{reports.label}: {is_copy.sum():,} reports repeat another station's, and are duplicates")
+        log.info(f"{reports.label}: duplicates of another station's reports: {is_copy.sum():,}")
     return replace(reports.rejecting(is_copy, Status.DUPLICATE), has_copies=bool(is_copy.any()))
 
 

@@ -131,3 +131,13 @@ def test_a_hill_beyond_the_orography_is_not_compared(caplog):
     table = daoi.innovations(field(), reports([50] * 3, [3, 9, 10], 273.5, elevation=[1100, 1100, 5]), orography=part)
     assert list(table["status"]) == ["used", "outside", "used"]
     assert "ground is not known" in caplog.text
+
+
+def test_a_pressure_from_stations_alone_is_hydrostatic_far_from_them(rockies):
+    def standard(metres):
+        return 1013.25 * (1 - 2.25577e-5 * metres) ** 5.25588
+
+    table = rockies.rename(columns={"t2m": "sp"}).assign(sp=standard(rockies["elevation"]) + rockies["t2m"] % 1)
+    far = pd.DataFrame({"lat": [28, 20], "lon": [87, -150], "elevation": [8000, 0]})
+    found = daoi.analyse(None, table, at=far).dataset["sp"]
+    np.testing.assert_allclose(found, standard(far["elevation"]), atol=8)

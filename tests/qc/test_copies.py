@@ -44,3 +44,10 @@ def test_a_towns_rounded_readings_and_its_dry_gauges_are_not_copies():
     assert (statuses(reports(lat, lon, rng.normal(280, 1, 3000).round(1))) == "used").mean() > 0.999
     rain = reports(lat, lon, rng.normal(0, 1, 3000).clip(0).round(1), "tp")
     assert (statuses(rain, background=field(0.0, name="tp", units="mm")) == "used").mean() > 0.999
+
+
+@pytest.mark.parametrize("stations", [5, 80])
+def test_three_names_of_each_station_leave_the_one_with_the_exact_position(stations):
+    table = twin_reports(0, stations)
+    status = statuses(renamed(table).assign(station="A" + table["station"]), table, renamed(table))
+    assert list(status) == ["duplicate"] * stations + ["used"] * stations + ["duplicate"] * stations
