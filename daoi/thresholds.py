@@ -77,7 +77,7 @@ def _check(threshold: Threshold, targets: Mapping[str, Target], flag: str) -> No
 
 
 def in_units_of(asked: PerVariable, targets: Mapping[str, Target]) -> PerVariable:
-    """Each variable's thresholds as numbers in its unit, by its key."""
+    """Each variable's thresholds as rising numbers in its unit, by its key."""
     asked.check_names({key: target.name for key, target in targets.items()})
     for word, thresholds in asked.values.items():
         meant = {key: t for key, t in targets.items() if word == EVERY or means(word, key, t.name)}
@@ -87,5 +87,5 @@ def in_units_of(asked: PerVariable, targets: Mapping[str, Target]) -> PerVariabl
         key: dict.fromkeys(threshold.in_unit_of(target) for threshold in asked.of(key, target.name) or ())
         for key, target in targets.items()
     }
-    kept = {key: tuple(number for number in some if number is not None) for key, some in numbers.items()}
+    kept = {key: tuple(sorted(number for number in some if number is not None)) for key, some in numbers.items()}
     return PerVariable(asked.flag, {key: some for key, some in kept.items() if some})

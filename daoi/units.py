@@ -30,11 +30,14 @@ _SPELLINGS = {
     "m": "gpm masl mamsl mofwaterequivalent",
     "10 m": "dam gpdm gpdam",
     "ft": "ft feet",
-    "degree": "deg degt degrees degreetrue degreestrue",
-    "%": "pct percent",
+    "degree": "deg degt degrees degreetrue degreestrue degreescompass",
+    "%": "pct percent percentrelativehumidity",
     "1": "01 fraction proportion",
     "0.125": "okta oktas octa octas eighths",
-    "ug m-3": "ugm3 μgm3 μgm³ ugm³ microgramspercubicmeter microgramspercubicmetre",
+    "ug m-3": "ugm3 μgm3 μgm³ ugm³ microgramspercubicmeter microgramspercubicmetre "
+    "microgramscubicmeterlc microgramscubicmeter25c",
+    "ppm": "partspermillion",
+    "ppb": "partsperbillion",
 }
 _STANDARD = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 
@@ -46,8 +49,10 @@ _CONFUSED = (
     (("g/kg", "kg/kg", "%"), 0.0),
 )
 _SPEEDS = ("knots", "km/h", "0.1 m/s")
+_DEPTHS = ("0.1 mm", "mm", "cm", "inch", "m")
 BREEZE = 2.0  # m/s: in less, a forecast's ratio to a report means little
 MOST_BIAS = 1.5  # the winds of a whole network are not so many times the forecast's
+MOST_RAIN_BIAS = 5  # nor, in either direction, is the rain at nearly all of its gauges
 _MULTIPLES = {  # as providers spell a multiple of a unit
     r"(?:tenths?(?: of(?: an?)?)?|1/10) ?(.+)": 0.1,
     r"(?:hundredths?(?: of(?: an?)?)?|1/100) ?(.+)": 0.01,
@@ -179,6 +184,18 @@ def likelier_speed_unit(values: Floats, background: Floats, assumed: str) -> str
     if least < MOST_BIAS:
         return None
     return min(_SPEEDS, key=lambda unit: abs(np.log(usual * factor(unit, assumed))))
+
+
+def likelier_multiple(values: Floats, background: Floats, assumed: str) -> str | None:
+    """The unit that amounts must be in, if nearly all are much the same multiple of the background, and a large one."""
+    is_wet = (values > 0) & (background > 0)
+    if is_wet.sum() < 8 or not conversion(assumed, "mm"):
+        return None
+    low, usual, high = np.quantile(np.log(values[is_wet] / background[is_wet]), [0.1, 0.5, 0.9])
+    if abs(usual) < np.log(MOST_RAIN_BIAS) or min(low * usual, high * usual) < usual**2 / 2:
+        return None
+    likelier = min(_DEPTHS, key=lambda unit: abs(usual + np.log(factor(unit, assumed))))
+    return None if factor(likelier, assumed) == 1 else likelier
 
 
 def likelier_depth_unit(values: Floats, background: Floats, assumed: str, usual: str) -> str | None:

@@ -155,7 +155,7 @@ KINDS = {
 
 # WRF's names mean what its Registry says, whatever they mean elsewhere: its T is perturbation potential temperature.
 WRF = {"T2": "t2m", "U10": "u10", "V10": "v10", "PSFC": "sp", "HGT": "orog", "LANDMASK": "lsm", "U": "u", "V": "v"}
-WRF |= {"SNOWH": "sde"}
+WRF |= {"SNOWH": "sde", "tp": "tp"}
 
 # Fields that operators read. These names count only for one with levels: elsewhere "w" or "p" may be anything.
 ON_LEVELS = {

@@ -1,7 +1,10 @@
 """Which variables a run observes, which it analyses, and which of them go together."""
 
 import logging
-from collections.abc import Collection, Hashable, Sequence
+import os
+import shlex
+from collections.abc import Collection, Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -16,6 +19,7 @@ from daoi.model.families import ON_LEVELS, in_balance, relatives
 from daoi.model.given import GivenErrors
 from daoi.observations.layout import check_columns
 from daoi.observations.reports import Reading
+from daoi.observations.spans import stacked
 from daoi.observations.table import PERIOD, is_from_same_report, origin_of
 from daoi.observations.tidy import Tidied, prepared, tidy
 from daoi.operators.variables import Variables, described, matcher_for
@@ -90,6 +94,16 @@ def _needless(table: pd.DataFrame, variables: Variables, background: Background)
     return needless
 
 
+@contextmanager
+def _pointing_to_inspect(frame: pd.DataFrame) -> Iterator[None]:
+    try:
+        yield
+    except DataError as fault:
+        cause, _, fix = str(fault).partition("\n")
+        name = shlex.quote(name) if os.path.exists(name := origin_of(frame).name) else "FILE"
+        raise DataError(f"{cause}\nSee how it is read with daoi inspect {name}. {fix}") from None
+
+
 def _tidied(
     frames: Sequence[pd.DataFrame], variables: Variables, background: Background, reading: Reading
 ) -> tuple[list[Tidied], Variables]:
@@ -98,7 +112,10 @@ def _tidied(
     It is done again if need be, so that the columns of an unused indirect variable are carried like any others.
     """
     while True:
-        tidied = [tidy(frame, matcher_for(variables, background), reading) for frame in frames]
+        tidied = []
+        for frame in frames:
+            with _pointing_to_inspect(frame):
+                tidied.append(tidy(frame, matcher_for(variables, background), reading))
         present = {key for part in tidied for key in part.table["variable"].unique()}
         needless = []
         if present & set(variables.operators):
@@ -154,6 +171,17 @@ def _unobserved(plan: Plan, observed: Collection[str]) -> list[str]:
     ]
 
 
+def _account_for(frame: pd.DataFrame, part: Tidied, observed: Sequence[str], variables: Variables) -> None:
+    name = origin_of(frame).name
+    if len(frame) and not np.isin(part.table["variable"].unique(), observed).any():
+        log.warning(f"{name} has none of {listing(observed)}; it has {listing(part.offered)}")
+    elif part.doubts:
+        raise DataError(part.doubts[0])
+    needed = {column for operator in variables.operators.values() for column in operator.columns + operator.distinct}
+    if unused := [heading for heading in part.unused if heading not in needed]:
+        log.info(f"{name}: columns that are not used: {listing(unused, 8)}")
+
+
 def plan_for(
     frames: Sequence[pd.DataFrame],
     background: Background,
@@ -165,7 +193,7 @@ def plan_for(
     frames = [with_gates_placed(frame, background, variables, comparison.site) for frame in frames]
     frames = [prepared(frame, comparison.reading) for frame in frames]
     tidied, variables = _tidied(frames, variables, background, comparison.reading)
-    table = pd.concat([part.table for part in tidied], ignore_index=True)
+    table = stacked([part.table for part in tidied], ignore_index=True)
     if PERIOD in table and table[PERIOD].isna().all():
         del table[PERIOD]
     anchors.check_present(table["type"], comparison.anchor)
@@ -194,14 +222,15 @@ def plan_for(
     unobserved = _unobserved(plan, observed)
     if not observed or (unobserved and not comparison.obs_var):
         wanted = unobserved or matcher.keys or ()
-        raise DataError(
-            f"{listing(origin_of(frame).name for frame in frames)} has no observations of "
-            f"{described(wanted or ['a variable that daoi knows'], background)}; it has {listing(offered, 20)}.\n"
-            f"Pair a field with a column, as in --var {next(iter(wanted), 'NAME')}=COLUMN."
-        )
-    for frame, (rows, names, _) in zip(frames, tidied, strict=True):
-        if len(frame) and not np.isin(rows["variable"].unique(), observed).any():
-            log.warning(f"{origin_of(frame).name} has none of {listing(observed)}; it has {listing(names)}")
+        with _pointing_to_inspect(frames[0]):
+            raise DataError(
+                f"{listing(origin_of(frame).name for frame in frames)} has no observations of "
+                f"{described(wanted or ['a variable that daoi knows'], background)}; it has {listing(offered, 20)}.\n"
+                f"Pair a field with a column, as in --var {next(iter(wanted), 'NAME')}=COLUMN."
+            )
+    for frame, part in zip(frames, tidied, strict=True):
+        with _pointing_to_inspect(frame):
+            _account_for(frame, part, observed, variables)
     names_by_key = {key: background.name_of(key) for key in (*keys, *plan.derived)}
     given.check_names(names_by_key)
     check_names("--obs-var", comparison.obs_var, names_by_key)

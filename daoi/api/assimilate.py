@@ -27,7 +27,7 @@ from daoi.background.meaning import with_names_kept
 from daoi.background.members import Member, mean_of
 from daoi.background.options import Choice
 from daoi.faults import UsageError
-from daoi.io import formats
+from daoi.io import formats, scratch
 from daoi.io.analysis_writer import AnalysisFiles
 from daoi.io.outputs import Outputs, check_outputs
 from daoi.linalg.parallel import cores, threads
@@ -72,6 +72,7 @@ def _threads(settings: Settings) -> AbstractContextManager[None]:
     return threads(min(resources.threads or cores(), threads_within(resources.max_memory or math.inf)))
 
 
+@scratch.closing_files()
 def innovations(
     background: "Gridded | None", observations: Tables, **options: Unpack[InnovationOptions]
 ) -> pd.DataFrame:
@@ -208,4 +209,8 @@ def analyse(background: "Gridded | None", observations: Tables = (), **options: 
     `scheduler` is an address, "local", or a `distributed.Client`. With `each_region`, the fields are not returned but
     handed to it, in as many regions as `max_memory` asks for.
     """
-    return run_analysis(background, observations, options, history="daoi.analyse")
+    with scratch.closing_files() as files:
+        analysis = run_analysis(background, observations, options, history="daoi.analyse")
+        if files and analysis.parts:
+            analysis.dataset.load()  # or the carried fields would open their file again
+    return analysis

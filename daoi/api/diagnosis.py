@@ -21,6 +21,7 @@ from daoi.diagnostics.records import TABLE
 from daoi.diagnostics.stations import worst_stations
 from daoi.diagnostics.verdict import of_comparison, verdict
 from daoi.faults import DataError, UsageError, listing
+from daoi.io import scratch
 from daoi.io.formats import table_writer
 from daoi.io.outputs import Outputs, check_outputs
 from daoi.linalg.parallel import threads
@@ -219,6 +220,7 @@ def _only(table: pd.DataFrame, names: Sequence[str], sources: str) -> pd.DataFra
     return table[table["variable"].isin(wanted)] if wanted else table
 
 
+@scratch.closing_files()
 def diagnose(table: Tables, **options: Unpack[DiagnosisOptions]) -> Diagnosis:
     """Statistics of tables from `innovations` or of feedback from `analyse`, given as paths or DataFrames.
 

@@ -190,7 +190,7 @@ def transform(value: Any, flag: str) -> str:
 
 def quantiles(value: Any, flag: str) -> tuple[float, ...]:
     words = value.split(",") if isinstance(value, str) else value if isinstance(value, Iterable) else [value]
-    levels = tuple(dict.fromkeys(map(quantities.as_float, words)))
+    levels = tuple(sorted(set(map(quantities.as_float, words))))
     if not all(0 < level < 1 for level in levels):
         raise UsageError(f"{flag} {value}: each must be above 0 and below 1, as in {flag} 0.05,0.5,0.95.")
     return levels

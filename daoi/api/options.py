@@ -71,6 +71,10 @@ class ReadingOptions(TypedDict, total=False):
     ]
     date_order: Annotated[Literal["dmy", "mdy"], _reading("How to read 03/04/2020.", choices=("dmy", "mdy"))]
     time_zone: Annotated[str, _reading("Of times that name none.  [default: UTC]", "ZONE")]
+    good_flags: Annotated[
+        str | Sequence[str],
+        _reading("The codes of a table's quality flags that are good.", "[HEADING=]A,B", form=Form.LIST),
+    ]
     stations: Annotated[
         Table,
         _reading("Their positions, heights and types, joined by name.", "FILE", _reader("stations"), file=File.INPUT),

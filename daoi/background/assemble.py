@@ -47,7 +47,10 @@ def stacked(layers: Sequence[Layer]) -> xr.Dataset:
 def _clashes(part: xr.Dataset, name: Hashable, whole: dict[Hashable, xr.Variable], sizes: dict[Hashable, int]) -> bool:
     if name not in part.variables:
         return name in whole or sizes.get(name, part.sizes[name]) != part.sizes[name]
-    return (name in whole and not whole[name].equals(part.variables[name])) or (name in sizes and name not in whole)
+    if name not in whole:
+        return name in sizes
+    is_in_other_units = len({v.attrs.get("units") for v in (whole[name], part.variables[name])}) > 1
+    return not whole[name].equals(part.variables[name]) or (str(name).startswith("threshold") and is_in_other_units)
 
 
 def merged(parts: Iterable[xr.Dataset], time: pd.Timestamp | None) -> xr.Dataset:

@@ -14,7 +14,8 @@ from daoi import limits, units
 from daoi.background import hybrid, times
 from daoi.background.geometry import Geometry, mapping_name
 from daoi.background.layers import Layer, Level, Slice
-from daoi.background.meaning import key_for, statistic
+from daoi.background.meaning import is_over_a_period, key_for
+from daoi.background.totals import wrf_totals
 from daoi.faults import DataError, UsageError, listing
 
 _VERTICAL_NAMES = {"level", "lev", "plev", "height", "depth", "bottom_top", "bottom_top_stag", "hybrid", "surface"}
@@ -40,7 +41,7 @@ def layers_of(dataset: xr.Dataset, source: str) -> list[Layer]:
             f"{source}: no variable has a latitude and a longitude (it holds: {listing(dataset.variables)}).\n"
             "Give the coordinates their CF units, degrees_north and degrees_east, or a grid_mapping."
         )
-    return layers
+    return layers + wrf_totals(layers)
 
 
 def _own_coordinates(dataset: xr.Dataset, name: Hashable) -> dict[Hashable, xr.Variable]:
@@ -111,8 +112,9 @@ def _slices(dataset: xr.Dataset, name: Hashable, geometry: Geometry, source: str
     spread = {c: variable.to_base_variable().set_dims(outer).values for c, variable in coordinates.items()}
     when = valid.to_base_variable().set_dims(outer).values if valid is not None else None
 
-    periods = times.period_hours(dataset, coordinates) if statistic(array.attrs) else None
-    hours = periods.set_dims(outer).values if periods is not None and set(periods.dims) <= set(outer) else None
+    is_ours = "daoi_version" in dataset.attrs  # its bounds are those of the analysed variables alone
+    cells = times.cells(dataset, coordinates) if is_over_a_period(str(name), array.attrs, is_ours) else None
+    hours, ends = (x.set_dims(outer).values for x in cells or [xr.Variable((), np.nan), xr.Variable((), 0.0)])
     timing |= {"expver"} & set(coordinates)  # ERA5's last months are a later version of the same series
 
     bounds = [attached[c].attrs.get("bounds") for c in attached if set(attached[c].dims) & set(geometry.dims)]
@@ -133,8 +135,10 @@ def _slices(dataset: xr.Dataset, name: Hashable, geometry: Geometry, source: str
             level = hybrid.with_formula(level, dataset, name, coordinates[vertical])
         if level and vertical and not level.formula and hybrid.is_parametric(coordinates[vertical]):
             level = replace(level, pressure_hpa=None, height_m=None, is_numbered=True)
-        period_h = None if hours is None or np.isnan(hours[index]) else float(hours[index])
-        period_h = float(array.attrs.get(times.PERIOD_HOURS, 0)) or period_h
+        period_h = None if np.isnan(hours[index]) else float(hours[index])
+        end = float(np.nan_to_num(ends[index]))
+        if array.attrs.get(times.PERIOD_HOURS):
+            period_h, end = (float(array.attrs.get(key, 0)) for key in (times.PERIOD_HOURS, times.PERIOD_END_HOURS))
         position = dict(zip(outer, index, strict=True))
         yield Layer(
             source=source,
@@ -149,6 +153,7 @@ def _slices(dataset: xr.Dataset, name: Hashable, geometry: Geometry, source: str
             read=partial(whole.isel, {dim: slice(i, i + 1) for dim, i in position.items()}, missing_dims="ignore"),
             origin=Slice(whole, position, dataset),
             period_h=period_h,
+            period_end_h=end,
         )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from daoi import vocabulary
 from daoi.arrays import Floats, Indices, Mask
 from daoi.background.geometry import Geometry
 from daoi.background.layers import Layer
@@ -109,10 +110,11 @@ class Field:
                 f"{self}: its values cannot be read ({cause}).\nThe file is damaged: fetch it again."
             ) from None
         values[~in_valid_range(values, variable)] = np.nan
-        if (mark := _undeclared_mark(values)) is not None:
-            values[values == mark] = np.nan
+        if marks := _undeclared_marks(values, self.key):
+            values[np.isin(values, marks)] = np.nan
             if not self._has_warned:
-                log.warning(f"{self}: {mark:g} is taken for a missing value, though the file does not say so")
+                shown = " or ".join(f"{mark:g}" for mark in marks)
+                log.warning(f"{self}: {shown} is taken for a missing value, though the file does not say so")
             self._has_warned = True
         return values
 
@@ -162,14 +164,21 @@ def in_valid_range(values: Floats, variable: xr.Variable) -> Mask:
     return (np.fmax(low, -FILL) <= values) & (values <= np.fmin(high, FILL))
 
 
-def _undeclared_mark(values: Floats) -> float | None:
-    """The least or the greatest value, if it is one such as −999 and no other comes near it."""
+def _undeclared_marks(values: Floats, key: str) -> list[float]:
+    """The least or the greatest value, if it is one such as −999 and no other comes near it.
+
+    In rain or snow, as a radar's, a few whole numbers below zero are marks too.
+    """
+    if vocabulary.of(key).depth_unit:
+        below = np.unique(values[values < -0.5])
+        if 0 < len(below) <= 3 and not (below % 1).any():
+            return below.tolist()
     for extreme in (np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)):
         if round(extreme, 2) in MARKS + MARKS_IF_FAR:
             gaps = np.abs(values[np.isfinite(values) & (values != extreme)] - extreme)
             if gaps.min() > abs(extreme) / 4 if len(gaps) else round(extreme, 2) in MARKS[3:]:
-                return float(extreme)
-    return None
+                return [float(extreme)]
+    return []
 
 
 def _picked(variable: xr.Variable, dims: Sequence[Hashable], points: Indices) -> Floats:

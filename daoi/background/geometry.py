@@ -133,16 +133,27 @@ class Geometry:
         self.planar = (y, x) if self.mapping and y is not None and x is not None else ()
         spanned = [dim for c in self.planar or self.geographic for dim in dataset.variables[c].dims]
         self.dims = tuple(dim for dim in dict.fromkeys(spanned) if "time" not in str(dim).lower())
-        self.moves = tuple(dim for dim in dict.fromkeys(spanned) if dim not in self.dims)  # a nest that follows a storm
 
     def __bool__(self) -> bool:
         return 1 <= len(self.dims) <= 2
 
     @cached_property
+    def _positions(self) -> list[xr.Variable]:
+        """At the first time alone, if they are the same at all."""
+        variables = [self.dataset.variables[c].compute() for c in self.planar or self.geographic]
+        firsts = [v.isel({dim: 0 for dim in v.dims if dim not in self.dims and v.size}) for v in variables]
+        is_still = all(v.ndim == first.ndim or (v == first).all() for v, first in zip(variables, firsts, strict=True))
+        return firsts if is_still else variables
+
+    @property
+    def moves(self) -> tuple[Hashable, ...]:
+        """The dimensions along which the grid changes, as a nest does that follows a storm."""
+        return tuple(dict.fromkeys(dim for v in self._positions for dim in v.dims if dim not in self.dims))
+
+    @cached_property
     def fingerprint(self) -> Hashable:
         """Equal for the same grid in different files."""
-        variables = (self.dataset.variables[c] for c in self.planar or self.geographic)
-        return tuple((v.shape, hash(v.values.astype("f4").tobytes())) for v in variables)
+        return tuple((v.shape, hash(v.values.astype("f4").tobytes())) for v in self._positions)
 
     def _values(self, name: Hashable) -> Floats:
         variable = self.dataset.variables[name]

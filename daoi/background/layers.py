@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -55,12 +56,19 @@ class Layer:
     grid_key: Hashable  # equal for layers on one grid
     read: Callable[[], xr.Dataset]  # the slice, with its coordinates, their bounds and the grid mapping
     origin: Any = None  # a Slice, or where a GRIB message lies, so that it can be cloned
-    period_h: float | None = None  # of a sum, a mean or an extreme, up to the valid time; None if it is not stated
+    period_h: float | None = None  # of a sum, a mean or an extreme; None if it is not stated
+    period_end_h: float = 0.0  # from the valid time to that period's end; NaN for a day that is known only by its date
     is_computed: bool = False  # its values are not those of its origin
 
     @property
     def units(self) -> str:
         return str(self.attrs.get("units", "")).strip()
+
+    @property
+    def end(self) -> pd.Timestamp:
+        """Of its period."""
+        assert self.valid_time
+        return self.valid_time + pd.Timedelta(seconds=round(3600 * np.nan_to_num(self.period_end_h)))
 
     @property
     def is_wrf(self) -> bool:

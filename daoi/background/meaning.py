@@ -23,10 +23,21 @@ def statistic(attrs: Mapping[str, Any]) -> str:
     return next((method for method in methods if method != "point"), step)
 
 
+def is_over_a_period(name: str, attrs: Mapping[str, Any], must_say_so: bool) -> bool:
+    """With no method stated, an amount is the sum over its cell (CF 7.3), and an extreme is that within it."""
+    known = vocabulary.name_for(name) or vocabulary.name_for(str(attrs.get("standard_name", "")))
+    is_implied = known in vocabulary.OVER_A_PERIOD and "point" not in str(attrs.get("cell_methods")) and not must_say_so
+    return bool(statistic(attrs) or is_implied)
+
+
 def other_statistic(key: str, attrs: Mapping[str, Any], hours: float | None) -> str:
     """The statistic of a field, if that makes it something other than the variable `key`."""
     stated = statistic(attrs)
     record = vocabulary.of(key)
+    if record.period == "sum" and stated == "mean":  # some files call a day's total so, but then give no interval
+        interval = re.search(r"interval: *([\d.]+) *(\w+)", str(attrs.get("cell_methods")))
+        each = interval and float(interval[1]) * units.factor(interval[2], "h")
+        return stated if each and hours and each < hours else ""
     if record.period or record.steady_h == math.inf:
         return ""
     is_brief = hours is not None and hours <= (record.steady_h if stated == "mean" else 0)

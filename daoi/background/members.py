@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from daoi.background.layers import Layer
+from daoi.background.layers import Layer, Slice
 from daoi.background.selection import MEMBER, show
 from daoi.faults import DataError, listing
 
@@ -19,29 +19,45 @@ FEWEST = 3
 Member = Sequence[Layer]
 
 
+def _axes(layer: Layer) -> list[str]:
+    """The labels that number the members, by their names or by CF's standard name."""
+    coordinates = layer.origin.whole.variables if isinstance(layer.origin, Slice) else {}
+    marked = [
+        str(name) for name, variable in coordinates.items() if variable.attrs.get("standard_name") == "realization"
+    ]
+    return [label for label in (*MEMBER, *marked) if label in layer.labels]
+
+
 def _number(layer: Layer) -> Any:
-    return next((layer.labels[label] for label in MEMBER if label in layer.labels), None)
+    return next((layer.labels[label] for label in _axes(layer)), None)
 
 
 def _read_alone(layer: Layer) -> xr.Dataset:
     dataset = layer.read()
-    return dataset.isel({dim: 0 for dim in MEMBER if dim in dataset.dims}).drop_vars(MEMBER, errors="ignore")
+    axes = {*MEMBER, *_axes(layer)}
+    return dataset.isel({dim: 0 for dim in axes if dim in dataset.dims}).drop_vars(axes, errors="ignore")
 
 
 def _in_file(layers: Sequence[Layer]) -> dict[Any, list[Layer]]:
-    """By number. A field that has no member of its own, such as the orography, belongs to each."""
-    numbers = [number for number in dict.fromkeys(map(_number, layers)) if number is not None] or [None]
-    members: dict[Any, list[Layer]] = {number: [] for number in numbers}
+    """By number. A field that the numbered members do not have, such as the orography, belongs to each.
+
+    Many files give such a field the number 0. One with no number that they do have is their mean, and is left out.
+    """
+    numbered = {(layer.key, layer.level) for layer in layers if _number(layer) not in (None, 0)}
+    own = [layer for layer in layers if (layer.key, layer.level) in numbered]
+    members: dict[Any, list[Layer]] = {number: [] for number in map(_number, own) if number is not None}
+    members = members or {_number(layers[0]): []}
     for layer in layers:
-        labels = {label: value for label, value in layer.labels.items() if label not in MEMBER}
+        labels = {label: value for label, value in layer.labels.items() if label not in _axes(layer)}
         alone = replace(layer, labels=labels, read=partial(_read_alone, layer))
-        for number in numbers if _number(layer) is None else [_number(layer)]:
-            members[number].append(alone)
+        for number, member in members.items():
+            if (layer.key, layer.level) not in numbered or number == _number(layer):
+                member.append(alone)
     return members
 
 
 def _identity(layer: Layer) -> Hashable:
-    return layer.name, layer.level, layer.valid_time, layer.period_h
+    return layer.name, layer.key, layer.level, layer.valid_time, layer.period_h
 
 
 def _check_alike(members: Sequence[Member]) -> None:

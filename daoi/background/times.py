@@ -3,17 +3,21 @@
 import logging
 import re
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from daoi.units import conversion
-
 log = logging.getLogger("daoi")
 
 PERIOD_HOURS = "period_hours"  # daoi's attribute for a sum or an extreme, as variables of one file may differ in it
+PERIOD_END_HOURS = "period_end_hours"  # from the time to the end of that period, if that is not zero
+
+
+def _as_steps(variable: xr.Variable, units: str, attrs: dict[Any, Any]) -> xr.Variable:
+    steps = pd.to_timedelta(variable.to_numpy().ravel(), units.rstrip("s") or "hour")
+    return xr.Variable(variable.dims, steps.to_numpy().reshape(variable.shape), attrs)
 
 
 def decoded(dataset: xr.Dataset, source: str) -> xr.Dataset:
@@ -32,8 +36,9 @@ def decoded(dataset: xr.Dataset, source: str) -> xr.Dataset:
             elif re.match(r"\s*\w+ since ", units):
                 variable = xr.decode_cf(xr.Dataset({"t": variable.to_base_variable()}))["t"].variable.load()
             elif variable.attrs.get("standard_name") == "forecast_period" and variable.dtype.kind in "fiu":
-                steps = pd.to_timedelta(variable.to_numpy().ravel(), units.rstrip("s") or "hour")
-                variable = xr.Variable(variable.dims, steps.to_numpy().reshape(variable.shape), attrs)
+                variable = _as_steps(variable, units, attrs)
+                if (bounds := dataset.variables.get(attrs.get("bounds"))) is not None and bounds.dtype.kind in "fiu":
+                    dataset = dataset.assign({attrs["bounds"]: _as_steps(bounds, units, {})})
             else:
                 continue
         except (ValueError, OverflowError):
@@ -72,19 +77,32 @@ def valid_times(coordinates: dict[Hashable, xr.Variable]) -> xr.Variable | None:
     return dates[best]
 
 
-def period_hours(dataset: xr.Dataset, coordinates: Mapping[Hashable, xr.Variable]) -> xr.Variable | None:
-    """The length of each time's cell, from its bounds (CF 7.1 and 7.4)."""
-    for variable in filter(is_date, (v for v in coordinates.values() if v.size)):
+class Cells(NamedTuple):
+    """In hours: the length of each time's cell, and how long after that time it ends."""
+
+    length: xr.Variable
+    end: xr.Variable
+
+
+def cells(dataset: xr.Dataset, coordinates: Mapping[Hashable, xr.Variable]) -> Cells | None:
+    """From the bounds of a time, or of a forecast's step (CF 7.1 and 7.4). A climatology's are not of one period."""
+    for variable in (v for v in coordinates.values() if v.size and (v.dtype.kind == "m" or is_date(v))):
         about = variable.encoding | variable.attrs
         bounds = dataset.variables.get(about.get("bounds") or about.get("climatology"))
-        if bounds is None or bounds.shape[-1:] != (2,):
+        if bounds is None or bounds.shape != (*variable.shape, 2):
             continue
-        spans = np.diff(bounds.values, axis=-1)[..., 0]
-        if is_date(bounds):
-            return xr.Variable(bounds.dims[:-1], np.abs(np.asarray(spans).astype("m8[s]") / np.timedelta64(1, "h")))
-        if hours := conversion(str(about.get("units", "")).partition(" since")[0], "h"):
-            return xr.Variable(bounds.dims[:-1], np.round(np.abs(spans) * hours[0], 6))
+        if bounds.dtype.kind in "fiu" and " since " in about.get("units", ""):
+            coded = xr.Variable(bounds.dims, bounds.values, {k: about[k] for k in ("units", "calendar") if k in about})
+            bounds = xr.decode_cf(xr.Dataset({"t": coded}))["t"].variable
+        if bounds.dtype.kind == variable.dtype.kind:
+            hours = np.asarray(bounds.values - variable.values[..., None]).astype("m8[ms]") / np.timedelta64(1, "h")
+            ends = hours.max(axis=-1) * ("bounds" in about)
+            return Cells(*(xr.Variable(variable.dims, np.round(x, 6)) for x in (np.ptp(hours, axis=-1), ends)))
     return None
+
+
+def period_attributes(hours: float, end: float) -> dict[str, float]:
+    return {PERIOD_HOURS: hours} | ({PERIOD_END_HOURS: end} if abs(end) > 0 else {})
 
 
 def timestamp(date: Any) -> pd.Timestamp | None:
@@ -122,13 +140,14 @@ def stamped(dataset: xr.Dataset, time: pd.Timestamp) -> xr.Dataset:
 
 
 def with_bounds(dataset: xr.Dataset) -> xr.Dataset:
-    """With the period as the bounds of the valid time (CF 7.1), if the variables that have one agree on it."""
-    periods = {array.attrs[PERIOD_HOURS] for array in dataset.data_vars.values() if PERIOD_HOURS in array.attrs}
+    """With the period as the bounds of the valid time (CF 7.1), if the analysed variables that have one agree."""
+    analysed = [array.attrs for name, array in dataset.data_vars.items() if f"{name}_increment" in dataset]
+    periods = {(attrs[PERIOD_HOURS], attrs.get(PERIOD_END_HOURS, 0)) for attrs in analysed if PERIOD_HOURS in attrs}
     name = next((name for name in ("valid_time", "time") if name in dataset.coords), None)
     if len(periods) != 1 or name is None or dataset[name].dtype.kind != "M":
         return dataset
-    ends = dataset[name].variable
-    bounds = np.stack([ends.values - np.timedelta64(round(3600 * periods.pop()), "s"), ends.values], axis=-1)
-    dataset = dataset.assign({f"{name}_bounds": ((*ends.dims, "period_ends"), bounds)})
+    hours, end = periods.pop()
+    bounds = dataset[name].values[..., None] + np.round(3600 * np.array([end - hours, end])).astype("m8[s]")
+    dataset = dataset.assign({f"{name}_bounds": ((*dataset[name].dims, "period_ends"), bounds)})
     dataset[name].attrs["bounds"] = f"{name}_bounds"
     return dataset

@@ -27,7 +27,8 @@ def inspect(files: tuple[str, ...], **options: Any) -> None:
 
     terminal.tolerate_encoding()
     given = read(ReadingOptions, options)
-    reading = Reading(given["column"], Conventions(given["date_order"], given["time_zone"]), given["crs"])
+    dates = Conventions(given["date_order"], given["time_zone"])
+    reading = Reading(given["column"], dates, given["crs"], good_flags=given["good_flags"])
     for name in files:
         for line in describe(open_named(name), with_stations(reading, given["stations"])):
             click.echo(terminal.on_one_line(line))

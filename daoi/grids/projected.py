@@ -36,7 +36,7 @@ class Projection:
         try:
             self.crs = pyproj.CRS.from_cf(greenwich | sphere | mapping)
             # A national grid's datum may be hundreds of metres from WGS 84. A model's sphere is taken to be on it.
-            is_national = "id" in self.crs.to_json_dict()
+            is_national = self.crs.is_bound or "id" in self.crs.to_json_dict()
             self._transformer = pyproj.Transformer.from_crs(
                 4326 if is_national else self.crs.geodetic_crs, self.crs, always_xy=True
             )

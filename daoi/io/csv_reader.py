@@ -3,34 +3,38 @@
 import csv
 import logging
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from itertools import islice
+from itertools import islice, takewhile
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from daoi import limits
+from daoi import limits, vocabulary
 from daoi.faults import DataError, listing
+from daoi.io.preamble import with_stations_placed
 from daoi.io.source import Source
 from daoi.io.spreadsheet import unescaped
 from daoi.io.text import encoding_of, lines_of
-from daoi.observations.headings import recognised, role_of
+from daoi.observations.headings import recognised, role_of, split_unit
 from daoi.observations.table import Origin, written_by_daoi
 
 log = logging.getLogger("daoi")
 
 SEPARATORS = ",;\t| "
 PREAMBLE_LINES = 500  # how far down the header may be
+LONGEST_LIST = 8  # lines, of the stations in a block above it that is not in comments
 PLAIN_FROM = 20_000  # lines: fewer are not worth loading Arrow's reader for
 CELLS_AT_A_TIME = 100_000
 PER_CELL = 8  # bytes, besides its text
 COPIES = 3  # of a table, that reading it may hold at once
 Cells = tuple[Any, list[pa.ChunkedArray]]  # line numbers, and columns of text
 _NUMBER = re.compile(r"\s*[+\-−]?[.,]?\d")
+_COMMENT = "#%/! \ufeff"
 
 
 def _rows(lines: Iterable[str], separator: str, strict: bool = True) -> Any:
@@ -46,35 +50,73 @@ class Header:
     headings: list[str]
 
 
-def _find_header(source: Source, expected: Collection[str]) -> Header:
+def _split(line: str, separator: str) -> list[str]:
+    return [cell.strip() for cell in next(_rows([line.lstrip(_COMMENT)], separator, strict=False), [])]
+
+
+def _heads_numbers(cells: list[str], below: Sequence[str], separator: str) -> bool:
+    """Whether rows of its own width follow, of which one of the first has numbers, and none is wider."""
+    if any(any(_split(line, separator)[len(cells) :]) for line in below):
+        return False
+    rows = [_split(line, separator) for line in islice(filter(str.strip, below), 3)]
+    alike = takewhile(lambda row: abs(len(row) - len(cells)) <= ("" in (row or [""])[-1:] + cells[-1:]), rows)
+    return sum(map(bool, cells)) > max(1, len(cells) / 2) and any(_NUMBER.match(cell) for row in alike for cell in row)
+
+
+def _is_in_preamble(cells: list[str], below: Sequence[str], separator: str) -> bool:
+    """Whether it heads a list of stations: one in comments, or a short one above an empty line and another header."""
+    if any(vocabulary.name_for(split_unit(cell)[0]) or role_of(cell) == "value" for cell in cells):
+        return False
+    if below and re.match(r"#\s+\d", below[0]):
+        return True
+    filled = [bool(line.strip(f" \r\n{separator}")) for line in below]
+    after = [_split(line, separator) for k, line in enumerate(below) if filled[k] and not all(filled[:k])]
+    return bool(after) and after[0] != cells and sum(map(bool, after[0])) > 1 and not any(map(_NUMBER.match, after[0]))
+
+
+def _find_header(lines: Sequence[str], expected: Collection[str]) -> Header | None:
     """The line, and the separator, that give the most headings that mean something."""
     best = None
-    for number, line in enumerate(islice(lines_of(source), PREAMBLE_LINES), 1):
-        bare = line.lstrip("#%/! \ufeff")
+    for number, line in enumerate(lines[:PREAMBLE_LINES], 1):
+        bare = line.lstrip(_COMMENT)
+        below = lines[number : number + LONGEST_LIST]
         for separator in (s for s in SEPARATORS if s in bare or s == ","):
-            cells = [cell.strip() for cell in next(_rows([bare], separator, strict=False), [])]
+            cells = _split(bare, separator)
             named = [cell for cell in cells[: limits.COLUMNS] if not _NUMBER.match(cell) or cell[-1].isalpha()]
+            is_all_named = len(named) == len(cells)
             roles = {role_of(cell) for cell in named}
             position = len(roles & {"lat", "lon"}) + sum(cell in expected for cell in named)
-            if position < 2 and len(named) < len(cells):  # a report, though its station is called LAT
+            if position < 2 and not is_all_named:  # a report, though its station is called LAT
                 position = 0
             known = sum(recognised(cell) for cell in named)
             is_wordy = known >= 2 and 3 * known >= len(cells)
+            heads = (
+                position < 2 and is_all_named and separator != " " and _heads_numbers(cells, lines[number:], separator)
+            )
             rank = (
+                not ((position or heads) and _is_in_preamble(cells, below, separator)),
                 min(position, 2),
+                heads,
                 position < 2 and is_wordy,
                 separator != " ",
                 bare == line.lstrip(),
                 known,
-                len(cells) > 1,
+                sum(map(bool, cells)) if heads else len(cells) > 1,
             )
             if any(cells) and (best is None or rank > best[0]):
                 best = rank, Header(number, separator, cells)
-        if best and best[0][:4] == (2, False, True, True) and number > best[1].line + 5:
+        if best and best[0][:6] == (True, 2, False, False, True, True) and number > best[1].line + 5:
             break
-    if best is None:
-        raise DataError(f"{source.name} holds no table.\nCheck the command that made it.")
-    return best[1]
+    return best[1] if best else None
+
+
+def _quoting_names(line: str, width: int) -> str:
+    """In a row that is aligned by spaces and does not fit its header, one space between two words is part of a name."""
+    if len(line.split()) == width or '"' in line or "  " not in line or line.startswith("#"):
+        return line
+    cells = re.split(r"\s{2,}|\t|(?<=\d) (?=\S)|(?<=\S) (?=[-+]?\d)", line.strip())
+    cells += [""] * (len(cells) == width - 1 and not re.search(r"\d", "".join(cells[-2:])))
+    return " ".join(f'"{cell}"' for cell in cells) if len(cells) == width else line
 
 
 def _misshapen(source: Source, line: int, row: list[str], header: Header) -> DataError:
@@ -92,7 +134,10 @@ def _body(source: Source, header: Header) -> Iterator[tuple[list[int], list[list
     width = len(header.headings)
     first = header.headings[0]
     needed = max((k + 1 for k, heading in enumerate(header.headings) if heading), default=0)
-    reader = _rows(islice(lines_of(source), header.line, None), header.separator)
+    lines = islice(lines_of(source), header.line, None)
+    reader = _rows(
+        (_quoting_names(line, width) for line in lines) if header.separator == " " else lines, header.separator
+    )
     notes = []
     numbers: list[int] = []
     rows: list[list[str]] = []
@@ -192,7 +237,9 @@ def read_csv(source: Source, expected: Collection[str] = ()) -> pd.DataFrame:
     """`expected` are headings that the user has named, which help to find the header."""
     size = source.path.stat().st_size
     limits.check_memory(COPIES * size, source.name)
-    header = _find_header(source, expected)
+    top = list(islice(lines_of(source), PREAMBLE_LINES + LONGEST_LIST))
+    if (header := _find_header(top, expected)) is None:
+        raise DataError(f"{source.name} holds no table.\nCheck the command that made it.")
     limits.check(len(header.headings), limits.COLUMNS, "columns", source.name, "Keep only the columns that you need.")
     lines = _count_lines(source) - header.line
     limits.check(lines, limits.ROWS, "rows", source.name, "Split the file by time or area.")
@@ -212,12 +259,13 @@ def read_csv(source: Source, expected: Collection[str] = ()) -> pd.DataFrame:
 
     units = {}
     if len(frame) and not any(_NUMBER.match(cell) and cell.strip() != "1" for cell in frame.iloc[0]):
-        top = {
+        first = {
             name: re.sub(r"^[\[(](.*)[\])]$", r"\1", cell.strip().lstrip("# ")) for name, cell in frame.iloc[0].items()
         }
-        if _is_units_row(top):
-            units = {str(name): cell for name, cell in top.items() if cell.strip("-")}
+        if _is_units_row(first):
+            units = {str(name): cell for name, cell in first.items() if cell.strip("-")}
             frame = frame.iloc[1:]
+    frame = with_stations_placed(frame, top[: header.line - 1], Path(source.name).stem)
     return Origin(source.name, "line", units).attach(frame)
 
 

@@ -14,9 +14,10 @@ from daoi.faults import DataError, listing
 from daoi.io import formats
 from daoi.io.source import Source
 from daoi.observations import wind
-from daoi.observations.headings import split_period
+from daoi.observations.headings import plain, split_period
 from daoi.observations.layout import unit_column_of
 from daoi.observations.matching import Matcher
+from daoi.observations.providers import IRRELEVANT
 from daoi.observations.reports import Columns, Reading
 from daoi.observations.table import PERIOD, SITE, Status, origin_of
 from daoi.observations.tidy import prepared, tidy
@@ -109,15 +110,21 @@ def _meanings(columns: Columns, aloft: bool) -> dict[str, str]:
     meanings = {heading: role.replace("_", " ") for role, heading in roles.items()}
     labels = {} if layout.is_long else wide_labels(columns, Matcher(None))
     for heading, label in labels.items():
-        stem, hours = split_period(label)
-        if variable := Matcher(None).key(stem, aloft):
+        known = layout.known.get(heading)
+        stem, hours = (label, known.hours) if known else split_period(label)
+        if known and label.endswith("_mean"):
+            meanings[heading] = f"daily means of {label.removesuffix('_mean')}"
+        elif variable := Matcher(None).key(stem, aloft):
             meanings[heading] = f"values of {variable}" + (f" over {hours:g} h" if hours else "")
         elif measured := unit_column_of(heading, list(labels)):
             meanings[heading] = f"the unit of {measured}"
     if pairs := wind.polar_pairs(labels, layout.named):
         meanings = {h: meaning for h, meaning in meanings.items() if not wind.is_direction(labels.get(h, ""))}
         meanings |= {direction: f"the direction of {speed}" for speed, direction, _ in reversed(pairs)}
-    return meanings
+    for heading, flag in layout.flags.items():
+        meanings.setdefault(heading, f"the quality of {flag.judged or 'the row'}")
+    meanings |= {h: "part of the station's name" for h in columns.frame if plain(h) in layout.provider.station}
+    return {h: "known to be irrelevant" for h, known in layout.known.items() if known.means == IRRELEVANT} | meanings
 
 
 def _columns(columns: Columns, aloft: bool) -> Iterator[str]:
@@ -126,21 +133,24 @@ def _columns(columns: Columns, aloft: bool) -> Iterator[str]:
     unused = "ignored, and carried along" if layout.is_long or not layout.origin.decoded else "ignored"
     unused += "" if layout.is_long else ", unless it is named as a variable"
     for heading in columns.frame.columns:
-        unit = layout.units.get(heading) if heading in meanings else None
+        known = layout.known.get(heading)
+        unit = layout.units.get(heading) or (known and known.unit) if heading in meanings else None
         yield f"  {heading} → {meanings.get(heading, unused)}" + (f" [{unit}]" if unit else "")
 
 
 def _table(frame: pd.DataFrame, reading: Reading) -> Iterator[str]:
     frame = prepared(frame, reading)
-    yield f"{len(frame):,} rows; columns:"
     columns = Columns(frame, reading)
+    provider = columns.layout.provider.name
+    yield f"{len(frame):,} rows{f', laid out as by {provider}' if provider else ''}; columns:"
     try:
-        table, _, warnings = tidy(frame, Matcher(None), reading)
+        table, _, warnings, _, doubts = tidy(frame, Matcher(None), reading)
     except DataError:
         yield from _columns(columns, aloft="pressure" in columns.roles)  # they show what went wrong
         raise
     yield from _columns(columns, aloft=bool(table["variable"].isin(vocabulary.ALOFT).any()))
     yield from (f"warning: {' '.join(warning.split())}" for warning in warnings)
+    yield from (f"stops a run: {' '.join(doubt.split())}" for doubt in doubts)
     placed = table.dropna(subset=["lat", "lon"])
     if len(placed):
         named = table["station"][table["station"] != ""]
@@ -172,4 +182,6 @@ def _table(frame: pd.DataFrame, reading: Reading) -> Iterator[str]:
             span += f", over {listing(rows[PERIOD].dropna().sort_values().map('{:.4g} h'.format))}"
         if flagged := (rows["status"] == Status.BLACKLIST).sum():
             lacking += f", {flagged:,} flagged as bad"
+        if flagged := (rows["status"] == Status.PASSIVE).sum():
+            lacking += f", {flagged:,} only monitored"
         yield f"{variable} [{unit or 'no units stated'}]: {np.isfinite(values).sum():,} values{span}; {lacking}"

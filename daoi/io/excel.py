@@ -1,6 +1,7 @@
 """A sheet of an Excel workbook, which is read as the same table in CSV would be."""
 
 import csv
+import re
 import zipfile
 from collections.abc import Collection
 from dataclasses import replace
@@ -20,12 +21,16 @@ from daoi.io.source import Source
 from daoi.observations.headings import recognised
 from daoi.observations.table import origin_of
 
+_LITERAL = r'"[^"]*"|\[[^]]*]|[\\_*].'  # the parts of a number format that are only shown (ECMA-376, 18.8.31)
+
 
 def _cell(cell: Any) -> str:
     """As it is shown: 85% is kept as 0.85. A line break would shift the numbers of the rows."""
     value = cell.value
-    if isinstance(value, int | float) and cell.number_format.endswith("0%"):
+    if isinstance(value, int | float) and "%" in re.sub(_LITERAL, "", cell.number_format):
         return f"{100 * value:.12g}"
+    if isinstance(value, float) and re.fullmatch(r"-?\d{1,3}\.\d{3}", str(value)):
+        return f"{value}0"  # or it could be a thousand times as much
     if isinstance(value, datetime | time):
         return value.isoformat().removesuffix("T00:00:00")
     return "" if value is None else " ".join(str(value).splitlines())
@@ -38,7 +43,7 @@ def _is_table(sheet: Any, expected: Collection[str]) -> bool:
 
 def _sheet(book: Any, source: Source, expected: Collection[str]) -> Any:
     sheets = [sheet for sheet in book.worksheets if source.part in ("", sheet.title)]
-    for sheet in sheets:
+    for sheet in sheets if book.read_only else ():
         sheet.reset_dimensions()  # programs write wrong ones
     if len(sheets) > 1:
         sheets = [sheet for sheet in sheets if _is_table(sheet, expected)] or sheets[:1]
@@ -51,12 +56,24 @@ def _sheet(book: Any, source: Source, expected: Collection[str]) -> Any:
     return sheets[0]
 
 
+def _has_merged_cells(source: Source) -> bool:
+    """openpyxl's quick mode does not tell of them."""
+    with zipfile.ZipFile(source.path) as book:
+        return any(b"mergeCell " in book.read(name) for name in book.namelist() if name.startswith("xl/worksheets/"))
+
+
 def read_excel(source: Source, expected: Collection[str] = ()) -> pd.DataFrame:
     rows: list[list[str]] = []
     try:
         with source.path.open("rb") as file:
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            for row in _sheet(book, source, expected).iter_rows():
+            book = openpyxl.load_workbook(file, read_only=not _has_merged_cells(source), data_only=True)
+            sheet = _sheet(book, source, expected)
+            for merged in [] if book.read_only else list(sheet.merged_cells.ranges):
+                sheet.unmerge_cells(merged.coord)
+                for number in range(merged.min_row + 1, min(merged.max_row, sheet.max_row) + 1):
+                    below = sheet.cell(number, merged.min_col, merged.start_cell.value)
+                    below.number_format = merged.start_cell.number_format
+            for row in sheet.iter_rows():
                 cells = list(map(_cell, row))
                 while cells and not cells[-1]:
                     cells.pop()

@@ -1,4 +1,4 @@
-"""GeoJSON (RFC 7946): each point is a report, and its properties are the columns."""
+"""JSON: a list of reports, or GeoJSON (RFC 7946), in which each point is one and its properties are the columns."""
 
 import json
 from typing import Any
@@ -21,18 +21,33 @@ def _position(feature: Any, number: int, source: Source) -> list[Any]:
     return [*geometry["coordinates"], None, None, None][:3]
 
 
+def _document(source: Source) -> Any:
+    try:
+        return json.loads(source.path.read_text(encoding_of(source)).removeprefix("\ufeff"))
+    except json.JSONDecodeError as cause:
+        raise DataError(
+            f"{source.name}, line {cause.lineno}: the JSON is cut short or damaged ({cause.msg}).\nFetch it again."
+        ) from None
+
+
+def read_records(source: Source) -> pd.DataFrame:
+    try:
+        records = _document(source)
+        limits.check(len(records), limits.ROWS, "records", source.name, "Split the file by time or area.")
+        frame = pd.json_normalize(records).map(lambda cell: str(cell) if isinstance(cell, list) else cell)
+    except (TypeError, AttributeError, RecursionError, UnicodeError):
+        raise DataError(f"{source.name} is JSON, but not a list of reports.\nConvert it to that, or to CSV.") from None
+    return Origin(source.name, "record").attach(frame.set_axis(frame.index + 1))
+
+
 def read_geojson(source: Source) -> pd.DataFrame:
     try:
-        document = json.loads(source.path.read_text(encoding_of(source)).removeprefix("\ufeff"))
+        document = _document(source)
         features = [document] if document["type"] == "Feature" else document["features"]
         limits.check(len(features), limits.ROWS, "features", source.name, "Split the file by time or area.")
         positions = [_position(feature, number, source) for number, feature in enumerate(features, 1)]
         frame = pd.json_normalize([feature.get("properties") or {} for feature in features])
         crs = document["crs"]["properties"]["name"] if document.get("crs") else ""  # the format's first edition has it
-    except json.JSONDecodeError as cause:
-        raise DataError(
-            f"{source.name}, line {cause.lineno}: the JSON is cut short or damaged ({cause.msg}).\nFetch it again."
-        ) from None
     except (KeyError, TypeError, AttributeError, RecursionError, UnicodeError):
         raise DataError(
             f"{source.name} is JSON, but not a GeoJSON collection of points.\nConvert it to that, or to CSV."

@@ -17,8 +17,10 @@ from daoi.background.layers import Layer
 from daoi.faults import DataError, UsageError
 from daoi.grids.projected import Projected
 from daoi.grids.rows import LatLon
+from daoi.grids.sphere import wrapped
 from daoi.io.source import Source
 
+SAME_PLACE = 5e-5  # degrees, or 5 m: NAD83 and ETRS89 are nearer than this to WGS 84
 EVEN = 0.01  # of a step: axes that are this near to evenly spaced are written so
 
 
@@ -45,6 +47,21 @@ def _bands(file: Any, source: Source) -> dict[str, tuple[Any, ...]]:
     return bands
 
 
+def _positions(y: Floats, x: Floats, crs: Any) -> dict[str, Any]:
+    """On WGS 84, if the image is in the degrees of another datum or about another pole."""
+    if not crs.is_geographic:
+        return {}
+    to_wgs84 = pyproj.Transformer.from_crs(crs, 4326, always_xy=True)
+    some = np.meshgrid(*(axis[[0, len(axis) // 2, -1]] for axis in (x, y)))
+    if not np.abs(wrapped(np.array(to_wgs84.transform(some[0], some[1])) - some)).max() > SAME_PLACE:
+        return {}
+    lon, lat = to_wgs84.transform(*np.meshgrid(x, y))
+    return {
+        "latitude": (("y", "x"), lat, {"units": "degrees_north"}),
+        "longitude": (("y", "x"), lon, {"units": "degrees_east"}),
+    }
+
+
 def read_geotiff(source: Source) -> list[Layer]:
     rasterio = library(source.name)
     try:
@@ -59,10 +76,12 @@ def read_geotiff(source: Source) -> list[Layer]:
                 )
             x = place.c + place.a * (np.arange(file.width) + 0.5)
             y = place.f + place.e * (np.arange(file.height) + 0.5)
-            dataset = xr.Dataset(_bands(file, source), map_axes(y, x, pyproj.CRS(file.crs.to_wkt())))
+            crs = pyproj.CRS(file.crs.to_wkt())
+            dataset = xr.Dataset(_bands(file, source), _positions(y, x, crs) or map_axes(y, x, crs))
     except (rasterio.errors.RasterioError, UnicodeError) as cause:
         raise DataError(f"{source.name}: the GeoTIFF is cut short or damaged ({cause}).\nFetch it again.") from None
-    return layers_of(dataset if "crs" in dataset.coords else dataset.rename(y="latitude", x="longitude"), source.name)
+    is_in_degrees = set(dataset.coords) == {"y", "x"}
+    return layers_of(dataset.rename(y="latitude", x="longitude") if is_in_degrees else dataset, source.name)
 
 
 def _step(axis: Floats) -> float:

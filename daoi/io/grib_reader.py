@@ -204,6 +204,23 @@ def _period_hours(message: cfgrib.messages.Message) -> float | None:
     return float(hours) if hours >= 0 and message["stepType"] in ("accum", "avg", "max", "min") else None
 
 
+def _is_since_start(message: cfgrib.messages.Message, name: str) -> bool:
+    """ECMWF's GRIB 1 codes the total from a forecast's start as if it were of one moment."""
+    is_ecmwfs = message["edition"] == 1 and message["centre"] == "ecmf"
+    return is_ecmwfs and message["stepType"] == "instant" and vocabulary.of(name).period == "sum"
+
+
+def _derivation(message: cfgrib.messages.Message) -> str | None:
+    """What a field is that is made from all of an ensemble's members; empty for their mean (code table 4.7)."""
+    if message.get("probabilityType") is not None or message.get("marsType") == "ep":
+        return "probability"
+    if message.get("percentileValue") is not None:
+        return "percentile"
+    if (kind := message.get("derivedForecast:int")) is not None:
+        return "" if kind in (0, 1, 6) else "spread"
+    return {"em": "", "es": "spread"}.get(message.get("marsType"))
+
+
 def _layer(source: Source, number: int, offset: Any, message: cfgrib.messages.Message) -> Layer:
     points = message.get("numberOfDataPoints", 0)
     limits.check(points, limits.GRID_POINTS, "grid points", source.name, "Cut out the area that you need.")
@@ -237,14 +254,19 @@ def _layer(source: Source, number: int, offset: Any, message: cfgrib.messages.Me
         raise ValueError("its time is not a time")
     place = Place(source, offset)
     hours = None if attrs["GRIB_stepType"] == "instant" else _period_hours(message)
+    if _is_since_start(message, name) and valid > start:
+        hours = (valid - start) / pd.Timedelta(hours=1)
+    key = key_for(name, attrs, level, hours=hours)
+    derivation = _derivation(message)
+    number_in_ensemble = (message.get("number") or 0) if derivation is None else None
     return Layer(
         source=source.name,
         name=name,
-        key=key_for(name, attrs, level, hours=hours),
+        key=f"{key}_{derivation}" if derivation and key in vocabulary.VARIABLES else key,
         attrs=attrs,
         valid_time=valid,
         level=level,
-        labels={"number": message.get("number") or 0, "stepType": message["stepType"], "gridType": message["gridType"]},
+        labels={"number": number_in_ensemble, "stepType": message["stepType"], "gridType": message["gridType"]},
         versions={
             "time": start,
             "step": valid - start,

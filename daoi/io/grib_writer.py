@@ -36,8 +36,8 @@ def _clone(layer: Layer, edition: int | None) -> Message:
 
 def _mark_as_analysis(message: Message, time: pd.Timestamp, hours: float | None, is_error: bool) -> None:
     if message["stepType"] == "instant":
-        message["step"] = 0
-        _set_start(message, time)
+        message["step"] = round(hours or 0)  # only ECMWF's totals from the start have a period
+        _set_start(message, time - pd.Timedelta(hours=round(hours or 0)))
     else:  # a sum or an extreme keeps its period, which ends at the analysis time
         minutes = round(60 * (hours or 0))
         if minutes % 60:

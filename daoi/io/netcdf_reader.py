@@ -7,6 +7,7 @@ import xarray as xr
 from daoi.background.catalogue import layers_of
 from daoi.background.layers import Layer
 from daoi.faults import DataError
+from daoi.io import scratch
 from daoi.io.source import Source
 
 
@@ -40,6 +41,7 @@ def open_dataset(source: Source) -> xr.Dataset:
             )
         except (OSError, ValueError, RuntimeError, KeyError):
             raise damaged from None
+        scratch.to_be_closed(dataset)
         if engine == "netcdf4" and not _is_whole(source, dataset):
             raise damaged
     return dataset

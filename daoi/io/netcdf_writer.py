@@ -37,7 +37,7 @@ def _attributes(name: str, variable: xr.Variable, dataset: xr.Dataset) -> dict[s
                 attrs.setdefault("standard_name", standard_name)
         if is_date(variable):
             attrs.setdefault("standard_name", "time")
-        if units.conversion(unit, "Pa"):
+        if units.conversion(unit, "Pa") and attrs.get("long_name") != "threshold":
             attrs.setdefault("standard_name", "air_pressure")
             attrs.setdefault("positive", "down")
     if not {"long_name", "standard_name", "grid_mapping_name"} & set(attrs) and name not in _bounds(dataset):

@@ -13,6 +13,8 @@ import pandas as pd
 
 from daoi import limits
 from daoi.faults import DataError, listing
+from daoi.io import scratch
+from daoi.io.odim import with_attributes_inherited
 from daoi.io.source import Source
 from daoi.observations.table import SITE, Origin
 from daoi.radar.clutter import Moment, is_clutter
@@ -54,7 +56,8 @@ def _opened(source: Source) -> Any:
         with netCDF4.Dataset(source.path) as file:
             if file.groups:  # version 2 is laid out as xradar lays out the others
                 return xr.open_datatree(source.path, engine="netcdf4", mask_and_scale=False)
-    return getattr(xradar.io, OPENERS[source.format])(str(source.path), mask_and_scale=False)
+    path = with_attributes_inherited(source.path) if source.format == "ODIM" else source.path
+    return getattr(xradar.io, OPENERS[source.format])(str(path), mask_and_scale=False)
 
 
 def _decoded(moment: Any, is_nexrad: bool, name: str) -> np.ndarray:
@@ -97,13 +100,7 @@ def _stated(tree: Any, source: Source) -> dict[str, _Stated]:
     """By sweep."""
     if source.format == "NEXRAD":
         return _nexrad_sweeps(source)
-    nyquist = np.nan
-    if source.format == "ODIM":  # a sweep inherits what the whole file states
-        import h5py
-
-        with h5py.File(source.path) as file:
-            nyquist = float(np.ravel(file["how"].attrs.get("NI", np.nan))[0]) if "how" in file else np.nan
-    return dict.fromkeys(tree.children, _Stated(nyquist, {}))
+    return dict.fromkeys(tree.children, _Stated(np.nan, {}))
 
 
 def _moments(sweep: Any, stated: _Stated, is_nexrad: bool) -> dict[str, Moment]:
@@ -149,7 +146,7 @@ def read_radar(source: Source) -> pd.DataFrame:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            tree = _opened(source)
+            tree = scratch.to_be_closed(_opened(source))
             sweeps = list(_sweeps(tree, source))
             root = tree.to_dataset()
             site = [

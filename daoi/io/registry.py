@@ -20,6 +20,8 @@ class Format:
     write_dataset: str | None = None
 
 
+_GHCN = rb"\A(\xef\xbb\xbf)?[A-Z]{2}[A-Za-z0-9_-]{9}"  # a station's name
+
 # The first whose signature matches is a file's format. GRIB and BUFR may follow a bulletin's header or padding, and
 # their edition byte tells them from the same words in a text. Formats with no reader are known only to be refused.
 FORMATS = (
@@ -38,6 +40,10 @@ FORMATS = (
     Format("NEXRAD", rb"\A(AR2V|ARCHIVE2)", "radar.read_radar"),
     Format("Excel", None, "excel.read_excel", endings=(".xlsx",)),  # a zip by its signature
     Format("GeoJSON", rb'\A(\xef\xbb\xbf)?\s*\{\s*"', "geojson.read_geojson", endings=(".geojson",)),
+    Format("JSON", rb'\A(\xef\xbb\xbf)?\s*\[\s*\{\s*"', "geojson.read_records"),
+    Format("GHCN-Daily station", _GHCN + rb"\d{6}[A-Z0-9*]{4}[ \d-]{4}\d", "ghcn.read_station"),
+    Format("GHCN-Daily year", _GHCN + rb",\d{8},[A-Z0-9*]{4},-?\d+,", "ghcn.read_year"),
+    Format("GHCN-Daily list", _GHCN + rb" [ \d-]{3}\.\d{4} [ \d-]{4}\.\d{4} [ \d-]{4}\.\d ", "ghcn.read_stations"),
     Format(
         "GeoTIFF",
         rb"\A(II[*+]\x00|MM\x00[*+])",

@@ -1,4 +1,4 @@
-"""Scratch folders, kept track of so that they can be removed however the process ends."""
+"""Scratch folders and open files, kept track of so that they can be removed and closed however a run ends."""
 
 import atexit
 import shutil
@@ -7,11 +7,33 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 SIGNALS = tuple(getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name))
 _folders: list[Path] = []
+_open: ContextVar[list[Any] | None] = ContextVar("open", default=None)
+File = TypeVar("File")
+
+
+def to_be_closed(file: File) -> File:
+    if (files := _open.get()) is not None:
+        files.append(file)
+    return file
+
+
+@contextmanager
+def closing_files() -> Iterator[list[Any]]:
+    """Closes, at its end, the files that were opened within it."""
+    files: list[Any] = []
+    token = _open.set(files)
+    try:
+        yield files
+    finally:
+        _open.reset(token)
+        for file in files:
+            file.close()
 
 
 @contextmanager

@@ -54,6 +54,8 @@ def times(frame: pd.DataFrame, layout: Layout, conventions: Conventions) -> tupl
     used = [roles[main]] if main else []
     column = frame[used[0]] if main else None
     clock = part("hour").str.replace(r"^(\d\d)$", r"\1:", regex=True) if "hour" in roles else None
+    if clock is not None and clock.str.fullmatch(r"\d{3,4}|00:").all():  # hours and minutes in one number
+        clock = _clock(as_text(frame[roles["hour"]]))
     if clock is not None:
         clock = clock.mask(clock.str.endswith(":"), clock + part("minute") + ":" + part("second"))
     if main == "time" and column is not None and (has_parts or "date" in roles) and _only_clocks(column):
@@ -85,18 +87,21 @@ def _only_clocks(column: pd.Series) -> bool:
     text = as_text(column)
     return bool(
         (
-            text.str.fullmatch(r"(?i)\d{1,6}z?|\d{1,2}:\d\d.*|\d{1,2} ?[ap]m") | text.str.lower().isin(MISSING_WORDS)
+            text.str.fullmatch(r"(?i)\d{1,6} ?(z|utc|gmt)?|\d{1,2}[:h]\d\d.*|\d{1,2} ?[ap]m")
+            | text.str.lower().isin(MISSING_WORDS)
         ).all()
     )
 
 
 def _clock(text: pd.Series) -> pd.Series:
     """12, 1200 and 120000 as 12:00:00. The longest says which form the column has."""
-    digits = text.str.fullmatch(r"\d+[zZ]?")
-    bare = text.str.rstrip("zZ")
+    text = text.str.replace(r"^(\d\d?)h(\d\d)", r"\1:\2", regex=True)
+    bare = text.str.replace(r"(?i) ?(z|utc|gmt)$", "", regex=True)
+    digits = bare.str.fullmatch(r"\d+")
     width = -(-int(bare[digits].str.len().max()) // 2) * 2 if digits.any() else 2
     full = bare.str.zfill(width).str.ljust(6, "0")
-    return text.mask(digits, full.str[:2] + ":" + full.str[2:4] + ":" + full.str[4:])
+    zone = pd.Series("Z", text.index).where(bare != text, "")
+    return text.mask(digits, full.str[:2] + ":" + full.str[2:4] + ":" + full.str[4:] + zone)
 
 
 class _Reader:

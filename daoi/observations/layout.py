@@ -1,25 +1,25 @@
 """What each column of a table is, from all of its headings, units and values. `--column` always wins."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import pandas as pd
 
 from daoi import units, vocabulary
 from daoi.faults import DataError, UsageError, listing
-from daoi.observations import clues
+from daoi.flags import in_words
+from daoi.observations import clues, providers, quality
 from daoi.observations.headings import ROLE_AND_RANK, ROLES, find, role_of, split_unit
-from daoi.observations.table import DEPTH, PERIOD, Origin, origin_of, written_by_daoi
+from daoi.observations.providers import Column, Provider
+from daoi.observations.table import DEPTH, PERIOD, PERIOD_END, Origin, origin_of, station_keys, written_by_daoi
 from daoi.vocabulary import folded
 
 MOST_MODEL_LEVELS = 200
 NONE = "none"  # `--column time=none` says that no column has that role
 
-# The Iowa Environmental Mesonet's headings carry their units.
-_MESONET_UNITS = {"tmpf": "degF", "dwpf": "degF", "tmpc": "degC", "dwpc": "degC", "sknt": "knot", "sped": "mph"}
-_MESONET_UNITS |= {"relh": "%", "p01i": "inch", "p01m": "mm"}
-_BESIDE_MESONET_UNITS = {"mslp": "hPa", "gust": "knot", "snowdepth": "inch"}
+_ZONE = r"(?i)(?<![a-z])(gmt|utc|ces?t|mes?z|ees?t|jst|[ecmp][sd]t)$"
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,10 @@ class Layout:
     labels: dict[str, str] = field(default_factory=dict)  # every other heading → the variable it would be
     units: dict[str, str] = field(default_factory=dict)  # heading → the unit stated for it
     named: frozenset[str] = frozenset()  # the headings that --column names
-    doubts: tuple[str, ...] = ()  # about columns that look as if they matter, and are not used
+    refused: frozenset[str] = frozenset()  # the roles that --column says no column has
+    provider: Provider = field(default_factory=Provider)
+    known: dict[str, Column] = field(default_factory=dict)  # heading → what the provider says of it
+    flags: dict[str, quality.Flag] = field(default_factory=dict)  # by heading
 
     @property
     def is_long(self) -> bool:
@@ -37,19 +40,33 @@ class Layout:
 
 
 def _stated_units(headings: list[str], origin: Origin) -> dict[str, str]:
-    is_mesonet = any(folded(heading) in _MESONET_UNITS for heading in headings)
-    implied = _MESONET_UNITS | (_BESIDE_MESONET_UNITS if is_mesonet else {})
-    stated = {h: split_unit(h)[1] or origin.units.get(h) or implied.get(folded(h), "") for h in headings}
-    local = {h: "local" for h in headings if re.search(r"local|lst$", folded(h)) and clues.is_headed_as_time(h)}
-    return local | {heading: unit for heading, unit in stated.items() if unit}
+    """A time's unit is its zone."""
+    stated = {h: split_unit(h)[1] or origin.units.get(h) or providers.UNITS.get(folded(h), "") for h in headings}
+    timed = list(filter(clues.is_headed_as_time, headings))
+    zones = {h: "local" for h in timed if re.search(r"local|lokal|paikalli|lst$", folded(h))}
+    stated |= {h: "local" for h in zones if not re.search(r"\d|/|^[A-Z]{2,4}$", stated[h])}
+    zones |= {h: match[1].upper() for h in timed if (match := re.search(_ZONE, h))}
+    return zones | {heading: unit for heading, unit in stated.items() if unit}
 
 
 def _role_named(name: str) -> str | None:
-    return name if name in (DEPTH, PERIOD, "day_of_year") else ROLE_AND_RANK.get(folded(name), (None, 0))[0]
+    is_own = name in (DEPTH, PERIOD, PERIOD_END, "day_of_year", quality.FLAG)
+    return name if is_own else ROLE_AND_RANK.get(folded(name), (None, 0))[0]
+
+
+def _provider_of(frame: pd.DataFrame) -> Provider:
+    """One whose units are those of whole numbers has none for a table that has been converted."""
+    if origin_of(frame).decoded or written_by_daoi(frame.columns):
+        return Provider()
+    provider = providers.provider_of(list(frame.columns))
+    measured = (h for h in frame.columns if provider.is_whole and (provider.column(h) or Column("")).unit)
+    if any(clues.cells(frame[heading]).str.fullmatch(r"-?\d*[.,]\d*[1-9]\d*").any() for heading in measured):
+        return replace(provider, columns=providers.without_units(provider.columns))
+    return provider
 
 
 class _Roles:
-    """Gives out the roles: first as the user says, then by the headings, and then by the values."""
+    """Gives out the roles: as the user says, then as the provider does, then by the headings and the values."""
 
     def __init__(self, frame: pd.DataFrame, columns: Mapping[str, str]) -> None:
         self.frame = frame
@@ -60,7 +77,7 @@ class _Roles:
         self.roles: dict[str, str] = {}
         self.variables: dict[str, str] = {}  # heading → the variable that --column says it is
         self.refused: set[str] = set()  # roles that the user says no column has
-        self.doubts: list[str] = []
+        self.provider = _provider_of(frame)
         for name, wanted in columns.items():
             heading = find(wanted, self.headings)
             role = _role_named(name)
@@ -71,11 +88,13 @@ class _Roles:
             elif role and wanted == NONE:
                 self.refused |= {role, "date", "year"} if role == "time" else {role}
         self.named = frozenset({*self.roles.values(), *self.variables})
+        self.flag = self.roles.pop(quality.FLAG, None)
+        self.known = {h: known for h in self.headings if h not in self.named and (known := self.provider.column(h))}
 
     @property
     def free(self) -> list[str]:
         """The headings that have no role yet."""
-        taken = {*self.roles.values(), *self.variables}
+        taken = {*self.roles.values(), *self.variables, *self.known}
         return [heading for heading in self.headings if heading not in taken]
 
     def lacks(self, role: str) -> bool:
@@ -90,7 +109,28 @@ class _Roles:
         if candidates:
             self.roles[role] = candidates[0]
 
+    def by_provider(self) -> None:
+        """A unit in a heading stands, if it is one of the kind that the provider gives."""
+        has_own_time = bool({"time", "date"} & set(self.roles)) and self.roles.get("date") not in self.of_provider(
+            "date"
+        )
+        for heading, known in list(self.known.items()):
+            role = _role_named(known.means) if known.means not in vocabulary.VARIABLES else None
+            if role and self.lacks(role) and not (has_own_time and role in ("time", "date")):
+                self.roles[role] = heading
+            if known.unit and not units.conversion(self.units.get(heading, known.unit), known.unit):
+                del self.units[heading]
+            if role and known.unit:
+                self.units.setdefault(heading, known.unit)
+
+    def of_provider(self, role: str) -> list[str]:
+        return [heading for heading in self.headings if (self.provider.column(heading) or Column("")).means == role]
+
     def depth_and_period(self) -> None:
+        if self.lacks(PERIOD_END) and PERIOD_END in self.free and PERIOD in self.free:
+            self.give(
+                PERIOD_END, [PERIOD_END] if clues.is_period(self.frame[PERIOD_END].replace("", "0"), PERIOD) else []
+            )
         if self.lacks(DEPTH):
             depths = [h for h in self.free if clues.is_depth(self.frame[h], self.stems[h], self.units.get(h, ""))]
             self.give(DEPTH, sorted(depths, key=lambda heading: heading != DEPTH)[:1])
@@ -119,18 +159,15 @@ class _Roles:
     def _date_by_values(self) -> None:
         dated = [h for h in self.free if clues.holds_dates(self.frame[h], h)]
         likely = list(filter(clues.may_be_the_time, dated))
-        likely = [h for h in likely if re.search("utc|unix|epoch", folded(h))][:1] or likely
+        likely = [h for h in likely if re.search("utc|gmt|unix|epoch", folded(h))][:1] or likely
         self.give("date", list(filter(clues.is_headed_as_time, likely)) or likely)
-        if not likely:
-            for heading in dict.fromkeys([*dated, *filter(clues.is_headed_as_time, self.free)]):
-                self._doubt(heading, "a time", "time")
 
     def time_by_values(self) -> None:
         """A column headed `time` is the whole time, unless it holds only the time of day."""
         is_whole = "time" in self.roles and not clues.holds_clocks(self.frame[self.roles["time"]], "time")
         if is_whole or "time" in self.refused:
             return
-        stems = {h: stem for h, stem in self.stems.items() if h not in self.named}
+        stems = {h: stem for h, stem in self.stems.items() if h not in self.named and h not in self.known}
         if "date" not in self.roles:
             self.roles = clues.date_parts(self.frame, stems, has_date=False) | self.roles
         has_parts = "year" in self.roles and ("day" in self.roles or "day_of_year" in self.roles)
@@ -139,7 +176,24 @@ class _Roles:
         if (has_parts or "date" in self.roles) and "time" not in self.roles:
             self.roles = clues.date_parts(self.frame, stems, has_date=True) | self.roles
             if "hour" not in self.roles:
-                self.give("time", [h for h in self.free if clues.holds_clocks(self.frame[h], h)][:1])
+                zone = self.units.get(self.roles.get("date", ""))
+                clocks = [h for h in self.free if clues.holds_clocks(self.frame[h], h)]
+                self.give("time", sorted(clocks, key=lambda heading: self.units.get(heading) != zone)[:1])
+
+    def station_by_values(self, listed: Collection[str]) -> None:
+        """`listed` are the stations of --stations, which a table with no positions must name."""
+        if not self.lacks("station") or self.provider.station or {"blockNumber", "stationNumber"} <= set(self.roles):
+            return
+        free = [h for h in self.free if not vocabulary.name_for(self.stems[h])]
+        placing = [self.roles[role] for role in ("lat", "lon", "x", "y") if role in self.roles]
+        if placing and free:
+            places = self.frame.iloc[: clues.FIRST_ROWS].groupby(placing, dropna=False).ngroup()
+            naming = (h for h in free if clues.names_stations(self.frame[h], h, places))
+        else:
+            naming = (
+                h for h in free if station_keys(clues.cells(self.frame[h])).str.casefold().isin(listed).mean() > 0.8
+            )
+        self.give("station", list(islice(naming, 1)))
 
     def long_or_wide(self) -> None:
         """Beside a column of values there may be one that names their variable, and one that gives their unit.
@@ -162,34 +216,27 @@ class _Roles:
         if "value" in self.roles and self.lacks("units"):
             self.give("units", [h for h in self.free if clues.holds_units(self.frame[h])][:1])
 
-    def _doubt(self, heading: str, what: str, role: str) -> None:
-        self.doubts.append(
-            f"{self.origin.place(heading)} looks like {what}, but is not used.\nIf it is the reports' {role}, pass "
-            f'--column "{role}={heading}"; if they have none, pass --column {role}={NONE}.'
-            + (" Codes for units are not read: pass --obs-units." if role == "units" else "")
-        )
+    def flags(self) -> dict[str, quality.Flag]:
+        """A column headed `status` may hold verdicts in words."""
+        if quality.FLAG in self.refused:
+            return {}
+        if self.origin.decoded:
+            return {heading: quality.Flag(judged, in_words) for heading, judged in self.origin.flags.items()}
+        found = quality.flags_in(self.frame, self.free, self.provider, self.flag)
+        if "status" in self.roles:
+            found[self.roles["status"]] = quality.Flag(quality.EVERY, quality.in_status)
+        return found
 
-    def note_the_rest(self) -> None:
-        flags = []
-        for heading in self.free:
-            name = folded(heading)
-            if re.fullmatch(r"tz|timezone|utcoffset", name) and set(clues.cells(self.frame[heading])) - {"UTC", "0"}:
-                self.doubts.append(
-                    f"{self.origin.place(heading)} is not used.\nPass --time-zone if the times name no zone."
-                )
-            elif re.search("qc|flag|quality", name) and "status" not in self.roles:
-                flags.append(heading)
-            elif self.lacks(DEPTH) and "depth" in name and "snow" not in name:
-                self._doubt(heading, "a depth", DEPTH)
-            elif self.lacks("units") and re.search("unit|einheit", name) and not unit_column_of(heading, self.free):
-                self._doubt(heading, "a unit", "units")
-            elif "value" in self.roles and self.lacks("variable") and re.search("var|param|elem|quantit|measur", name):
-                self._doubt(heading, "a variable's name", "variable")
-        if flags:
-            self.doubts.append(
-                f"{self.origin.name}: the quality flags in {listing(flags, 4)} are not read, as each provider "
-                "has its own codes.\nTo leave out the bad rows, add a column called status that says blacklist."
-            )
+    def label(self, heading: str) -> str:
+        """The variable that a column would be. A provider's short headings mean what it says, or nothing."""
+        stem = self.stems[heading]
+        means = self.known[heading].means if heading in self.known else None
+        if means is None:
+            is_foreign = self.provider.columns and len(stem) <= 2 and vocabulary.name_for(stem)
+            return "" if is_foreign and not self.provider.is_open else stem
+        if means in (providers.IRRELEVANT, providers.OTHER) or _role_named(means):
+            return "" if vocabulary.name_for(stem) else stem
+        return stem if vocabulary.name_for(stem) == means else means
 
 
 def unit_column_of(heading: str, others: list[str]) -> str | None:
@@ -202,20 +249,34 @@ def _as_unit_heading(heading: str) -> Iterator[str]:
         yield from (folded(heading) + word, word + folded(heading))
 
 
-def understand(frame: pd.DataFrame, columns: Mapping[str, str]) -> Layout:
-    """`columns` is --column: a role or variable, and the heading that holds it."""
+def understand(frame: pd.DataFrame, columns: Mapping[str, str], listed: Collection[str] = ()) -> Layout:
+    """`columns` is --column: a role or variable, and the heading that holds it. `listed` are those of --stations."""
     chosen = _Roles(frame, columns)
+    chosen.by_provider()
     chosen.depth_and_period()
     chosen.by_headings()
+    flags = {}
     if not written_by_daoi(chosen.headings):
         chosen.time_by_values()
         chosen.long_or_wide()
+        flags = chosen.flags()
         if not chosen.origin.decoded:
-            chosen.note_the_rest()
+            chosen.station_by_values(listed)
     # A column with one of these roles may be a variable as well, as a depth is to someone who maps the sea floor.
     also = [chosen.roles[role] for role in (DEPTH, PERIOD, "x", "y") if role in chosen.roles]
-    labels = chosen.variables | {h: chosen.stems[h] for h in chosen.free + also if h not in chosen.named}
-    return Layout(chosen.origin, chosen.roles, labels, chosen.units, chosen.named, tuple(chosen.doubts))
+    taken = {*chosen.roles.values(), *chosen.named} - set(also)
+    labels = chosen.variables | {h: chosen.label(h) for h in chosen.headings if h not in taken | chosen.named}
+    return Layout(
+        chosen.origin,
+        chosen.roles,
+        labels,
+        chosen.units,
+        chosen.named,
+        frozenset(chosen.refused),
+        chosen.provider,
+        chosen.known,
+        flags,
+    )
 
 
 def names_in(frame: pd.DataFrame) -> list[str]:

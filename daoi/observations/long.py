@@ -10,7 +10,9 @@ from daoi.observations import wind
 from daoi.observations.headings import split_period
 from daoi.observations.matching import Matcher
 from daoi.observations.numbers import numbers, with_traces, without_marks
+from daoi.observations.providers import IRRELEVANT, Column
 from daoi.observations.reports import Columns
+from daoi.observations.spans import stacked, with_period
 from daoi.observations.table import MAST_M, PERIOD, PLACE, REPORT, UPPER_AIR
 
 
@@ -70,19 +72,42 @@ def _key(label: str, is_aloft: bool, matcher: Matcher) -> str | None:
     return matcher.key(label, is_aloft) or matcher.key(split_period(label)[0], is_aloft)
 
 
+def _as_provider_says(
+    table: pd.DataFrame, known: dict[str, Column], columns: Columns, matcher: Matcher
+) -> pd.DataFrame:
+    parts = [table[~table["variable"].isin(known)]]
+    for label, column in known.items():
+        rows = table[table["variable"] == label]
+        name = label if vocabulary.name_for(label) == column.means else column.means
+        key = matcher.of_provider(name, False, label)
+        unit = rows["units"].replace("", columns.providers_unit(column, key or name))
+        parts.append(with_period(rows.assign(variable=key or name, units=unit), column.hours, column))
+    return stacked(parts).sort_index()
+
+
 def from_long(columns: Columns, table: pd.DataFrame, matcher: Matcher) -> tuple[pd.DataFrame, list[str]]:
     labels = _labels(columns, matcher)
     offered = list(labels.unique())
+    provider = columns.layout.provider
+    known = {label: column for label in offered if (column := provider.column(label)) and column.means != IRRELEVANT}
+    known = {
+        label: column for label, column in known.items() if vocabulary.quantity(column.means) in vocabulary.VARIABLES
+    }
+    values = _values(columns, labels)
     table = table.assign(
         variable=labels,
-        value=_values(columns, labels),
+        value=values,
+        status=columns.statuses(table["status"], values, columns.roles["value"]),
         units=columns.text("units").reset_index(drop=True).replace("", columns.unit("value")),
         sigma_o=columns.sigma_o(),
     )
     table[PLACE] = columns.origin.place(columns.roles["value"])
     if periods := {label: hours for label in offered if (hours := split_period(label)[1])}:
         table[PERIOD] = labels.map(periods).fillna(table.get(PERIOD, np.nan))
-    for speed, direction, components in wind.polar_pairs({label: label for label in offered}, frozenset()):
+    if known:
+        table = _as_provider_says(table, known, columns, matcher)
+    names = table["variable"].unique() if known else offered
+    for speed, direction, components in wind.polar_pairs({label: label for label in names}, frozenset()):
         if any(matcher.key(label, level) for label in components for level in (False, True)):
             table = _pair_rows(table, (speed, direction), components)
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from daoi import vocabulary
+from daoi.observations.headings import split_unit
 from daoi.vocabulary import SAME_BUT_FOR_GRAVITY, folded
 
 
@@ -15,12 +16,15 @@ class Matcher:
     names: Mapping[str, str] = field(default_factory=dict)  # what else each is called → its key
     columns: Mapping[str, str] = field(default_factory=dict)  # --var FIELD=COLUMN: key → column
     not_at_surface: frozenset[str] = frozenset()  # keys that a report without a level is taken for only by name
+    has_background: bool = False
 
     def key(self, label: str, aloft: bool, heading: str = "") -> str | None:
         """`aloft` says that the report has a level, so that "temperature" is not the one at 2 m."""
         for key, column in self.columns.items():
-            if folded(column) in (folded(label), folded(heading)):
+            if folded(column) in (folded(label), folded(heading), folded(split_unit(heading)[0])):
                 return key
+        if self.keys and heading in self.keys and heading not in vocabulary.VARIABLES:
+            return heading
         name = vocabulary.name_for(label)
         if name is None or vocabulary.keeps_its_name(label):
             by_folded_name = {folded(other): key for other, key in self.names.items()}
@@ -35,6 +39,11 @@ class Matcher:
         else:
             candidates = [surface] + ([] if name in self.not_at_surface else [name])
         return next((key for key in candidates if self.keys is None or key in self.keys), self.names.get(label))
+
+    def of_provider(self, label: str, aloft: bool, heading: str) -> str | None:
+        """A provider's daily mean is the variable itself, unless a background has that at one moment."""
+        moment = label.removesuffix("_mean")
+        return self.key(label, aloft, heading) or (None if self.has_background else self.key(moment, aloft))
 
     def implied_unit(self, label: str, key: str) -> str:
         """A geopotential height is in metres, though the background's geopotential is not."""

@@ -15,7 +15,10 @@ MISSING_WORDS = frozenset(
 MISSING_WORDS |= {"mq", "nd", "n.d.", "n/d", "s/d", "k.a.", "no data", "nodata", "*", "**", "***", "****", "*****"}
 ALWAYS_MISSING = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768)
 # These are also real pressures and heights, so each is a mark only where it stands far from the other values.
-MAYBE_MISSING = (-99, -99.9, -99.99, 999, 999.9, 9999, 9999.9, 99999, 999999)
+MAYBE_MISSING: tuple[float, ...] = (-99, -99.9, -99.99, 999, 999.9, 9999, 9999.9, 99999, 999999)
+MAYBE_MISSING += (99.99, 999.99, 9999.99, 99999.9, 32767, 65535)
+# And these only where they also come several times.
+IF_REPEATED = (99, 99.9, 88.8, 888, 888.8, 8888, 7777, -88, -88.8, -888, -888.8, -8888, -777, -7777, -6999)
 
 _CODED = r"[+-]?\d{4,},\w"  # a padded whole number and its quality code, as in NOAA's Integrated Surface Database
 _SPACED = "[ \xa0\u202f\u2009'’]([0-9]{3})"  # thousands, as French and Swiss spreadsheets group them
@@ -100,7 +103,7 @@ def _with_decimal_points(text: pd.Series, origin: Origin, decimal: str | None) -
 
 def with_traces(text: pd.Series) -> pd.Series:
     """A trace of rain or snow, which is less than the gauge can show, as zero."""
-    return text.mask(text.str.fullmatch(r"(?i)t|tr\.?|trace|<\s*0[.,]\d+"), "0")
+    return text.mask(text.str.fullmatch(r"(?i)t|tr\.?|traces?|traza|ip|spur(en)?|<\s*0[.,]\d+"), "0")
 
 
 def without_marks(values: Floats, maybe: tuple[float, ...] = MAYBE_MISSING) -> Floats:
@@ -108,6 +111,9 @@ def without_marks(values: Floats, maybe: tuple[float, ...] = MAYBE_MISSING) -> F
     rounded = values.astype(np.float64).round(3)
     values = np.where(np.isin(rounded, ALWAYS_MISSING) | ~(np.abs(values) < 1e19), np.nan, values)
     suspect = np.isin(rounded, maybe)
+    if maybe and (is_rare := np.isin(rounded, IF_REPEATED)).any() and np.isfinite(values[~is_rare & ~suspect]).any():
+        marks, counts = np.unique(rounded[is_rare], return_counts=True)
+        suspect |= np.isin(rounded, marks[counts >= max(3, len(values) / 500)])
     if not suspect.any():
         return values
     others = values[~suspect & np.isfinite(values)]

@@ -1,5 +1,6 @@
 """Positions as people write them: with hemispheres, in degrees and minutes, or on a map."""
 
+import re
 from functools import cache
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 from daoi import units
 from daoi.arrays import Floats
 from daoi.faults import DataError, UsageError
+from daoi.vocabulary import folded
 
 BEYOND_ITS_AREA = 12.0  # degrees: countries stretch one UTM zone over several, but not this far
 
@@ -20,10 +22,12 @@ _SEXAGESIMAL = (
 
 
 def in_degrees(hemispheres: str, text: pd.Series) -> pd.Series:
-    """50°12'36"N, N 50 12.6 and 50.21N as 50.21. `hemispheres` is "NS" or "EW". Other text stays as it is."""
+    """50°12'36"N, N 50 12.6, 501236N and 50.21N as 50.21. `hemispheres` is "NS" or "EW". Other text stays as it is."""
     upper = text.str.upper().str.replace(r"(M\s*[\d.]+)S", r"\1", regex=True)  # the s of 50d12m36s
     is_negative = upper.str.contains(f"^-|^{hemispheres[1]}|{hemispheres[1]}$")
     bare = upper.str.replace(rf"^[{hemispheres}]?\s*[+-]?|[°º]?\s*[{hemispheres}]?$", "", regex=True)
+    is_packed = upper.str.fullmatch(rf"\d{{6,7}}[{hemispheres}]")
+    bare = bare.mask(is_packed, bare.str.replace(r"^(\d+)(\d\d)(\d\d)$", r"\1 \2 \3", regex=True))
     parts = bare.str.extract(_SEXAGESIMAL).apply(lambda part: pd.to_numeric(part.str.replace(",", ".")))
     seconds = parts["seconds"].fillna(0)
     degrees = (parts["degrees"] + parts["minutes"] / 60 + seconds / 3600).where(
@@ -31,6 +35,11 @@ def in_degrees(hemispheres: str, text: pd.Series) -> pd.Series:
     )
     bare = bare.mask(degrees.notna(), degrees.map("{:.8f}".format)).mask(degrees.isna() & parts["degrees"].notna(), "?")
     return bare.mask(is_negative, "-" + bare)
+
+
+def counts_backward(unit: str) -> bool:
+    """Whether a heading's unit says that its degrees are south or west."""
+    return bool(re.fullmatch(r"(deg(rees?)?)?([sw]|south|west|sul|sur|sud|oeste|ouest)", folded(unit)))
 
 
 @cache

@@ -1,6 +1,6 @@
 """Who reported, when and where: the columns that every value of a row shares."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -10,11 +10,12 @@ import pandas as pd
 from daoi import units
 from daoi.arrays import Floats
 from daoi.faults import DataError
-from daoi.observations import dates, positions
+from daoi.observations import dates, positions, quality
 from daoi.observations.dates import Conventions
-from daoi.observations.headings import find
+from daoi.observations.headings import find, plain, role_of
 from daoi.observations.layout import no_position, understand
 from daoi.observations.numbers import as_text, decimal_mark, numbers, without_marks
+from daoi.observations.providers import Column
 from daoi.observations.stations import Stations
 from daoi.observations.table import (
     DEPTH,
@@ -27,6 +28,7 @@ from daoi.observations.table import (
     Status,
     written_by_daoi,
 )
+from daoi.per_variable import PerVariable
 
 HIGHEST_HPA = 1200  # a pressure above this, with no stated unit, is in Pa
 _KEPT = (Status.PASSIVE, Status.BLACKLIST)
@@ -40,6 +42,8 @@ class Reading:
     dates: Conventions = field(default_factory=Conventions)
     crs: str | None = None
     stations: Stations | None = None
+    good_flags: Sequence[str] = ()
+    units: PerVariable = field(default_factory=lambda: PerVariable("--obs-units"))
 
 
 class Columns:
@@ -48,10 +52,13 @@ class Columns:
     def __init__(self, frame: pd.DataFrame, reading: Reading) -> None:
         self.frame = frame
         self.reading = reading
-        self.layout = understand(frame, reading.columns)
+        self.layout = understand(frame, reading.columns, reading.stations.known if reading.stations else ())
         self.origin = self.layout.origin
         self.roles = self.layout.roles
-        self.warnings = list(self.layout.doubts)
+        self.warnings: list[str] = []
+        self.read: set[str] = set()  # the headings, besides those with a role, that values have come from
+        self.flags = quality.with_good_codes(self.layout.flags, reading.good_flags)
+        self.unread_flags: dict[str, str] = {}  # heading → its codes
         self.decimal = decimal_mark(
             *(frame[self.roles[role]] for role in ("lat", "lon", "x", "y") if role in self.roles)
         )
@@ -74,6 +81,18 @@ class Columns:
 
     def unit(self, role: str) -> str:
         return self.layout.units.get(self.roles.get(role, ""), "")
+
+    def providers_unit(self, known: Column | None, key: str) -> str:
+        """It gives way to --obs-units, since a user may have converted the file."""
+        flagged = self.reading.units.of(key, key)
+        return "" if known is None or (flagged and units.conversion(flagged, known.unit or "1")) else known.unit
+
+    def statuses(self, status: pd.Series, values: Floats, *headings: str) -> pd.Series:
+        """Of values that come from these headings, as their flags have it."""
+        self.read.update(headings)
+        status, unread = quality.statuses(status, self.frame, self.flags, headings, values)
+        self.unread_flags |= {} if "status" in self.roles else unread
+        return status
 
     def measured(self, role: str, target: str, marks: tuple[float, ...]) -> Floats:
         values = self.numbers(role, marks)
@@ -103,6 +122,8 @@ class Columns:
             spans = pd.to_timedelta(text.where(text.str.contains("[A-Za-z]")), errors="coerce")
             return text.mask(spans.notna(), (spans / pd.Timedelta(hours=1)).astype("str"))
 
+        if (column := self.frame[self.roles[PERIOD]]).dtype.kind == "m":
+            return np.abs((column / pd.Timedelta(hours=1)).to_numpy(float, na_value=np.nan))
         return np.abs(self.numbers(PERIOD, respelt=in_hours)) * units.factor(self.unit(PERIOD), "h")
 
     def _degrees(self, role: str, marks: tuple[float, ...], hemispheres: str) -> Floats:
@@ -112,6 +133,7 @@ class Columns:
         for endings, per_degree in ((("min", "minutes"), 60), (("sec", "seconds"), 3600)) if is_in_parts else ():
             if heading := next(filter(None, (find(stem + end, list(self.layout.labels)) for end in endings)), None):
                 part = np.nan_to_num(numbers(self.frame[heading], self.origin, self.decimal))
+                self.read.add(heading)
                 degrees = degrees + np.copysign(part / per_degree, degrees)
         return degrees
 
@@ -138,8 +160,10 @@ class Columns:
         if self.unit("lat").lower().startswith("rad"):
             lat = np.degrees(lat)
             lon = np.degrees(lon)
-        if self.unit("lon").lower().replace("°", "").strip() in ("w", "degw", "degrees_west"):
-            lon = -lon
+        lat, lon = (
+            -degrees if positions.counts_backward(self.unit(role)) and not (degrees < 0).any() else degrees
+            for role, degrees in (("lat", lat), ("lon", lon))
+        )
         impossible = np.abs(lat) > 90
         if impossible.sum() > 0.02 * len(lat) and not (np.abs(lon) > 90).any():
             first = int(impossible.argmax())
@@ -155,6 +179,10 @@ class Columns:
         if "station" not in self.roles and {"blockNumber", "stationNumber"} <= set(self.roles):
             number = pd.Series(self.numbers("blockNumber") * 1000 + self.numbers("stationNumber"), self.frame.index)
             return as_text(number).str.zfill(5).mask(number.isna(), "")
+        parts = [as_text(self.frame[h]) for h in self.frame.columns if plain(h) in self.layout.provider.station]
+        if parts and "station" not in self.roles:
+            self.read.update(str(part.name) for part in parts)
+            return parts[0].str.lstrip("0").str.cat([part.str.lstrip("0") for part in parts[1:]], sep="-")
         return self.text("station")
 
 
@@ -180,6 +208,8 @@ def reports(columns: Columns) -> pd.DataFrame:
         frame.index,
     )
     read = {roles[role] for role in REPORT + MEASUREMENT if role in roles and role != "time"} | set(time_headings)
+    if role_of(roles.get("station", "")) != "station" and roles.get("station") not in columns.layout.named:
+        read.discard(roles.get("station", ""))  # a script may look for it under its own heading
     if "status" in roles and status.isin(["", *Status]).all():
         read.add(roles["status"])
     for heading in frame.columns:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from daoi.arrays import Indices
 from daoi.faults import DataError, listing
+from daoi.observations import clues
 from daoi.observations.headings import role_of
 from daoi.observations.numbers import as_text
 from daoi.observations.table import origin_of, station_keys
@@ -38,6 +39,10 @@ class Stations:
         others = [frame[heading] for heading in frame.columns if role_of(str(heading)) == "station"]
         names = [_keys(column).reset_index(drop=True) for column in (table["station"], *others)]
         return Stations(source, table[list(GIVEN)].reset_index(drop=True), names)
+
+    @property
+    def known(self) -> set[str]:
+        return set().union(*self.names) - {""}
 
     def rows_of(self, stations: pd.Series) -> Indices:
         """Each station's row, or −1, by the column of names that knows most of them."""
@@ -90,7 +95,13 @@ class Stations:
         is_station = self.rows_of(headings) >= 0
         if not is_station.any():
             return frame
+        others = headings[~is_station]
+        is_time = [
+            clues.is_headed_as_time(h) or clues.holds_dates(frame[h], h) or clues.holds_clocks(frame[h], h)
+            for h in others
+        ]
+        parts = clues.date_parts(frame, {h: h for h in others}, has_date=False).values()
         shared = [
-            h for h, listed in zip(headings, is_station, strict=True) if not listed and (role_of(h) or h == headings[0])
+            h for h, timed in zip(others, is_time, strict=True) if timed or role_of(h) or h in (headings[0], *parts)
         ]
         return origin_of(frame).attach(frame.melt(shared, var_name="station", value_name="value", ignore_index=False))

@@ -19,7 +19,9 @@ VERIFICATION = ("withheld", "sigma_withheld", "impact", "benefit", SHIFT, SIGMA_
 NUMBERS = (*REPORT[2:], "value", "sigma_o", *INNOVATION[:-1], *FEEDBACK[:-1], *VERIFICATION)
 
 PERIOD = "period"  # the hours, up to its time, that a sum or an extreme is of; only some tables have this column
+PERIOD_END = "period_end"  # the hours from its time to that period's end; if empty, it ends some time on that date
 DEPTH = "depth"  # m below the surface; likewise
+ABOVE_GROUND = "height_above_ground"  # m, of a sensor whose ground is not known; likewise
 PLACE = "_place"  # a working column: the file and column that a value came from, for messages
 HOURS_OFF = "_hours"  # a working column: how long after the analysis time a report is
 RADAR = ("dbz", "vr", "zdr")  # the variables of a radar's gates, whose rows have the next columns too
@@ -54,6 +56,7 @@ class Origin:
     row_word: str = "row"  # what the frame's index counts
     units: Mapping[str, str] = field(default_factory=dict)  # by heading
     decoded: bool = False  # from a format with its own missing marks, which holds many variables unasked
+    flags: Mapping[str, str] = field(default_factory=dict)  # a column of verdicts in words → the one it judges
     crs: str | None = None  # of the columns x and y, if the file says
     is_volume: bool = False  # a radar's gates, still to be averaged; `units` is then by variable
 

@@ -9,13 +9,14 @@ import pandas as pd
 
 from daoi import units, vocabulary
 from daoi.faults import DataError, listing
+from daoi.observations import account, clues
 from daoi.observations.footers import footer_rows
 from daoi.observations.headings import role_of
 from daoi.observations.long import from_long
 from daoi.observations.matching import Matcher
 from daoi.observations.reports import Columns, Reading, reports
 from daoi.observations.stations import Stations
-from daoi.observations.table import DEPTH, PERIOD, SUPEROB, origin_of, written_by_daoi
+from daoi.observations.table import ABOVE_GROUND, DEPTH, PERIOD, PERIOD_END, SUPEROB, origin_of, written_by_daoi
 from daoi.observations.wide import from_wide
 
 log = logging.getLogger("daoi")
@@ -25,6 +26,8 @@ class Tidied(NamedTuple):
     table: pd.DataFrame  # with the matcher's keys in `variable`
     offered: list[str]  # the names of all that the raw table holds
     warnings: list[str]
+    unused: list[str]  # headings
+    doubts: list[str]  # the messages that stop a run, if this is the table that it goes on with
 
 
 def prepared(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -47,7 +50,10 @@ def with_stations(reading: Reading, frame: pd.DataFrame | None) -> Reading:
         return reading
     frame = prepared(frame, reading)
     columns = Columns(frame, replace(reading, columns={**reading.columns, "time": "none"}))
-    return replace(reading, stations=Stations.of(frame, reports(columns)))
+    table = reports(columns)
+    for doubt in account.doubts(columns, table, ()):
+        raise DataError(doubt)
+    return replace(reading, stations=Stations.of(frame, table))
 
 
 def _in_plain_units(table: pd.DataFrame) -> pd.DataFrame:
@@ -69,14 +75,21 @@ def tidy(frame: pd.DataFrame, matcher: Matcher, reading: Reading) -> Tidied:
         frame, reading if written_by_daoi(frame.columns) else replace(reading, columns={**levels, **reading.columns})
     )
     table = reports(columns).reset_index(drop=True)
-    for role, read in ((DEPTH, columns.depths), (PERIOD, columns.periods)):
+    for role, read in (
+        (DEPTH, columns.depths),
+        (PERIOD, columns.periods),
+        (PERIOD_END, lambda: columns.numbers(PERIOD_END)),
+    ):
         if role in columns.roles:
             table[role] = read()
+    if ABOVE_GROUND in columns.roles:
+        table[ABOVE_GROUND] = columns.measured(ABOVE_GROUND, "m", ())
     if "barometer_height" in columns.roles:
         table["_barometer"] = columns.measured("barometer_height", "m", (9999, 99999))
 
     paired = [h for h in columns.layout.labels if any(matcher.key("", False, h) == key for key in matcher.columns)]
     is_long = columns.layout.is_long and not (paired and "variable" not in columns.roles)
+    first = table.iloc[: clues.FIRST_ROWS]
     table, offered = (from_long if is_long else from_wide)(columns, table, matcher)
     table = _in_plain_units(table.reset_index(drop=True))
 
@@ -88,4 +101,5 @@ def tidy(frame: pd.DataFrame, matcher: Matcher, reading: Reading) -> Tidied:
             f"{columns.origin.place(columns.roles['sigma_o'])}: {table['sigma_o'].iloc[negative[0]]:g} cannot be a "
             "standard deviation.\nCorrect it, or leave the cell empty to use the variable's."
         )
-    return Tidied(table, offered, columns.warnings)
+    doubts = list(account.doubts(columns, first, table["variable"].unique()))
+    return Tidied(table, offered, columns.warnings, account.unused(columns), doubts)

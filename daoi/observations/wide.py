@@ -14,7 +14,8 @@ from daoi.observations.layout import unit_column_of
 from daoi.observations.matching import Matcher
 from daoi.observations.numbers import MAYBE_MISSING, as_text, numbers, with_traces, without_marks
 from daoi.observations.reports import Columns
-from daoi.observations.table import MAST_M, PERIOD, PLACE, REPORT
+from daoi.observations.spans import stacked, with_period
+from daoi.observations.table import MAST_M, PLACE, REPORT
 from daoi.vocabulary import folded
 
 _PARTNERS = {"u": "v", "v": "u"}
@@ -60,12 +61,15 @@ def _read(columns: Columns, heading: str, key: str) -> Floats:
     respelt = wind.with_compass_points if is_direction else with_traces if vocabulary.of(key).depth_unit else None
     values = numbers(columns.frame[heading], columns.origin, columns.decimal, respelt)
     marks = (*MAYBE_MISSING, 99, 99.9) if quantity in (*wind.SPEEDS, "fg10") else MAYBE_MISSING
+    if known := columns.layout.known.get(heading):
+        values[values == known.mark] = np.nan
     return without_marks(values, marks) if columns.has_marks else values
 
 
 def _is_guess(heading: str, columns: Columns, matcher: Matcher) -> bool:
+    layout = columns.layout
     is_paired = matcher.key("", False, heading) is not None
-    return not (is_paired or heading in columns.layout.named or heading in columns.layout.units)
+    return not (is_paired or any(heading in some for some in (layout.named, layout.units, layout.known)))
 
 
 def wide_labels(columns: Columns, matcher: Matcher) -> dict[str, str]:
@@ -121,8 +125,13 @@ def _chosen(labels: dict[str, str], aloft: bool, columns: Columns, matcher: Matc
     claims: dict[Claim, list[str]] = {}
     for heading, label in labels.items():
         stem, hours = split_period(label)
-        if key := matcher.key(label, aloft, heading) or (hours and matcher.key(stem, aloft)):
-            claims.setdefault(Claim(key, hours or split_period(heading)[1]), []).append(heading)
+        if known := columns.layout.known.get(heading):
+            key, hours = matcher.of_provider(label, aloft, heading), known.hours
+        else:
+            key = matcher.key(label, aloft, heading) or (matcher.key(stem, aloft) if hours else None)
+            hours = hours or split_period(heading)[1]
+        if key:
+            claims.setdefault(Claim(key, hours), []).append(heading)
     paired = {
         claim.key: claim for claim, headings in claims.items() if any(matcher.key("", False, h) for h in headings)
     }
@@ -146,7 +155,10 @@ def _units(heading: str, key: str, columns: Columns, matcher: Matcher) -> str | 
     layout = columns.layout
     if unit := layout.units.get(heading) or matcher.implied_unit(layout.labels[heading], key):
         return unit
+    if unit := columns.providers_unit(layout.known.get(heading), key):
+        return unit
     beside = next((other for other in layout.labels if unit_column_of(other, [heading])), None)
+    columns.read.update([beside] if beside else [])
     return (as_text(columns.frame[beside]) if beside else columns.text("units")).to_numpy()
 
 
@@ -159,9 +171,11 @@ def from_wide(columns: Columns, table: pd.DataFrame, matcher: Matcher) -> tuple[
     for claim, (heading, values) in sources.items():
         if _is_guess(heading, columns, matcher):
             _check_guess(values, heading, claim.key, columns)
+    directions: dict[str, list[str]] = {}  # of each component
     for speed, direction, components in wind.polar_pairs(labels, columns.layout.named):
         keys = [matcher.key(label, aloft) for label in components]
         if any(key and Claim(key, None) not in sources for key in keys):
+            directions |= {key: [direction] for key in keys if key and Claim(key, None) not in sources}
             winds = zip(
                 keys, wind.components(_read(columns, speed, "ws"), _direction(direction, columns, matcher)), strict=True
             )
@@ -177,14 +191,15 @@ def from_wide(columns: Columns, table: pd.DataFrame, matcher: Matcher) -> tuple[
     table = table.assign(variable="", value=np.nan, units="", sigma_o=columns.sigma_o(), **{PLACE: ""})
     size = table.memory_usage().sum()
     limits.check_memory(size * (2 + 2 * len(sources)), origin.name)  # the other columns are repeated for each variable
-    parts = [
-        table.assign(variable=key, value=values, units=_units(heading, key, columns, matcher)).assign(
-            **{PLACE: origin.place(heading)} | ({PERIOD: hours} if hours else {})
+    parts = []
+    for (key, hours), (heading, values) in sources.items():
+        status = columns.statuses(table["status"], values, heading, *directions.get(key, ()))
+        part = table.assign(variable=key, value=values, units=_units(heading, key, columns, matcher), status=status)
+        parts.append(
+            with_period(part, hours, columns.layout.known.get(heading)).assign(**{PLACE: origin.place(heading)})
         )
-        for (key, hours), (heading, values) in sources.items()
-    ]
     offered = [
         f"{label} (with a level)" if aloft and vocabulary.name_for(label) in vocabulary.ALOFT else label
-        for label in labels.values()
+        for label in (label or heading for heading, label in labels.items())
     ]
-    return pd.concat(parts or [table.iloc[:0]]).sort_index(kind="stable"), offered
+    return stacked(parts or [table.iloc[:0]]).sort_index(kind="stable"), offered

@@ -154,4 +154,4 @@ def matcher_for(variables: Variables, background: Background) -> Matcher:
     aloft = {key for key, layers in fields.items() if any(x.level and not x.level.near_ground for x in layers)}
     aloft |= {key for key, (first, *_) in fields.items() if is_foreign(key, str(first.attrs.get("standard_name")))}
     aloft = (aloft - set(asked)) | (set(variables.operators) & vocabulary.ALOFT)
-    return Matcher(tuple(dict.fromkeys([*keys, *variables.operators])), names, columns, frozenset(aloft))
+    return Matcher(tuple(dict.fromkeys([*keys, *variables.operators])), names, columns, frozenset(aloft), True)

@@ -14,12 +14,12 @@ from daoi.arrays import Floats
 from daoi.background import selection
 from daoi.background.assemble import stacked
 from daoi.background.background import Background
-from daoi.background.field import Field, laid_out
+from daoi.background.field import Field, in_valid_range, laid_out
 from daoi.background.forecast import Forecast
 from daoi.background.geometry import mapping_name
 from daoi.background.layers import Layer, Slice
 from daoi.background.meaning import statistic
-from daoi.background.times import PERIOD_HOURS
+from daoi.background.times import period_attributes
 from daoi.background.upper_air import UpperAir
 from daoi.operators.indirect import AnyForecast
 from daoi.output.derived import DERIVATIONS
@@ -41,7 +41,7 @@ class Variable:
     estimate: Estimate
     with_variance: bool
     is_on_own_grid: bool
-    period_h: float | None  # of a sum or an extreme
+    period: tuple[float, float] | None  # of a sum or an extreme: its hours, and those from its time to its end
     new: tuple[str, str] | None = None  # its key and unit, if the background lacks it and `forecast` only lends a grid
 
     @property
@@ -73,8 +73,8 @@ class Variable:
             unit = self.new[1]
             attrs = {"standard_name": vocabulary.of(name).standard_name, "long_name": DERIVATIONS[name].long_name}
         method = vocabulary.of(self.forecast.key).period
-        if self.period_h and (method := statistic(attrs) or method):
-            attrs |= {"cell_methods": f"time: {method}", PERIOD_HOURS: self.period_h}
+        if self.period and self.period[0] and (method := statistic(attrs) or method):
+            attrs |= {"cell_methods": f"time: {method}"} | period_attributes(*self.period)
         what = attrs.get("long_name", name)
         shared = {key: attrs[key] for key in ("grid_mapping",) if key in attrs}
 
@@ -103,18 +103,23 @@ class Variable:
         unit = {"units": about["units"]} if "units" in about else {}
         for ending, stack in self.estimate.stacks.items():
             names = (stack.dim if number == 1 else f"{stack.dim}_{number}" for number in count(1))
+            labelled = {"long_name": stack.dim} | (unit if ending == "probability" else {})
             dim = next(
                 name
                 for name in names
                 if name not in {*dataset.dims, *dataset.variables}
-                or (name in dataset.dims and np.array_equal(dataset[name], stack.labels))
+                or (
+                    name in dataset.dims
+                    and np.array_equal(dataset[name], stack.labels)
+                    and dataset[name].attrs == labelled
+                )
             )
             fields = xr.Variable.concat([like(values) for values in stack.values], dim)
             attrs = {"long_name": _STACKS[ending].format(about["long_name"])} | (
                 {"units": "1"} if ending == "probability" else unit
             )
             attrs |= {key: about[key] for key in ("grid_mapping",) if key in about}
-            dataset.coords[dim] = dim, stack.labels, unit if ending == "probability" else {}
+            dataset.coords[dim] = dim, stack.labels, labelled
             dataset[f"{self.name}_{ending}"] = fields.dims, fields.data, attrs
         return dataset
 
@@ -185,6 +190,8 @@ def carried_layers(background: Background, analysed: Sequence[Layer], time: pd.T
     }
     groups: dict[tuple[str, str | None], list[Layer]] = {}
     for layer in background.layers:
+        if isinstance(layer.origin, Slice) and layer.name not in layer.origin.whole:
+            continue  # daoi made it from the others
         if layer.name.endswith("_increment") and layer.name.removesuffix("_increment") in names:
             continue
         groups.setdefault((layer.name, layer.level.kind if layer.level else None), []).append(layer)
@@ -198,6 +205,18 @@ def carried_layers(background: Background, analysed: Sequence[Layer], time: pd.T
     return carried
 
 
+def _as_it_is_meant(dataset: xr.Dataset, layer: Layer) -> xr.Dataset:
+    """With its period and its missing values, though the bounds and the range that gave them are not carried."""
+    variable = dataset.variables[layer.name].copy(deep=False)
+    if {"valid_range", "valid_min", "valid_max"} & set(variable.attrs):
+        is_valid = in_valid_range(variable.values, variable)
+        variable = variable if is_valid.all() else variable.copy(data=np.where(is_valid, variable.values, np.nan))
+    if layer.period_h and (method := statistic(variable.attrs) or vocabulary.of(layer.key).period):
+        variable.attrs.setdefault("cell_methods", f"time: {method}")
+        variable.attrs |= period_attributes(layer.period_h, layer.period_end_h)
+    return dataset.assign({layer.name: variable})
+
+
 def carried_datasets(layers: Sequence[Layer], analysed: Sequence[Layer]) -> Iterator[xr.Dataset]:
     """A name that GRIB uses on several kinds of level gets the kind added to it, but for the first."""
     groups: dict[tuple[Any, ...], list[Layer]] = {}
@@ -207,7 +226,7 @@ def carried_datasets(layers: Sequence[Layer], analysed: Sequence[Layer]) -> Iter
             groups.setdefault((layer.name, layer.level.kind if layer.level else None, whole), []).append(layer)
     taken = {layer.name for layer in analysed}
     for (name, kind, _), group in sorted(groups.items(), key=lambda item: -len(item[1])):
-        dataset = stacked(group)
+        dataset = _as_it_is_meant(stacked(group), group[0])
         yield dataset.rename({name: f"{name}_{kind}"}) if name in taken and kind else dataset
         taken.add(name)
 

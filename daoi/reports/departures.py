@@ -23,9 +23,9 @@ from daoi.moisture import mixed_saturation, saturation
 from daoi.observations.table import HOURS_OFF, with_missing_marked
 from daoi.operators.base import Operator
 from daoi.operators.indirect import AnyForecast, Indirect
-from daoi.reports import bias
+from daoi.reports import bias, periods
 from daoi.reports.levels import is_off_level
-from daoi.reports.mistakes import check_not_swapped, in_background_units
+from daoi.reports.mistakes import check_positions, check_zone, in_background_units
 from daoi.reports.options import Comparison
 from daoi.reports.reports import Reports
 
@@ -78,7 +78,7 @@ def reports_of(
     if real.underfoot:
         rows = _standing(rows, surroundings)
         surroundings = replace(surroundings, stations=sites_of(rows))
-    timing = timing_of(rows, table, forecast.times, background.choice)
+    timing = timing_of(rows, table, forecast.times, background.choice, forecast.field.layers if forecast.field else ())
     unknown_mean = not background.layers and comparison.mean.of(key, key) is None
     return Reports(rows, forecast, surroundings, timing, unknown_mean, anchors=comparison.anchor)
 
@@ -120,9 +120,12 @@ def compare(reports: Reports, comparison: Comparison) -> Reports:
     else:
         xb = reports.surroundings.xb(sites, times) * _to_over_water(reports, sites, times)
     rows = rows.assign(background=np.where(is_off_level(reports), np.nan, xb))
-    rows = in_background_units(rows, forecast, comparison, len(reports.surroundings.background.choice.var) == 1)
+    is_only_variable = len(reports.surroundings.background.choice.var) == 1
+    rows = in_background_units(rows, forecast, comparison, is_only_variable, periods.of_reports(reports))
     if forecast.field and not isinstance(forecast, Indirect):
-        check_not_swapped(rows, forecast, times)
+        check_positions(rows, forecast, times)
+        if comparison.time_zone is None:
+            check_zone(rows, forecast, times)
     if reports.operator and reports.operator.floor is not None:
         rows["value"] = rows["value"].clip(lower=reports.operator.floor)
     if (ground := reports.surroundings.orography(sites)) is not None:

@@ -6,8 +6,8 @@ import pandas as pd
 from daoi import quantities, vocabulary
 from daoi.arrays import Mask
 from daoi.faults import DataError, listing
-from daoi.observations.headings import split_unit
-from daoi.observations.table import DEPTH, MAST_M, PLACE
+from daoi.observations.headings import heading_in
+from daoi.observations.table import ABOVE_GROUND, DEPTH, MAST_M, PLACE
 from daoi.reports.reports import Reports
 
 SAME_LEVEL = 1e-3  # of a pressure
@@ -29,7 +29,7 @@ def _is_off_depth(reports: Reports) -> Mask:
     if np.isnan(wanted) and level and level.kind.lower().startswith(DEPTH):
         wanted = level.value
     if vocabulary.quantity(reports.key) == "sst":
-        is_headed_so = vocabulary.name_for(split_unit(rows[PLACE].iloc[0].rpartition('column "')[2][:-1])[0]) == "sst"
+        is_headed_so = vocabulary.name_for(heading_in(rows[PLACE].iloc[0])) == "sst"
         if not is_headed_so or _is_profile(rows):
             shallowest = rows.groupby(["station", "time", "lat", "lon"], dropna=False)[DEPTH].transform("min")
             return (depth > SEA_SURFACE_M) | (depth > shallowest.to_numpy())
@@ -68,4 +68,5 @@ def is_off_level(reports: Reports) -> Mask:
     is_off = _is_off_pressure(reports)
     if reports.key in ("t2m", "d2m", "r2", "sh2"):
         is_off = is_off | (rows["height"] > rows["elevation"] + MAST_M).to_numpy()
+        is_off |= (rows[ABOVE_GROUND] > MAST_M).to_numpy() if ABOVE_GROUND in rows else False
     return is_off | _is_off_depth(reports) if DEPTH in rows else is_off

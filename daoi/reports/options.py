@@ -23,6 +23,7 @@ class Comparison:
     column: Mapping[str, str]
     date_order: str | None
     time_zone: str | None
+    good_flags: Sequence[str]
     crs: str | None
     stations: pd.DataFrame | None
     obs_units: PerVariable
@@ -44,8 +45,9 @@ class Comparison:
 
     @cached_property
     def reading(self) -> Reading:
+        dates = Conventions(self.date_order, self.time_zone)
         return with_stations(
-            Reading(self.column, Conventions(self.date_order, self.time_zone), self.crs), self.stations
+            Reading(self.column, dates, self.crs, None, self.good_flags, self.obs_units), self.stations
         )
 
     @property

@@ -6,20 +6,21 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from daoi import quantities, vocabulary
+from daoi import quantities, units, vocabulary
 from daoi.arrays import Floats, Mask
 from daoi.background import selection
 from daoi.background.background import Background
+from daoi.background.layers import Layer
 from daoi.background.meaning import statistic
-from daoi.background.totals import over_period
-from daoi.faults import listing
-from daoi.observations.table import PERIOD
+from daoi.background.totals import is_differenced, over_period, with_periods_inferred
+from daoi.covariates.timing import SAME_END
+from daoi.faults import DataError, listing
+from daoi.observations.table import PERIOD, PERIOD_END
 from daoi.reports.reports import Reports
 
 log = logging.getLogger("daoi")
 
 SAME_LENGTH = 0.02  # of the period
-SAME_END = 0.25  # of the period: a report that ends further than this from the background's is of other weather
 
 
 def show(hours: Floats) -> str:
@@ -35,12 +36,51 @@ def _selected(background: Background) -> float:
     )
 
 
-def _of_analysis(reports: Reports, stated: Floats) -> float:
-    """The period that --select asks for or, with no background, the commonest among the reports."""
+def _commonest(reports: Reports, stated: Floats) -> float:
+    """The period that --select asks for, or else the commonest among the reports."""
     if np.isfinite(hours := _selected(reports.surroundings.background)):
         return hours
     known = pd.Series(stated[reports.used]).dropna()
-    return float(known.mode().iloc[0]) if len(known) and not reports.forecast.field else np.nan
+    return float(known.mode().iloc[-1 if reports.forecast.field else 0]) if len(known) else np.nan
+
+
+def _cadence(rows: pd.DataFrame) -> list[float]:
+    """The hours between one station's reports, if they are nearly always the same."""
+    times = (
+        rows.iloc[:20_000].drop_duplicates(["lat", "lon", "time"]).sort_values("time").groupby(["lat", "lon"])["time"]
+    )
+    shares = (times.diff() / pd.Timedelta(hours=1)).value_counts(normalize=True)
+    return shares.index[shares > 0.8].tolist()
+
+
+def _over(layers: Sequence[Layer], hours: float, is_sum: bool) -> list[Layer]:
+    matched = [layer for layer in layers if layer.period_h and abs(layer.period_h - hours) < SAME_LENGTH * hours]
+    return (over_period(layers, hours) if is_sum and len(matched) < len(layers) else []) or matched
+
+
+def _matched(rows: pd.DataFrame, layers: Sequence[Layer], asked: float, is_sum: bool) -> tuple[list[Layer], str]:
+    """The layers for these reports, and what is to be said of them. None if they are to stay as they are."""
+    stated = pd.to_numeric(rows[PERIOD], errors="coerce").value_counts().index.tolist() if PERIOD in rows else []
+    wanted = stated if np.isnan(asked) else [asked]
+    is_unstated = is_sum and all(layer.period_h is None for layer in layers)
+    cadence = _cadence(rows) if is_sum and not wanted and len(layers) > 1 else []
+    inferred = with_periods_inferred(layers) if is_unstated and (wanted or cadence) else []
+    accumulates = any(map(is_differenced, inferred)) or len({layer.period_h for layer in layers}) > 1
+    for hours in wanted or (cadence if accumulates or inferred else []):
+        if matched := _over(inferred or layers, hours, is_sum):
+            said = [f"the reports state no period, and are {hours:g} h apart"] * (not wanted)
+            kind = "an accumulation" if accumulates else "the total since the time before"
+            said += [f"the background states no period, and is taken for {kind}"] * bool(inferred)
+            is_changed = {layer.read for layer in matched} - {layer.read for layer in layers}
+            said += [f"the background's totals are turned into those of {hours:g} h"] * bool(is_changed)
+            return matched, "; ".join(said) if wanted or is_changed else ""
+    if inferred and wanted and not accumulates and np.isnan(asked):
+        raise DataError(
+            f'{layers[0].source}, "{layers[0].name}" states no period, and times {inferred[0].period_h:g} h apart '
+            f"do not make up the reports' {show(np.array(wanted))}.\n"
+            f"If it is of their period, pass --select period={wanted[0]:g}."
+        )
+    return inferred if accumulates else [], ""
 
 
 def with_periods_matched(
@@ -49,36 +89,37 @@ def with_periods_matched(
     """With each sum over the period that --select names, or else the reports' commonest that it can be had for."""
     for key in (key for key in state if vocabulary.quantity(key) in vocabulary.OVER_A_PERIOD):
         layers = background.by_key.get(key, [])
-        wanted = [_selected(background)]
-        if np.isnan(wanted[0]):
+        if layers := layers and selection.selected(layers, background.choice.select):
             rows = table[(table["variable"] == key) & table["value"].notna()]
-            wanted = (
-                pd.to_numeric(rows[PERIOD], errors="coerce").value_counts().index.tolist() if PERIOD in rows else []
-            )
-        selected = selection.selected(layers, background.choice.select) if layers else []
-        for hours in wanted:
-            matched = [
-                layer for layer in selected if layer.period_h and abs(layer.period_h - hours) < SAME_LENGTH * hours
-            ]
-            if vocabulary.of(key).period == "sum" and len(matched) < len(selected):
-                matched = over_period(selected, hours) or matched
-            if any(layer not in selected for layer in matched) and not is_member:
-                log.info(f"{layers[0].name}: the background's totals are turned into those of {hours:g} h")
-            if matched:
-                background = background.with_field(key, matched)
-                break
+            is_sum = vocabulary.of(key).period == "sum" and bool(units.conversion(layers[0].units or "m", "m"))
+            matched, remark = _matched(rows, selection.with_one_expver(layers), _selected(background), is_sum)
+            if remark and not is_member:
+                log.info(f"{layers[0].name}: {remark}")
+            background = background.with_field(key, matched) if matched else background
     return background.with_members([with_periods_matched(table, state, member, True) for member in background.members])
 
 
-def of_analysis(reports: Reports, time: pd.Timestamp | None) -> float | None:
-    """The hours that the analysis is of: the background's, or else those that the used reports agree on."""
+def of_analysis(reports: Reports, time: pd.Timestamp | None) -> tuple[float, float] | None:
+    """The hours that the analysis is of, and those to their end: the background's, or what the reports agree on."""
     field = reports.forecast.field
-    if field and (hours := field.layers[field.nearest(time)].period_h) is not None:
-        return hours
+    if field and (layer := field.layers[field.nearest(time)]).period_h is not None:
+        return layer.period_h, layer.period_end_h
     if PERIOD not in reports.rows or vocabulary.quantity(reports.key) not in vocabulary.OVER_A_PERIOD:
         return None
-    stated = pd.to_numeric(reports.rows[PERIOD][reports.used], errors="coerce").dropna().unique()
-    return float(stated[0]) if len(stated) == 1 else None
+    used = reports.rows[reports.used]
+    stated = pd.to_numeric(used[PERIOD], errors="coerce").dropna().unique()
+    end = used[PERIOD_END].fillna(24).median() if PERIOD_END in used else 0.0
+    return (float(stated[0]), float(end)) if len(stated) == 1 else None
+
+
+def of_reports(reports: Reports) -> Floats:
+    """Each report's period, or else the one that --select or the background gives; NaN if there is none."""
+    rows = reports.rows
+    if vocabulary.of(reports.key).period != "sum" and not units.is_same_kind(reports.forecast.units, "kg m-2 s-1"):
+        return np.full(len(rows), np.nan)
+    hours = pd.to_numeric(rows[PERIOD], errors="coerce") if PERIOD in rows else pd.Series(np.nan, rows.index)
+    otherwise = pd.Series(of_background(reports)[0], rows.index)
+    return hours.fillna(_selected(reports.surroundings.background)).fillna(otherwise).to_numpy(float)
 
 
 def of_background(reports: Reports) -> tuple[Floats, Floats]:
@@ -87,9 +128,12 @@ def of_background(reports: Reports) -> tuple[Floats, Floats]:
     layers = reports.forecast.field.layers if reports.forecast.field else []
     if not any(layer.valid_time and layer.period_h is not None for layer in layers):
         return np.full(len(rows), np.nan), np.zeros(len(rows))
-    ends = np.array([layer.valid_time for layer in layers], "datetime64[s]")
-    apart = np.abs(reports.timing.times(rows)[:, None] - ends) / np.timedelta64(1, "h")
-    return np.array([layer.period_h for layer in layers], float)[apart.argmin(axis=1)], apart.min(axis=1)
+    stamps = np.array([layer.valid_time for layer in layers], "datetime64[s]")
+    times = reports.timing.times(rows)
+    nearest = np.searchsorted(stamps[:-1] + np.diff(stamps) / 2, times)
+    apart = np.abs(times - stamps[nearest]) / np.timedelta64(1, "h")
+    is_dated = np.isnan([layer.period_end_h for layer in layers])[nearest]
+    return np.array([layer.period_h for layer in layers], float)[nearest], np.where(is_dated, 0, apart)
 
 
 def is_of_other_period(reports: Reports) -> Mask:
@@ -99,7 +143,7 @@ def is_of_other_period(reports: Reports) -> Mask:
         return np.zeros(len(reports.rows), bool)
     stated = pd.to_numeric(reports.rows[PERIOD], errors="coerce").to_numpy(float)
     hours, apart = of_background(reports)
-    hours = np.where(np.isnan(hours), _of_analysis(reports, stated), hours)
+    hours = np.where(np.isnan(hours), _commonest(reports, stated), hours)
     is_other = (np.abs(stated - hours) > SAME_LENGTH * hours) | (apart > SAME_END * stated)
     if (left_out := is_other & reports.used).any():
         ending = ", or end at another time" if (apart > SAME_END * stated)[left_out].any() else ""
@@ -107,10 +151,5 @@ def is_of_other_period(reports: Reports) -> Mask:
         log.info(
             f"{reports.label}: {left_out.sum():,} reports are left out: they are of {theirs}, and the analysis is of "
             f"{show(hours)} (see --select period=…)"
-        )
-    elif np.isnan(hours).all() and len(mixed := np.unique(stated[reports.used & np.isfinite(stated)])) > 1:
-        log.warning(
-            f"{reports.label}: the reports are of {show(mixed)}, and the background does not state its period.\n"
-            f"Pick one, as with --select period={mixed[0]:g}."
         )
     return is_other

@@ -6,8 +6,9 @@ import numpy as np
 
 from daoi import units
 from daoi.arrays import Floats, Indices, Mask
+from daoi.flags import Ranks
 from daoi.io.bufr.decode import Block
-from daoi.io.bufr.quality import flagged
+from daoi.io.bufr.quality import ranks_in
 
 CELSIUS = 12023  # METAR's air temperature, which ecCodes calls "temperature"
 _HOURS = {"a": 8766.0, "mon": 730.5, "d": 24.0, "h": 1.0, "min": 1 / 60, "s": 1 / 3600}
@@ -34,8 +35,8 @@ class Elements:
         return present[0] if len(present) == 1 else np.sort(np.concatenate(present))
 
     @cached_property
-    def is_flagged(self) -> Mask:
-        return flagged(self.block)
+    def ranks(self) -> Ranks:
+        return ranks_in(self.block)
 
     @cached_property
     def _values(self) -> Floats:
@@ -76,11 +77,20 @@ class Elements:
             values = np.where(np.isnan(values), self.at(np.where(before < 0, self._places[key][0], before)), values)
         return values
 
-    def hours(self, places: Indices) -> Floats:
-        """The length of the period in force. Two periods together are its start and its end."""
+    def _period(self, places: Indices) -> tuple[Floats, Floats]:
+        """The two time displacements in force, which are a period's start and end. The first is NaN if there is one."""
         last = self.before(places, "timePeriod")
         start = np.where((last > 0) & (self.block.codes[last - 1] == self.block.codes[last]), last - 1, -1)
-        return np.abs(self.at(last) - np.nan_to_num(self.at(start)))
+        return self.at(start), self.at(last)
+
+    def hours(self, places: Indices) -> Floats:
+        """The length of the period in force."""
+        start, end = self._period(places)
+        return np.abs(end - np.nan_to_num(start))
+
+    def end(self, places: Indices) -> Floats:
+        """The hours from the report's time to the end of that period."""
+        return np.nan_to_num(np.maximum(*self._period(places)))
 
     def is_of_a_moment(self, places: Indices) -> Mask:
         """False under a statistic, such as a daily maximum or a monthly mean. A mean of up to an hour counts."""

@@ -11,8 +11,10 @@ import numpy as np
 
 from daoi import units
 from daoi.arrays import Floats, Indices, Mask
+from daoi.flags import RANKS, Ranks, Verdict
 from daoi.io.bufr.elements import Elements
 from daoi.observations import wind
+from daoi.observations.table import PERIOD, PERIOD_END
 
 LAND = 0  # data categories of table A
 SEA = 1
@@ -62,7 +64,7 @@ KEYS = {
     *("temperature", "totalSnowDepth", "maximumWindGustSpeed", "heightOfBarometerAboveMeanSeaLevel", "timePeriod"),
     *("firstOrderStatistics", "timeSignificance", "pressure", "geopotential", "heightAboveStation", "latitude"),
     *("longitude", "latitudeDisplacement", "longitudeDisplacement", "globalNavigationSatelliteSystemAltitude"),
-    "aircraftRollAngleQuality",
+    *("aircraftRollAngleQuality", "qualifierForGtsppQualityFlag"),
 }
 
 SINCE_LAUNCH = 4086  # the descriptor of a level's time
@@ -80,7 +82,7 @@ class Measured:
 
     variable: str
     values: Floats
-    is_flagged: Mask
+    ranks: Ranks  # of the provider's flags
     is_expected: Mask | np.bool | bool = (
         False  # a missing value is a missing observation, and not an unused part of a template
     )
@@ -90,7 +92,7 @@ class Measured:
 def _first_that(suits: Mask, values: Floats) -> Floats:
     """For each report, the value at the first occurrence that suits, as one column."""
     chosen = np.take_along_axis(values, suits.argmax(axis=1)[:, None], axis=1)
-    return np.where(suits.any(axis=1, keepdims=True), chosen, False if values.dtype == bool else np.nan)
+    return np.where(suits.any(axis=1, keepdims=True), chosen, np.nan if values.dtype.kind == "f" else 0)
 
 
 def _at_surface(elements: Elements, variable: str, category: int) -> Iterator[Measured]:
@@ -109,11 +111,11 @@ def _at_surface(elements: Elements, variable: str, category: int) -> Iterator[Me
         height = elements.in_force(places, _ABOVE_GROUND)  # some write zero for a height that they do not know
         suits &= ~(((height > 0) & (height <= SCREEN_M[0])) | (height > SCREEN_M[1]))
     columns = {"elevation": elements.first("heightOfBarometerAboveMeanSeaLevel")[:, None]} if variable == "sp" else {}
-    is_flagged = _first_that(suits, elements.is_flagged[:, places])
-    yield Measured(variable, _first_that(suits, values), is_flagged, is_of_a_moment.any(axis=1, keepdims=True), columns)
+    ranks = _first_that(suits, elements.ranks[:, places])
+    yield Measured(variable, _first_that(suits, values), ranks, is_of_a_moment.any(axis=1, keepdims=True), columns)
 
 
-def _winds(elements: Elements) -> tuple[Indices, Floats, Floats, Mask]:
+def _winds(elements: Elements) -> tuple[Indices, Floats, Floats, Ranks]:
     """The place, the speed, the direction and the flag of each wind. METAR gives one speed in up to three units."""
     speeds = elements.places(*_SPEEDS)
     directions = elements.places(*_DIRECTIONS)
@@ -128,8 +130,8 @@ def _winds(elements: Elements) -> tuple[Indices, Floats, Floats, Mask]:
         values[:, k + 1] = np.where(np.isnan(values[:, k + 1]), values[:, k], values[:, k + 1])
     speeds, paired, values = (np.delete(x, repeats, axis=-1) for x in (speeds, paired, values))
     bearing = elements.at(paired)
-    is_flagged = elements.is_flagged[:, speeds] | (elements.is_flagged[:, paired] & (paired >= 0))
-    return speeds, values, np.where(bearing == 0, np.nan, bearing), is_flagged  # north is 360; 0 is calm or variable
+    ranks = elements.ranks[:, speeds] | (elements.ranks[:, paired] * (paired >= 0))
+    return speeds, values, np.where(bearing == 0, np.nan, bearing), ranks  # north is 360; 0 is calm or variable
 
 
 def _anemometer_m(elements: Elements, places: Indices, category: int) -> Floats:
@@ -139,7 +141,7 @@ def _anemometer_m(elements: Elements, places: Indices, category: int) -> Floats:
 
 
 def _surface_wind(elements: Elements, category: int) -> Iterator[Measured]:
-    places, speeds, bearings, is_flagged = _winds(elements)
+    places, speeds, bearings, ranks = _winds(elements)
     if not len(places):
         return
     height = _anemometer_m(elements, places, category)
@@ -148,8 +150,8 @@ def _surface_wind(elements: Elements, category: int) -> Iterator[Measured]:
     is_of_a_moment = elements.is_of_a_moment(places)
     suits = is_of_a_moment & ~(height > HIGHEST_ANEMOMETER_M)
     suits &= ~(np.abs(height - 10) > np.fmin.reduce(np.abs(height - 10), axis=1, keepdims=True))
-    speed, bearing, is_flagged = (_first_that(suits, values) for values in (speeds, bearings, is_flagged))
-    measured = Measured("si10", speed, is_flagged, is_of_a_moment.any(axis=1, keepdims=True))
+    speed, bearing, ranks = (_first_that(suits, values) for values in (speeds, bearings, ranks))
+    measured = Measured("si10", speed, ranks, is_of_a_moment.any(axis=1, keepdims=True))
     yield measured
     if len(elements.places(*_DIRECTIONS)):
         for variable, values in zip(("u10", "v10"), wind.components(speed, bearing), strict=True):
@@ -159,20 +161,21 @@ def _surface_wind(elements: Elements, category: int) -> Iterator[Measured]:
 def _rain_snow_and_gusts(elements: Elements) -> Iterator[Measured]:
     """The only negative amounts are the codes for a trace, or for snow that lies in patches."""
 
-    def measured(variable: str, places: Indices, hours: Floats | None) -> Measured:
+    def measured(variable: str, places: Indices, hours: Floats | None, end: Floats | float = 0) -> Measured:
         values = elements.at(places)
         is_plain = np.isnan(elements.in_force(places, "firstOrderStatistics")) | (variable == "fg10")
         values = np.where(is_plain, np.where(values < 0, 0.0, values), np.nan)
-        columns = {} if hours is None else {"period": np.where(hours > 0, hours, np.nan)}
-        return Measured(variable, values, elements.is_flagged[:, places], columns=columns)
+        columns = {} if hours is None else {PERIOD: np.where(hours > 0, hours, np.nan), PERIOD_END: np.asarray(end)}
+        return Measured(variable, values, elements.ranks[:, places], columns=columns)
 
     if len(places := elements.places(*_TOTALS)):
         fixed = np.array([_TOTALS[key] for key in elements.block.keys[places]])
-        yield measured("tp", places, np.where(np.isnan(fixed), elements.hours(places), fixed))
+        is_free = np.isnan(fixed)
+        yield measured("tp", places, np.where(is_free, elements.hours(places), fixed), is_free * elements.end(places))
     if len(places := elements.places("totalSnowDepth")):
         yield measured("sde", places[:1], None)
     if len(places := elements.places("maximumWindGustSpeed")):
-        yield measured("fg10", places, elements.hours(places))
+        yield measured("fg10", places, elements.hours(places), elements.end(places))
 
 
 def at_surface(elements: Elements, category: int) -> Iterator[Measured]:
@@ -242,19 +245,19 @@ def aloft(elements: Elements, category: int) -> Iterator[Measured]:
     """A sounding's wind levels have no temperature, and the reverse: that is not a missing observation."""
     where = _where_in_sounding if category == SOUNDING else _where_in_flight
 
-    def measured(variable: str, places: Indices, values: Floats, is_flagged: Mask) -> Measured:
+    def measured(variable: str, places: Indices, values: Floats, ranks: Ranks) -> Measured:
         columns = where(elements, places)
         if variable in ("z", "gh"):  # without a pressure it is where the level is, and no measurement
             values = np.where(np.isnan(columns["pressure"]), np.nan, values)
-        return Measured(variable, values, is_flagged, (places == places[0]) & (category != SOUNDING), columns)
+        return Measured(variable, values, ranks, (places == places[0]) & (category != SOUNDING), columns)
 
     for variable, keys in _ALOFT.items():
         if len(places := elements.places(*keys)):
-            yield measured(variable, places, elements.at(places), elements.is_flagged[:, places])
-    places, speeds, bearings, is_flagged = _winds(elements)
+            yield measured(variable, places, elements.at(places), elements.ranks[:, places])
+    places, speeds, bearings, ranks = _winds(elements)
     if len(places):
         is_banking = elements.first("aircraftRollAngleQuality")[:, None] == 1
-        yield (speed := measured("ws", places, speeds, is_flagged | is_banking))
+        yield (speed := measured("ws", places, speeds, ranks | is_banking * np.uint8(RANKS[Verdict.BAD])))
         if len(elements.places(*_DIRECTIONS)):
             for variable, values in zip(("u", "v"), wind.components(speeds, bearings), strict=True):
                 yield replace(speed, variable=variable, values=values)

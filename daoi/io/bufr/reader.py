@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from daoi.faults import DataError, listing
+from daoi.flags import Verdict
 from daoi.io.bufr import measurements
 from daoi.io.bufr.decode import Block, Template, Undecodable
 from daoi.io.bufr.elements import Elements
@@ -13,7 +14,7 @@ from daoi.io.bufr.measurements import AIRCRAFT, GROUND, LAND, SEA, SOUNDING, Mea
 from daoi.io.bufr.messages import Message, messages
 from daoi.io.source import Source
 from daoi.observations.numbers import as_text
-from daoi.observations.table import PERIOD, Origin, Status
+from daoi.observations.table import PERIOD, PERIOD_END, Origin
 from daoi.vocabulary import VARIABLES
 
 log = logging.getLogger("daoi")
@@ -27,7 +28,7 @@ _OTHER_NAMES = (
 _IDENTITY = (*_NUMBERS, "wigosLocalIdentifierCharacter", *_OTHER_NAMES)
 _WHEN_AND_WHERE = ("year", "month", "day", "hour", "minute", "second", "latitude", "longitude")
 _WANTED = {*_IDENTITY, *_WHEN_AND_WHERE, *measurements.KEYS}
-_OF_A_VALUE = ("lat", "lon", "elevation", "pressure", "height", "seconds", PERIOD)
+_OF_A_VALUE = ("lat", "lon", "elevation", "pressure", "height", "seconds", PERIOD, PERIOD_END)
 
 Columns = dict[str, np.ndarray]
 
@@ -80,7 +81,7 @@ def _rows(measured: Measured, first_report: int) -> Columns:
         "report": report + first_report,
         "variable": np.full(len(report), list(VARIABLES).index(measured.variable)),
         "value": measured.values[is_kept],
-        "is_flagged": measured.is_flagged[is_kept],
+        "ranks": measured.ranks[is_kept],
     }
 
 
@@ -123,8 +124,10 @@ def _table(reports: pd.DataFrame, values: Columns) -> pd.DataFrame:
     )
     if np.isfinite(own[PERIOD]).any():
         table[PERIOD] = own[PERIOD]
-    if (is_flagged := values["is_flagged"][order]).any():
-        table["status"] = pd.array([Status.USED.value, Status.BLACKLIST.value], "str").take(is_flagged.astype(int))
+    if (ends := np.nan_to_num(own[PERIOD_END])).any() and PERIOD in table:
+        table[PERIOD_END] = ends
+    if (ranks := values["ranks"][order]).any():
+        table["status"] = pd.array([verdict.value for verdict in Verdict], "str").take(ranks.clip(max=2).astype(int))
     return table
 
 
