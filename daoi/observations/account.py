@@ -173,7 +173,7 @@ def unused(columns: Columns) -> list[str]:
     layout = columns.layout
     if columns.ours or layout.origin.decoded:
         return []
-    accounted = {*layout.roles.values(), *layout.flags, *columns.read}
+    accounted = {*layout.roles.values(), *layout.flags, *columns.read, "column_1"}  # which numbers the rows
     accounted |= {heading for heading, known in layout.known.items() if known.means == IRRELEVANT}
     return [heading for heading in columns.frame.columns if heading not in accounted]
 

@@ -14,7 +14,7 @@ from daoi.covariates.surroundings import Direct
 from daoi.faults import DataError, UsageError
 from daoi.grids.sphere import wrapped
 from daoi.observations.headings import heading_in
-from daoi.observations.table import PLACE
+from daoi.observations.table import PLACE, Status
 from daoi.operators.indirect import AnyForecast
 from daoi.per_variable import EVERY
 from daoi.reports.options import Comparison
@@ -39,6 +39,7 @@ def in_background_units(
     values = rows["value"].to_numpy().copy()
     sigma_o = rows["sigma_o"].to_numpy().copy()
     xb = rows["background"].to_numpy()
+    telling = np.where(rows["status"] == Status.BLACKLIST, np.nan, xb)
     flagged = comparison.obs_units.of(forecast.key, forecast.name)
     if flagged and not units.is_unit(flagged):
         raise UsageError(f"--obs-units {flagged}: that is not a unit.\nUse one such as degC, hPa, knots or m/s.")
@@ -75,7 +76,7 @@ def in_background_units(
                 place,
                 forecast,
                 values[index],
-                (xb[index] - offset) / scale,
+                (telling[index] - offset) / scale,
                 unit,
                 bool(stated),
                 is_flagged=bool(flagged),

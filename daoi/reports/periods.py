@@ -41,7 +41,7 @@ def _commonest(reports: Reports, stated: Floats) -> float:
     if np.isfinite(hours := _selected(reports.surroundings.background)):
         return hours
     known = pd.Series(stated[reports.used]).dropna()
-    return float(known.mode().iloc[-1 if reports.forecast.field else 0]) if len(known) else np.nan
+    return float(known.mode().iloc[0]) if len(known) else np.nan
 
 
 def _cadence(rows: pd.DataFrame) -> list[float]:

@@ -53,7 +53,8 @@ def test_rain_meets_a_background_of_the_same_period_or_of_none():
     table = daoi.innovations(over(6, "sum", 0.003, "tp", "m"), gauges, qc="none")
     assert table["status"].tolist() == ["used", "period", "used", "period"]
     np.testing.assert_allclose(table["omb"], 0.001)
-    assert set(daoi.innovations(field(3.0, name="tp", units="kg m-2"), gauges, qc="none")["status"]) == {"used"}
+    table = daoi.innovations(field(3.0, name="tp", units="kg m-2"), gauges, qc="none")
+    assert table["status"].tolist() == ["used", "period", "used", "used"]  # those of the commonest period
 
 
 def test_millimetres_are_not_taken_for_a_forecasts_metres():

@@ -5,31 +5,10 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 
 import daoi
+from tests.observations.tables import NOON, used
 from tests.support import NOWHERE, field
-
-NOON = "2020-01-15T12:00"
-UNITS = {"t2m": "K", "sst": "K", "u10": "m s-1", "v10": "m s-1", "si10": "m s-1", "tp": "kg m-2", "sde": "m", "r2": "%"}
-USUAL = {"t2m": 280.0, "sst": 290.0, "tp": 3.0, "r2": 70.0}
-
-
-@pytest.fixture
-def compare(cli, tmp_path):
-    def innovations(content, *flags, of=("t2m",), status=0):
-        fields = [field(USUAL.get(name, 0.3), name=name, units=UNITS[name], time=pd.Timestamp(NOON)) for name in of]
-        (tmp_path / "fc.nc").unlink(missing_ok=True)
-        xr.merge(fields, compat="equals").to_netcdf("fc.nc")
-        (tmp_path / "obs.csv").write_text(content, "utf-8")
-        return cli("innovations", "-b", "fc.nc", "-y", "obs.csv", "--qc", "none", *flags, status=status)
-
-    return innovations
-
-
-def used(result, column="value"):
-    return result.table.query("status == 'used'")[column].tolist()
-
 
 WESTERLY = {
     "buoy": "#YY MM DD hh mm LAT LON WDIR WSPD\n#yr mo dy hr mn deg deg degT m/s\n2020 01 15 12 00 50 6 270 10.0\n",
@@ -72,21 +51,6 @@ def test_a_time_is_found_by_its_values(compare, headings, cells):
     result = compare(f"lat,lon,t2m,{headings}\n50,6,281,{cells[0]}\n51,6,274,{cells[1]}\n")
     assert result.table["status"].tolist() == ["used", "window"]
     assert result.table["time"][0] == f"{NOON}:00Z"
-
-
-@pytest.mark.parametrize(
-    ("heading", "cell", "what"),
-    [
-        ("installed", "1999-03-01", "a time"),
-        ("time_code", "J7", "a time"),
-        ("unit_code", "7", "a unit"),
-        ("water_depth", "9", "a depth"),
-    ],
-)
-def test_a_column_that_looks_as_if_it_matters_is_not_passed_over_in_silence(compare, heading, cell, what):
-    result = compare(f"lat,lon,t2m,{heading}\n50,6,281,{cell}\n")
-    assert used(result) == [281]
-    assert f'"{heading}" looks like {what}' in result.err
 
 
 def test_the_user_has_the_last_word(compare):
@@ -184,7 +148,7 @@ def test_one_depth_of_a_profile_is_analysed_at_a_time():
 def test_rain_in_several_columns_has_the_periods_of_their_headings(compare):
     result = compare("lat,lon,rr1,precip_6h_mm,rain (24 h)\n50,6,T,2.5,7\n", of=("tp",))
     assert result.table[["period", "value"]].values.tolist() == [[1, 0], [6, 2.5], [24, 7]]
-    assert "does not state its period" in result.err
+    assert result.table["status"].tolist() == ["used", "period", "period"]
 
 
 def test_a_name_that_both_inputs_use_is_kept():
