@@ -7,7 +7,6 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import islice, takewhile
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -59,7 +58,7 @@ def _heads_numbers(cells: list[str], below: Sequence[str], separator: str) -> bo
     if any(any(_split(line, separator)[len(cells) :]) for line in below):
         return False
     rows = [_split(line, separator) for line in islice(filter(str.strip, below), 3)]
-    alike = takewhile(lambda row: abs(len(row) - len(cells)) <= ("" in (row or [""])[-1:] + cells[-1:]), rows)
+    alike = takewhile(lambda row: len(row) >= sum(map(bool, cells)) - ("" in cells), rows)
     return sum(map(bool, cells)) > max(1, len(cells) / 2) and any(_NUMBER.match(cell) for row in alike for cell in row)
 
 
@@ -134,6 +133,8 @@ def _body(source: Source, header: Header) -> Iterator[tuple[list[int], list[list
     width = len(header.headings)
     first = header.headings[0]
     needed = max((k + 1 for k, heading in enumerate(header.headings) if heading), default=0)
+    if header.headings[-2:-1] == [""] and header.headings[-1].endswith(":"):  # notes in the margin
+        needed = width - 2
     lines = islice(lines_of(source), header.line, None)
     reader = _rows(
         (_quoting_names(line, width) for line in lines) if header.separator == " " else lines, header.separator
@@ -265,7 +266,7 @@ def read_csv(source: Source, expected: Collection[str] = ()) -> pd.DataFrame:
         if _is_units_row(first):
             units = {str(name): cell for name, cell in first.items() if cell.strip("-")}
             frame = frame.iloc[1:]
-    frame = with_stations_placed(frame, top[: header.line - 1], Path(source.name).stem)
+    frame = with_stations_placed(frame, top[: header.line - 1])
     return Origin(source.name, "line", units).attach(frame)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from daoi.observations.clues import is_headed_as_elevation
 from daoi.observations.headings import ROLE_AND_RANK, plain, role_of, split_unit
 from daoi.observations.numbers import as_text
 from daoi.observations.table import station_keys
@@ -34,7 +35,7 @@ def _by_role(table: pd.DataFrame) -> pd.DataFrame:
     """Its columns that place a station, headed by their roles. A height keeps a unit of feet."""
     found: dict[str, pd.Series] = {}
     for heading in sorted(table.columns, key=lambda h: ROLE_AND_RANK.get(plain(split_unit(h)[0]), ("", 0))[1]):
-        role = _PLACE.get(role_of(heading) or "")
+        role = _PLACE.get(role_of(heading) or ("elevation" if is_headed_as_elevation(heading) else ""))
         column = table[heading]
         if role == "elevation":
             is_in_feet = re.search(r"(?i)\b(ft|feet)\b", f"{heading} {column.iloc[0]}")
@@ -47,7 +48,7 @@ def _by_role(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(found)
 
 
-def with_stations_placed(frame: pd.DataFrame, lines: Sequence[str], name: str) -> pd.DataFrame:
+def with_stations_placed(frame: pd.DataFrame, lines: Sequence[str]) -> pd.DataFrame:
     """A table that has no positions, with those that are listed above it or, for one station, stated there."""
     roles = {role_of(heading): heading for heading in reversed(frame.columns)}
     if not len(frame) or roles.keys() & {"lat", "lon", "x", "y"}:
@@ -58,6 +59,7 @@ def with_stations_placed(frame: pd.DataFrame, lines: Sequence[str], name: str) -
         listed = listed.drop_duplicates()
         if not {"lat", "lon"} <= set(listed):
             continue
+        name = "{} {}".format(*listed[["lat", "lon"]].iloc[0])  # if the file gives none
         names = station_keys(frame[roles["station"]]) if "station" in roles else pd.Series(name, frame.index)
         if len(listed) == 1 and names.nunique() == 1:
             rows = listed.iloc[[0] * len(frame)]

@@ -18,10 +18,6 @@ from daoi.observations.reports import Columns
 from daoi.observations.table import DEPTH, PERIOD
 from daoi.terrain import earth
 
-_HEIGHT = r"elev|^alt[ieu]?(m|ft)?$|altit|alti$|height|hgt$|hohe|hoehe|hoogte|hoyde|hojd|hoejd|korkeus|quota|^cota|"
-_HEIGHT += r"wysok|vyska|m?asl$|a?msl(m|ft)$|msnm|slm$|^moh$|^muem$"
-_OTHER_HEIGHT = r"wave|swell|cloud|ceil|base|snow|schnee|sensor|instrum|mast|anemom|geopot|tide|water|layer|canopy|"
-_OTHER_HEIGHT += r"angle|solar|sun|altim|model|ground$|agl|marken|mat"
 _RECORD = r"instal|open|clos|updat|modif|creat|recei|insert|change|max|min(?!ute)|sunrise|sunset|resolution"
 _HOUR = r"^(h|hh|klo|uur|ora|godzina|hodina|saat|tid|timme?|aika|kello|std|hour|stunde|heure|hora)(utc|gmt|local|lst)?$"
 _DAYS = r"accum.*(day|hour|period)|(day|hour).*accum|^period|^(n|num|no|number)(of)?(days|hours)$|^dapr$|^dauer|^duree"
@@ -85,7 +81,7 @@ def _is_year(evidence: _Evidence, heading: str) -> bool:
     """Whatever the language, if the two columns after it could be a month and a day."""
     headings = list(evidence.columns.frame.columns)
     three = headings[headings.index(heading) :][:3]
-    if len(three) < 3 or not evidence.lacks("time", "date", "day", "day_of_year"):
+    if len(three) < 3 or not evidence.lacks("time", "date", "year"):
         return False
     spans = zip(three, ((1800, 2100), (1, 12), (1, 31)), strict=True)
     return all(evidence.numbers(h).isin(range(low, high + 1)).all() for h, (low, high) in spans) and any(
@@ -112,14 +108,14 @@ def _is_height(evidence: _Evidence, heading: str) -> bool:
     reports = evidence.reports
     if not evidence.lacks("elevation", "height", "pressure") or reports[["elevation", "height"]].notna().any(axis=None):
         return False
-    if re.search(_OTHER_HEIGHT, plain(heading)) or all(
+    if clues.is_of_another_height(heading) or all(
         record.is_of_the_sea for record in evidence.records or [vocabulary.UNKNOWN]
     ):
         return False
     heights = evidence.numbers(heading)
     if heights.isna().mean() > 0.5 or evidence.varies_in_place(heading):
         return False
-    if re.search(_HEIGHT, plain(heading)):
+    if clues.is_headed_as_elevation(heading):
         return True
     each = reports.assign(stated=heights).dropna(subset=["lat", "lon", "stated"]).drop_duplicates(["lat", "lon"])
     if len(each) < ENOUGH_PLACES or each["stated"].std() < 100 or not each["stated"].between(-450, 9000).all():

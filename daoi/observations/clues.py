@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from daoi import units, vocabulary
-from daoi.observations.headings import plain
+from daoi.observations.headings import plain, split_unit
 from daoi.observations.numbers import MISSING_WORDS, as_text
 from daoi.observations.table import MAST_M
 from daoi.vocabulary import folded
@@ -36,6 +36,10 @@ _CLOCK = r"\d\d?:\d\d.*|\d{2,4} ?(?:UTC|GMT)|\d\d?h\d\d"
 _STATION = (
     r"stat(?!e|us|is)|poste|estac|asema|stazion|stacj|stanic|stasjon|site|messstelle|name$|^nom|nimi$|(^|[^a-z])id$"
 )
+_HEIGHT = r"elev|^alt[ieu]?(m|ft)?$|altit|alti$|height|hgt$|hohe|hoehe|hoogte|hoyde|hojd|hoejd|korkeus|quota|^cota|"
+_HEIGHT += r"wysok|vyska|m?asl$|a?msl(m|ft)$|msnm|slm$|^moh$|^muem$"
+_OTHER_HEIGHT = r"wave|swell|cloud|ceil|base|snow|schnee|sensor|instrum|mast|anemom|geopot|tide|water|layer|canopy|"
+_OTHER_HEIGHT += r"angle|solar|sun|altim|model|ground$|agl|marken"
 _DEPTHS = {"depth", "dep", "deph", "sampledepth", "sensordepth", "measurementdepth", "obsdepth", "tiefe", "profondeur"}
 _PERIODS = {"period", "periodh", "periodhours", "accumulationperiod", "accumulationhours", "timeperiod", "duration"}
 
@@ -76,7 +80,17 @@ def date_parts(frame: pd.DataFrame, stems: Mapping[str, str], has_date: bool) ->
 
 
 def is_headed_as_time(heading: str) -> bool:
-    return bool(re.search(_TIME_WORD, folded(heading))) and not re.search(_OTHER_TIME, folded(heading))
+    return bool(
+        re.search(_TIME_WORD, folded(split_unit(heading)[0])) or re.search(_TIME_WORD, folded(heading))
+    ) and not re.search(_OTHER_TIME, folded(heading))
+
+
+def is_of_another_height(heading: str) -> bool:
+    return bool(re.search(_OTHER_HEIGHT, plain(heading)))
+
+
+def is_headed_as_elevation(heading: str) -> bool:
+    return bool(re.search(_HEIGHT, plain(heading))) and not is_of_another_height(heading)
 
 
 def holds_dates(column: pd.Series, heading: str) -> bool:

@@ -19,6 +19,8 @@ from daoi.observations.numbers import MISSING_WORDS, as_text
 _ZONES = {"UTC": 0, "UT": 0, "GMT": 0, "Z": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2}
 _ZONES |= {"EEST": 3, "JST": 9, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([/.-])\s?(\d{1,2})\2\s?(\d{4}|\d{2})(?!\d),?(.*)")
+_IN_WORDS = r"(?i)^(lt|[a-z]{1,2}[sd]t)$|[a-z][aeiou][a-z]{2}"  # and not a pattern such as yyyy-mm-dd
+_NOT_A_ZONE = r"(?i)utc|gmt|zulu|univers|since|unix|epoch|second|minute|hour|day|stamp|^(date ?)?(time)?$|iso|text|str"
 _SPREADSHEET_DAYS = (10_000, 80_000)  # since 1899-12-30: the years 1927 to 2119
 
 
@@ -116,11 +118,8 @@ class _Reader:
         self.zone = zone_named(self.unit) or zone_named(conventions.zone or "UTC")
         if self.zone is None:
             raise UsageError(f"--time-zone {conventions.zone}: give one such as UTC, +01:00 or Europe/Oslo.")
-        if (
-            not conventions.zone
-            and re.fullmatch(r"(?i)local.*|lt|[a-z]{1,2}[sd]t", self.unit)
-            and not zone_named(self.unit)
-        ):
+        is_in_words = re.search(_IN_WORDS, self.unit) and not re.search(_NOT_A_ZONE, self.unit)
+        if is_in_words and not (conventions.zone or zone_named(self.unit)):
             self.refuse(
                 None, f"the zone {self.unit!r} could be several", "Say which with --time-zone, as in Europe/Oslo."
             )

@@ -17,6 +17,7 @@ CHANCE = 1e-4  # that an unrelated station is as near and has the same value, be
 CHANCE_IN_A_FEED = 0.05  # the same, where it is clear that one feed repeats another
 ROUNDING = 0.05  # of the innovations' spread: by so much a feed's copies may differ
 FEWEST_PAIRS = 5
+WORTH_ANOTHER_SEARCH = 10_000  # third names are looked for if more than one report in so many has a second
 
 
 def _close_pairs(places: Floats, values: Floats, tolerance: float) -> Indices:
@@ -36,21 +37,23 @@ def _ranks(rows: pd.DataFrame) -> Indices:
     return names + len(rows) * (is_rounded.groupby(names).transform("all").to_numpy())
 
 
-def _nearest_copies(rows: pd.DataFrame, places: Floats, tolerance: float) -> Mask:
-    """`places` are positions in km, with a time and a level on the same scale."""
+def _nearest_copies(rows: pd.DataFrame, places: Floats, tolerance: float, earlier: int) -> Mask:
+    """`places` are positions in km, with a time and a level on the same scale. `earlier` copies are already out."""
     is_copy = np.zeros(len(rows), bool)
     values = rows["value"].to_numpy()
     pairs = _close_pairs(places, values, tolerance)
     if not pairs.size:
         return is_copy
-    ranks = _ranks(rows)
+    ranks = np.zeros(len(rows), int)
+    paired = np.unique(pairs)
+    ranks[paired] = _ranks(rows.iloc[paired])
     is_higher = ranks[pairs[0]] > ranks[pairs[1]]
     copy, original = np.where(is_higher, pairs, pairs[::-1])[:, ranks[pairs[0]] != ranks[pairs[1]]]
     copy, first = np.unique(copy, return_index=True)
     original = original[first]
 
     # Stations are scattered over a disc that reaches to the farthest neighbour. How likely is one so near and so alike?
-    tree = cKDTree(places, balanced_tree=False)
+    tree = cKDTree(places, balanced_tree=False, compact_nodes=False)
     neighbours = tree.query(places[copy], min(NEIGHBOURS, len(rows)), workers=thread_count())[1]
     xyz = places[:, :3]
     apart = np.linalg.norm(xyz[copy] - xyz[original], axis=1)
@@ -61,8 +64,9 @@ def _nearest_copies(rows: pd.DataFrame, places: Floats, tolerance: float) -> Mas
 
     varies = ~is_tied(values)  # two dry gauges are alike whoever owns them
     is_evidence = is_likely & varies[copy]
-    if is_evidence.sum() >= min(FEWEST_PAIRS, max(len(rows) // 2, 2)):
-        nearest = tree.query(places[varies], [2], distance_upper_bound=apart[is_evidence].max() + 1e-9)[0]
+    if is_evidence.any() and is_evidence.sum() + earlier >= min(FEWEST_PAIRS, max(len(rows) // 2, 2)):
+        reach = apart[is_evidence].max() + 1e-9
+        nearest = tree.query(places[varies], [2], distance_upper_bound=reach, workers=thread_count())[0]
         is_a_feed = 2 * is_evidence.sum() > np.isfinite(nearest).sum() / 2  # most that are so close are copies
         is_copy[copy[is_likely]] = is_a_feed
     is_equal = np.isclose(values[copy], values[original], rtol=1e-6, atol=0)
@@ -78,10 +82,12 @@ def copies(rows: pd.DataFrame, sites: Sites, seconds: Floats) -> Mask:
         return is_copy
     level = np.nan_to_num(sites.nominal_level) * 1000 if rows["pressure"].notna().all() else np.zeros(len(rows))
     places = np.column_stack([sites.xyz, np.nan_to_num(seconds) * (NEAR_KM / SAME_TIME_S), level])
+    places = places[:, (np.ptp(places, axis=0) > 0) | (np.arange(5) < 3)]
     rows = rows[["station", "lat", "lon", "value"]]
+    rest = np.argsort(np.floor(4 * sites.lat) * 1000 + sites.lon)  # a tree is searched fastest for neighbours in turn
     for _ in range(MOST_NAMES - 1):
-        rest = np.flatnonzero(~is_copy)
-        is_copy[rest] = found = _nearest_copies(rows.iloc[rest], places[rest], tolerance)
-        if not found.any():
+        is_copy[rest] = found = _nearest_copies(rows.iloc[rest], places[rest], tolerance, is_copy.sum())
+        if found.sum() <= len(rest) // WORTH_ANOTHER_SEARCH:
             break
+        rest = rest[~found]
     return is_copy

@@ -82,6 +82,7 @@ REFUSED = {
     "speed in tenths": ("lat,lon,ff\n50,6,40\n51,6,35\n52,6,60\n", "si10", "--obs-units '0.1 m/s'"),
     "RH is rain": ("lat,lon,RH\n50,6,-1\n51,6,5\n", "r2", "--column NAME=RH"),
     "local time apart": ("lat,lon,t2m,date,Time (LST)\n50,6,281,2020-01-15,07:00\n", "t2m", "--time-zone"),
+    "a zone in words": ("lat,lon,t2m,date,Aika [Suomen aika]\n50,6,281,2020-01-15,07:00\n", "t2m", "--time-zone"),
     "two times": ("lat,lon,t2m,a,b\n50,6,281,2020-01-15 12:00,2020-01-15 13:00\n", "t2m", "--column date="),
     "a station called LAT": ("station,first,second,t2m\nKEL,51,9,279\nLAT,50,10,281\n", "t2m", "first, second"),
     "x and y": ("x,y,t2m\n500000,5500000,281\n", "t2m", "--crs"),

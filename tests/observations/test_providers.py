@@ -160,6 +160,7 @@ def test_a_providers_list_of_stations(compare, stations):
     [
         "Station Name: MILL\nStation Height: 44 M\nLatitude:50.21  ,Longitude: 6.3\n\n",
         "latitude,longitude,elevation,timezone\n50.21,6.3,44,GMT\n\n",
+        "Höjd (meter över havet),Latitud,Longitud\n44,50.21,6.3\n\n",
         "# lat = 50.21\n# lon = 6.3\n# elevation (ft) = 144.357\n",
     ],
 )
