@@ -51,12 +51,14 @@ def only(codes: list[str]) -> Scheme:
     return Scheme(good, bad=f"(?!(?:{good})$).*")
 
 
+_NOT = "(no|not|none|un)(suspect|error|fail|estimated|interpolated|filled|missing|rejected)"
 _WORDS = Scheme(
     good=r"(probably)?(good|ok|valid|correct|pass(ed)?)(data|value)?|validated|verified|approved|accepted|ratified|"
     r"provisional|(un|not)(evaluated|checked|tested|verified)|no(qc|quality).*|unknown|raw|used|checked|"
-    r"(value)?(changed|corrected|adjusted)(value)?|(best|acceptable|high)quality|qualitygood|no(t|ne)?(suspect|error|fail)\w*",
-    monitored=r".*(estimated|interpolated|filled|passive).*",
-    bad=r"(?!no(t|ne)?(suspect|error|fail)).*(bad|fail|invalid|notvalid|reject|erroneous|error|wrong|faulty|suspect|"
+    r"(value)?(changed|corrected|adjusted)(value)?|(best|acceptable|high)quality|qualitygood|"
+    rf"{_NOT}\w*",
+    monitored=rf"(?!{_NOT}).*(estimated|interpolated|filled|passive).*",
+    bad=rf"(?!{_NOT}).*(bad|fail|invalid|not(valid|ok|good)|reject|erroneous|error|wrong|faulty|suspect|"
     r"suspicious|doubtful|dubious|questionable|outofrange|outsidevalid|nonfunctional|missing|blacklist|"
     r"(worst|low|poor)quality).*",
 )

@@ -7,6 +7,8 @@ from contextvars import ContextVar
 from daoi.faults import DataError
 from daoi.quantities import show_size
 
+TIMES = 1_000_000  # of a series
+AREAS = 20_000
 ROWS = 20_000_000
 GATES = 60_000_000  # in one radar volume, over the moments that are read
 COLUMNS = 2_000

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from daoi import progress, vocabulary
-from daoi.analysis import memory
+from daoi.analysis import calendar, memory, run
 from daoi.analysis.comparing import Compared, compared, planned
 from daoi.analysis.conditioning import conditioned, log_summary, require_reports
 from daoi.analysis.plan import Plan
@@ -15,22 +15,20 @@ from daoi.analysis.regions import by_region
 from daoi.analysis.repeats import middle_of_span
 from daoi.analysis.reuse import check_not_reused
 from daoi.analysis.screening import fit_and_check, screened
+from daoi.analysis.series import analyse_series
 from daoi.analysis.settings import Request, Settings
 from daoi.background.background import Background
 from daoi.covariates.sites import sites_of
 from daoi.linalg.memory import with_spare
 from daoi.linalg.parallel import use_cluster
-from daoi.model.error_model import ErrorModel
-from daoi.model.families import with_balances
 from daoi.operators.variables import DERIVED
 from daoi.output.analysed_group import AnalysedGroup
 from daoi.output.analysed_run import AnalysedRun, derived_like
 from daoi.output.feedback import feedback
-from daoi.output.result import Analysis, Parts, Region
+from daoi.output.result import Analysis, Region
 from daoi.output.table import whole_table
 from daoi.output.uncertainty import Uncertainty
 from daoi.reports import fingerprint
-from daoi.reports.group import Group
 from daoi.reports.periods import with_periods_matched
 from daoi.thresholds import Target, in_units_of
 
@@ -41,37 +39,47 @@ def analyse(background: Background, frames: Sequence[pd.DataFrame], settings: Se
     """The steps of a run, in order. Variables that are tied together go through them as one group."""
     plan = planned(frames, background, settings)
     request.uncertainty.threshold.check_names({key: background.name_of(key) for key in (*plan.written, *plan.derived)})
-    background = with_periods_matched(plan.table, plan.state, background)
+    background = with_periods_matched(
+        plan.table, plan.state, calendar.with_climatology_dated(background, plan, settings)
+    )
+    wanted = () if request.points is None else request.points["time"].to_numpy()
+    background = calendar.at_times(background, settings, calendar.times_of(plan, background, settings, wanted))
     budget, background = _within_memory(plan, background, settings, request)
     if settings.resources.scheduler is not None:
         use_cluster(settings.resources.scheduler)
 
     with with_spare(budget.spare):  # the solvers may fill what memory is left with stored blocks of B
-        time = background.analysis_time(plan.state)
+        is_series = len(background.choice.epochs) > 0
+        time = None if is_series else background.analysis_time(plan.state)
         comparison = compared(plan, background, settings)
-        check_not_reused(comparison, time)
+        if not is_series:
+            check_not_reused(comparison, time)
         request = replace(request, uncertainty=_with_thresholds(request.uncertainty, comparison, background))
         _log_ground(comparison)
+        if is_series:
+            return analyse_series(comparison, background, settings, request.for_series(request))
         groups = screened(comparison, settings, fit_and_check)
         del comparison
         time = time or middle_of_span(groups)
-        require_reports(groups, request.allow_empty)
+        require_reports([group.reports for group in groups], request.allow_empty)
         analysed = [conditioned(group, settings.method).drawing(request.uncertainty) for group in groups]
         for group in analysed:
             log_summary(group)
 
         table = _feedback(plan, analysed, settings) if request.feedback else None
         used = ((key, r.rows[r.used]) for group in groups for key, r in group.reports.items())
-        analysis = Analysis(_errors_used(plan, groups, settings), time, table, fingerprint=fingerprint.of_reports(used))
+        analysis = Analysis(
+            run.errors_used(plan, groups, settings), time, table, fingerprint=fingerprint.of_reports(used)
+        )
         solved = AnalysedRun(
-            background, analysed, _written(plan, groups), time, request.variance, request.uncertainty, plan.derived
+            background, analysed, run.written(plan, groups), time, request.variance, request.uncertainty, plan.derived
         )
         if request.each_region is None:
-            return replace(analysis, parts=_whole(solved, request))
+            return replace(analysis, parts=run.whole(solved, request))
         if budget.region_values:
             by_region(solved, analysis, budget, request.each_region)
         else:
-            request.each_region(Region(replace(analysis, parts=_whole(solved, request)).dataset, {}, {}))
+            request.each_region(Region(replace(analysis, parts=run.whole(solved, request)).dataset, {}, {}))
         return analysis
 
 
@@ -100,7 +108,7 @@ def _within_memory(
     plan: Plan, background: Background, settings: Settings, request: Request
 ) -> tuple[memory.Budget, Background]:
     """Refuse a run that cannot fit. If the whole background is not needed at once, read only part of it."""
-    points = None if request.points is None else sites_of(request.points)
+    points = request.areas.cells if request.areas else None if request.points is None else sites_of(request.points)
     places = None if points is None else len(points)
     if request.grid:
         places = request.grid.size
@@ -109,7 +117,7 @@ def _within_memory(
         background,
         settings,
         places,
-        bool(request.each_region),
+        bool(request.each_region) and not len(background.choice.epochs),
         is_windowed=not request.grid,
         with_covariance=request.covariance,
         more_fields=len(request.uncertainty),
@@ -122,27 +130,3 @@ def _within_memory(
 @progress.stage("withholding each source")
 def _feedback(plan: Plan, analysed: Sequence[AnalysedGroup], settings: Settings) -> pd.DataFrame:
     return whole_table(plan.table, [table for group in analysed for table in feedback(group, settings.method)])
-
-
-def _errors_used(plan: Plan, groups: Sequence[Group], settings: Settings) -> ErrorModel:
-    group_of = {key: group for key in plan.keys for group in groups if key in group.reports}
-    models = {key: group.errors.variables[key] for key, group in group_of.items()}
-    units = {key: group.reports[key].forecast.units for key, group in group_of.items()}
-    return with_balances(ErrorModel(models, units, settings.given.fields), [group.errors for group in groups])
-
-
-def _written(plan: Plan, groups: Sequence[Group]) -> list[str]:
-    """The variables that the analysis holds. One that the fit left out is written if asked for, or if all were."""
-    present = [key for group in groups for key in group.reports]
-    held = [key for group in groups for key in group.reports if key in plan.state and key not in group.errors.state]
-    if held:
-        log.info(f"{', '.join(held)}: held as in the background, as no σb is given and no report is mainly of it")
-    candidates = [key for key in plan.written if key in present]
-    return [key for key in candidates if key not in held or key in plan.variables.asked] or candidates
-
-
-@progress.stage("making the fields")
-def _whole(solved: AnalysedRun, request: Request) -> Parts:
-    if request.points is not None:
-        return solved.at_points(request.points, request.covariance)
-    return solved.on_other_grid(request.grid) if request.grid else solved.on_own_grid()

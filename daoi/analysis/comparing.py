@@ -102,10 +102,10 @@ def _one_variable(
 
 
 @progress.stage("comparing")
-def compared(plan: Plan, background: Background, settings: Settings) -> Compared:
+def compared(plan: Plan, background: Background, settings: Settings, real: RealGround | None = None) -> Compared:
     """Every variable with O−B, and with the statuses that need no error model."""
     statuses.warn_of_unknown_stations(plan.table, settings.checks)
-    real = real_ground(plan.table, background.choice, has_background=bool(background.layers))
+    real = real or real_ground(plan.table, background.choice, has_background=bool(background.layers))
     pairs = {key: _one_variable(key, plan, background, settings, real) for key in plan.keys}
     reports = statuses.without_restatements({key: pair[0] for key, pair in pairs.items()}, plan.variables.operators)
     stated = plan.table["units"][plan.table["variable"].isin(plan.keys)] if "obs_units" in settings.flags.given else ()

@@ -1,7 +1,7 @@
 """The third step: each group's posterior, and what the run says about it."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from daoi.model.predictors import BUILT_IN, HEIGHT, MEAN, TRENDS, columns_of, pr
 from daoi.output.analysed_group import AnalysedGroup
 from daoi.reports.group import Group, reports_transform
 from daoi.reports.problem import GroupProblem
+from daoi.reports.reports import Reports
 from daoi.reports.sample import SIGMA_O_FLOOR
 from daoi.reports.unused import why_unused
 from daoi.solvers.condition import condition
@@ -27,10 +28,10 @@ log = logging.getLogger("daoi")
 MOSTLY_PRIOR = 0.4  # of the priors' variance that is left: their widths have then shrunk by about a third
 
 
-def require_reports(groups: Sequence[Group], allow_empty: bool) -> None:
-    empty = [group for group in groups if not any(reports.used.any() for reports in group.reports.values())]
+def require_reports(groups: Sequence[Mapping[str, Reports]], allow_empty: bool) -> None:
+    empty = [group for group in groups if not any(reports.used.any() for reports in group.values())]
     for group in empty:
-        cause = why_unused(max(group.reports.values(), key=lambda reports: len(reports.rows)))
+        cause = why_unused(max(group.values(), key=lambda reports: len(reports.rows)))
         if len(empty) == len(groups) and not allow_empty:
             raise DataError(f"{cause}\n(--allow-empty writes the background instead.)")
         log.warning(f"{cause.splitlines()[0]} Its background is written unchanged.")

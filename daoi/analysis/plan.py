@@ -189,7 +189,11 @@ def plan_for(
     comparison: Comparison,
     given: GivenErrors,
 ) -> Plan:
-    check_columns([*frames, *([] if comparison.stations is None else [comparison.stations])], comparison.column)
+    check_columns(
+        [*frames, *([] if comparison.stations is None else [comparison.stations])],
+        comparison.column,
+        comparison.good_flags,
+    )
     frames = [with_gates_placed(frame, background, variables, comparison.site) for frame in frames]
     frames = [prepared(frame, comparison.reading) for frame in frames]
     tidied, variables = _tidied(frames, variables, background, comparison.reading)

@@ -94,6 +94,15 @@ def fit_and_check(group: Group, settings: Settings) -> Group:
     return group_checks.judged(group, linear) if settings.checks.qc == "full" and group.is_complete else group
 
 
+def checked_with(group: Group, fitted: Group, settings: Settings) -> Group:
+    """Check the reports with the errors of another time."""
+    group = with_water(
+        replace(_without_lone_downpours(group, settings), errors=fitted.errors, is_complete=True, doubt=fitted.doubt)
+    )
+    is_checked = settings.checks.qc == "full" and group_checks.checkable(group)
+    return group_checks.judged(group, GroupProblem(group).linearised()) if is_checked else group
+
+
 def check_quickly(group: Group, settings: Settings) -> Group:
     """Check the reports, with errors that are fitted only as well as the checks, or the anchors, need."""
     is_checked = settings.checks.qc == "full" and group_checks.checkable(group)

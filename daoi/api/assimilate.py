@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any, Unpack, get_type_hints
@@ -51,6 +51,8 @@ def _read_options(
     values = read(AnalysisOptions, options)
     check_outputs(files_written, inputs.files_named_by([values["errors"], values["prior"]]))
     values["given"] = frozenset(name for name, value in options.items() if is_given(value))
+    is_one = len(values["time"]) == 1 and values["time"][0].is_a_moment
+    values["time"], values["times"] = (values["time"][0].start, ()) if is_one else (None, values["time"])
     steps = get_type_hints(Settings)
     return values, Settings(**{field.name: filled(steps[field.name], values) for field in fields(Settings)})
 
@@ -127,8 +129,10 @@ def _request(
         )
     if values["covariance"] and (at is None or not settings.method.is_global or not with_variance):
         raise UsageError("--covariance needs --at POINTS.csv and the global solver, without --no-variance.")
-    points = None
-    if at is not None:
+    points, areas = inputs.areas(at, values["crs"])
+    if areas and values["covariance"]:
+        raise UsageError("--covariance is between points, and --at gives areas.\nLeave it out.")
+    if at is not None and not areas:
         frame = (
             pd.concat(tables) if len(tables := inputs.tables(at, "--at", values["column"].values())) > 1 else tables[0]
         )
@@ -146,6 +150,7 @@ def _request(
         values["allow_empty"],
         values["each_region"],
         filled(Uncertainty, values),
+        areas,
     )
 
 
@@ -194,7 +199,8 @@ def run_analysis(
     with Outputs() as outputs, limits.within_memory(settings.resources.max_memory):
         frames = _frames(observations, settings)
         fields = _background(layers, values["ensemble"], frames, settings)
-        with _threads(settings):
+        with _threads(settings), ExitStack() as closing:
+            request = replace(request, for_series=partial(files.writing_series, outputs, closing))
             analysis = analysis_steps.analyse(fields, frames, settings, files.writing_regions(request, outputs))
         files.write(analysis, outputs)
     return analysis
@@ -213,4 +219,7 @@ def analyse(background: "Gridded | None", observations: Tables = (), **options: 
         analysis = run_analysis(background, observations, options, history="daoi.analyse")
         if files and analysis.parts:
             analysis.dataset.load()  # or the carried fields would open their file again
+    output = os.fspath(options.get("output") or "")
+    if analysis.times is not None and formats.format_named_by(output) in ("netCDF", "Zarr") and analysis.series is None:
+        return replace(analysis, series=formats.reopened(output))
     return analysis

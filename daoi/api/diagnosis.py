@@ -15,7 +15,7 @@ from daoi.api import inputs
 from daoi.api.option import File, check_keywords, declared
 from daoi.api.options import DiagnosisOptions, ErrorOptions, Gridded, Tables
 from daoi.api.settings import filled, read
-from daoi.diagnostics import records, scores, summary, tables
+from daoi.diagnostics import changes, records, scores, summary, tables
 from daoi.diagnostics.impact import impacts
 from daoi.diagnostics.records import TABLE
 from daoi.diagnostics.stations import worst_stations
@@ -71,6 +71,9 @@ class Diagnosis:
         self.rows = {str(variable): rows for variable, rows in self._table.groupby("variable")}
         self.totals = {variable: summary.statistics(rows) for variable, rows in self.rows.items()}
         self.verdicts = {variable: verdict(totals, self.rows[variable]) for variable, totals in self.totals.items()}
+        self.changes = {variable: changes.changes(rows) for variable, rows in self.rows.items()}
+        for variable, found in self.changes.items():
+            self.verdicts[variable] += changes.in_words(found, self.totals[variable]["units"])
         self.verdicts |= {variable: of_comparison(result) for variable, result in self.comparison.items()}
         self.worst_stations = {variable: worst_stations(rows) for variable, rows in self.rows.items()}
         self.impact = {variable: impacts(rows) for variable, rows in self.rows.items()}
@@ -88,7 +91,7 @@ class Diagnosis:
         return "\n".join(f"{name}: {line}" for name, lines in self.verdicts.items() for line in lines)
 
     def to_json(self) -> str:
-        parts = ("groups", "verdicts", "worst_stations", "impact", "thresholds", "comparison")
+        parts = ("groups", "verdicts", "worst_stations", "changes", "impact", "thresholds", "comparison")
         return json.dumps(_without_nan({name: getattr(self, name) for name in parts}), indent=2)
 
     def text_tables(self, variable: str) -> list[tables.TextTable]:
@@ -224,7 +227,8 @@ def _only(table: pd.DataFrame, names: Sequence[str], sources: str) -> pd.DataFra
 def diagnose(table: Tables, **options: Unpack[DiagnosisOptions]) -> Diagnosis:
     """Statistics of tables from `innovations` or of feedback from `analyse`, given as paths or DataFrames.
 
-    `by` names columns, "level" or "hour". Error options hold parts of the model fixed in `Diagnosis.fit`.
+    `by` names columns, "level", "hour", "day" or "month".
+    Error options hold parts of the model fixed in `Diagnosis.fit`.
     """
     check_keywords(DiagnosisOptions, options)
     declarations = declared(DiagnosisOptions)

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from daoi.model.correlations import Correlation
     from daoi.model.error_model import ErrorModel
     from daoi.model.sigma_field import SigmaField
+    from daoi.output.areas import Areas
 
 _LISTS = (".txt", ".csv", ".tsv", ".dat", ".lst", ".gz")  # a name that ends so is that of a file, and not of a station
 
@@ -71,6 +72,33 @@ def tables(given: Any, what: str, expected: Collection[str] = ()) -> list[pd.Dat
         is_path(given) or isinstance(given, pd.DataFrame | pd.Series | Mapping)
     )
     return [table(item) for item in (given if is_several else _listed(given))]
+
+
+def areas(given: Any, crs: str | None) -> "tuple[pd.DataFrame | None, Areas | None]":
+    """The polygons in a GeoJSON file or mapping, or in what has a `__geo_interface__`; None and None for points."""
+    from daoi.io.geojson import document_in, polygons_in
+
+    document, name = getattr(given, "__geo_interface__", given), "--at"
+    if (
+        is_path(given)
+        and os.path.isfile(given)
+        and (source := open_source(given, may_be_empty=True)).format == "GeoJSON"
+    ):
+        document, name = document_in(source), source.name
+    features, stated = polygons_in(document)
+    if not features:
+        return None, None
+    from daoi.io.polygons import areas_in
+
+    return areas_in(features, stated or (crs or "") * _is_past_degrees(features), name)
+
+
+def _is_past_degrees(features: list[Any]) -> bool:
+    """--crs may be meant for the reports, beside areas that are in degrees as GeoJSON's should be."""
+    corner = (features[0].get("geometry") or {}).get("coordinates")
+    while isinstance(corner, Sequence) and corner and isinstance(corner[0], Sequence) and not isinstance(corner, str):
+        corner = corner[0]
+    return isinstance(corner, Sequence) and any(abs(quantities.as_float(x)) > 360 for x in corner[:2])
 
 
 @progress.stage("reading")

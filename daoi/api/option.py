@@ -1,7 +1,7 @@
 """What is declared about an option. It is both a keyword of a Python function and the flag of the same name."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
@@ -49,9 +49,8 @@ class Option:
             case Form.SWITCH:
                 return bool(given)
             case Form.LIST:
-                is_one = isinstance(given, str | os.PathLike | int | float | Mapping) or hasattr(
-                    given, "dims"
-                )  # as xarray's objects have
+                is_one = isinstance(given, str | Mapping) or not isinstance(given, Iterable | None)
+                is_one |= hasattr(given, "dims") and getattr(given, "dtype", "") != "datetime64[ns]"  # a field
                 return self.read([given] if is_one else list(() if given is None else given), flag)
             case Form.PAIRS:
                 return {key: self.read(value, f"{flag} {key}") for key, value in (given or {}).items()}

@@ -11,7 +11,7 @@ from importlib import import_module
 from os import PathLike
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias, TypedDict
 
-from daoi import quantities
+from daoi import quantities, when
 from daoi.api.option import File, Form, Option
 from daoi.model import parameters
 from daoi.model.parameters import Parameter
@@ -143,9 +143,12 @@ class Options(ReadingOptions, ErrorOptions, total=False):
         str | Sequence[str], Option("Assimilate only these; the others are passive.", "NAME", form=Form.LIST)
     ]
     time: Annotated[
-        "str | datetime | np.datetime64",
-        Option("The analysis time, UTC.  [default: the background's]", "T", quantities.moment),
+        "str | datetime | np.datetime64 | Iterable[str | datetime | np.datetime64]",
+        Option(
+            "The times, UTC.  [default: the background's, or the network's]", "T|START/END|all", when.spans, Form.LIST
+        ),
     ]
+    every: Annotated[str | timedelta, Option("The step within START/END.", "1h", when.step)]
     window: Annotated[
         str | timedelta, Option("How far from it a report may be.", "3h", quantities.duration, default="3h")
     ]
@@ -303,7 +306,7 @@ class AnalysisOptions(Options, total=False):
     output: Annotated[Path, _output(".nc, .grib, .grib2, .zarr or .tif; with --at also .csv or .parquet.", short="-o")]
     feedback: Annotated[bool | Path, _output("Write the table with O−A and leave-one-out.", default=True)]
     save_errors: Annotated[Path, _output("Write the error model that was used.")]
-    at: Annotated[Table, Option("Estimate at these points instead of on the grid.", "POINTS.csv", file=File.INPUT)]
+    at: Annotated[Table, Option("Estimate at these points, or over these polygons.", "POINTS.csv", file=File.INPUT)]
     covariance: Annotated[
         bool | Path, _output("With --at: write Pa between the points (.csv, .npy, .nc).", default=False)
     ]
@@ -359,7 +362,9 @@ class AnalysisOptions(Options, total=False):
 class DiagnosisOptions(ErrorOptions, total=False):
     """The error options hold parts of the fitted model fixed."""
 
-    by: Annotated[str | Sequence[str], Option("Group by a column, level or hour.", "COLUMN", form=Form.LIST)]
+    by: Annotated[
+        str | Sequence[str], Option("Group by a column, level, hour, day or month.", "COLUMN", form=Form.LIST)
+    ]
     var: Annotated[str | Sequence[str], Option("Only these variables.", "NAME", form=Form.LIST)]
     threshold: Annotated[
         str | float | Sequence[str | float] | Mapping[str, str | float | Sequence[str | float]],

@@ -62,6 +62,20 @@ class Background(Fields):
         other.atmosphere = Atmosphere(other, self.ground, self.atmosphere.prefers_height)
         return other.with_members([member.within(window) for member in self.members]) if self.members else other
 
+    def with_choice(self, choice: Choice) -> "Background":
+        """A copy for other times."""
+        other = self.within(self.window)
+        other.choice = choice
+        other.ground = copy(self.ground)
+        other.ground.choice = choice
+        times = {"time": choice.time, "epochs": choice.epochs, "window": choice.window}
+        return other.with_members([member.with_choice(replace(member.choice, **times)) for member in self.members])
+
+    def with_layers(self, layers: Sequence[Layer]) -> "Background":
+        other = Background(layers, self.choice, self.atmosphere.prefers_height).with_members(self.members)
+        other.ensemble_keys = self.ensemble_keys
+        return other
+
     def with_field(self, key: str, layers: Sequence[Layer]) -> "Background":
         """A copy with these layers as one of its fields. The background's other fields place their levels."""
         other = self.within(self.window)

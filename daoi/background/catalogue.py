@@ -14,7 +14,7 @@ from daoi import limits, units
 from daoi.background import hybrid, times
 from daoi.background.geometry import Geometry, mapping_name
 from daoi.background.layers import Layer, Level, Slice
-from daoi.background.meaning import is_over_a_period, key_for
+from daoi.background.meaning import is_over_a_period, key_for, statistic
 from daoi.background.totals import wrf_totals
 from daoi.faults import DataError, UsageError, listing
 
@@ -123,6 +123,9 @@ def _slices(dataset: xr.Dataset, name: Hashable, geometry: Geometry, source: str
     companions = [other for other in (*bounds, holder, *terms) if other in dataset.variables]
     whole = dataset[[name, *companions]]
     whole = whole.drop_vars([c for c in whole.coords if c not in attached and c not in companions])
+    is_climatology = any("climatology" in (c.encoding | c.attrs) and c.size > 1 for c in coordinates.values())
+    is_usual = is_climatology and statistic(array.attrs) == "mean"  # the usual value of the variable itself
+    usual = {key: value for key, value in array.attrs.items() if not (is_usual and key == "cell_methods")}
     wrf = "MAP_PROJ" in dataset.attrs or "stagger" in array.attrs
 
     for index in np.ndindex(*outer.values()):
@@ -143,7 +146,8 @@ def _slices(dataset: xr.Dataset, name: Hashable, geometry: Geometry, source: str
         yield Layer(
             source=source,
             name=str(name),
-            key=key_for(str(name), array.attrs, level, wrf, period_h),
+            key=key_for(str(name), usual, level, wrf, period_h),
+            is_climatology=is_climatology,
             attrs=array.attrs,
             valid_time=valid_time,
             level=level,

@@ -24,6 +24,7 @@ log = logging.getLogger("daoi")
 MARKS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768)
 MARKS_IF_FAR = (999, 999.9, 9999, 9999.9, 32767, 65535, 99999, 999999)
 FILL = 1e19  # no field is this large: it is netCDF's default fill value, or a model's, left undeclared
+KEPT_LAYERS = 32  # of a long series
 AT_A_TIME = 2**21  # values that are read for a window
 
 
@@ -91,9 +92,11 @@ class Field:
 
     def values(self, number: int = 0) -> Floats:
         """One layer, flattened in the grid's order; NaN where it is masked."""
-        if number not in self._values:
-            self._values[number] = self.read(self.layers[number])
-        return self._values[number]
+        if (values := self._values.get(number)) is None:
+            values = self.read(self.layers[number])
+            kept = {k: v for k, v in dict(self._values).items() if k == 0 or len(self._values) < KEPT_LAYERS}
+            self._values = kept | {number: values}
+        return values
 
     def read(self, layer: Layer) -> Floats:
         """Like `values`, for any layer of this variable on this grid."""
@@ -118,13 +121,16 @@ class Field:
             self._has_warned = True
         return values
 
+    @cached_property
+    def _seconds(self) -> Floats:
+        return np.array([(time - self.times[0]).total_seconds() for time in self.times])
+
     def time_weights(self, times: np.ndarray) -> list[tuple[int, Floats]]:
         """Each layer's share in the field at these times: linear between valid times, constant beyond them."""
         if len(self.layers) == 1:
             return [(0, np.ones(len(times)))]
-        valid_seconds = np.array([(time - self.times[0]).total_seconds() for time in self.times])
         seconds = (times - self.times[0].to_datetime64()) / np.timedelta64(1, "s")
-        bracket = Axis(valid_seconds).bracket(np.clip(seconds, 0, valid_seconds[-1]))
+        bracket = Axis(self._seconds).bracket(np.clip(seconds, 0, self._seconds[-1]))
         return [
             (k, (bracket.weight * (bracket.index == k)).sum(axis=1))
             for k in np.unique(bracket.index[bracket.weight > 0])

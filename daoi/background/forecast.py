@@ -1,13 +1,14 @@
 """xb for one variable: a field, or a constant where there is no background."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from daoi import nature, units, vocabulary
-from daoi.arrays import Floats
+from daoi.arrays import Floats, Indices
 from daoi.background import height, interpolation
 from daoi.background.background import Background
 from daoi.background.field import Field
@@ -17,6 +18,8 @@ from daoi.faults import DataError
 from daoi.grids.base import Stencil
 from daoi.moisture import saturation
 from daoi.vocabulary import WithHeight
+
+FEW_TIMES = 8
 
 
 class Forecast:
@@ -54,11 +57,25 @@ class Forecast:
 
     def at(self, sites: Sites, times: np.ndarray, place: Any = None) -> Floats:
         """Each site at its own time; NaN off the grid, or where it is masked all round."""
+        if place is None and len(self.times) > FEW_TIMES and len(spans := self._by_span(times, len(sites))) > 1:
+            values = np.empty(len(sites))
+            for rows in spans:
+                values[rows] = self.at(sites[rows], times[rows])
+            return values
         lat = sites.lat
         lon = sites.lon
         stencil = place or self.place_of(sites)
         weights = self.field.time_weights(times)
         return self._blended(len(lat), [(share, self._interpolated(stencil, k, lat, lon)) for k, share in weights])
+
+    @cached_property
+    def _starts(self) -> np.ndarray:
+        return np.array(self.times[::FEW_TIMES], "datetime64[s]")
+
+    def _by_span(self, times: np.ndarray, count: int) -> list[Indices]:
+        """The rows in each run of a few valid times, so that the work grows with the rows alone."""
+        span = np.searchsorted(self._starts, np.broadcast_to(times, count))
+        return list(pd.Series(span).groupby(span).indices.values())
 
     def on_own_grid(self, time: pd.Timestamp | None) -> Floats:
         if not self.turn:

@@ -58,11 +58,19 @@ class Layer:
     origin: Any = None  # a Slice, or where a GRIB message lies, so that it can be cloned
     period_h: float | None = None  # of a sum, a mean or an extreme; None if it is not stated
     period_end_h: float = 0.0  # from the valid time to that period's end; NaN for a day that is known only by its date
+    is_climatology: bool = False  # it holds for that time of any year
     is_computed: bool = False  # its values are not those of its origin
 
     @property
     def units(self) -> str:
         return str(self.attrs.get("units", "")).strip()
+
+    @property
+    def start(self) -> pd.Timestamp | None:
+        """Of its forecast, if the file says. In a file with no step, `time` is the valid time."""
+        named = (self.versions.get(name) for name in ("forecast_reference_time", "reftime", "time"))
+        has_step = self.versions.get("step") == pd.Timedelta(0)
+        return next((t for t in named if isinstance(t, pd.Timestamp) and (has_step or t != self.valid_time)), None)
 
     @property
     def end(self) -> pd.Timestamp:

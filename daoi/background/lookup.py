@@ -83,6 +83,9 @@ class Fields:
         other = pair[1 - pair.index(key)]
         return other if other in self.by_key else None
 
+    def selected(self, key: str) -> list[Layer]:
+        return self._selected(key) if key in self.by_key else []
+
     def _selected(self, key: str, strict: bool = True) -> list[Layer]:
         layers = self.by_key[key]
         return selection.selected(
@@ -92,6 +95,8 @@ class Fields:
     def _series(self, layers: Sequence[Layer]) -> list[Layer]:
         if time := self.choice.time:
             layers = selection.around(layers, time - self.choice.window, time + self.choice.window)
+        elif len(epochs := self.choice.epochs):
+            layers = selection.around(layers, epochs[0] - self.choice.window, epochs[-1] + self.choice.window)
         return selection.single_series(layers, time)
 
     def has_levels(self, key: str) -> bool:

@@ -11,7 +11,7 @@ from daoi.background.layers import Layer
 
 @dataclass(frozen=True)
 class Choice:
-    """Each attribute is the option of the same name, but for the last three, which --grid and --at give."""
+    """Each attribute is the option of the same name, but for the last four, which --grid, --at and --time give."""
 
     var: Mapping[str, str]  # each name, with the column that it is paired with or ""
     select: Mapping[str, Any]
@@ -23,3 +23,4 @@ class Choice:
     is_on_own_grid: bool = True
     grid_heights: Sequence[Layer] = ()
     grid_land: Sequence[Layer] = ()
+    epochs: Any = ()  # the times of a series, in order

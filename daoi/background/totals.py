@@ -26,12 +26,6 @@ def _start(layer: Layer) -> pd.Timestamp:
     return (layer.end - pd.Timedelta(hours=layer.period_h)).round("s")
 
 
-def _forecast(layer: Layer) -> pd.Timestamp | None:
-    """When the forecast began, if the file says. In many, `time` is the valid time."""
-    named = (layer.versions.get(name) for name in ("forecast_reference_time", "reftime", "time"))
-    return next((time for time in named if isinstance(time, pd.Timestamp) and time != layer.valid_time), None)
-
-
 def _route(steps: Steps, start: pd.Timestamp, end: pd.Timestamp) -> Signed | None:
     """The fewest layers that lead from the start to the end, each forward (added) or backward (subtracted)."""
     routes: dict[pd.Timestamp, Signed] = {end: []}
@@ -66,7 +60,7 @@ def over_period(layers: Sequence[Layer], hours: float) -> list[Layer]:
     for last in {(layer.valid_time, *layer.labels.values()): layer for layer in timed}.values():
         alike = steps[(*last.labels.values(), last.grid_key)]
         route = _route(alike, (last.end - pd.Timedelta(hours=hours)).round("s"), last.end) or []
-        if len({_forecast(layer) for _, layer in route} - {None}) > 1 and any(sign < 0 for sign, _ in route):
+        if len({layer.start for _, layer in route} - {None}) > 1 and any(sign < 0 for sign, _ in route):
             continue  # one forecast's accumulation is not subtracted from another's
         if len(route) == 1:
             totals.append(route[0][1])
@@ -92,7 +86,7 @@ def _accumulates(series: Sequence[Layer]) -> bool:
         if abs(votes) > 2:
             break
     is_called_so = "acc" in f"{series[0].name} {series[0].attrs.get('long_name')}".lower()
-    return votes >= 2 - (is_called_so and _forecast(series[-1]) is not None)
+    return votes >= 2 - (is_called_so and series[-1].start is not None)
 
 
 def _since(earlier: Layer, layer: Layer) -> xr.Dataset:
@@ -105,8 +99,12 @@ def _inferred(series: Sequence[Layer]) -> list[Layer]:
     if not (hours and all(hours)):
         return []
     if _accumulates(series):
-        start = _forecast(series[0])
-        first = [replace(series[0], period_h=(series[0].end - start) / pd.Timedelta(hours=1))] if start else []
+        start = series[0].start
+        first = (
+            [replace(series[0], period_h=(series[0].end - start) / pd.Timedelta(hours=1))]
+            if start and start < series[0].end
+            else []
+        )
         pairs = zip(hours, pairwise(series), strict=True)
         return first + [replace(pair[1], period_h=length, read=partial(_since, *pair)) for length, pair in pairs]
     step = min(hours)

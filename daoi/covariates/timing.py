@@ -48,6 +48,7 @@ class Timing:
     centres: np.ndarray  # the epochs' times; none if nothing has a time
     window: pd.Timedelta | None  # None if neither the user nor the background gives a time
     totals: Sequence[Layer] = ()  # the background's layers, if it is known when their periods end
+    is_series: bool = False  # a report must be near one of the times, and not only between the first and the last
 
     def times(self, rows: pd.DataFrame) -> np.ndarray:
         """With the analysis time for a row that has none."""
@@ -79,6 +80,8 @@ class Timing:
     def is_outside_window(self, rows: pd.DataFrame) -> Mask:
         if self.window is None:
             return np.zeros(len(rows), bool)
+        if self.is_series:
+            return np.abs(self.seconds_after(rows)) > self.window.total_seconds()
         times = _stamped_like(rows, self.totals)
         return (times < self.centres[0] - self.window) | (times > self.centres[-1] + self.window)
 
@@ -91,15 +94,17 @@ def timing_of(
     layers: Sequence[Layer] = (),
 ) -> Timing:
     """About the time that the user gives, else the background's times, else the median time of the whole table."""
-    centres = np.array([choice.time] if choice.time else valid_times, "datetime64[s]")
+    centres = np.array(
+        [choice.time] if choice.time else choice.epochs if len(choice.epochs) else valid_times, "datetime64[s]"
+    )
     times = _own_times(rows)
     if len(centres) > 1 and (np.isnat(times) & is_used(rows)).any():
         raise DataError(
-            f"{rows[PLACE].iloc[0]}: some reports have no time, and the background has several "
+            f"{rows[PLACE].iloc[0]}: some reports have no time, and the run has several "
             f"({listing(centres)}).\nPick one, as with --time {centres[0]}."
         )
     if len(centres):
         totals = [x for x in layers if x.valid_time and x.period_h and np.isfinite(x.period_end_h)]
-        return Timing(centres, choice.window, totals)
+        return Timing(centres, choice.window, totals, bool(len(choice.epochs)))
     known = np.sort(_own_times(table.dropna(subset="time") if table["time"].hasnans else table))
     return Timing(known[len(known) // 2 :][:1], None)

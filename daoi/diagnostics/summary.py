@@ -97,7 +97,10 @@ def _grouping(table: pd.DataFrame, by: str) -> pd.Series:
         return nearest_level(table["pressure"])
     if by == "hour":
         return table["time"].dt.round("h").dt.hour.astype("Int64")
-    known = listing(["level", "hour", *(column for column in table if not column.startswith("_"))], 40)
+    if by in ("day", "month"):
+        codes, times = pd.factorize(table["time"])
+        return pd.Series(np.append(times.strftime("%Y-%m-%d" if by == "day" else "%Y-%m"), [None])[codes], table.index)
+    known = listing(["level", "hour", "day", "month", *(column for column in table if not column.startswith("_"))], 40)
     raise UsageError(f"--by {by}: the table has no such column.\nChoose from: {known}.")
 
 

@@ -43,7 +43,7 @@ def _wetness(amounts: Floats) -> Floats:
     return np.square(amounts) / (np.square(amounts) + (ROUNDING * amounts.mean()) ** 2 + 1e-300)
 
 
-def _of_reports(power: float, reports: Reports, is_mean: bool) -> Transform:
+def of_reports(power: float, reports: Reports, is_mean: bool) -> Transform:
     """The reference is the mean wet report. The floor is half of the least ones, and at most a trace.
 
     A typical error counts as one more wet report, and so gives a size where all are dry.
@@ -99,10 +99,10 @@ def with_usual_transform(group: Group) -> Group:
     amounts = _amounts(group.reports[key])
     if named := model.transform:
         is_open = math.isnan(model.sigma_o) and not named.of_reports
-        return _with(group, key, _of_reports(named.power, group.reports[key], named.is_mean)) if is_open else group
+        return _with(group, key, of_reports(named.power, group.reports[key], named.is_mean)) if is_open else group
     if not group.reports[key].nature.is_amount:
         return group
-    usual = _of_reports(USUAL_POWER, group.reports[key], is_mean=True)
+    usual = of_reports(USUAL_POWER, group.reports[key], is_mean=True)
     return _with(group, key, usual) if (amounts <= usual.floor).any() else group
 
 
@@ -116,12 +116,12 @@ def with_chosen_transform(group: Group) -> Group:
 
     @cache
     def score(power: float) -> float:
-        return _score(group, key, _of_reports(power, reports, is_mean=True))
+        return _score(group, key, of_reports(power, reports, is_mean=True))
 
     def cost(power: float) -> float:
         return score(power) + (math.log(power / USUAL_POWER) / POWER_WIDTH) ** 2 / 2
 
-    is_wet = _amounts(reports) > _of_reports(USUAL_POWER, reports, is_mean=True).floor
+    is_wet = _amounts(reports) > of_reports(USUAL_POWER, reports, is_mean=True).floor
     tried = [USUAL_POWER]
     for side in (
         (POWERS[POWERS.index(USUAL_POWER) + 1 :], POWERS[: POWERS.index(USUAL_POWER)][::-1]) if is_wet.any() else ()
@@ -135,10 +135,10 @@ def with_chosen_transform(group: Group) -> Group:
     evidence = EVIDENCE * (len(is_wet) - CLEAR_OF_ZERO) / (len(is_wet) + CLEAR_OF_ZERO)
     earlier = (prior := group.errors.variables[key].prior) and prior.reports_transform
     if earlier and earlier.power and score(earlier.power) < min(map(score, tried)) + HOPELESS:
-        return _with(group, key, _of_reports(earlier.power, reports, is_mean=True))
+        return _with(group, key, of_reports(earlier.power, reports, is_mean=True))
     may_hide_zeros = reports.nature.record.omits_zeros and reports.forecast.field
     if is_wet.all() and not may_hide_zeros and score(1.0) < min(map(score, tried)) + evidence:
         return group
     costs = np.array(list(map(cost, tried))) if is_wet.any() else np.zeros(1)
     weights = np.maximum(np.exp(costs.min() - costs) - math.exp(-HOPELESS), 0)
-    return _with(group, key, _of_reports(math.exp(np.average(np.log(tried), weights=weights)), reports, is_mean=True))
+    return _with(group, key, of_reports(math.exp(np.average(np.log(tried), weights=weights)), reports, is_mean=True))

@@ -1,7 +1,9 @@
 """An analysis as the files that were asked for."""
 
+import contextlib
 import logging
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,10 +17,11 @@ from daoi.arrays import Floats
 from daoi.background.field import Field
 from daoi.background.layers import Layer, Slice
 from daoi.faults import UsageError
-from daoi.io import formats
+from daoi.io import formats, series_writer
 from daoi.io.error_file import write_errors
 from daoi.io.outputs import Outputs
-from daoi.output.result import Analysis
+from daoi.output.result import Analysis, Region
+from daoi.output.time_axis import TIME
 from daoi.output.uncertainty import Uncertainty
 
 log = logging.getLogger("daoi")
@@ -93,12 +96,36 @@ class AnalysisFiles:
         name = str(self.output)
         return replace(request, each_region=ZarrRegions(name, outputs.staged(name), self.history))
 
+    def writing_series(self, outputs: Outputs, closing: ExitStack, request: Request) -> Request:
+        """A series is written as it is made, unless its points have times of their own, whose order is kept."""
+        name = self.output
+        has_own_times = request.points is not None and request.points["time"].notna().any()
+        if not name or has_own_times:
+            return request
+        if self._format == "GeoTIFF":
+            raise UsageError(
+                f"-o {name}: a GeoTIFF holds one time, and this run has several.\nWrite .nc, or pick one with --time."
+            )
+        if self._format == "GRIB":
+            return replace(request, each_time=partial(_write_grib, outputs, name))
+        parquet = closing.enter_context(contextlib.closing(series_writer.ParquetParts()))
+
+        def write(region: Region) -> None:
+            dataset = self._fields(region.dataset)
+            if self._is_table:
+                append = parquet.append if self._format == "Parquet" else series_writer.append_csv
+                return outputs.write(name, partial(append, points_frame(dataset)))
+            add = series_writer.append_zarr if self._format == "Zarr" else series_writer.append_netcdf
+            return outputs.write(name, partial(add, dataset, region.where[TIME]))
+
+        return replace(request, each_region=write)
+
     def _fields(self, dataset: xr.Dataset) -> xr.Dataset:
         covariances = [name for name, array in dataset.items() if "other_point" in array.dims]
         return dataset.drop_vars(covariances).assign_attrs(history=self.history)
 
     def write(self, analysis: Analysis, outputs: Outputs) -> None:
-        if self.output and analysis.parts:
+        if self.output and (analysis.parts or analysis.series is not None):
             self._write_fields(self.output, analysis, outputs)
         if self.covariance:
             write_covariance(outputs, self.covariance, analysis.dataset)
@@ -130,16 +157,27 @@ def _write_grib(outputs: Outputs, name: str, analysis: Analysis) -> None:
     fields = [(layer, part[layer.name].values, part[f"{layer.name}_increment"].values) for layer, part in pairs]
     carried = [layer for layer in analysis.parts.carried if not isinstance(layer.origin, Slice)]
     fields += [(layer, layer.read()[layer.name].values, np.zeros(1)) for layer in carried if layer.is_computed]
-    outputs.write(name, partial(write, fields=fields, carried=[layer for layer in carried if not layer.is_computed]))
+    as_they_are = [layer for layer in carried if not layer.is_computed]
+    outputs.write(name, partial(series_writer.append_file, partial(write, fields=fields, carried=as_they_are)))
     variances = [
         (layer, v.values, v.values) for layer, part in pairs if (v := part.get(f"{layer.name}_variance")) is not None
     ]
     if variances:
-        outputs.write(variance_file(name), partial(write, fields=variances, carried=[], is_error=True))
+        of_errors = partial(write, fields=variances, carried=[], is_error=True)
+        outputs.write(variance_file(name), partial(series_writer.append_file, of_errors))
 
 
 def points_frame(dataset: xr.Dataset) -> pd.DataFrame:
     """The points' own columns, then the estimates, with a column for each quantile, threshold and member."""
+    if TIME in dataset.dims:  # a row for each point at each time
+        points, times = (np.arange(dataset.sizes[dim]) for dim in ("point", TIME))
+        index = {"point": np.tile(points, len(times)), TIME: times.repeat(len(points))}
+        dataset = (
+            dataset.isel({dim: xr.Variable("row", k) for dim, k in index.items()})
+            .rename(row="point")
+            .transpose(..., "point")
+        )
+        dataset = dataset.drop_vars(f"{TIME}_bounds", errors="ignore")
     columns = {}
     for name in (*dataset.coords, *dataset.data_vars):
         array = dataset[name]

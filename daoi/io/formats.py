@@ -91,3 +91,11 @@ def dataset_writer(name: str) -> Callable[[Any, Path], None]:
         endings = listing(end for format in FORMATS if format.read_layers for end in format.endings)
         raise UsageError(f"-o {name}: the ending does not say what to write.\nUse one of: {endings}.")
     return loaded(str((BY_ENDING[suffix(name)] if is_dataset_name(name) else BY_NAME["netCDF"]).write_dataset))
+
+
+def reopened(name: str) -> Any:
+    """A dataset that daoi has written, to be read when its values are needed."""
+    import xarray as xr
+
+    with xr.open_dataset(name, engine="zarr" if format_named_by(name) == "Zarr" else "netcdf4") as dataset:
+        return dataset

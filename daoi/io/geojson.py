@@ -21,18 +21,33 @@ def _position(feature: Any, number: int, source: Source) -> list[Any]:
     return [*geometry["coordinates"], None, None, None][:3]
 
 
-def _document(source: Source) -> Any:
+def document_in(source: Source) -> Any:
     try:
         return json.loads(source.path.read_text(encoding_of(source)).removeprefix("\ufeff"))
     except json.JSONDecodeError as cause:
         raise DataError(
             f"{source.name}, line {cause.lineno}: the JSON is cut short or damaged ({cause.msg}).\nFetch it again."
         ) from None
+    except (RecursionError, UnicodeError):
+        raise DataError(f"{source.name} is damaged, or nested too deeply for JSON.\nFetch it again.") from None
+
+
+def polygons_in(document: Any) -> tuple[list[Any], str]:
+    """All its features, if any is a polygon, and their system if it is stated and is not that of GeoJSON."""
+    if not isinstance(document, dict) or "type" not in document:
+        return [], ""
+    features = document.get("features", [document if document["type"] == "Feature" else {"geometry": document}])
+    try:
+        has_polygons = any("Polygon" in (feature.get("geometry") or {}).get("type", "") for feature in features)
+        crs = document["crs"]["properties"]["name"] if document.get("crs") else ""
+        return features if has_polygons else [], "" if crs.endswith(("CRS84", ":4326")) else crs
+    except (KeyError, TypeError, AttributeError):
+        return [], ""  # the reader of points says what is wrong
 
 
 def read_records(source: Source) -> pd.DataFrame:
     try:
-        records = _document(source)
+        records = document_in(source)
         limits.check(len(records), limits.ROWS, "records", source.name, "Split the file by time or area.")
         frame = pd.json_normalize(records).map(lambda cell: str(cell) if isinstance(cell, list) else cell)
     except (TypeError, AttributeError, RecursionError, UnicodeError):
@@ -42,7 +57,7 @@ def read_records(source: Source) -> pd.DataFrame:
 
 def read_geojson(source: Source) -> pd.DataFrame:
     try:
-        document = _document(source)
+        document = document_in(source)
         features = [document] if document["type"] == "Feature" else document["features"]
         limits.check(len(features), limits.ROWS, "features", source.name, "Split the file by time or area.")
         positions = [_position(feature, number, source) for number, feature in enumerate(features, 1)]

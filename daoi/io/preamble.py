@@ -51,11 +51,14 @@ def _by_role(table: pd.DataFrame) -> pd.DataFrame:
 def with_stations_placed(frame: pd.DataFrame, lines: Sequence[str]) -> pd.DataFrame:
     """A table that has no positions, with those that are listed above it or, for one station, stated there."""
     roles = {role_of(heading): heading for heading in reversed(frame.columns)}
-    if not len(frame) or roles.keys() & {"lat", "lon", "x", "y"}:
+    if not len(frame) or roles.keys() & {"lat", "lon"} or roles.keys() >= {"x", "y"}:
         return frame
     lines = [line.lstrip("#%/! ").replace('"', "").rstrip(" ,;\t\r\n") for line in lines]
     facts = pd.DataFrame([dict(reversed([pair for line in lines for pair in _FACT.findall(line)]))], dtype="str")
-    for listed in map(_by_role, (table for table in (*_lists(lines), facts) if len(table))):
+    tables = [table for table in (*_lists(lines), facts) if len(table)]
+    zones = [table[h].iloc[0] for table in tables for h in table.columns if plain(h) in ("timezone", "tz")]
+    frame = frame.assign(timezone=zones[0]) if zones and "timezone" not in frame else frame
+    for listed in map(_by_role, tables):
         listed = listed.drop_duplicates()
         if not {"lat", "lon"} <= set(listed):
             continue

@@ -21,6 +21,7 @@ from daoi.terrain import earth
 _RECORD = r"instal|open|clos|updat|modif|creat|recei|insert|change|max|min(?!ute)|sunrise|sunset|resolution"
 _HOUR = r"^(h|hh|klo|uur|ora|godzina|hodina|saat|tid|timme?|aika|kello|std|hour|stunde|heure|hora)(utc|gmt|local|lst)?$"
 _DAYS = r"accum.*(day|hour|period)|(day|hour).*accum|^period|^(n|num|no|number)(of)?(days|hours)$|^dapr$|^dauer|^duree"
+_DAYS += r"|^time(resolution|offset)"
 ENOUGH_PLACES = 8  # to tell heights by their likeness to the terrain's
 
 

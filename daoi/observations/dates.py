@@ -119,7 +119,8 @@ class _Reader:
         if self.zone is None:
             raise UsageError(f"--time-zone {conventions.zone}: give one such as UTC, +01:00 or Europe/Oslo.")
         is_in_words = re.search(_IN_WORDS, self.unit) and not re.search(_NOT_A_ZONE, self.unit)
-        if is_in_words and not (conventions.zone or zone_named(self.unit)):
+        has_clock = column.dtype.kind in "Mfiu" or as_text(column.head(100)).str.contains(r":|\d{9}").any()
+        if is_in_words and has_clock and not (conventions.zone or zone_named(self.unit)):
             self.refuse(
                 None, f"the zone {self.unit!r} could be several", "Say which with --time-zone, as in Europe/Oslo."
             )

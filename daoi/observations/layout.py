@@ -11,7 +11,7 @@ from daoi import units, vocabulary
 from daoi.faults import DataError, UsageError, listing
 from daoi.flags import in_words
 from daoi.observations import clues, providers, quality
-from daoi.observations.headings import ROLE_AND_RANK, ROLES, find, role_of, split_unit
+from daoi.observations.headings import ROLE_AND_RANK, ROLES, find, plain, role_of, split_unit
 from daoi.observations.providers import Column, Provider
 from daoi.observations.table import DEPTH, PERIOD, PERIOD_END, Origin, origin_of, station_keys, written_by_daoi
 from daoi.vocabulary import folded
@@ -19,6 +19,9 @@ from daoi.vocabulary import folded
 MOST_MODEL_LEVELS = 200
 NONE = "none"  # `--column time=none` says that no column has that role
 
+PERIOD_START = "period_start"  # the role of a time from which a period runs to the row's own
+_START = r"start|begin|^from|^fran|^von|debut|desde|inicio"
+_END = r"^end|end$|^to(date|time)?$|^till|^bis|fin$|until|hasta"
 _ZONE = r"(?i)(?<![a-z])(gmt|utc|ces?t|mes?z|ees?t|jst|[ecmp][sd]t)$"
 
 
@@ -158,6 +161,10 @@ class _Roles:
 
     def _date_by_values(self) -> None:
         dated = [h for h in self.free if clues.holds_dates(self.frame[h], h)]
+        starts, ends = ([h for h in dated if re.search(words, plain(h))] for words in (_START, _END))
+        if len(starts) == len(ends) == 1 and starts != ends and self.lacks(PERIOD):
+            self.roles |= {PERIOD_START: starts[0], "date": ends[0]}
+            return
         likely = list(filter(clues.may_be_the_time, dated))
         likely = [h for h in likely if re.search("utc|gmt|unix|epoch", folded(h))][:1] or likely
         self.give("date", list(filter(clues.is_headed_as_time, likely)) or likely)
@@ -286,9 +293,14 @@ def names_in(frame: pd.DataFrame) -> list[str]:
     return stems + [str(name) for heading in naming for name in frame[heading].unique()]
 
 
-def check_columns(frames: list[pd.DataFrame], columns: Mapping[str, str]) -> None:
+def check_columns(frames: list[pd.DataFrame], columns: Mapping[str, str], good_flags: Iterable[str] = ()) -> None:
     """A table that daoi wrote has the column under the role's own name, so the same flags serve both ends of a pipe."""
     headings = [str(heading) for frame in frames for heading in frame.columns]
+    for text in good_flags:
+        if (wanted := text.rpartition("=")[0]) and not find(wanted, headings):
+            raise UsageError(
+                f'--good-flags {text}: no column is called "{wanted}".\nThere are: {listing(headings, 30)}.'
+            )
     for name, wanted in columns.items():
         if not find(wanted, headings) and not find(name, headings) and wanted != NONE:
             where = listing(origin_of(frame).name for frame in frames)
@@ -299,12 +311,12 @@ def check_columns(frames: list[pd.DataFrame], columns: Mapping[str, str]) -> Non
 
 def no_position(layout: Layout, headings: Iterable[str]) -> DataError:
     role = "lon" if "lat" in layout.roles else "lat"
-    fixes = [f"Say which it is with --column {role}=HEADING."]
+    fixes = [f"If one of these is, say which with --column {role}=HEADING."]
     if {"x", "y"} <= set(layout.roles):
         fixes.append("For x and y, name their system, as in --crs EPSG:25832.")
     else:
-        naming = "" if "station" in layout.roles else " and --column station=HEADING"
-        fixes.append(f"If the positions are in another table, pass --stations FILE{naming}.")
+        naming = "" if "station" in layout.roles else " and, unless it lists one station, --column station=HEADING"
+        fixes.insert(0, f"If the positions are in another table, pass --stations FILE{naming}.")
     return DataError(
         f"{layout.origin.name}: no column is called {role} or {ROLES[role].split()[1]} "
         f"(there are: {listing(headings, 30)}).\n" + " ".join(fixes)

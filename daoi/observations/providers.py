@@ -55,7 +55,7 @@ _GHCN: dict[str, Column | str] = {
     "awnd": Column("si10_mean", "0.1 m/s"), "wsfg": _dated("fg10", "0.1 m/s"),
     "name|mflag|sflag|obstime": IRRELEVANT,
 }  # fmt: skip
-_GHCN_FLAGS = {"(.+)attributes": Scheme(".*", bad="[^,]*,[A-Z].*"), "qflag": Scheme(bad=".+")}
+_GHCN_FLAGS = {"(.+)attributes": Scheme(".*", "P,.*", "[^,]*,[A-Z].*"), "qflag": Scheme(bad=".+")}
 _MESONET: dict[str, Column | str] = {
     "p01i": _hour("tp", "inch", restarts=True), "p01m": _hour("tp", "mm", restarts=True), "alti": OTHER,
     "mslp": Column("msl", "hPa"), "gust": Column("fg10", "knot"), "snowdepth": Column("sde", "inch"),
@@ -70,7 +70,7 @@ PROVIDERS = (
         "max": _dated("tmax", "degF", mark=9999.9), "min": _dated("tmin", "degF", mark=9999.9),
         "gust": _dated("fg10", "knot", mark=999.9), "prcp": _dated("tp", "inch", mark=99.99),
         "sndp": Column("sde", "inch", mark=999.9), "name|frshtt": IRRELEVANT,
-    }, {"(.+)attributes": Scheme(".*", monitored="H")}),  # H: none was reported, though it rained
+    }, {"(.+)attributes": Scheme(".*", monitored="[ABCEHI]")}),  # these rains are not of a whole day
     # Climate Data Online's orders are in inches or millimetres, as the user chose, and do not say which.
     Provider("GHCN-Daily", r"^station,(station)?name,.*\b(prcp|tmax|tmin|snwd)\b", without_units(_GHCN), _GHCN_FLAGS),
     Provider("GHCN-Daily", r"\b(prcp|tmax|tmin|tavg|snwd)attributes\b|\belement,datavalue\b", _GHCN, _GHCN_FLAGS,

@@ -80,8 +80,9 @@ def flags_in(frame: pd.DataFrame, free: Sequence[str], provider: Provider, named
 def with_good_codes(found: Mapping[str, Flag], said: Sequence[str]) -> dict[str, Flag]:
     """`said` is --good-flags: each is CODE,CODE, for one column if HEADING= comes first."""
     found = dict(found)
+    unknown = [heading for heading, flag in found.items() if flag.verdict is flags.in_words] or list(found)
     for wanted, _, codes in sorted(text.rpartition("=") for text in said):
-        for heading in [find(wanted, list(found))] if wanted else list(found):
+        for heading in [find(wanted, list(found))] if wanted else unknown:
             if heading:
                 found[heading] = found[heading]._replace(verdict=flags.only(codes.split(",")).verdict)
     return found

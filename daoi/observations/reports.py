@@ -183,6 +183,9 @@ class Columns:
         if parts and "station" not in self.roles:
             self.read.update(str(part.name) for part in parts)
             return parts[0].str.lstrip("0").str.cat([part.str.lstrip("0") for part in parts[1:]], sep="-")
+        listed = self.reading.stations
+        if listed and len(listed.table) == 1 and not {"station", "lat"} & set(self.roles):
+            return pd.Series(listed.names[0].iloc[0], self.frame.index, "str")
         return self.text("station")
 
 

@@ -20,6 +20,7 @@ NUMBERS = (*REPORT[2:], "value", "sigma_o", *INNOVATION[:-1], *FEEDBACK[:-1], *V
 
 PERIOD = "period"  # the hours, up to its time, that a sum or an extreme is of; only some tables have this column
 PERIOD_END = "period_end"  # the hours from its time to that period's end; if empty, it ends some time on that date
+LEAD_TIME = "lead_time"  # hours from the start of the forecast; only against one of several steps or runs
 DEPTH = "depth"  # m below the surface; likewise
 ABOVE_GROUND = "height_above_ground"  # m, of a sensor whose ground is not known; likewise
 PLACE = "_place"  # a working column: the file and column that a value came from, for messages

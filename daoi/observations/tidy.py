@@ -9,9 +9,10 @@ import pandas as pd
 
 from daoi import units, vocabulary
 from daoi.faults import DataError, listing
-from daoi.observations import account, clues
+from daoi.observations import account, clues, dates
 from daoi.observations.footers import footer_rows
 from daoi.observations.headings import role_of
+from daoi.observations.layout import PERIOD_START
 from daoi.observations.long import from_long
 from daoi.observations.matching import Matcher
 from daoi.observations.reports import Columns, Reading, reports
@@ -82,6 +83,10 @@ def tidy(frame: pd.DataFrame, matcher: Matcher, reading: Reading) -> Tidied:
     ):
         if role in columns.roles:
             table[role] = read()
+    if PERIOD_START in columns.roles:
+        layout = replace(columns.layout, roles={"time": columns.roles[PERIOD_START]})
+        hours = (table["time"] - dates.times(frame, layout, reading.dates)[0]) / pd.Timedelta(hours=1)
+        table[PERIOD] = hours.where(hours > 0).round(2)
     if ABOVE_GROUND in columns.roles:
         table[ABOVE_GROUND] = columns.measured(ABOVE_GROUND, "m", ())
     if "barometer_height" in columns.roles:

@@ -51,6 +51,11 @@ class AnalysedGroup:
         models = self.group.errors.models
         return float(sum(weight * np.nan_to_num(errors.variables[key].sigma_o) ** 2 for errors, _, weight in models))
 
+    def support(self, key: str, xyz: Floats, xb: Floats) -> Floats | float:
+        """Under a transform: one where the reports say what an amount's mean is, and zero where they say nothing."""
+        predictors, transform = self.group.reports[key].predictors, reports_transform(self.group, key)
+        return predictors.support(xyz, xb, transform) if predictors and transform else 0.0
+
     @property
     def needs_variance(self) -> bool:
         """Whether an analysis depends on its variance, as a mean does."""

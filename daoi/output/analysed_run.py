@@ -14,13 +14,14 @@ from daoi.background.forecast import Forecast
 from daoi.background.layers import cut
 from daoi.background.sites import Sites
 from daoi.covariates.sites import sites_of
-from daoi.faults import DataError
+from daoi.faults import DataError, UsageError
 from daoi.grids.part import Window
 from daoi.nature import nature_of
 from daoi.operators.indirect import AnyForecast, conversion_to_si
 from daoi.operators.variables import DERIVED
 from daoi.output import dataset
 from daoi.output.analysed_group import AnalysedGroup
+from daoi.output.areas import Areas, mean_of
 from daoi.output.assembly import Assembly
 from daoi.output.bounds import Placed
 from daoi.output.dataset import Variable
@@ -110,6 +111,28 @@ class AnalysedRun:
         variables, partners = self._variables(sites_of(points), points["time"].to_numpy("datetime64[s]"))
         covariances = partners.assembly.covariances() if with_covariance else {}
         return Parts([dataset.at_points(variables, points, covariances)])
+
+    def over_areas(self, table: pd.DataFrame, areas: Areas) -> Parts:
+        variables, partners = replace(self, with_variance=True)._variables(areas.cells)
+        means = []
+        for variable in variables:
+            key = variable.new[0] if variable.new else variable.forecast.key
+            placed, wanted = partners.located[key]
+            if placed.nature.turn or wanted.level is not None:
+                raise UsageError(
+                    f"--at: {key} is a direction or has levels, and has no mean over an area.\n"
+                    "Name the others with --var, or pick a level with --select."
+                )
+            weighted = areas.weighted(np.isfinite(wanted.xb[0]))
+            coherence = partners.assembly.coherence(key if key in self.written else DERIVED[key][0], weighted)
+            means.append(
+                replace(
+                    variable,
+                    estimate=mean_of(weighted, variable.estimate, placed, coherence),
+                    with_variance=self.with_variance,
+                )
+            )
+        return Parts([dataset.at_points(means, table, {})])
 
 
 def derived_like(key: str, by_key: Mapping[str, Reports], background: Background) -> tuple[AnyForecast, str]:

@@ -13,7 +13,8 @@ from daoi.background.sites import Sites
 from daoi.covariates.surroundings import Surroundings
 from daoi.covariates.timing import Timing
 from daoi.output.analysed_group import AnalysedGroup
-from daoi.output.contributions import Contribution, contributions, covariances
+from daoi.output.areas import over
+from daoi.output.contributions import Area, Contribution, contributions, covariances, variances_of_means
 from daoi.output.estimate import Distribution, Estimate
 from daoi.output.uncertainty import Uncertainty, gaussian
 from daoi.output.wanted import Wanted, check_covered, elsewhere, on_own_grid
@@ -51,6 +52,7 @@ class Assembly:
             for analysed in groups
         ]
         summed = {key: self._summed(key, [part.pop(key) for part in by_group if key in part]) for key in keys}
+        self.variances = {key: control.variance for key, control in summed.items()}  # of the control variables
         self.of = {}  # before any bound is applied
         for key in keys:
             control, mean = self._drawn_back(key, summed.pop(key))
@@ -68,12 +70,10 @@ class Assembly:
     def _drawn_back(self, key: str, control: Contribution) -> tuple[Contribution, Floats | None]:
         """Under a transform, its mean is drawn back to the background where the reports say little. NaN elsewhere."""
         transform = reports_transform(self.analysed[key].group, key)
-        predictors = self.reports[key].predictors
         if not (transform and transform.is_mean):
             return control, None
         wanted = self.wanted[key]
-        support = predictors.support(wanted.columns.xyz, wanted.xb, transform) if predictors else 0.0
-        support = np.broadcast_to(support, wanted.xb.shape)
+        support = np.broadcast_to(self.analysed[key].support(key, wanted.columns.xyz, wanted.xb), wanted.xb.shape)
         far = support < 1
         mean = np.full(far.shape, np.nan)
         increment = control.increment.copy()
@@ -152,6 +152,13 @@ class Assembly:
             for analysed in self.groups
             for pair, Pa in covariances(analysed, self.wanted).items()
         }
+
+    def coherence(self, key: str, areas: Sequence[Area]) -> Floats:
+        """The σ of each area's mean, over the mean σ of its cells."""
+        variances = variances_of_means(self.analysed[key], key, self.wanted[key], areas)
+        return np.minimum(
+            np.sqrt(variances.clip(min=0)) / np.maximum(over(areas, np.sqrt(self.variances[key][0])), 1e-150), 1
+        )
 
     def as_stored(self, key: str, estimate: Estimate) -> Estimate:
         """As WRF keeps the variable, on its own grid. Its lowest geopotential is the ground, which stays."""

@@ -1,8 +1,10 @@
 """What one group's posterior adds to the variables that are wanted, in their control variables."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import singledispatch
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +21,11 @@ MOST_BYTES = 840_000_000  # for the points that are made at one time
 PER_POINT = 100  # bytes
 PER_POINT_AND_VARIABLE = 50  # bytes
 PER_MEMBER = 12  # bytes
+
+
+class Area(NamedTuple):
+    cells: slice  # among the places that are wanted
+    weights: Floats
 
 
 @dataclass(frozen=True)
@@ -102,6 +109,7 @@ def _computed(analysed: AnalysedGroup, wanted: Mapping[str, Wanted], with_varian
     return contributions
 
 
+@singledispatch
 def contributions(
     analysed: AnalysedGroup, wanted: Mapping[str, Wanted], with_variance: bool
 ) -> dict[str, Contribution]:
@@ -138,3 +146,14 @@ def covariances(analysed: AnalysedGroup, wanted: Mapping[str, Wanted]) -> dict[t
         present = np.ix_(np.isfinite(wanted[a].xb).ravel(), np.isfinite(wanted[b].xb).ravel())
         blocks[a, b][present] = Pa[np.ix_(variable_of == a, variable_of == b)]
     return blocks
+
+
+@singledispatch
+def variances_of_means(analysed: AnalysedGroup, key: str, wanted: Wanted, areas: Sequence[Area]) -> Floats:
+    """Of the control variable, over each area."""
+    variances = np.full(len(areas), np.nan)
+    for number, (cells, weights) in enumerate(areas):
+        part = replace(wanted, columns=wanted.columns[cells], xb=wanted.xb[:, cells])
+        if weights.any() and (blocks := covariances(analysed, {key: part})):
+            variances[number] = weights @ np.nan_to_num(blocks[key, key]) @ weights
+    return variances

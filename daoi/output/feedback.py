@@ -160,7 +160,7 @@ def _numbers(analysed: AnalysedGroup, observations: GroupProblem) -> Floats:
     return np.hstack(parts)
 
 
-def _possible(values: pd.Series, nature: Nature) -> pd.Series:
+def possible(values: pd.Series, nature: Nature) -> pd.Series:
     """Aloft, a humidity may be as supersaturated as the background's."""
     return (
         values % nature.turn
@@ -193,7 +193,7 @@ def feedback(analysed: AnalysedGroup, method: Method) -> list[pd.DataFrame]:
             columns[SHIFT] = np.full(len(rows), reports.background_shift)
         if key in analysed.means:
             columns[SIGMA_MEAN] = np.full(len(rows), analysed.means[key][1])
-        analysis = _possible(rows["background"] + increment, reports.nature)
+        analysis = possible(rows["background"] + increment, reports.nature)
         oma = about_zero(rows["omb"] - increment + (rows["background"] + increment - analysis), reports.nature.turn)
         tables.append(
             rows.assign(

@@ -55,13 +55,15 @@ class Parts:
 
 @dataclass(frozen=True)
 class Analysis:
-    """What `daoi.analyse` returns: `dataset`, `feedback`, `errors` and `time`."""
+    """What `daoi.analyse` returns: `dataset`, `feedback`, `errors`, and `time` or, for a series, `times`."""
 
     errors: ErrorModel  # as used: given, fitted, or both
     time: pd.Timestamp | None
     feedback: pd.DataFrame | None
     parts: Parts | None = None  # for daoi's own writers, and not public
     fingerprint: str = ""  # of the reports that were used, and not public
+    times: pd.DatetimeIndex | None = None
+    series: xr.Dataset | None = None  # the fields of a series, and not public
 
     def __repr__(self) -> str:
         return f"<daoi.Analysis of {', '.join(self.errors.variables)}: see .dataset, .feedback, .errors and .time>"
@@ -69,13 +71,25 @@ class Analysis:
     @cached_property
     def dataset(self) -> xr.Dataset:
         """X, X_variance and X_increment for each analysed X, and the background's other fields."""
+        if self.series is not None:
+            return self.described(self.series)
         if self.parts is None:
-            raise UsageError("the fields of this analysis went to each_region.\nLeave that out to have them here.")
-        return self.parts.together(self.time).assign_attrs(
+            raise UsageError(
+                "the fields of this analysis went to each_region, or a series to its output.\n"
+                "Leave that out to have them here."
+            )
+        return self.described(self.parts.together(self.time))
+
+    @cached_property
+    def _errors_as_text(self) -> str:
+        return self.errors.to_toml()
+
+    def described(self, dataset: xr.Dataset) -> xr.Dataset:
+        return dataset.assign_attrs(
             Conventions="CF-1.8",
             title="Optimal interpolation analysis",
             history="daoi.analyse",
             daoi_version=__version__,
-            daoi_error_model=self.errors.to_toml(),
+            daoi_error_model=self._errors_as_text,
             **({ATTRIBUTE: self.fingerprint} if self.fingerprint else {}),
         )

@@ -80,6 +80,13 @@ def _matched(rows: pd.DataFrame, layers: Sequence[Layer], asked: float, is_sum: 
             f"do not make up the reports' {show(np.array(wanted))}.\n"
             f"If it is of their period, pass --select period={wanted[0]:g}."
         )
+    if cadence and accumulates and cadence[0] < min((x.period_h for x in inferred or layers if x.period_h), default=0):
+        raise DataError(
+            f'the reports state no period and are {cadence[0]:g} h apart, and {layers[0].source}, "{layers[0].name}" '
+            "has no total of so short a time.\nSay what period they are of, as with --select period=24."
+        )
+    if accumulates and not (wanted or inferred):
+        return [], "the reports state no period, and meet the totals since the forecast's start (see --select period=…)"
     return inferred if accumulates else [], ""
 
 
@@ -150,6 +157,6 @@ def is_of_other_period(reports: Reports) -> Mask:
         theirs = show(stated[left_out]) + ending
         log.info(
             f"{reports.label}: {left_out.sum():,} reports are left out: they are of {theirs}, and the analysis is of "
-            f"{show(hours)} (see --select period=…)"
+            f"{show(hours[left_out])} (see --select period=…)"
         )
     return is_other

@@ -1,6 +1,7 @@
 """Why no observation was used, and what to do about it."""
 
 import numpy as np
+import pandas as pd
 
 from daoi.background.selection import show
 from daoi.covariates.sites import sites_of
@@ -23,9 +24,11 @@ def why_unused(reports: Reports) -> str:
     rows = rows[rows["status"] == worst]
     fix = "See each row's status in the output of daoi innovations."
     if worst == Status.WINDOW:
-        centre = choice.time or forecast.times[0]
+        centre = choice.time or pd.Timestamp(reports.timing.centres[0])
+        times = pd.Series(reports.timing.times(rows))
+        when = "from" if (times == rows["time"].to_numpy()).all() else "of periods that the background would stamp"
         fix = (
-            f"They are from {show(rows['time'].min())} to {show(rows['time'].max())}, outside the time window of "
+            f"They are {when} {show(times.min())} to {show(times.max())}, outside the time window of "
             f"{show(choice.window)} about {show(centre)}. Pass --time or a wider --window."
         )
     elif worst == Status.PERIOD:

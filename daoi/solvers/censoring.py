@@ -66,7 +66,7 @@ class _Cavities:
         return mean, np.maximum(left - noise[self.rows], 1e-9 * left)
 
 
-def _matched(mean: Floats, variance: Floats, bound: Floats) -> tuple[Floats, Floats]:
+def matched(mean: Floats, variance: Floats, bound: Floats) -> tuple[Floats, Floats]:
     """The precision and the value of the report that gives a cavity the moments which cutting it does."""
     room = (bound - mean) / np.sqrt(variance)
     hazard = np.exp(-(room**2) / 2 - log_ndtr(room)) / np.sqrt(2 * np.pi)
@@ -89,7 +89,7 @@ def _propagated(system: System, d: Floats, rows: Indices, epoch: Indices, start:
         if turn == MOST_ROUNDS or (np.abs(effect - before) < SETTLED * np.sqrt(variance)).all():
             break
         before = effect
-        precision, value = _matched(mean, variance, d[rows])
+        precision, value = matched(mean, variance, d[rows])
         old = (1 - DAMPING) / noise[rows]
         noise[rows] = 1 / (old + DAMPING * precision)
         values[rows] = noise[rows] * (old * values[rows] + DAMPING * precision * value)

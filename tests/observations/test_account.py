@@ -83,3 +83,20 @@ def test_times_and_zones(compare, when):
 @pytest.mark.parametrize("headings", ["Latitude (S),Longitude (W)", "lat_S,lon_deg_W", "lat [°S],lon [degrees_west]"])
 def test_degrees_south_and_west(compare, headings):
     assert compare(f"{headings},t2m\n15.7,47.9,297\n").table[["lat", "lon"]].values.tolist() == [[-15.7, -47.9]]
+
+
+@pytest.mark.parametrize("headings", ["start_time,end_time", "from,to", "Från Datum Tid (UTC),Till Datum Tid (UTC)"])
+def test_a_start_and_an_end_are_a_period(compare, headings):
+    result = compare(f"lat,lon,tp,{headings}\n50,6,2,2020-01-14 12:00:01,2020-01-15 12:00:00\n", of=("tp",))
+    assert result.table[["time", "period"]].values.tolist() == [[f"{NOON}:00Z", 24]]
+
+
+def test_a_zone_above_the_header_is_not_passed_over(compare):
+    content = "latitude,longitude,timezone\n50,6,America/New_York\n\ntime,t2m,Y\n2020-01-15T07:00,281,0\n"
+    assert "--time-zone" in compare(content, status=1).err
+    assert used(compare(content, "--time-zone", "America/New_York")) == [281]
+
+
+def test_a_table_that_names_no_station_is_of_the_only_one_listed(compare, tmp_path):
+    (tmp_path / "one.csv").write_text("station,lat,lon\n41001,50,6\n")
+    assert used(compare("t2m,x1\n281,0\n", "--stations", "one.csv"), "lat") == [50]

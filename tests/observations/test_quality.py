@@ -11,9 +11,15 @@ def statuses(result):
 @pytest.mark.parametrize(
     ("verdict", "words"),
     [
-        (Verdict.GOOD, ["good_data", "Probably good", "PASS", "NOT_EVALUATED", "no_qc_performed", "not suspect", ""]),
+        (
+            Verdict.GOOD,
+            ["good_data", "Probably good", "PASS", "NOT_EVALUATED", "no_qc_performed", "not suspect", "unfilled", ""],
+        ),
         (Verdict.MONITORED, ["estimated", "interpolated_value"]),
-        (Verdict.BAD, ["FAIL", "bad_data_that_are_potentially_correctable", "invalid", "Suspect", "out_of_range"]),
+        (
+            Verdict.BAD,
+            ["FAIL", "bad_data_that_are_potentially_correctable", "invalid", "Suspect", "not ok", "out_of_range"],
+        ),
         (None, ["G", "3", "land", "?"]),
     ],
 )
@@ -42,6 +48,7 @@ def test_codes_that_daoi_does_not_know_stop_the_run_until_the_user_says_which_ar
     assert "its codes (G, R, Y)" in compare(content, status=1).err
     assert used(compare(content, "--good-flags", "G,Y")) == [281, 282, 284]
     assert used(compare(content, "--good-flags", "Kvalitet=G")) == [281, 284]
+    assert "no column" in compare(content, "--good-flags", "Kvalitat=G", status=2).err
     assert used(compare(content, "--column", "flag=none")) == [281, 282, 283, 284]
 
 
