@@ -94,6 +94,7 @@ figure-%: $(VENV)/.daoi
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.no_flags
+	$(BIN)/python -m benchmarks.series --cost
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.peak
 	$(BIN)/python -m benchmarks.accuracy
@@ -109,6 +110,7 @@ skill: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.withheld
 	$(BIN)/python -m benchmarks.beyond
 	$(BIN)/python -m benchmarks.ground
+	$(BIN)/python -m benchmarks.series
 	$(BIN)/python -m benchmarks.few_reports
 	$(BIN)/python -m benchmarks.far_station
 	$(BIN)/python -m benchmarks.hourly

@@ -243,6 +243,7 @@ def _prepared(
     usual = {reports.key: reports.background_shift for reports in unknown}
     times = pd.DatetimeIndex(background.choice.epochs)
     points = _points_by_time(request, first, bool(settings.when.times or background.layers))
+    settings = replace(settings, resources=replace(settings.resources, scheduler=None))  # a client stays here
     series = _Series(
         times, plan, background, settings, request, first.surroundings.real, records, rest, rows, usual, points
     )
@@ -346,7 +347,7 @@ def analyse_series(comparison: Compared, background: Background, settings: Setti
     table = (
         whole_table(plan.table, rows)
         if request.feedback
-        else pd.concat([r[["variable", "status", "omb"]] for r in rows])
+        else pd.concat([r[["variable", "units", "status", "omb"]] for r in rows])
     )
     _log_summary(series, groups, table, warnings)
     analysis = replace(analysis, feedback=table if request.feedback else None)

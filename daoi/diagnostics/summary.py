@@ -10,7 +10,7 @@ from daoi.arrays import Floats
 from daoi.diagnostics import scores
 from daoi.diagnostics.records import REJECTED, unit_of
 from daoi.faults import UsageError, listing
-from daoi.observations.table import Status, is_used
+from daoi.observations.table import LEAD_TIME, Status, is_used
 
 STANDARD_LEVELS_HPA = np.array(
     [1000, 925, 850, 700, 600, 500, 400, 300, 250, 200, 150, 100, 70, 50, 30, 20, 10, 5, 1.0]
@@ -92,7 +92,7 @@ def statistics(rows: pd.DataFrame) -> dict[str, Any]:
 
 def _grouping(table: pd.DataFrame, by: str) -> pd.Series:
     if by in table:
-        return table[by]
+        return pd.to_numeric(table[by], errors="coerce") if by == LEAD_TIME else table[by]
     if by == "level":
         return nearest_level(table["pressure"])
     if by == "hour":

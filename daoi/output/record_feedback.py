@@ -1,4 +1,4 @@
-"""Feedback from a whole record. A station's lasting error is part of what its reports differ by from the analysis."""
+"""Feedback from a whole record. A station's lasting error, which the analysis leaves out, is in its `bias`."""
 
 from dataclasses import replace
 
@@ -7,14 +7,25 @@ import pandas as pd
 
 from daoi.arrays import Floats
 from daoi.covariates.sites import sites_of
-from daoi.observations.table import FEEDBACK, VERIFICATION, Status
+from daoi.observations.table import FEEDBACK, SIGMA_MEAN, VERIFICATION, Status
 from daoi.output.analysed_record import AnalysedRecord
 from daoi.output.feedback import feedback, possible
 from daoi.output.wanted import Wanted
 from daoi.reports.reports import Reports
 from daoi.solvers.method import Method
 
-_OF_A_ROW = ("change", "variance", "prior", "noise", "alone", "alone_variance", "apart", "apart_variance", "impact")
+_OF_A_ROW = (
+    "change",
+    "variance",
+    "prior",
+    "noise",
+    "alone",
+    "alone_variance",
+    "apart",
+    "apart_variance",
+    "impact",
+    "own",
+)
 
 
 def _at_one_time(analysed: AnalysedRecord, wanted: Wanted, own: np.ndarray, without: Floats) -> list[Floats]:
@@ -39,7 +50,9 @@ def _at_one_time(analysed: AnalysedRecord, wanted: Wanted, own: np.ndarray, with
     share = analysed.share_of_m
     apart[:, is_used] = m + foretold + share**0.5 * (without[0, station] - m), spread + share * without[1, station]
     impact[is_used] = 1 - (noise[is_used] + time.noise[k]) * time.precisions[k]
-    return [change, variance, prior, noise, *alone, *apart, impact]
+    with_its_own = change.copy()
+    with_its_own[is_used] = m + time.d[k] - (noise[is_used] + time.noise[k]) * time.weights[k]
+    return [change, variance, prior, noise, *alone, *apart, impact, with_its_own]
 
 
 def record_feedback(analysed: AnalysedRecord, reports: Reports, method: Method) -> pd.DataFrame:
@@ -73,7 +86,7 @@ def record_feedback(analysed: AnalysedRecord, reports: Reports, method: Method) 
             np.where(own[at] < 0, -1, own[at] - record.at(number).start),
             without,
         )
-    change, variance, prior, noise, alone, alone_variance, apart, apart_variance, impact = numbers
+    change, variance, prior, noise, alone, alone_variance, apart, apart_variance, impact, with_its_own = numbers
 
     def moments(increment: Floats, of_control: Floats) -> tuple[Floats, Floats]:
         transform = analysed.transform
@@ -81,12 +94,16 @@ def record_feedback(analysed: AnalysedRecord, reports: Reports, method: Method) 
 
     y = xb + rows["omb"].to_numpy()
     (analysis, whole), smooth = moments(change, variance + noise), moments(change, variance)[1]
+    bias = np.nan_to_num(moments(with_its_own, noise)[0] - analysis)
     analysis = possible(pd.Series(analysis, rows.index), reports.nature)
     (loo, sigma_loo), (withheld, sigma_withheld) = (
         (y - mean, np.sqrt(spread)) for mean, spread in (moments(alone, alone_variance), moments(apart, apart_variance))
     )
     is_stated = rows["sigma_o"].notna()
-    columns = (analysis, y - analysis, np.sqrt(moments(np.zeros(len(y)), prior)[1]), np.sqrt(smooth), loo, sigma_loo,
-               np.where(is_stated, "row", "model"), withheld, sigma_withheld, impact, np.nan)  # fmt: skip
+    sigma_b = np.sqrt(moments(np.zeros(len(y)), prior)[1])
+    columns = [analysis, y - bias - analysis, sigma_b, np.sqrt(smooth), loo, sigma_loo]
+    columns += [np.where(is_stated, "row", "model"), withheld, sigma_withheld, impact, np.nan]
     sigma_o = rows["sigma_o"].where(is_stated, np.sqrt(np.maximum(whole - smooth, 0)))
-    return rows.assign(sigma_o=sigma_o, **dict(zip(FEEDBACK + VERIFICATION, columns, strict=False)))
+    rows = rows.assign(sigma_o=sigma_o, bias=rows["bias"] + bias, omb=rows["omb"] - bias)
+    rows = rows.assign(**dict(zip(FEEDBACK + VERIFICATION, columns, strict=False)))
+    return rows.assign(**{SIGMA_MEAN: means[SIGMA_MEAN].iloc[0]}) if SIGMA_MEAN in means else rows

@@ -43,7 +43,9 @@ def test_the_feedback_is_honest_and_diagnose_takes_it(twin):
     for name in ("loo", "withheld"):
         assert (feedback[name] / feedback[f"sigma_{name}"]).std() == pytest.approx(1, abs=0.15)
     assert feedback["loo"].std() < feedback["withheld"].std()
-    assert "closer than the mean" in repr(daoi.diagnose(feedback))
+    np.testing.assert_allclose(feedback["oma"], feedback["value"] - feedback["bias"] - feedback["analysis"], atol=1e-9)
+    said = repr(daoi.diagnose(feedback))
+    assert "closer than the mean" in said and "nothing to change" in said
 
 
 def test_its_saved_errors_analyse_another_day(twin, tmp_path):

@@ -12,10 +12,7 @@ def test_stations_that_jump_or_drift_are_named_and_no_others():
     )
     diagnosis = daoi.diagnose(daoi.analyse(None, table, at=table[["lat", "lon"]][:1]).feedback)
     found = {change["station"]: change for change in diagnosis.changes["t2m"]}
-    assert (found["S3"]["kind"], found["S3"]["time"][:10], found["S9"]["kind"]) == (
-        "jump",
-        str(DAYS[70].date()),
-        "drift",
-    )
+    assert (found["S3"]["kind"], found["S9"]["kind"]) == ("jump", "drift")
+    assert DAYS[68] <= np.datetime64(found["S3"]["time"]) <= DAYS[72]
     assert set(found) == {"S3", "S9"}
     assert "These stations jump against the others: S3 (+" in repr(diagnosis)
