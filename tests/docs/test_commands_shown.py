@@ -14,6 +14,7 @@ from benchmarks import twins
 from sample_data import make_rain
 from tests.background.wrf_files import wrfout
 from tests.docs.blocks import blocks, pages_with
+from tests.records import network
 from tests.support import ROOT, field, scattered, shell, twin_reports
 from tests.upper_air import atmosphere, column, rows
 
@@ -57,6 +58,23 @@ def write_hours(folder, rng):
         table.assign(time=f"{hour}:00").to_csv(folder / "stations" / f"{hour}.csv", index_label="station")
 
 
+def write_year(folder):
+    """As GHCN-Daily lays it out."""
+    table = network(0, 12, 8)[0]
+    table["station"] = "ZZC" + table["station"].str[1:].str.zfill(8)
+    listed = (f"{s.station} {s.lat:8.4f} {s.lon:9.4f}  100.0    PLACE\n" for s in table[:12].itertuples())
+    (folder / "ghcnd-stations.txt").write_text("".join(listed))
+    lines = (
+        f"{row.station},{row.time:%Y%m%d},{element},{max(10 * (row.t2m - zero), 0):.0f},,,7,\n"
+        for row in table.itertuples()
+        for element, zero in (("TMIN", 273), ("TMAX", 266), ("PRCP", 281))
+    )
+    (folder / "2020.csv.gz").write_text("".join(lines))
+    (folder / "catchments.geojson").write_text(
+        '{"type": "Polygon", "coordinates": [[[6, 49], [7, 49], [7, 50], [6, 49]]]}'
+    )
+
+
 @pytest.fixture
 def stand_ins(tmp_path):
     """A format is told by its content, so netCDF and CSV can stand under the names of GRIB, BUFR and ODIM files."""
@@ -89,6 +107,7 @@ def stand_ins(tmp_path):
     gates.to_csv(tmp_path / "gates.csv", index=False)
     gates.assign(site_lat=35, site_lon=-97, site_height=370).to_csv(tmp_path / "volume.h5", index=False)
     write_hours(tmp_path, rng)
+    write_year(tmp_path)
     return tmp_path
 
 
