@@ -29,7 +29,7 @@ from daoi.output.result import Analysis, Region
 from daoi.output.table import whole_table
 from daoi.output.uncertainty import Uncertainty
 from daoi.reports import fingerprint
-from daoi.reports.periods import with_periods_matched
+from daoi.reports.periods import with_periods_matched, with_periods_of_the_record
 from daoi.thresholds import Target, in_units_of
 
 log = logging.getLogger("daoi")
@@ -43,7 +43,9 @@ def analyse(background: Background, frames: Sequence[pd.DataFrame], settings: Se
         plan.table, plan.state, calendar.with_climatology_dated(background, plan, settings)
     )
     wanted = () if request.points is None else request.points["time"].to_numpy()
-    background = calendar.at_times(background, settings, calendar.times_of(plan, background, settings, wanted))
+    background = calendar.with_times(plan, background, settings, wanted)
+    if len(background.choice.epochs):
+        plan = replace(plan, table=with_periods_of_the_record(plan.table, plan.state, background))
     budget, background = _within_memory(plan, background, settings, request)
     if settings.resources.scheduler is not None:
         use_cluster(settings.resources.scheduler)

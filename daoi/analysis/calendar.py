@@ -17,6 +17,7 @@ from daoi.when import Span
 
 STEPS = pd.to_timedelta(["5min", "10min", "15min", "20min", "30min", "1h", "2h", "3h", "6h", "12h", "1D"])
 SHORTEST_RECORD = pd.Timedelta(hours=1)  # within less, a station's reports are of one round and its specials
+PUNCTUAL = 0.1  # of a step, by which most reports of a round may miss its time. At random times it would be a quarter
 TOGETHER = 0.05  # of a network's places, that report at a time of its own
 
 
@@ -44,8 +45,12 @@ def _of_a_fixed_network(visits: pd.DataFrame) -> pd.DatetimeIndex | None:
     """Its times, if most reports are from places that report again, and are made together."""
     if not len(visits) or visits["time"].max() - visits["time"].min() < SHORTEST_RECORD:
         return None
-    rounds = visits.assign(time=_rounds(visits)).drop_duplicates()
-    again, together = (rounds.groupby(column)[column].transform("size").median() for column in ("place", "time"))
+    rounds = visits.assign(time=_rounds(visits))
+    off = (visits["time"] - rounds["time"]).abs().median()
+    rounds = rounds.drop_duplicates()
+    is_punctual = off <= PUNCTUAL * rounds["time"].drop_duplicates().sort_values().diff().min()
+    again = rounds.groupby("place")["place"].transform("size").median()
+    together = (rounds if is_punctual else visits).groupby("time")["time"].transform("size").median()
     places = rounds["place"].nunique()
     is_fixed = again >= 2 and together >= max(min(2, places), TOGETHER * places)
     return pd.DatetimeIndex(np.unique(rounds["time"])) if is_fixed else None
@@ -56,8 +61,10 @@ def _within(times: pd.DatetimeIndex, span: Span) -> pd.DatetimeIndex:
 
 
 def _without_gaps(times: pd.DatetimeIndex, span: Span) -> pd.DatetimeIndex:
-    """The span at the steady step of these times, if they have one."""
+    """The span at the steady step of these times, if they have one. Among daily ones, it ends with its last date."""
     steps = pd.Series(times).diff().dropna()
+    if span.end and span.end == span.end.normalize() and len(steps) and steps.min() >= STEPS[-1]:
+        span = span._replace(end=span.end + STEPS[-1] - pd.Timedelta(seconds=1))
     if span.start is None or not len(steps) or (steps % steps.min()).any() or steps.min() > STEPS[-1]:
         return _within(times, span)
     return _stepping(Span(span.start + (times[0] - span.start) % steps.min(), span.end), steps.min())
@@ -103,50 +110,57 @@ def with_climatology_dated(background: Background, plan: Plan, settings: Setting
     return background if layers is None else background.with_layers(layers)
 
 
-def times_of(
-    plan: Plan, background: Background, settings: Settings, wanted: Sequence[np.datetime64] = ()
-) -> pd.DatetimeIndex:
-    """Empty for a run of one time that is already known. `wanted` are the times of the points of --at."""
-    when = settings.when
-    none = pd.DatetimeIndex([])
-    if background.choice.time is not None:
-        if when.every is not None:
-            raise UsageError("--every is the step within a span, and --time gives one moment.\nPass --time START/END.")
-        return none
+def _of_background(valid: pd.DatetimeIndex, visits: pd.DataFrame, window: pd.Timedelta) -> pd.DatetimeIndex:
+    """Those that have reports."""
+    reported = pd.DatetimeIndex(visits["time"].unique())
+    nearest = _nearest(valid, reported)
+    return nearest[abs(nearest - reported) <= window].unique().sort_values()
+
+
+def _window(own: pd.DatetimeIndex, settings: Settings) -> pd.Timedelta:
+    """Where no moments are named, a report belongs to the nearest of its network's own times."""
+    window = settings.choice.window
+    if len(own) < 2 or "window" in settings.flags.given or any(span.is_a_moment for span in settings.when.times):
+        return window
+    return max(window, min(pd.Timedelta(np.diff(own).min()), STEPS[-1]) / 2)
+
+
+def _times_and_window(
+    plan: Plan, background: Background, settings: Settings, wanted: Sequence[np.datetime64]
+) -> tuple[pd.DatetimeIndex, pd.Timedelta]:
+    """No times for a run of one that is already known."""
+    none, window = pd.DatetimeIndex([]), settings.choice.window
     layers = [layer for key in plan.state for layer in background.selected(key)]
     valid = pd.DatetimeIndex(sorted({x.valid_time for x in layers if x.valid_time and not x.is_climatology}))
-    is_asked = bool(when.times) or when.every is not None
-    if not is_asked and len(valid) == 1:
-        return none
-    visits = _visits(plan.table)
+    is_asked = bool(settings.when.times) or settings.when.every is not None
+    if len(valid) == 1 and not is_asked:
+        return none, window
     if len(valid) > 1:
-        if is_asked:
-            return _asked_for(settings, valid)
-        reported = pd.DatetimeIndex(visits["time"].unique())
-        nearest = _nearest(valid, reported)
-        return nearest[abs(nearest - reported) <= background.choice.window].unique().sort_values()
-    fixed = _of_a_fixed_network(visits)
+        return _asked_for(settings, valid) if is_asked else _of_background(valid, _visits(plan.table), window), window
+    visits = _visits(plan.table)
+    own = _of_a_fixed_network(visits)
+    if own is None and is_asked:
+        return _asked_for(settings, pd.DatetimeIndex(np.unique(_rounds(visits)))), window
+    if own is None:
+        needs_one = len(visits) and any(layer.is_climatology for layer in layers)
+        return pd.DatetimeIndex([visits["time"].median()]).round("min") if needs_one else none, window
+    window = _window(own, settings)
     if is_asked:
-        return _asked_for(settings, pd.DatetimeIndex(np.unique(_rounds(visits))) if fixed is None else fixed)
-    if fixed is None:
-        return (
-            pd.DatetimeIndex([visits["time"].median()]).round("min")
-            if len(visits) and any(x.is_climatology for x in layers)
-            else none
-        )
+        return _asked_for(settings, own), window
     others = pd.DatetimeIndex(wanted).dropna().unique()
-    return fixed.union(others[abs(_nearest(fixed, others) - others) > background.choice.window])
+    return own.union(others[abs(_nearest(own, others) - others) > window]), window
 
 
-def at_times(background: Background, settings: Settings, times: pd.DatetimeIndex) -> Background:
-    """With these as the times that reports are compared at.
-
-    With no background time to be near, and no --window, a report belongs to the nearest of its network's own times.
-    """
+def with_times(
+    plan: Plan, background: Background, settings: Settings, wanted: Sequence[np.datetime64] = ()
+) -> Background:
+    """With the times that reports are compared at, in its choice. `wanted` are those of the points of --at."""
     choice = background.choice
-    if len(times) < 2:
-        return background.with_choice(replace(choice, time=times[0])) if len(times) else background
-    is_free = "window" not in settings.flags.given and not (settings.when.times or settings.when.every)
-    is_free &= all(layer.valid_time is None or layer.is_climatology for layer in background.layers)
-    window = max(choice.window, min(np.diff(times).min(), STEPS[-1]) / 2) if is_free else choice.window
-    return background.with_choice(replace(choice, epochs=times, window=pd.Timedelta(window)))
+    if choice.time is not None and settings.when.every is not None:
+        raise UsageError("--every is the step within a span, and --time gives one moment.\nPass --time START/END.")
+    if choice.time is not None:
+        return background
+    times, window = _times_and_window(plan, background, settings, wanted)
+    if len(times) == 1:
+        return background.with_choice(replace(choice, time=times[0], window=window))
+    return background.with_choice(replace(choice, epochs=times, window=window)) if len(times) else background

@@ -58,7 +58,7 @@ def _compared(plan: Plan, background: Background, settings: Settings) -> dict[st
     )
     has_times = any(layer.valid_time and not layer.is_climatology for layer in background.layers)
     if settings.when.times or settings.when.every is not None or not has_times:
-        background = calendar.at_times(background, settings, calendar.times_of(plan, background, settings))
+        background = calendar.with_times(plan, background, settings)
     if not settings.given.balance_kind:  # on one level, each variable is quicker checked by itself
         plan = plan.with_balance_on_levels_only(background)
     memory.budget(plan, background, settings, places=0, by_region=False)

@@ -41,6 +41,12 @@ FITTED_WORK = 1.5e8  # the sum of the cubes of the fitted times' numbers of repo
 MOST_FITTED_TIMES = 120
 LIMIT = 6.0  # standard deviations from what the other stations foretell
 BEYOND_THE_RECORD = 2.0  # times the amount that one report in a thousand passes: a storm or a smog is less
+SLIPS = 10  # of a record's highest amounts, that may be slips and so set no limit
+SPOILING = 0.005  # the share of the departures' variance that rejected reports must have, for all to be fitted again
+SHORT = 0.2  # of the usual length: the mean of a record that is shorter says too little of its place
+MOSTLY_WET = 0.6  # of the wet reports on the wettest days
+ROUGHLY = 4.0  # times the variance, in the first pass, which knows nothing yet of each station's own noise
+SHARED_FREEDOM = 30  # degrees of it, that the other times lend to the check of one
 SPOT_KM = 0.1  # the length scale that a spot's own lasting error is saved with
 
 
@@ -89,7 +95,7 @@ def _stations(
     key = reports.key
     count = np.bincount(record.station)
     means, left = record.lasting(len(count))
-    is_long = count >= np.median(count[record.station]) / 5
+    is_long = count >= np.median(count[record.station]) * SHORT
     rows = reports.rows.iloc[record.rows[np.unique(record.station, return_index=True)[1]]]
     rows = rows.assign(omb=means, status=np.where(is_long, Status.USED.value, Status.THINNED.value))
     climate = _climate(reports, errors, rows, settings)
@@ -114,7 +120,7 @@ def _shapes(times: Times, left: Floats, setting: Setting) -> departures.Shapes:
     place = np.full(stations, -1)
     place[chosen] = np.arange(len(chosen))
     telling = np.bincount(record.time, ~record.is_censored, record.times)
-    candidates = np.flatnonzero(telling >= max(0.6 * np.quantile(telling[record.counts > 0], 0.9), 1))
+    candidates = np.flatnonzero(telling >= max(MOSTLY_WET * np.quantile(telling[record.counts > 0], 0.9), 1))
     size = np.median(record.counts[candidates]) * len(chosen) / stations if len(candidates) else 1
     seen = []
     for number in candidates[:: int(len(candidates) / np.clip(FITTED_WORK / size**3, 12, MOST_FITTED_TIMES)) + 1]:
@@ -141,7 +147,7 @@ def _checked(time: Time, is_censored: Mask, may_fail: Mask, expect: float, rough
         own = np.square(settled.weights) / settled.precisions * settled.scale
         without = (PRIOR_REPORTS * expect + np.maximum(squares - own, 0)) / (PRIOR_REPORTS + np.maximum(count - 1, 0))
         surprise = np.where(may_fail[is_kept], own / without / rough[is_kept], 0)
-        if surprise.max(initial=0) <= LIMIT**2 or surprise.max() <= as_student(LIMIT, int(count) + 30) ** 2:
+        if surprise.max(initial=0) <= LIMIT**2 or surprise.max() <= as_student(LIMIT, int(count) + SHARED_FREEDOM) ** 2:
             return settled, is_kept
         is_kept[np.flatnonzero(is_kept)[surprise.argmax()]] = False
 
@@ -210,7 +216,7 @@ def _fitted(times: Times, left: Floats, may_fail: Mask, centres: np.ndarray) -> 
     """A first pass shows each station's noise and each time's numbers. A second has them as its priors."""
     record = times.record
     stations = len(times.noise)
-    first = _Pass(times, may_fail, np.full(stations, 4.0))
+    first = _Pass(times, may_fail, np.full(stations, ROUGHLY))
     telling = record[first.is_kept & ~record.is_censored]
     count = np.bincount(telling.station, None, stations)
     surprise, spread = (
@@ -239,7 +245,9 @@ def _as_one_time(setting: Setting, times: Times, transform: Transform | None) ->
     )
 
 
-def analysed_record(reports: Reports, errors: VariableErrors, settings: Settings) -> tuple[AnalysedRecord, Reports]:
+def analysed_record(
+    reports: Reports, errors: VariableErrors, settings: Settings, is_again: bool = False
+) -> tuple[AnalysedRecord, Reports]:
     """With the reports, of which those that the other stations contradict are rejected."""
     transform = _transform(reports, errors)
     record = Record.of(reports, transform)
@@ -258,7 +266,7 @@ def analysed_record(reports: Reports, errors: VariableErrors, settings: Settings
         of_background=of_background,
         scale=np.full(record.times, max(left.var(), 1e-4 * typical)),
         mean=np.zeros((record.times, width)),
-        doubt=np.full((record.times, width), typical) * [9, *[1] * (width - 1)],
+        doubt=np.full((record.times, width), typical) * [9, *[1] * (width - 1)],  # the constant is the freest
         memory=np.zeros(0),
     )
     with progress.stage("fitting"):
@@ -266,12 +274,16 @@ def analysed_record(reports: Reports, errors: VariableErrors, settings: Settings
     values = reports.rows["value"].to_numpy()[record.rows]
     may_fail = ~record.is_censored & (settings.checks.qc == "full")
     if reports.nature.is_amount:
-        may_fail &= (left < 0) | (values > BEYOND_THE_RECORD * np.quantile(values, 0.999, method="lower"))
+        may_fail &= (left < 0) | (
+            values > BEYOND_THE_RECORD * np.sort(values)[-min(max(len(values) // 1000, SLIPS), len(values) // 2 + 1)]
+        )
     times = replace(times, shapes=shapes, noise=np.full(len(stations.m), shapes.noise))
     times, rejected = _fitted(times, left, may_fail, reports.timing.centres)
 
     place = np.arange(len(reports.rows))
     reports = reports.rejecting(np.isin(place, rejected), Status.BUDDY)
+    if not is_again and np.square(left[np.isin(record.rows, rejected)]).sum() > SPOILING * np.square(left).sum():
+        return analysed_record(reports, errors, settings, is_again=True)
     reports = reports.rejecting(~np.isin(place, record.rows), Status.DUPLICATE)
     group = setting.climate.group
     means = group.reports[reports.key]

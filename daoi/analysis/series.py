@@ -31,7 +31,7 @@ from daoi.diagnostics.summary import one_line
 from daoi.faults import UsageError
 from daoi.linalg.parallel import chunks, spread
 from daoi.model.description import describe
-from daoi.observations.table import Status
+from daoi.observations.table import is_used
 from daoi.output.analysed_group import AnalysedGroup
 from daoi.output.analysed_record import AnalysedRecord
 from daoi.output.analysed_run import AnalysedRun
@@ -103,6 +103,13 @@ class _Series:
     def _timeline(self) -> Timeline:
         return Timeline(self.background)
 
+    @cached_property
+    def _blanks(self) -> pd.DataFrame:
+        """A row with no value for each variable, which tells its unit where no report does. Their index is negative."""
+        assert self.rest
+        first = self.rest.table.drop_duplicates("variable")
+        return first.assign(value=np.nan).set_axis(-1 - np.arange(len(first)))
+
     def _screen(self, group: Group, settings: Settings) -> Group:
         keys = tuple(group.reports)
         has_reports = any(reports.used.any() for reports in group.reports.values())
@@ -119,21 +126,14 @@ class _Series:
             return []
         table = self.rest.table.iloc[self.rows.get(number, [])]
         settings = self.settings
-        lacking = {
-            key: mean
-            for key, mean in self.usual.items()
-            if not (table["variable"][table["status"] == Status.USED] == key).any()
-        }
-        if lacking:
-            table = pd.concat(
-                [
-                    table,
-                    self.rest.table.drop_duplicates("variable")
-                    .assign(value=np.nan)
-                    .set_axis(-1 - np.arange(self.rest.table["variable"].nunique())),
-                ]
-            )
-            settings = replace(settings, comparison=replace(settings.comparison, mean=PerVariable("--mean", lacking)))
+        reported = set(table["variable"][is_used(table) & table["value"].notna()])
+        if lacking := {key: mean for key, mean in self.usual.items() if key not in reported}:
+            means = PerVariable("--mean", {**settings.comparison.mean.values, **lacking})
+            settings = replace(settings, comparison=replace(settings.comparison, mean=means))
+        if not background.layers:
+            table = pd.concat([table, self._blanks])
+        for key in lacking:
+            log.warning(f"{key} has no report, and is the mean of its whole record")
         groups = screened(
             compared(replace(self.rest, table=table), background, settings, self.real), settings, self._screen
         )
@@ -273,6 +273,9 @@ def _primed(series: _Series) -> list[Group]:
 def _log_summary(series: _Series, groups: Sequence[Group], table: pd.DataFrame, warnings: Counter[str]) -> None:
     times = series.times
     log.info(f"{len(times):,} times, from {show_time(times[0])} to {show_time(times[-1])}")
+    steps = pd.Series(times).diff().dropna()
+    if steps.min() <= pd.Timedelta(days=1) and steps.nunique() > 1 and not series.settings.when.times:
+        log.info("they are not evenly spaced; --time START/END fills the gaps")
     records = {record.key: record for record in series.records}
     for group in groups:
         for key, model in group.errors.variables.items():
@@ -280,12 +283,15 @@ def _log_summary(series: _Series, groups: Sequence[Group], table: pd.DataFrame, 
             unit = reports.forecast.units
             log.info(one_line(table[table["variable"] == key], reports.label, unit))
             if record := records.get(key):
-                unit = "" if record.transform else f" {unit}".rstrip()
+                if silent := (record.times.record.counts == 0).sum():
+                    log.warning(f"{reports.label}: {silent:,} of the times have no report, and rest on the others")
+                unit = f" {unit}".rstrip()
+                amount = f" (at an amount of {record.transform.reference:g})" if record.transform else ""
                 sizes = np.sqrt(np.quantile(record.times.scale, [0.05, 0.95]) / np.mean(record.times.scale))
                 log.info(
                     f"{reports.label}: learnt from {len(record.times.noise):,} stations: a spot's own lasting error is "
                     f"{record.persistent**0.5:.3g}{unit}, and σo is {model.sigma_o:.3g}{unit}"
-                    f"{f' (of its {record.transform} transform)' if record.transform else ''}; a time's errors are "
+                    f"{amount}; a time's errors are "
                     f"{sizes[0]:.2g} to {sizes[1]:.2g} times the usual"
                 )
             elif group.is_complete:

@@ -88,7 +88,8 @@ class Background(Fields):
         times = sorted({time for key in keys if key in self.by_key for time in self.field(key).times})
         if asked is None and len(times) > 1:
             raise DataError(
-                f"{self.source} has several valid times: {listing(map(selection.show, times))}.\n"
+                f"{self.source} has several valid times, and no report is near one: "
+                f"{listing(map(selection.show, times))}.\n"
                 f"Pick the analysis time, as with --time {selection.show(times[0])}."
             )
         if asked and times and times[0] - asked > self.choice.window:

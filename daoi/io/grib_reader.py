@@ -1,6 +1,7 @@
 """GRIB 1 and 2: one layer for each message, decoded by cfgrib when it is needed."""
 
 import re
+import threading
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
@@ -34,6 +35,7 @@ _PROJECTION_KEYS = (
     *("LoVInDegrees", "longitudeOfFirstGridPointInDegrees", "longitudeOfLastGridPointInDegrees", "gridType"),
 )
 _HOURS_BY_UNIT = {0: 1 / 60, 1: 1, 2: 24, 3: 730.5, 4: 8766, 10: 3, 11: 6, 12: 12, 13: 1 / 3600}  # code table 4.4
+_ONE_READER = threading.Lock()  # ecCodes' multi-field mode is one switch for all threads
 _TO_HPA = {"isobaricInhPa": 1.0, "isobaricInPa": 0.01}
 
 
@@ -161,7 +163,8 @@ def _attributes(field: xr.DataArray, message: _InRows) -> dict[str, Any]:
 def _read(place: Place, name: str) -> xr.Dataset:
     where = f'{place.source.name}, "{name}"'
     try:
-        message = _in_rows(place)
+        with _ONE_READER:
+            message = _in_rows(place)
         if message["gridType"].endswith("sh"):
             raise DataError(
                 f"{where}: this field is spherical harmonics, not values on a grid.\n"

@@ -1,5 +1,6 @@
 """The polygons of a GeoJSON file, each cut into cells of about equal size."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -92,6 +93,7 @@ def areas_in(features: list[Any], crs: str, source: str) -> tuple[pd.DataFrame, 
     """The features' properties, with the position of each one's middle; and their cells."""
     limits.check(len(features), limits.AREAS, "areas", source, "Split the file.")
     table = pd.json_normalize([feature.get("properties") or {} for feature in features]).reindex(range(len(features)))
+    table = table.map(lambda cell: json.dumps(cell, ensure_ascii=False) if isinstance(cell, list | dict) else cell)
     if "id" not in table and any("id" in feature for feature in features):
         table.insert(0, "id", [feature.get("id") for feature in features])
     count = int(np.clip(IN_ALL / len(features), LEAST_CELLS, CELLS))

@@ -106,10 +106,32 @@ def with_periods_matched(
     return background.with_members([with_periods_matched(table, state, member, True) for member in background.members])
 
 
+def with_periods_of_the_record(table: pd.DataFrame, state: Sequence[str], background: Background) -> pd.DataFrame:
+    """Where nothing states a period, a total or an extreme that is reported at a steady step is of that step.
+
+    A daily one with no hour is of the day that its date names.
+    """
+    for key in (key for key in state if vocabulary.of(key).period):
+        is_its = table["variable"] == key
+        is_stated = PERIOD in table and table[PERIOD][is_its].notna().any()
+        is_stated |= any(x.period_h and np.isfinite(x.period_end_h) for x in background.by_key.get(key, ()))
+        for hours in [] if is_stated else _cadence(table[is_its]):
+            times = table["time"][is_its]
+            end = 24.0 * (hours == 24 and (times == times.dt.normalize()).all())
+            if hours <= 24:
+                period = "their date" if end else f"{hours:g} h"
+                log.info(f"{key}: the reports state no period, and are taken to be of {period}")
+                table = table.assign(**{PERIOD: np.where(is_its, hours, table.get(PERIOD, np.nan))})
+                if end or PERIOD_END in table:
+                    table = table.assign(**{PERIOD_END: np.where(is_its, end, table.get(PERIOD_END, 0.0))})
+    return table
+
+
 def of_analysis(reports: Reports, time: pd.Timestamp | None) -> tuple[float, float] | None:
     """The hours that the analysis is of, and those to their end: the background's, or what the reports agree on."""
     field = reports.forecast.field
-    if field and (layer := field.layers[field.nearest(time)]).period_h is not None:
+    layer = field.layers[field.nearest(time)] if field else None
+    if layer and layer.period_h is not None and np.isfinite(layer.period_end_h):
         return layer.period_h, layer.period_end_h
     if PERIOD not in reports.rows or vocabulary.quantity(reports.key) not in vocabulary.OVER_A_PERIOD:
         return None

@@ -105,3 +105,19 @@ def test_members_have_the_variance():
     table = network(5, 20, 6)[0]
     dataset = daoi.analyse(None, table, grid="3/9/47/53/2", members=300).dataset
     assert (dataset["t2m_member"].var("member") / dataset["t2m_variance"]).mean() == pytest.approx(1, abs=0.1)
+
+
+def test_a_rejected_report_leaves_no_trace_in_a_short_record():
+    table = network(6, 30, 8)[0]
+    spoilt = table.assign(t2m=table["t2m"].mask(table.index == 100, 325))
+    clean, found = (
+        daoi.analyse(None, rows, at=table[["lat", "lon"]][:30]).dataset for rows in (table.drop(100), spoilt)
+    )
+    xr.testing.assert_allclose(found, clean, rtol=1e-3)
+
+
+def test_a_few_slips_in_an_amount_do_not_vouch_for_each_other():
+    table = network(7, 40, 30, lasting=0.3)[0]
+    table["tp [mm]"] = ((table.pop("t2m") - 270).clip(0) ** 2 / 4).mask(table.index.isin([50, 500, 900]), 777)
+    feedback = daoi.analyse(None, table, at=table[["lat", "lon"]][:1]).feedback
+    assert feedback.index[feedback["status"] != "used"].tolist() == [50, 500, 900]

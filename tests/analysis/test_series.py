@@ -144,7 +144,6 @@ def test_extremes_never_cross_and_keep_their_period_with_rain():
     table = table.assign(
         tmin=table["t2m"],
         tmax=table["t2m"] + rng.exponential(0.2, len(table)),
-        period=24,
         tp=(table["t2m"] - 280).clip(0).round(1),
     )
     dataset = daoi.analyse(None, table.drop(columns="t2m"), grid=GRID, members=2).dataset
@@ -152,7 +151,7 @@ def test_extremes_never_cross_and_keep_their_period_with_rain():
         assert (dataset[f"tmin{ending}"] <= dataset[f"tmax{ending}"] + 1e-9).all() and (
             dataset[f"tp{ending}"] >= 0
         ).all()
-    assert (dataset["time_bounds"].diff("period_ends") == np.timedelta64(24, "h")).all()
+    np.testing.assert_array_equal(dataset["time_bounds"].T, [DAYS[:12], DAYS[1:13]])
     assert dataset["tmax"].attrs["cell_methods"] == "time: maximum"
 
 
@@ -178,3 +177,18 @@ def test_each_run_and_step_of_a_forecast_is_compared(cli):
         by: [group[by] for group in daoi.diagnose("omb.csv", by=by).groups] for by in ("lead_time", "day", "month")
     }
     assert groups == {"lead_time": [0, 6, 12, None], "day": ["2020-06-01", "2020-06-03"], "month": ["2020-06"]}
+
+
+@pytest.mark.parametrize("options", [{}, {"time": "all"}, {"time": "2020-01-01/2020-01-06"}])
+def test_stations_that_report_at_other_hours_of_the_day_all_count(options):
+    table = network(0, 15, 6)[0]
+    table["time"] += pd.to_timedelta(np.where(table["station"] < "S2", 17, 7), "h")
+    result = daoi.analyse(None, table, grid=GRID, **options)
+    assert len(result.times) == 6 and (result.feedback["status"] == "used").all()
+
+
+def test_a_given_mean_stands_while_another_variable_has_no_report():
+    table = network(0, 15, 6)[0]
+    table["d2m"] = (table["t2m"] - 5).where(table["time"] > DAYS[3])
+    feedback = daoi.analyse(None, table, grid=GRID, mean={"t2m": 281}, **GIVEN).feedback
+    assert (feedback["background"][feedback["variable"] == "t2m"] == 281).all() and len(feedback) == 2 * len(table)

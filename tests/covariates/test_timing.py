@@ -30,8 +30,7 @@ def test_each_report_meets_the_background_at_its_own_time():
     found = daoi.innovations(at_hours(0, 3, 6), table)
     np.testing.assert_allclose(found["background"], [280.5, 284.5, 286, 286])
     assert found["status"].tolist() == ["used", "used", "used", "window"]
-    with pytest.raises(daoi.DataError, match=r"(?s)several valid times.*--time 2020-06-01T12:00"):
-        daoi.analyse(at_hours(0, 3, 6), table, **GIVEN)
+    assert daoi.analyse(at_hours(0, 3, 6), table, **GIVEN).times.hour.tolist() == [12, 18]
     analysis = daoi.analyse(at_hours(0, 3, 6), table, time="2020-06-01T14:00", **GIVEN).dataset
     assert analysis["time"].values == [np.datetime64("2020-06-01T14:00")]
     np.testing.assert_allclose(analysis["t2m"] - analysis["t2m_increment"], 282)

@@ -22,7 +22,7 @@ SHAPES = {
 
 def collection(shapes):
     features = [
-        {"type": "Feature", "properties": {"name": name}, "geometry": shape.__geo_interface__}
+        {"type": "Feature", "properties": {"name": name, "tags": [1, {}]}, "geometry": shape.__geo_interface__}
         for name, shape in shapes.items()
     ]
     return {"type": "FeatureCollection", "features": features}
