@@ -149,6 +149,8 @@ class _Reader:
         return local.tz_convert(None).round("s").to_numpy().astype("datetime64[s]")
 
     def _parse(self, spellings: pd.Index) -> np.ndarray:
+        if spellings.str.fullmatch(r"\d{1,3}(,\d{3}){2,}|\d{8,}[.,]0+").all():  # as a spreadsheet shows 2020011512
+            spellings = spellings.str.replace(r"(?<=\d{8})[.,]0+$", "", regex=True).str.replace(",", "")
         if spellings.str.fullmatch(r"\d+([.,]\d*)?").all():
             return self._from_numbers(spellings)
         if spellings.str.match(r"\d{4}-\d\d-\d\d").all():

@@ -45,6 +45,11 @@ def without_units(columns: Mapping[str, Column | str]) -> dict[str, Column | str
     return {pattern: what if isinstance(what, str) else what._replace(unit="") for pattern, what in columns.items()}
 
 
+def _all(*headings: str) -> str:
+    """A signature that has these in any order."""
+    return "^" + "".join(rf"(?=.*\b{heading}\b)" for heading in headings)
+
+
 _day = partial(Column, hours=24, end=24)
 _dated = partial(Column, hours=24, end=ON_THAT_DATE)
 _hour = partial(Column, hours=1)
@@ -73,20 +78,20 @@ PROVIDERS = (
     }, {"(.+)attributes": Scheme(".*", monitored="[ABCEHI]")}),  # these rains are not of a whole day
     # Climate Data Online's orders are in inches or millimetres, as the user chose, and do not say which.
     Provider("GHCN-Daily", r"^station,(station)?name,.*\b(prcp|tmax|tmin|snwd)\b", without_units(_GHCN), _GHCN_FLAGS),
-    Provider("GHCN-Daily", r"\b(prcp|tmax|tmin|tavg|snwd)attributes\b|\belement,datavalue\b", _GHCN, _GHCN_FLAGS,
-        is_whole=True),
-    Provider("KNMI", r"\bstn,yyyymmdd,hh?\b", {
+    Provider("GHCN-Daily", r"\b(prcp|tmax|tmin|tavg|snwd)attributes\b|" + _all("element", "datavalue"),
+        _GHCN, _GHCN_FLAGS, is_whole=True),
+    Provider("KNMI", _all("stn", "yyyymmdd", "hh?"), {
         "yyyymmdd": "date", "hh?": "hour", "t": Column("t2m", "0.1 degC"), "td": Column("d2m", "0.1 degC"),
         "u": Column("r2", "%"), "ff": Column("si10", "0.1 m/s"), "dd": Column("wdir10", "degree", mark=990),
         "fx": _hour("fg10", "0.1 m/s"), "rh": _hour("tp", "0.1 mm"), "p": Column("msl", "0.1 hPa"),
     }, is_whole=True),
-    Provider("KNMI", r"\bstn,yyyymmdd\b", {
+    Provider("KNMI", _all("stn", "yyyymmdd"), {
         "yyyymmdd": "date", "tg": Column("t2m_mean", "0.1 degC"), "tn": _day("tmin", "0.1 degC"),
         "tx": _day("tmax", "0.1 degC"), "rh": _day("tp", "0.1 mm"), "rd": Column("tp", "0.1 mm", 24, 8),
         "fg": Column("si10_mean", "0.1 m/s"), "fxx": _day("fg10", "0.1 m/s"), "ug": Column("r2_mean", "%"),
         "pg": Column("msl_mean", "0.1 hPa"), "sp": OTHER, ".{2,4}h": IRRELEVANT,
     }, is_whole=True),
-    Provider("DWD", r"\bstationsid,messdatum\b", {
+    Provider("DWD", _all("stationsid", "messdatum"), {
         "messdatum": "time", "tttu|tt10|tt": Column("t2m", "degC"), "rftu|rf10": Column("r2", "%"),
         "td10|td": Column("d2m", "degC"), "f|ff|ff10": Column("si10", "m/s"),
         "d|dd|dd10": Column("wdir10", "degree", mark=990), "fx911": _hour("fg10", "m/s"), "r1": _hour("tp", "mm"),
@@ -96,14 +101,14 @@ PROVIDERS = (
         "fx": _day("fg10", "m/s"), "fm": Column("si10_mean", "m/s"), "shktag|shtag": Column("sde", "cm"),
         "nm": Column("tcc", "okta"), r"qn\d*|eor": IRRELEVANT,  # QN is the level of the checks, and no verdict
     }),
-    Provider("Météo-France", r"\bnumposte\b.*\baaaammjjhh\b", {
+    Provider("Météo-France", _all("numposte", "aaaammjjhh"), {
         "numposte": "station", "alti": "elevation", "aaaammjjhh": "time", "t": Column("t2m", "degC"),
         "td": Column("d2m", "degC"), "tn": _hour("tmin", "degC"), "tx": _hour("tmax", "degC"),
         "u": Column("r2", "%"), "ff": Column("si10", "m/s"), "dd": Column("wdir10", "degree"),
         "fxi": _hour("fg10", "m/s"), "rr1": _hour("tp", "mm"), "pmer": Column("msl", "hPa"),
         "pstat": Column("sp", "hPa"), "neigetot": Column("sde", "cm"), "nomusuel|h.{2,4}": IRRELEVANT,
     }, {"q(.+)": Scheme("[019]", bad="2")}),
-    Provider("Météo-France", r"\bnumposte\b.*\baaaammjj\b", {
+    Provider("Météo-France", _all("numposte", "aaaammjj"), {
         "numposte": "station", "alti": "elevation", "aaaammjj": "time", "rr": Column("tp", "mm", 24, 30),
         "tn": Column("tmin", "degC", 24, 18), "tx": Column("tmax", "degC", 24, 30), "tm": Column("t2m_mean", "degC"),
         "ffm": Column("si10_mean", "m/s"), "fxi": _day("fg10", "m/s"), "nomusuel|h.{2,4}": IRRELEVANT,
@@ -115,12 +120,12 @@ PROVIDERS = (
         "presnmar": Column("msl", "hPa"), "tamin": _hour("tmin", "degC"), "tamax": _hour("tmax", "degC"),
         "nieve": Column("sde", "cm"), "ubi": IRRELEVANT,
     }),
-    Provider("AEMET", r"\bfecha,indicativo\b", {
+    Provider("AEMET", _all("fecha", "indicativo"), {
         "fecha": "time", "prec": Column("tp", "mm", 24, 31), "tmin": _day("tmin", "degC"), "dir": OTHER,
         "tmax": _day("tmax", "degC"), "tmed": Column("t2m_mean", "degC"), "velmedia": Column("si10_mean", "m/s"),
         "racha": _day("fg10", "m/s"), "nombre|provincia|hora.+": IRRELEVANT,
     }),
-    Provider("INMET", r"\bhorautc\b.*\b(precipitacaototal|temperaturadoar)", {
+    Provider("INMET", _all("horautc", r"(precipitacaototal|temperaturadoar)\w*"), {
         "precipitacaototal.*": _hour("tp", "mm"), "temperaturadoar.*": Column("t2m", "degC"),
         "temperaturadopontodeorvalho.*": Column("d2m", "degC"), "umidaderelativadoar.*": Column("r2", "%"),
         "temperaturamaximanahora.*": _hour("tmax", "degC"), "temperaturaminimanahora.*": _hour("tmin", "degC"),
@@ -132,14 +137,14 @@ PROVIDERS = (
         "maximumtemperature.*": _dated("tmax", "degC"), "minimumtemperature.*": _dated("tmin", "degC"),
         "(periodoverwhich|daysofaccumulation).*": Column("period", "days"), "productcode": IRRELEVANT,
     }, {"quality": Scheme("[YN]", bad="[SWI]")}),  # N: not checked yet
-    Provider("EPA AQS", r"\bstatecode,countycode,sitenum(ber)?\b", {
+    Provider("EPA AQS", _all("statecode", "countycode", "sitenum(ber)?"), {
         "dategmt": "date", "timegmt": "time", "samplemeasurement|arithmeticmean": "value", "unitsofmeasure": "units",
         "parameter(name)?": "variable", "pm25.*|acceptablepm25.*": "pm25", "pm10(total|lc).*": "pm10",
         "nitrogendioxide.*": "no2", "outdoortemperature": "t2m", "dewpoint": "d2m", "barometricpressure": "sp",
         "windspeed.*": "si10", "winddirection.*": "wdir10",
         "parametercode|poc|datum|timelocal|mdl|qualifier|method.*|.*name|dateoflastchange|sampleduration": IRRELEVANT,
     }, station=("statecode", "countycode", "sitenum", "sitenumber")),
-    Provider("Argo", r"\bplatformnumber\b.*qc\b", flags={"profile.+qc": Scheme(".*"), "(.+)qc": ARGO}),
+    Provider("Argo", _all("platformnumber", r"\w+qc"), flags={"profile.+qc": Scheme(".*"), "(.+)qc": ARGO}),
     Provider("ERDDAP", r"qcagg\b|qartod", {".+qctests": IRRELEVANT}, {"(.+?)(?:qcagg|qartod.*)": QARTOD},
         is_open=True),
     Provider("the Iowa Environmental Mesonet", r"\b(tmpf|tmpc|dwpf|dwpc|sknt|sped|relh|p01i|p01m)\b", _MESONET,

@@ -69,6 +69,8 @@ def test_a_column_of_zones_stops_a_run_whose_times_name_none(compare):
     "when",
     [
         '"Date Time, GMT-07:00"\n50,6,281,01/15/20 05:00:00 AM',
+        "time\n50,6,281,2020011512.0",
+        'time\n50,6,281,"2,020,011,512"',
         "Zeit MEZ\n50,6,281,15.01.2020 13:00",
         "Data,Hora\n50,6,281,2020/01/15,1200 UTC",
         "Date,Heure\n50,6,281,2020-01-15,12h00",

@@ -125,6 +125,10 @@ def test_every_providers_column_means_something_in_a_unit_of_its_kind():
             assert not column.hours or record.period
 
 
+def test_a_provider_is_known_whatever_the_order_of_its_columns(compare):
+    assert used(compare("RH,lat,lon,HH,YYYYMMDD,STN\n22,50,6,12,20200115,901\n", of=("tp", "r2"))) == [2.2]
+
+
 def test_a_providers_unit_gives_way_to_the_users(compare):
     content = "STATION,LATITUDE,LONGITUDE,PRCP,PRCP_ATTRIBUTES\nZ,50,6,5,\n"
     assert used(compare(content, of=("tp",))) == [0.5]
