@@ -15,7 +15,6 @@ from daoi.analysis.regions import by_region
 from daoi.analysis.repeats import middle_of_span
 from daoi.analysis.reuse import check_not_reused
 from daoi.analysis.screening import fit_and_check, screened
-from daoi.analysis.series import analyse_series
 from daoi.analysis.settings import Request, Settings
 from daoi.background.background import Background
 from daoi.covariates.sites import sites_of
@@ -59,6 +58,8 @@ def analyse(background: Background, frames: Sequence[pd.DataFrame], settings: Se
         request = replace(request, uncertainty=_with_thresholds(request.uncertainty, comparison, background))
         _log_ground(comparison)
         if is_series:
+            from daoi.analysis.series import analyse_series  # its libraries are slow to load
+
             return analyse_series(comparison, background, settings, request.for_series(request))
         groups = screened(comparison, settings, fit_and_check)
         del comparison

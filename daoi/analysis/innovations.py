@@ -30,8 +30,12 @@ def _runs(plan: Plan, background: Background) -> list[Background]:
         return [background]
     starts = sorted({start for start, _ in pairs if start})
     others = [layer for layer in background.layers if layer.start is None or layer.key in ("orog", "lsm")]
-    own = ([layer for layer in background.layers if layer.start == start] for start in starts)
-    return [background.with_layers(run + [x for x in others if x.key not in {y.key for y in run}]) for run in own]
+    runs = []
+    for start in starts:
+        own = [layer for layer in background.layers if layer.start == start]
+        keys = {layer.key for layer in own}
+        runs.append(background.with_layers(own + [layer for layer in others if layer.key not in keys]))
+    return runs
 
 
 def _with_lead_times(reports: Reports, is_one_of_several: bool) -> Reports:

@@ -124,7 +124,7 @@ def _shapes(times: Times, left: Floats, setting: Setting) -> departures.Shapes:
     size = np.median(record.counts[candidates]) * len(chosen) / stations if len(candidates) else 1
     seen = []
     for number in candidates[:: int(len(candidates) / np.clip(FITTED_WORK / size**3, 12, MOST_FITTED_TIMES)) + 1]:
-        rows = np.arange(len(left))[record.at(number)]
+        rows = np.r_[record.at(number)]
         rows = rows[place[record.station[rows]] >= 0]
         F = times.design(times.stations.F[record.station[rows]], record.xb[rows])
         if len(rows) and (spread := left[rows].std()) > 0:

@@ -100,7 +100,7 @@ class _Series:
     fitted: dict[Hashable, Group] = field(default_factory=dict)  # by their keys. The fullest time fills it
 
     @cached_property
-    def _timeline(self) -> Timeline:
+    def timeline(self) -> Timeline:
         return Timeline(self.background)
 
     @cached_property
@@ -147,7 +147,7 @@ class _Series:
     def _one(self, number: int) -> tuple[Parts | None, list[pd.DataFrame]]:
         time = self.times[number]
         request = self.request
-        background = self._timeline.at(time)
+        background = self.timeline.at(time)
         alone = self.by_itself(number, background)
         rows = [
             t
@@ -183,10 +183,6 @@ class _Series:
             return _Made(_joined([parts.datasets[0] for _, parts in made]), [], rows, warnings)
         datasets = [without_times(parts.together(time)) for time, parts in made]
         return _Made(along_time(datasets, times, _fixed(made[0][1].carried, self.plan)), [], rows, warnings)
-
-
-def _made(series: _Series, part: slice) -> _Made:
-    return series.made(part)
 
 
 def _fixed(carried: Sequence[Layer], plan: Plan) -> set[str]:
@@ -258,15 +254,13 @@ def _primed(series: _Series) -> list[Group]:
         if series.rest:
             fullest = max(series.rows, key=lambda number: len(series.rows[number]), default=0)
             groups += [
-                analysed.group
-                for analysed in series.by_itself(fullest, Timeline(series.background).at(series.times[fullest]))
+                analysed.group for analysed in series.by_itself(fullest, series.timeline.at(series.times[fullest]))
             ]
-        for record in series.records if series.points is not None and points is not None else ():
-            assert points is not None
+        if series.records and series.points is not None and points is not None:
             distinct = sites_of(points.drop_duplicates(["lat", "lon", "elevation", "height"]))
-            record.places(
-                elsewhere(record.group.reports[record.key].surroundings, distinct, series.times.to_numpy()[:1])
-            )
+            for record in series.records:
+                surroundings = record.group.reports[record.key].surroundings
+                record.places(elsewhere(surroundings, distinct, series.times.to_numpy()[:1]))
     return groups
 
 
@@ -331,7 +325,7 @@ def analyse_series(comparison: Compared, background: Background, settings: Setti
 
     def each() -> Iterator[None]:
         """The first part fills what is kept of the places."""
-        others = map(series.made, parts[1:]) if request.each_time else spread(_made, parts[1:], series)
+        others = map(series.made, parts[1:]) if request.each_time else spread(_Series.made, parts[1:], series)
         for part in parts:
             made = next(others) if part.start else series.made(part)
             rows.extend(made.rows)

@@ -1,7 +1,6 @@
 """A series, written a few times at a time, so that it is never whole in memory."""
 
 import shutil
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -49,13 +48,11 @@ def append_netcdf(dataset: xr.Dataset, where: slice, path: Path) -> None:
 def append_zarr(dataset: xr.Dataset, where: slice, path: Path) -> None:
     import zarr
 
-    from daoi.io.zarr_store import ARRAYS
+    from daoi.io.zarr_writer import listed, quietly
 
-    with warnings.catch_warnings(action="ignore"):
+    with quietly():
         if not where.start:
-            _chunked(dataset, "chunks").assign_attrs({ARRAYS: list(map(str, conforming(dataset).variables))}).to_zarr(
-                path, mode="w"
-            )
+            listed(_chunked(dataset, "chunks")).to_zarr(path, mode="w")
             return
         for name, variable in _changing(dataset).items():
             if (path / name).exists():

@@ -17,19 +17,19 @@ from daoi.output.result import Region
 
 
 @contextmanager
-def _quietly() -> Iterator[None]:
+def quietly() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # that consolidated metadata is xarray's convention and not Zarr's
         yield
 
 
-def _listed(dataset: xr.Dataset) -> xr.Dataset:
+def listed(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.assign_attrs({ARRAYS: [str(name) for name in dataset.variables]})
 
 
 def write_zarr(dataset: xr.Dataset, path: Path) -> None:
-    with _quietly():
-        _listed(conforming(dataset)).to_zarr(path, mode="w")
+    with quietly():
+        listed(conforming(dataset)).to_zarr(path, mode="w")
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,8 @@ class ZarrRegions:
             variable.encoding["chunks"] = tuple(
                 first[dim].stop if dim in first else 1 if is_field else n for dim, n in variable.sizes.items()
             )
-        with _quietly(), writing(self.name):
-            _listed(dataset).to_zarr(self.path, mode="w", consolidated=False)
+        with quietly(), writing(self.name):
+            listed(dataset).to_zarr(self.path, mode="w", consolidated=False)
             for name, variable in gridded.items():
                 shape = tuple(like.sizes.get(dim, n) for dim, n in variable.sizes.items())
                 zarr.open_array(self.path / name).resize(shape)
@@ -65,7 +65,7 @@ class ZarrRegions:
 
     def __call__(self, region: Region) -> None:
         where = region.where
-        with _quietly(), writing(self.name), progress.stage("writing"):
+        with quietly(), writing(self.name), progress.stage("writing"):
             if not where:
                 return write_zarr(self._dataset(region), self.path)
             if not any(part.start for part in where.values()) and not self.path.exists():

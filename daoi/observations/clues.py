@@ -55,6 +55,10 @@ def _holds(column: pd.Series, pattern: str) -> bool:
     return len(some) > 0 and bool(some.str.fullmatch(pattern).mean() > 0.9)
 
 
+def has_fractions(column: pd.Series) -> bool:
+    return bool(cells(column).str.fullmatch(r"-?\d*[.,]\d*[1-9]\d*").any())
+
+
 def date_parts(frame: pd.DataFrame, stems: Mapping[str, str], has_date: bool) -> dict[str, str]:
     """The roles of headings such as YY MM DD hh mm. Alone, DD is a wind's direction and mm a rainfall.
 

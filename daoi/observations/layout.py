@@ -63,7 +63,7 @@ def _provider_of(frame: pd.DataFrame) -> Provider:
         return Provider()
     provider = providers.provider_of(list(frame.columns))
     measured = (h for h in frame.columns if provider.is_whole and (provider.column(h) or Column("")).unit)
-    if any(clues.cells(frame[heading]).str.fullmatch(r"-?\d*[.,]\d*[1-9]\d*").any() for heading in measured):
+    if any(clues.has_fractions(frame[heading]) for heading in measured):
         return replace(provider, columns=providers.without_units(provider.columns))
     return provider
 

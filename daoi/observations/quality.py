@@ -44,8 +44,7 @@ def in_status(word: str) -> Verdict:
 
 
 def _holds_codes(column: pd.Series) -> bool:
-    codes = clues.cells(column)
-    return codes.nunique() <= MOST_CODES and not codes.str.fullmatch(r"-?\d*[.,]\d*[1-9]\d*").any()
+    return clues.cells(column).nunique() <= MOST_CODES and not clues.has_fractions(column)
 
 
 def flags_in(frame: pd.DataFrame, free: Sequence[str], provider: Provider, named: str | None) -> dict[str, Flag]:
