@@ -45,6 +45,10 @@ class Scheme:
         return ranks
 
 
+def statuses(ranks: Ranks) -> np.ndarray:
+    return np.array([verdict.value for verdict in Verdict], object)[ranks.clip(max=2)]
+
+
 def only(codes: list[str]) -> Scheme:
     """The scheme in which these codes are good, and all others bad."""
     good = "|".join(map(re.escape, codes))
@@ -73,6 +77,10 @@ def in_words(meaning: str) -> Verdict | None:
 QARTOD = Scheme("[12]", bad="[349]")
 # The Argo user's manual, reference table 2. GTSPP, and so BUFR's 0 33 050, has the same codes.
 ARGO = Scheme("[0125]", "8", "[349]")
+# GHRSST's quality_level (GDS 2.0): 5 is the best, 4 acceptable, 3 low, 2 the worst that is usable, and 1 bad.
+GHRSST = Scheme("5", "[34]", "[012]")
+# The bits of a scatterometer's wvc_quality_flag that spoil a wind (OSI SAF, ASCAT Wind Product User Manual).
+SCATTEROMETER = Scheme(".*", bad=r".*(_fails|event_flag|not_successful|not_enough_good.*|over_ice|rain_detected)")
 
 # WMO-No. 306, volume I.2: by a BUFR quality element's descriptor, and by an associated field's significance.
 _UNDER_HALF = Scheme(bad=r"[1-4]?\d")  # per cent of confidence

@@ -11,6 +11,7 @@ TIMES = 1_000_000  # of a series
 AREAS = 20_000
 ROWS = 20_000_000
 GATES = 60_000_000  # in one radar volume, over the moments that are read
+PIXELS = 100_000_000  # of one image
 COLUMNS = 2_000
 LINE_CHARACTERS = 100_000
 UNPACKED_BYTES = 4 * 2**30  # of one observation file, after gzip

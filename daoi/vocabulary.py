@@ -43,6 +43,8 @@ class Variable:
     is_aloft: bool = False
     is_anywhere: bool = False  # at the surface or on levels, as its field is
     is_of_the_sea: bool = False
+    window_h: float = 0.0  # how far from the analysis time a report may be, if that is more than for the weather
+    has_one_scale: bool = False  # whatever unit a file states
     depth_unit: str = ""  # that stations give a depth of rain or snow in, where forecasts have metres
     omits_zeros: bool = False  # a station that has none often sends no report
 
@@ -55,6 +57,7 @@ _POSITIVE = (0, math.inf)
 _temperature = partial(Variable, units="K", with_height=WithHeight.LAPSE)
 _amount = partial(Variable, bounds=_POSITIVE, is_amount=True)
 _aloft = partial(Variable, is_aloft=True)
+_of_the_sea = partial(Variable, with_height=WithHeight.AT_SEA_LEVEL, is_of_the_sea=True)
 _pollutant = partial(_amount, units="ug m-3", steady_h=math.inf, is_anywhere=True)
 _direction = partial(Variable, units="degree", standard_name="wind_from_direction", limits=(0, 360), error=30,
                      is_angle=True)  # fmt: skip
@@ -99,12 +102,17 @@ _VARIABLES = (
     _amount("sd", "kg m-2", limits=(0, 12_000), error=30, steady_h=math.inf, depth_unit="mm", omits_zeros=True,
         kept="sd swe sdwe weasd wesd wteq snw snow_water_equivalent surface_snow_amount "
         "lwe_thickness_of_surface_snow_amount"),
-    Variable("sst", "K", "tos sea_surface_temperature oceanographicWaterTemperature", kept="wtmp sea_temperature",
-        limits=(268, 313), error=0.7, steady_h=24, with_height=WithHeight.AT_SEA_LEVEL, is_of_the_sea=True),
-    Variable("siconc", "1", limits=(0, 1.05), error=0.15, bounds=(0, 1), steady_h=math.inf, is_of_the_sea=True,
-        with_height=WithHeight.AT_SEA_LEVEL, kept="siconc sic icec ice_conc sea_ice_fraction sea_ice_area_fraction"),
-    Variable("psal", "1e-3", error=0.2, bounds=_POSITIVE, steady_h=math.inf, is_anywhere=True, is_of_the_sea=True,
-        with_height=WithHeight.AT_SEA_LEVEL, kept="psal salinity sea_water_salinity sea_water_practical_salinity"),
+    _of_the_sea("sst", "K", "tos sea_surface_temperature oceanographicWaterTemperature", limits=(268, 313), error=0.7,
+        kept="wtmp sea_temperature analysed_sst sea_surface_skin_temperature sea_surface_subskin_temperature "
+        "sea_surface_foundation_temperature", steady_h=24, window_h=12),
+    _of_the_sea("temp", "K", limits=(268, 315), error=0.7, steady_h=math.inf, window_h=120, is_anywhere=True,
+        kept="thetao votemper water_temp water_temperature sea_water_temperature sea_water_potential_temperature "
+        "sea_water_conservative_temperature"),
+    _of_the_sea("siconc", "1", limits=(0, 1.05), error=0.15, bounds=(0, 1), steady_h=math.inf, window_h=12,
+        kept="siconc sic icec ice_conc sea_ice_fraction sea_ice_area_fraction"),
+    _of_the_sea("psal", "1e-3", error=0.2, bounds=_POSITIVE, steady_h=math.inf, window_h=120, is_anywhere=True,
+        kept="psal salinity salt vosaline sea_water_salinity sea_water_practical_salinity sea_surface_salinity",
+        has_one_scale=True),
     _pollutant("pm10", limits=(-20, 50_000), error=10,
         kept="pm10 pm10_conc mass_concentration_of_pm10_ambient_aerosol_particles_in_air"),
     _pollutant("pm25", limits=(-20, 20_000), error=6, at_most="pm10",
@@ -166,6 +174,9 @@ ON_LEVELS = {
     "qs": ("kg kg-1", "qsnow snmr cswc snow_mixing_ratio mass_fraction_of_snow_in_air"),
     "qh": ("kg kg-1", "qg qgraup qhail grle mass_fraction_of_graupel_in_air mass_fraction_of_hail_in_air"),
 }
+# Types of report that the others' biases are measured against, by a word in their names.
+REFERENCE_TYPES = "synop metar asos official reference buoy drifter drifting mooring moored float argo ctd temp sonde "
+REFERENCE_TYPES += "radiosonde sounding raob"
 SAME_BUT_FOR_GRAVITY = {"gh": "z", "z": "gh"}
 
 
@@ -181,6 +192,19 @@ _EXTREMES = {f"{v.statistic_of}_{v.period}": v for v in _VARIABLES if v.statisti
 
 def name_for(text: str) -> str | None:
     return _NAMES.get(folded(text)) or _KEPT.get(folded(text))
+
+
+def is_any_temperature(text: str) -> bool:
+    """Whether the word is the air's, unless it comes with a depth."""
+    return folded(text) in ("t", "temp", "tmp", "temperature")
+
+
+def is_reference(kind: str) -> bool:
+    words = {word.removesuffix("s") for word in re.findall("[a-z]+", kind.casefold())}
+    return not words.isdisjoint(word.removesuffix("s") for word in REFERENCE_TYPES.split()) and not words & {
+        "non",
+        "not",
+    }
 
 
 def keeps_its_name(text: str) -> bool:

@@ -49,11 +49,10 @@ def globe_land(path: str) -> Floats:
 
 
 def etopo5(path: str) -> Floats:
-    """Its values are at the cells' corners, from the south and from 0°E."""
+    """The four corners of each cell. The file's are from the south and from 0°E."""
     with netCDF4.Dataset(path) as file:
-        corners = np.roll(np.array(file["ROSE"][:], float)[::-1].clip(min=0), earth.COLUMNS // 2, axis=1)
-    sides = (corners[1:] + corners[:-1]) / 2
-    return (sides + np.roll(sides, -1, axis=1)) / 2
+        corners = np.roll(np.array(file["ROSE"][:], float)[::-1], earth.COLUMNS // 2, axis=1)
+    return np.array([np.roll(side, east, axis=1) for side in (corners[1:], corners[:-1]) for east in (0, -1)])
 
 
 def under_ice(heights: Floats, surface: Floats) -> Floats:
@@ -72,7 +71,10 @@ def sharpened(heights: Floats) -> Floats:
 def main(altitude: str, mask: str, etopo: str) -> None:
     heights, is_blank = mapzen(altitude)
     land = globe_land(mask)
-    surface = etopo5(etopo)
+    corners = etopo5(etopo)
+    surface = corners.clip(min=0).mean(axis=0)
+    depth = np.log1p(-corners.min(axis=0).clip(max=0) / earth.SHELF_M)
+    depth = np.ceil(depth / earth.STEPS["depth"]) * earth.STEPS["depth"]
     heights += under_ice(heights, surface) * (surface - heights)
     heights = np.where(box(46.9, 48.1, -87.1, -85.9), heights.clip(min=SUPERIOR_M), heights)  # a tile of its floor
     # A coastal cell is a mean with the sea floor. Ice shelves, which GLOBE counts as sea, stand above it.
@@ -84,7 +86,7 @@ def main(altitude: str, mask: str, etopo: str) -> None:
     heights = np.where(is_caspian, CASPIAN_M, np.where(box(36, 48, 46, 55), heights.clip(min=CASPIAN_M), heights))
 
     tiles = {}
-    for layer, values in {"height": heights, "land": land * ~is_caspian}.items():
+    for layer, values in {"height": heights, "land": land * ~is_caspian, "depth": depth}.items():
         steps = np.round(values / earth.STEPS[layer]).astype(np.int16)
         steps = np.pad(np.pad(steps, ((0, 1), (0, 0)), "edge"), ((0, 0), (0, 1)), "wrap")
         for number, (row, column) in enumerate(np.ndindex(earth.ROWS // earth.TILE, earth.COLUMNS // earth.TILE)):

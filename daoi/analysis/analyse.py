@@ -10,6 +10,8 @@ from daoi import progress, vocabulary
 from daoi.analysis import calendar, memory, run
 from daoi.analysis.comparing import Compared, compared, planned
 from daoi.analysis.conditioning import conditioned, log_summary, require_reports
+from daoi.analysis.images import Footing, first_field, with_pixels_combined
+from daoi.analysis.levels import with_levels
 from daoi.analysis.plan import Plan
 from daoi.analysis.regions import by_region
 from daoi.analysis.repeats import middle_of_span
@@ -36,7 +38,14 @@ log = logging.getLogger("daoi")
 
 def analyse(background: Background, frames: Sequence[pd.DataFrame], settings: Settings, request: Request) -> Analysis:
     """The steps of a run, in order. Variables that are tied together go through them as one group."""
-    plan = planned(frames, background, settings)
+    footing = Footing(
+        request.grid or first_field(background), None if request.areas else request.points, settings.checks.superob
+    )
+    plan = planned(frames, background, settings, footing)
+    plan = replace(plan, table=with_pixels_combined(plan.table, footing))
+    background = with_levels(plan, calendar.with_window(plan, background, settings), request.points)
+    if background.choice.levels and not background.layers:  # a mean profile is in no balance
+        plan = replace(plan, families=[])
     request.uncertainty.threshold.check_names({key: background.name_of(key) for key in (*plan.written, *plan.derived)})
     background = with_periods_matched(
         plan.table, plan.state, calendar.with_climatology_dated(background, plan, settings)
@@ -114,7 +123,7 @@ def _within_memory(
     points = request.areas.cells if request.areas else None if request.points is None else sites_of(request.points)
     places = None if points is None else len(points)
     if request.grid:
-        places = request.grid.size
+        places = request.grid.size * max(len(background.choice.levels.values) if background.choice.levels else 0, 1)
     budget = memory.budget(
         plan,
         background,

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,11 +31,16 @@ def _corrected(group: Group, reports: Reports, estimates: Mapping[str, tuple[flo
     labels = reports.bias_labels
     transform = reports_transform(group, reports.key)
     bias = np.zeros(len(rows))
-    for label in sorted(set(labels) - {None}):
-        if estimate := estimates.get(bias_of(reports.key, label)):
-            bias[labels == label] = estimate[0]
-            unit = f"in the {transform} transform" if transform else reports.forecast.units
-            log.info(f"{reports.label}: the bias of {label} is {estimate[0]:+.3g} ± {estimate[1]:.2g} {unit}")
+    own = {label: estimates.get(bias_of(reports.key, label)) for label in sorted(set(labels) - {None})}
+    found = {label: estimate for label, estimate in own.items() if estimate}
+    sizes = np.array([0, *(size for size, _ in found.values())])
+    middle = sizes.mean() if reports.offset_doubt else 0.0  # the anchors are then no more likely to be right
+    for label, (size, error) in found.items():
+        bias[labels == label] = size
+        unit = f"in the {transform} transform" if transform else reports.forecast.units
+        log.info(f"{reports.label}: the bias of {label} is {size - middle:+.3g} ± {error:.2g} {unit}")
+    bias -= middle
+    reports = replace(reports, offset_doubt=float(sizes.std()) if reports.offset_doubt else 0.0)
     if transform:
         amounts = (rows["value"] - rows["bias"]).to_numpy()
         bias = np.where((amounts > transform.floor) & (bias != 0), amounts - transform.moved(amounts, -bias), 0)

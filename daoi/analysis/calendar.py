@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from daoi import limits
+from daoi import limits, vocabulary
 from daoi.analysis.plan import Plan
 from daoi.analysis.settings import Settings
 from daoi.background.background import Background
@@ -101,6 +101,14 @@ def _asked_for(settings: Settings, offered: pd.DatetimeIndex) -> pd.DatetimeInde
     return times
 
 
+def with_window(plan: Plan, background: Background, settings: Settings) -> Background:
+    """The sea changes slowly, so unless the user gives a window, its reports count for longer."""
+    window = pd.Timedelta(hours=min((vocabulary.of(key).window_h for key in plan.state), default=0))
+    if "window" in settings.flags.given or window <= background.choice.window:
+        return background
+    return background.with_choice(replace(background.choice, window=window))
+
+
 def with_climatology_dated(background: Background, plan: Plan, settings: Settings) -> Background:
     """A background of months or of days of the year, as one for each year of the run."""
     ends = pd.Series([*plan.table["time"].agg(["min", "max"]), *(end for span in settings.when.times for end in span)])
@@ -117,9 +125,8 @@ def _of_background(valid: pd.DatetimeIndex, visits: pd.DataFrame, window: pd.Tim
     return nearest[abs(nearest - reported) <= window].unique().sort_values()
 
 
-def _window(own: pd.DatetimeIndex, settings: Settings) -> pd.Timedelta:
+def _window(own: pd.DatetimeIndex, window: pd.Timedelta, settings: Settings) -> pd.Timedelta:
     """Where no moments are named, a report belongs to the nearest of its network's own times."""
-    window = settings.choice.window
     if len(own) < 2 or "window" in settings.flags.given or any(span.is_a_moment for span in settings.when.times):
         return window
     return max(window, min(pd.Timedelta(np.diff(own).min()), STEPS[-1]) / 2)
@@ -129,7 +136,7 @@ def _times_and_window(
     plan: Plan, background: Background, settings: Settings, wanted: Sequence[np.datetime64]
 ) -> tuple[pd.DatetimeIndex, pd.Timedelta]:
     """No times for a run of one that is already known."""
-    none, window = pd.DatetimeIndex([]), settings.choice.window
+    none, window = pd.DatetimeIndex([]), background.choice.window
     layers = [layer for key in plan.state for layer in background.selected(key)]
     valid = pd.DatetimeIndex(sorted({x.valid_time for x in layers if x.valid_time and not x.is_climatology}))
     is_asked = bool(settings.when.times) or settings.when.every is not None
@@ -142,9 +149,12 @@ def _times_and_window(
     if own is None and is_asked:
         return _asked_for(settings, pd.DatetimeIndex(np.unique(_rounds(visits)))), window
     if own is None:
-        needs_one = len(visits) and any(layer.is_climatology for layer in layers)
-        return pd.DatetimeIndex([visits["time"].median()]).round("min") if needs_one else none, window
-    window = _window(own, settings)
+        if not (len(visits) and any(layer.is_climatology for layer in layers)):
+            return none, window
+        middle = visits["time"].median().round("min")  # a climatology serves reports of any time
+        whole = window if "window" in settings.flags.given else max(window, (visits["time"] - middle).abs().max())
+        return pd.DatetimeIndex([middle]), whole
+    window = _window(own, window, settings)
     if is_asked:
         return _asked_for(settings, own), window
     others = pd.DatetimeIndex(wanted).dropna().unique()

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from daoi import progress
+from daoi import progress, vocabulary
 from daoi.analysis.idle import say_what_is_idle
+from daoi.analysis.images import Footing, listed
 from daoi.analysis.plan import Plan, plan_for
 from daoi.analysis.settings import Settings
 from daoi.analysis.single_obs import with_textbook_errors
@@ -17,14 +18,17 @@ from daoi.faults import DataError
 from daoi.fitting.lapse_rate import with_better_lapse_rate, with_fitted_lapse_rate
 from daoi.model.predictors import MEAN
 from daoi.model.variable import VariableErrors
+from daoi.observations.layout import is_from_water
 from daoi.observations.table import RADAR
 from daoi.operators.variables import variables_of
 from daoi.qc import statuses, thinning
+from daoi.qc.offsets import with_clear_offsets
 from daoi.radar.velocities import with_velocities_unfolded
 from daoi.reports.barriers import with_barriers_settled
-from daoi.reports.departures import compare, reports_of
+from daoi.reports.departures import compare, reports_of, with_mean_profile
 from daoi.reports.ensemble import with_ensemble
 from daoi.reports.group import given_errors
+from daoi.reports.images import with_shared_error
 from daoi.reports.reports import Reports
 from daoi.vocabulary import WithHeight
 
@@ -39,8 +43,11 @@ class Compared:
 
 
 @progress.stage("placing the reports")
-def planned(frames: Sequence[pd.DataFrame], background: Background, settings: Settings) -> Plan:
-    variables = variables_of(background, settings.instruments, settings.comparison.obs_var)
+def planned(frames: Sequence[pd.DataFrame], background: Background, settings: Settings, footing: Footing) -> Plan:
+    frames = [listed(frame, footing) for frame in frames]
+    is_in_doubt = any(map(vocabulary.is_any_temperature, background.choice.var))
+    has_depths = is_in_doubt and any(is_from_water(frame, settings.comparison.column) for frame in frames)
+    variables = variables_of(background, settings.instruments, settings.comparison.obs_var, has_depths)
     return plan_for(frames, background, variables, settings.comparison, settings.given)
 
 
@@ -80,8 +87,6 @@ def _one_variable(
     reports = reports_of(key, plan.table, operator, background, comparison, settings.given.fields, real)
     errors = given_errors(reports, settings.given, plan.variables.operators)
     errors = with_barriers_settled(with_ensemble(errors, reports), reports)
-    if comparison.anchor and reports.forecast.field and not (reports.operator or reports.has_levels):
-        errors = errors.with_predictors([MEAN])  # the forecast's own bias
     for rate in (errors.lapse_rate, comparison.lapse_rate):  # the flag comes last, and so overrides the file
         if rate is not None and rate != "fit":
             reports = replace(reports, surroundings=replace(reports.surroundings, lapse_rate=rate))
@@ -91,6 +96,7 @@ def _one_variable(
     reports = statuses.with_statuses(reports, settings.checks, comparison)
     if missed := reports.off_levels():
         log.info(f"{reports.label}: outside the background's levels: {missed}")
+    reports = with_mean_profile(reports)
     reports, errors = _with_height_correction(reports, errors, comparison.lapse_rate)
     if reports.operator and reports.operator.remark:
         log.info(f"{key}: {reports.operator.remark}")
@@ -98,7 +104,12 @@ def _one_variable(
         reports = thinning.with_cell_means(
             reports, settings.checks, comparison, len(plan.table) * (2 + RADAR.index(key))
         )
-    return statuses.centred(reports.with_network(), statuses.is_plausible, comparison), errors
+    reports = statuses.centred(reports.with_network(), statuses.is_plausible, comparison)
+    if not (comparison.anchor or (isinstance(comparison.bias, str) and "bias" in settings.flags.given)):
+        reports = with_clear_offsets(reports)
+    if reports.anchors and reports.forecast.field and not (reports.operator or reports.has_levels):
+        errors = errors.with_predictors([MEAN])  # the forecast's own bias
+    return reports, with_shared_error(errors, reports)
 
 
 @progress.stage("comparing")

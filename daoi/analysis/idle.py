@@ -7,6 +7,7 @@ from daoi import vocabulary
 from daoi.analysis.settings import Settings
 from daoi.background.background import Background
 from daoi.faults import DataError, listing
+from daoi.grids.levels import Vertically
 from daoi.model.error_model import ErrorModel
 from daoi.observations.table import RADAR
 from daoi.reports.reports import Reports
@@ -22,6 +23,10 @@ def _has_heights(reports: Reports) -> bool:
     return bool(reports.has_levels or reports.rows[["elevation", "height"]].notna().any(axis=None))
 
 
+def _meets_the_ground(reports: Reports) -> bool:
+    return reports.surroundings.is_on_ground or reports.surroundings.forecast.vertically == Vertically.DEPTH
+
+
 # What a run lacks, the options that need it, and whether one variable's reports have it.
 NEEDS: list[tuple[str, tuple[str, ...], Callable[[Reports], bool]]] = [
     (
@@ -33,8 +38,10 @@ NEEDS: list[tuple[str, tuple[str, ...], Callable[[Reports], bool]]] = [
     ("no report has a time", ("time_zone", "date_order", "window", "time_scale"), _has_times),
     ("no report has a height", ("vertical_scale",), _has_heights),
     ("no variable changes with height", ("lapse_rate",), lambda reports: reports.nature.record.changes_with_height),
-    ("no variable is at the ground", ("terrain", "land_fraction"), lambda reports: reports.surroundings.is_on_ground),
-    ("there is no background", ("barriers", "footprint"), lambda reports: reports.forecast.field is not None),
+    ("no variable is at the ground", ("terrain", "land_fraction"), _meets_the_ground),
+    ("there is no background", ("footprint",), lambda reports: reports.forecast.field is not None),
+    ("there is no background", ("barriers",), lambda reports: bool(reports.forecast.field or reports.surroundings.sea)),
+    ("no variable has such levels", ("levels",), lambda reports: reports.has_levels),
 ]
 
 

@@ -24,6 +24,7 @@ from daoi.analysis.settings import Request, Settings
 from daoi.arrays import Indices
 from daoi.background.background import Background
 from daoi.background.layers import Layer
+from daoi.background.mean_profile import MeanProfile
 from daoi.background.timeline import Timeline
 from daoi.covariates.real_ground import RealGround
 from daoi.covariates.sites import sites_of
@@ -237,6 +238,8 @@ def _prepared(
         rows = _by_time(np.concatenate([r.timing.epochs(r.rows) for r in map(comparison.reports.__getitem__, others)]))
     unknown = (comparison.reports[key] for key in others if comparison.reports[key].unknown_mean)
     usual = {reports.key: reports.background_shift for reports in unknown}
+    profiles = {k: r.forecast for k, r in comparison.reports.items() if isinstance(r.forecast, MeanProfile)}
+    background = background.with_choice(replace(background.choice, mean_profiles=profiles)) if profiles else background
     times = pd.DatetimeIndex(background.choice.epochs)
     points = _points_by_time(request, first, bool(settings.when.times or background.layers))
     settings = replace(settings, resources=replace(settings.resources, scheduler=None))  # a client stays here

@@ -35,7 +35,7 @@ from daoi.model.parameters import OF_BALANCE
 from daoi.observations.layout import names_in
 from daoi.output.result import Analysis
 from daoi.output.target_ground import heights_among, land_among
-from daoi.output.targets import other_grid, points_table
+from daoi.output.targets import on_each_level, other_grid, points_table
 from daoi.output.uncertainty import Uncertainty
 
 
@@ -123,6 +123,8 @@ def _request(
         raise UsageError(
             "there is no background, and so no grid.\nPass -b FILE, or --grid W/E/S/N/STEP, or --at POINTS.csv."
         )
+    if values["levels"] and at is None and not grid:
+        raise UsageError("--levels are those of --grid or --at, and a background keeps its own.\nLeave it out.")
     if has_background and values["mean"].values:
         raise UsageError(
             "--mean stands in for a background, and there is one.\nLeave it out, or see --background-bias."
@@ -136,7 +138,7 @@ def _request(
         frame = (
             pd.concat(tables) if len(tables := inputs.tables(at, "--at", values["column"].values())) > 1 else tables[0]
         )
-        points = points_table(frame, settings.comparison.reading)
+        points = on_each_level(points_table(frame, settings.comparison.reading), values["levels"])
         if values["covariance"]:
             limits.check(len(points), limits.COVARIANCE_POINTS, "points", "--covariance", "Ask for fewer points.")
     covariance = bool(values["covariance"])

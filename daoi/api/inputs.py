@@ -14,6 +14,7 @@ import pandas as pd
 from daoi import progress, quantities
 from daoi.api.option import File, Option
 from daoi.faults import DataError, UsageError, listing
+from daoi.grids.levels import Vertically
 from daoi.io import formats
 from daoi.io.source import open_source
 from daoi.model.predictors import BUILT_IN
@@ -23,6 +24,7 @@ from daoi.thresholds import Threshold
 if TYPE_CHECKING:
     from daoi.background.layers import Layer
     from daoi.background.members import Member
+    from daoi.background.options import Levels
     from daoi.model.correlations import Correlation
     from daoi.model.error_model import ErrorModel
     from daoi.model.sigma_field import SigmaField
@@ -222,6 +224,22 @@ def quantiles(value: Any, flag: str) -> tuple[float, ...]:
     if not all(0 < level < 1 for level in levels):
         raise UsageError(f"{flag} {value}: each must be above 0 and below 1, as in {flag} 0.05,0.5,0.95.")
     return levels
+
+
+def levels(value: Any, flag: str) -> "Levels":
+    from daoi.background.options import Levels
+
+    *others, last = str(value).split(",")
+    unit = last.strip().lstrip("0123456789.")
+    words = [word + unit * word.strip().replace(".", "").isdecimal() for word in others]
+    if not unit:
+        raise UsageError(f"{flag} {value}: end them with their unit, as in 0,10,50m or 850,500hPa.")
+    hpa, metres = zip(*(quantities.vertical_position(word, flag) for word in (*words, last)), strict=True)
+    if all(depth >= 0 for depth in metres):
+        return Levels(Vertically.DEPTH, tuple(sorted(set(metres))))
+    if any(map(math.isnan, hpa)):
+        raise UsageError(f"{flag} {value}: give depths, as in 0,10,50m, or pressures, as in 850,500hPa.")
+    return Levels(Vertically.PRESSURE, tuple(sorted(set(hpa), reverse=True)))
 
 
 def thresholds(values: Sequence[Any], flag: str) -> PerVariable:

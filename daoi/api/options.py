@@ -150,7 +150,8 @@ class Options(ReadingOptions, ErrorOptions, total=False):
     ]
     every: Annotated[str | timedelta, Option("The step within START/END.", "1h", when.step)]
     window: Annotated[
-        str | timedelta, Option("How far from it a report may be.", "3h", quantities.duration, default="3h")
+        str | timedelta,
+        Option("How far from it a report may be; more for the sea.", "3h", quantities.duration, default="3h"),
     ]
     select: Annotated[
         Mapping[str, Any], Option("Pick a member, step, level, period or depth.", "DIM=VALUE", form=Form.PAIRS)
@@ -318,6 +319,9 @@ class AnalysisOptions(Options, total=False):
             _reader("grid"),
             file=File.INPUT,
         ),
+    ]
+    levels: Annotated[
+        str, Option("The depths or pressures of --grid or --at.", "0,10,50m|850,500hPa", _reader("levels"))
     ]
     quantiles: Annotated[
         str | float | Sequence[float], _uncertainty("Write X_quantile at these.", "0.05,0.5,0.95", _reader("quantiles"))

@@ -16,7 +16,7 @@ from daoi.background.vertical import Position
 from daoi.background.volume import Volume
 from daoi.faults import DataError
 from daoi.grids.axes import Axis
-from daoi.grids.levels import level_of_pressure
+from daoi.grids.levels import level_of_depth, level_of_pressure
 from daoi.quantities import SCALE_HEIGHT_M
 
 Time: TypeAlias = pd.Timestamp | None
@@ -137,6 +137,8 @@ class Atmosphere:
         first = volume.levels[0]
         if volume.field.first.is_wrf:
             return wrf.heights(self.wrf_reader(time), *self._wrf_place(volume))
+        if volume.family == "depth":
+            return -np.array([[level.depth_m] for level in volume.levels], float)
         if volume.family == "height":
             ground = self._ground(volume) if first.is_above_ground else None
             return np.array([[level.height_m] for level in volume.levels]) + (0 if ground is None else ground)
@@ -176,7 +178,7 @@ class Atmosphere:
 
     def by_height(self, volume: Volume, time: Time) -> bool:
         """Whether errors are correlated in height: if there is no pressure, or there are both and it is asked for."""
-        if volume.family == "height" or self.log_pressure(volume, time) is None:
+        if volume.family in ("height", "depth") or self.log_pressure(volume, time) is None:
             return True
         return self.prefers_height and volume.family == "model" and self.height(volume, time) is not None
 
@@ -191,4 +193,6 @@ class Atmosphere:
                 "Add a field of either on those levels, or pick one with --select "
                 f"level={selection.show(volume.levels[0].value)}."
             )
+        if volume.family == "depth":
+            return level_of_depth(coordinate)
         return coordinate / SCALE_HEIGHT_M if by_height else coordinate

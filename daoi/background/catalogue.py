@@ -1,6 +1,7 @@
 """The layers of an xarray dataset."""
 
 import math
+import re
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -18,7 +19,18 @@ from daoi.background.meaning import is_over_a_period, key_for, statistic
 from daoi.background.totals import wrf_totals
 from daoi.faults import DataError, UsageError, listing
 
-_VERTICAL_NAMES = {"level", "lev", "plev", "height", "depth", "bottom_top", "bottom_top_stag", "hybrid", "surface"}
+_VERTICAL_NAMES = {
+    "level",
+    "lev",
+    "plev",
+    "height",
+    "depth",
+    "deptht",
+    "bottom_top",
+    "bottom_top_stag",
+    "hybrid",
+    "surface",
+}
 _HEIGHT_NAMES = {"z", "alt", "altitude", "heightAboveSea", "heightAboveGround"}
 
 
@@ -69,13 +81,17 @@ def _level(name: Hashable, variable: xr.Variable, value: float) -> Level:
     is_height = unit == "m" and variable.attrs.get("positive") != "down" and "height" in str(name).lower()
     near_ground = is_height and variable.size == 1 and value <= 10
     words = f"{name} {variable.attrs.get('standard_name', '')} {variable.attrs.get('long_name', '')}".lower()
-    to_m = None if variable.attrs.get("positive") == "down" or "depth" in words else units.conversion(unit, "m")
+    is_downward = variable.attrs.get("positive") == "down" or "depth" in words
+    to_m = units.conversion(unit or ("m" if name == "depth" else ""), "m")
+    is_below_sea = is_downward or (variable.size > 1 and variable.values.max() <= 0)
+    is_in_water = is_below_sea and not re.search("soil|land|snow|ice", words)
     return Level(
         str(name),
         value,
         value * to_hpa[0] if to_hpa else None,
         near_ground,
-        height_m=value * to_m[0] if to_m else None,
+        height_m=value * to_m[0] if to_m and not is_below_sea else None,
+        depth_m=abs(value) * to_m[0] if to_m and is_in_water else None,
         is_above_ground="ground" in words or (variable.attrs.get("standard_name") == "height" and "sea" not in words),
         is_numbered=unit in ("", "1", "level") and (name in _VERTICAL_NAMES or "model" in words),
     )

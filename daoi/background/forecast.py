@@ -16,6 +16,7 @@ from daoi.background.layers import Level
 from daoi.background.sites import Sites
 from daoi.faults import DataError
 from daoi.grids.base import Stencil
+from daoi.grids.levels import Vertically
 from daoi.moisture import saturation
 from daoi.vocabulary import WithHeight
 
@@ -24,6 +25,8 @@ FEW_TIMES = 8
 
 class Forecast:
     """Winds are eastward and northward here, however the grid holds them."""
+
+    vertically = None
 
     def __init__(self, background: Background, key: str) -> None:
         self.background = background
@@ -113,6 +116,7 @@ class Forecast:
 class Constant:
     field = None
     pair = None
+    vertically: Vertically | None = None
 
     def __init__(self, key: str, unit: str, value: float, level: Level | None) -> None:
         self.key = self.name = key

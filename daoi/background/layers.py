@@ -31,6 +31,7 @@ class Level:
     is_above_ground: bool = False  # the height is from the ground, and not from sea level
     is_numbered: bool = False  # a model's level, with no unit
     formula: Formula | None = None
+    depth_m: float | None = None  # in water
 
     def __str__(self) -> str:
         return f"{self.pressure_hpa:g} hPa" if self.pressure_hpa else f"{self.kind} {self.value:g}"

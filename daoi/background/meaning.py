@@ -10,6 +10,7 @@ from daoi import units, vocabulary
 from daoi.background.layers import Layer, Level
 
 SKIN = "skt"
+POTENTIAL = r"(?i)theta|potential|conservative|votemper|ptemp"
 _GRIB_STATISTICS = {"accum": "sum", "avg": "mean", "max": "maximum", "min": "minimum"}
 # CF's names for what a file may call t, u or q, and is not the air's.
 _FOREIGN = r"surface_temperature|.*(sea_water|sea_ice|soil|snow|skin|brightness|potential_temperature|virtual).*"
@@ -48,6 +49,12 @@ def is_foreign(key: str, standard_name: str) -> bool:
     return key in vocabulary.ALOFT and bool(re.fullmatch(_FOREIGN, standard_name))
 
 
+def is_potential(layer: Layer) -> bool:
+    """Whether this is the temperature that the water would have at the surface."""
+    words = f"{layer.name} {layer.attrs.get('standard_name')} {layer.attrs.get('long_name')}"
+    return vocabulary.quantity(layer.key) == "temp" and bool(re.search(POTENTIAL, words))
+
+
 def is_over_ice(layer: Layer) -> bool:
     """Whether this is ECMWF's relative humidity, which is over ice where it is cold."""
     centre = layer.attrs.get("GRIB_centre") or getattr(layer.origin, "file", layer).attrs.get("GRIB_centre")
@@ -67,7 +74,9 @@ def _by_name_and_level(name: str, attrs: Mapping[str, Any], level: Level | None)
     elif by_standard_name and by_name and _measured(by_name) != _measured(by_standard_name):
         by_name = None  # "temp" that says it is the sea's
     elif attrs.get("standard_name", "unknown") != "unknown" and not by_standard_name and by_name != name:
-        return name
+        return str(attrs["standard_name"]) if name == "temp" else name  # that key is the water's
+    if level and level.depth_m is not None and vocabulary.is_any_temperature(name) and by_standard_name is None:
+        return "temp"
     key = by_name or by_standard_name
     if key is None or name.endswith(("_variance", "_increment", "_quantile", "_probability", "_member")):
         return name

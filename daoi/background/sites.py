@@ -17,7 +17,7 @@ class Sites:
     xyz: Floats
     elevation: Floats | None = None  # None for grid points, NaN for a station that does not say
     pressure: Floats | None = None  # hPa; this and the next two place a site among levels
-    height: Floats | None = None
+    height: Floats | None = None  # below zero for a depth
     ground: Floats | None = None
     hours: Floats | None = None  # after the analysis time
 

@@ -1,4 +1,4 @@
-"""xb for a variable that has levels."""
+"""xb for a variable that has levels, in the air or in water."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,7 +17,7 @@ from daoi.background.vertical import Position
 from daoi.faults import DataError
 from daoi.grids.axes import Bracket
 from daoi.grids.base import Stencil
-from daoi.grids.levels import level_of_pressure
+from daoi.grids.levels import MIXED_M, Vertically, level_of_depth, level_of_pressure
 from daoi.grids.sphere import dot, east_and_north
 
 
@@ -53,8 +53,10 @@ class UpperAir:
         return UpperAir(self.background, self.background.partner(self.key) or "")
 
     @property
-    def by_height(self) -> bool:
-        return self.atmosphere.by_height(self.volume, self.time)
+    def vertically(self) -> Vertically:
+        if self.volume.family == "depth":
+            return Vertically.DEPTH
+        return Vertically.HEIGHT if self.atmosphere.by_height(self.volume, self.time) else Vertically.PRESSURE
 
     def position(self, sites: Sites, time: Time) -> Position:
         """By pressure where the site and the background both have one, else by height."""
@@ -72,6 +74,9 @@ class UpperAir:
         placed = np.zeros(len(sites), bool)
         if self.atmosphere.is_over_unknown_ground(self.volume) and sites.ground is not None:
             heights = heights - np.nan_to_num(sites.ground)
+        if self.volume.family == "depth":
+            top = min(level.depth_m or 0 for level in self.volume.levels)
+            heights = -np.maximum(np.abs(heights), top * (top <= MIXED_M))
         for wanted, coordinate_of in (
             (level_of_pressure(sites.pressure), self.atmosphere.log_pressure),
             (heights, self.atmosphere.height),
@@ -126,6 +131,8 @@ class UpperAir:
 
     def coordinate_at(self, name: str, sites: Sites) -> Floats:
         """`level`, or `p` in Pa, or `height` in m; NaN where it is not known."""
+        if name == "level" and self.volume.family == "depth":
+            return level_of_depth(np.asarray(sites.height))
         atmosphere = self.atmosphere
         of: Any = {"level": atmosphere.level, "p": atmosphere.log_pressure, "height": atmosphere.height}[name]
         coordinate = of(self.volume, self.time)
@@ -154,10 +161,11 @@ class UpperAir:
         for stated, of in ((missed.pressure, self.atmosphere.log_pressure), (missed.height, self.atmosphere.height)):
             if stated is not None and np.isfinite(stated).any() and of(self.volume, self.time) is not None:
                 placed |= np.isfinite(stated)
-        high = missed.nominal_level > np.nanmean(self.atmosphere.level(self.volume, self.time)[:, ::97])
+        middle = np.nanmean(self.atmosphere.level(self.volume, self.time)[:, ::97])
+        high = (self.coordinate_at("level", missed) if self.volume.family == "depth" else missed.nominal_level) > middle
         counts = {
             "above the top level": (placed & high).sum(),
             "below the lowest level": (placed & ~high).sum(),
-            "without a pressure or height that the background can place": (~placed).sum(),
+            "without a pressure, height or depth that the background can place": (~placed).sum(),
         }
         return ", ".join(f"{count:,} {where}" for where, count in counts.items() if count)

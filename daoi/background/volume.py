@@ -14,7 +14,7 @@ from daoi.background.layers import Layer, Level, in_one_array
 from daoi.faults import DataError
 from daoi.grids.part import Window
 
-Family = Literal["pressure", "hybrid", "height", "model"]
+Family = Literal["pressure", "hybrid", "height", "depth", "model"]
 _MODEL_LEVELS = ("bottom_top", "hybrid", "generalVertical", "model_level")
 
 
@@ -26,6 +26,8 @@ def family(level: Level | None) -> Family | None:
         return "hybrid"
     if level.pressure_hpa:
         return "pressure"
+    if level.depth_m is not None:
+        return "depth"
     if level.height_m is not None:
         return "height"
     return "model" if level.kind.startswith(_MODEL_LEVELS) or level.is_numbered else None

@@ -118,12 +118,15 @@ class Water:
     def _at(self, lat: Floats, lon: Floats, xyz: Floats) -> Floats:
         stencil = self.field.stencil(lat, lon)
         corner = np.take_along_axis(stencil.index, stencil.weight.argmax(axis=1)[:, None], axis=1)[:, 0]
-        near = self.nearest[self.patch[corner]]
+        patch = self.patch[corner]
+        if (is_ashore := ~stencil.inside).any():
+            patch[is_ashore] = cKDTree(self.centres).query(np.nan_to_num(xyz[is_ashore]))[1]
+        near = self.nearest[patch]
         squares = np.where(near < 0, np.inf, np.square(self.centres[near] - xyz[:, None]).sum(axis=2))
         weights = np.exp((squares.min(axis=1, keepdims=True) - squares) / (2 * (BLEND_WIDTH * self.width_km) ** 2))
         return np.einsum("nk,nkd->nd", weights / weights.sum(axis=1, keepdims=True), self.extra[near])
 
     def detours(self, lat: Floats, lon: Floats, xyz: Floats) -> Floats:
-        """Places × DIMENSIONS, in km. A place belongs to the water of its nearest grid point that has any."""
+        """Places × DIMENSIONS, in km. A place belongs to the water round it, or else to the nearest patch."""
         parts = in_parallel(lambda part: self._at(lat[part], lon[part], xyz[part]), chunks(len(lat), 2**15))
         return np.concatenate([np.empty((0, DIMENSIONS)), *parts])

@@ -80,7 +80,7 @@ class Predictors:
 
     def available(self, is_transformed: bool) -> list[str]:
         """Those that a fit may try. A constant that the user gives for the background is meant to stand."""
-        if not (self._has_background or self.unknown_mean) or isinstance(self.surroundings.forecast, UpperAir):
+        if not (self._has_background or self.unknown_mean) or self.surroundings.forecast.vertically:
             return []
         names = [MEAN, *[BACKGROUND] * (not vocabulary.of(self.surroundings.forecast.key).is_angle)]
         names *= self._has_background
@@ -198,6 +198,11 @@ class Predictors:
         reach = Reach(0, self.network.local_spacing_km)
         away = 1 - reach.share(self.network.gap_km(xyz, reach))
         return silence * away * np.exp(-np.square(np.nan_to_num(xb).clip(min=0) / transform.floor))
+
+    def presence(self, xyz: Floats) -> Floats:
+        """How much of the reports' general level a place has: all of it, unless it has a background to go back to."""
+        relations = self.network.relations
+        return relations.share(self.network.gap_km(xyz, relations)) if self._has_background else np.ones(len(xyz))
 
     def support(self, xyz: Floats, xb: Floats, transform: Transform) -> Floats:
         """From one, for amounts and places like the gauges', to zero for those of which they say nothing."""

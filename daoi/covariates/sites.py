@@ -5,7 +5,7 @@ import pandas as pd
 
 from daoi.background.sites import Sites
 from daoi.grids.sphere import to_xyz
-from daoi.observations.table import HOURS_OFF
+from daoi.observations.table import DEPTH, HOURS_OFF
 
 
 def sites_of(rows: pd.DataFrame) -> Sites:
@@ -14,5 +14,6 @@ def sites_of(rows: pd.DataFrame) -> Sites:
         rows[column].to_numpy() for column in ("lat", "lon", "pressure", "height", "elevation")
     )
     elevation = np.where(np.isnan(ground), height, ground)
+    height = np.where(np.isnan(height), -rows[DEPTH].to_numpy(float), height) if DEPTH in rows else height
     hours = rows[HOURS_OFF].to_numpy() if HOURS_OFF in rows else None
     return Sites(lat, lon, to_xyz(lat, lon), elevation, pressure, height, ground, hours)

@@ -13,15 +13,19 @@ from daoi.background import gradients, height
 from daoi.background.background import Background
 from daoi.background.forecast import Constant, Forecast, height_correction
 from daoi.background.ground import fixed_field, sampled
+from daoi.background.mean_profile import MeanProfile
 from daoi.background.sites import Sites
 from daoi.background.upper_air import UpperAir
 from daoi.background.water import Water
 from daoi.covariates.network import Seen
 from daoi.covariates.real_ground import RealGround
+from daoi.covariates.sea import Sea
 from daoi.covariates.terrain import HEIGHT_TRAITS, Terrain
 from daoi.faults import DataError
+from daoi.grids.levels import Vertically
 from daoi.model.points import DETOURS, ELEVATION, HOURS, LAND, slope_of
 from daoi.model.sigma_field import SigmaField
+from daoi.quantities import SCALE_HEIGHT_M
 from daoi.vocabulary import WithHeight
 
 Direct = Forecast | Constant | UpperAir
@@ -62,7 +66,23 @@ class Surroundings:
     def is_on_ground(self) -> bool:
         forecast = self.forecast
         is_aloft = forecast.key in vocabulary.ALOFT or (forecast.level and forecast.level.pressure_hpa)
-        return not (is_aloft or isinstance(forecast, UpperAir))
+        return not (is_aloft or forecast.vertically)
+
+    @property
+    def is_layered(self) -> bool:
+        """Whether its levels are one more axis of the separation. Those of a forecast of the air are a factor."""
+        return isinstance(self.forecast, MeanProfile) or self.forecast.vertically == Vertically.DEPTH
+
+    def level(self, sites: Sites) -> Floats | None:
+        """None on one level."""
+        forecast = self.forecast
+        return forecast.coordinate_at("level", sites) if isinstance(forecast, UpperAir | MeanProfile) else None
+
+    @cached_property
+    def sea(self) -> Sea | None:
+        """The coasts and the floor, for reports from the sea that have no background to give them."""
+        is_wet = vocabulary.of(self.forecast.key).is_of_the_sea or self.forecast.vertically == Vertically.DEPTH
+        return Sea.round(self.stations, self.real) if is_wet and not self.forecast.field else None
 
     def orography(self, sites: Sites) -> Floats | None:
         return self.background.ground.orography(sites.lat, sites.lon) if self.is_on_ground else None
@@ -147,7 +167,7 @@ class Surroundings:
 
     def available_traits(self) -> set[str]:
         """What a fit may make use of."""
-        timed = set() if isinstance(self.forecast, UpperAir) else {HOURS}
+        timed = {HOURS} if self.is_layered or not self.forecast.vertically else set()
         if not self.is_on_ground:
             return timed
         has_heights = self.stations.elevation is not None and np.isfinite(self.stations.elevation).any()
@@ -161,7 +181,10 @@ class Surroundings:
 
     def traits(self, sites: Sites, wanted: set[str]) -> dict[str, Floats]:
         traits = {}
-        if wanted & HEIGHT_TRAITS:
+        if wanted & HEIGHT_TRAITS and self.is_layered:  # for a vertical scale that is given in m or in ln p
+            is_in_water = self.forecast.vertically == Vertically.DEPTH
+            traits = {ELEVATION: np.asarray(sites.height) if is_in_water else SCALE_HEIGHT_M * sites.nominal_level}
+        elif wanted & HEIGHT_TRAITS:
             traits = self._terrain.traits(sites, self.orography(sites), wanted)
         if LAND in wanted:
             fraction = self.background.ground.land_fraction(sites.lat, sites.lon)

@@ -17,6 +17,7 @@ from daoi.diagnostics.records import EPOCH, TABLE, unit_of
 from daoi.faults import DataError, TooFew, UsageError, listing
 from daoi.fitting.blocks import enough_of, in_canonical_order
 from daoi.fitting.fit import fit
+from daoi.grids.levels import Vertically, level_of_depth
 from daoi.model.balance import Balance, Roles
 from daoi.model.expectations import typical_error
 from daoi.model.families import ON_LEVELS, in_balance, with_units
@@ -26,7 +27,7 @@ from daoi.model.points import ELEVATION, HOURS, KIND, LEVEL, Points, weight_of
 from daoi.model.predictors import BACKGROUND, HEIGHT, MEAN, TRENDS, predictor_of
 from daoi.model.variable import VariableErrors
 from daoi.observations.sources import stations
-from daoi.observations.table import SUPEROB, Status
+from daoi.observations.table import DEPTH, SUPEROB, Status, is_in_profiles
 from daoi.qc.group_checks import contradicted
 from daoi.reports.anchors import bias_labels, bias_of
 from daoi.reports.sample import Sample
@@ -51,12 +52,12 @@ def _points(name: str, rows: pd.DataFrame, errors: GroupErrors) -> Points:
     )
     seconds = (rows["time"] - rows["time"].min()).dt.total_seconds()
     traits[HOURS] = seconds.fillna(seconds.groupby(rows[EPOCH]).transform("median")).fillna(0).to_numpy() / 3600
-    if errors.on_levels:
-        traits[LEVEL] = sites.nominal_level
+    if errors.vertically:
+        traits[LEVEL] = level_of_depth(rows[DEPTH].to_numpy(float)) if errors.is_layered else sites.nominal_level
     is_needed = errors.R_correlated.traits.union(*map(errors.traits_of, errors.state)) & HEIGHT_TRAITS
     if is_needed or (not errors.on_levels and name not in vocabulary.ALOFT and rows["elevation"].notna().any()):
         traits |= traits_of_table(rows, HEIGHT_TRAITS)
-    if not (errors.on_levels or name in errors.roles.keys or transform) and len(rows):
+    if not (errors.vertically or name in errors.roles.keys or transform) and len(rows):
         xb = rows["background"].to_numpy() if "background" in rows else np.zeros(len(rows))
         has_forecast = "background" not in rows or (rows.groupby(EPOCH)["background"].nunique() > 1).any()
         network = Network(sites.xyz, has_background=True)
@@ -74,7 +75,7 @@ def _sample(tables: Mapping[str, pd.DataFrame], errors: GroupErrors) -> Sample:
     needed = errors.R_correlated.traits.union(*map(errors.traits_of, errors.state))
     if any(model.reports_transform for model in errors.variables.values()):
         needed = needed | {"transformed reports"}
-    if lacking := needed - HEIGHT_TRAITS - {HOURS}:
+    if lacking := needed - HEIGHT_TRAITS - {HOURS, LEVEL}:
         raise DataError(
             f"{listing(tables)}: a table does not hold {listing(lacking)}.\n"
             "Fit this model with `daoi analyse --save-errors`."
@@ -115,17 +116,25 @@ class Pooled:
     anchors: Sequence[str] = ()  # with these types as such, the others have biases
 
     @cached_property
+    def vertically(self) -> Vertically | None:
+        tables = self.tables.values()
+        if self.on_levels:
+            return Vertically.HEIGHT if all(rows["pressure"].isna().all() for rows in tables) else Vertically.PRESSURE
+        is_in_water = all(is_in_profiles(_rows_to_fit(rows)) for rows in tables)
+        return Vertically.DEPTH if is_in_water else None
+
+    @cached_property
     def _errors(self) -> GroupErrors:
         units = {name: unit_of(rows) for name, rows in self.tables.items()}
         models = {name: self.given.of(name, name, unit) for name, unit in units.items()}
         mass = self.tables.get(self.roles.mass or "")
         errors = GroupErrors(
-            models if self.on_levels else {name: model.at_level(0) for name, model in models.items()},
+            models if self.vertically else {name: model.at_level(0) for name, model in models.items()},
             tuple(models),
             self.on_levels,
             with_units(self.roles, units, mass["value"].median() if mass is not None and "value" in mass else np.nan),
             self.given.balance_at(self.roles.at_surface) if self.roles.keys else Balance(),
-            by_height=all(rows["pressure"].isna().all() for rows in self.tables.values()),
+            vertically=self.vertically,
         )
         errors.check_correlations()
         return errors

@@ -9,6 +9,7 @@ from daoi.fitting.fitter import Fit
 from daoi.fitting.gaps import bias_by_level
 from daoi.fitting.search import Search
 from daoi.fitting.template import Unknown
+from daoi.grids.levels import Vertically
 from daoi.model.axes import Vertical
 from daoi.model.component import Component
 from daoi.model.correlations import Gaussian
@@ -78,7 +79,8 @@ def lengths(search: Search) -> list[Fit]:
     first = search.model.background[0]
     if not _is_of_weather(search) or high - low < USUAL_DEPTH or first.length_profile:
         return []
-    profile = Profile((low, (low + high) / 2, high), (UNKNOWN, 1, UNKNOWN), search.best.template.errors.by_height)
+    vertically = search.best.template.errors.vertically or Vertically.PRESSURE
+    profile = Profile((low, (low + high) / 2, high), (UNKNOWN, 1, UNKNOWN), vertically)
     return [Fit(search.replaced(0, replace(first, length_profile=profile)), {})]
 
 

@@ -5,18 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from daoi.arrays import Floats, Indices
+from daoi.arrays import Floats, Indices, Mask
 from daoi.covariates.network import core_of
 from daoi.grids.sphere import apart_by_epoch
 from daoi.linalg import curve
 from daoi.linalg.sorting import lexical_order
 from daoi.linalg.tiles import halves
-from daoi.model.points import KIND
+from daoi.model.points import IMAGE, KIND
 from daoi.reports.sample import Sample
 
 ENOUGH = 12_000  # reports: more would slow the checks that precede a fit, and hardly change it
 REGION = 400  # reports
 OF_EACH_VARIABLE = 300  # reports that a sample keeps, so that a rare variable is not lost
+FEW_AMONG_PIXELS = 0.25  # of the reports
+WITNESSES = 3  # such reports in a block
 LEAST_SPREAD_H = 0.2  # of their times: hourly reports differ by less, and show nothing
 FASTEST_KM_H = 40  # at which weather moves
 LARGE_EFFORT = 2
@@ -45,7 +47,10 @@ def is_spread_in_time(sample: Sample) -> bool:
 
 
 def reports_per_place(sample: Sample) -> float:
-    return len(sample) / len(np.unique(sample.H.xyz @ np.sqrt([1, 7, 10]) + 1e5 * sample.H.centres.trait(KIND)))
+    """The levels of one profile count as one report."""
+    place = sample.H.xyz @ np.sqrt([1, 7, 10]) + 1e5 * sample.H.centres.trait(KIND)
+    reports = len(np.unique(place + 1j * sample.hours)) if np.ptp(sample.levels) else len(sample)
+    return reports / len(np.unique(place))
 
 
 def is_in_soundings(sample: Sample, name: str) -> bool:
@@ -59,8 +64,15 @@ def first_hour_km(sample: Sample) -> float:
     if not is_spread_in_time(sample):
         return 0.0
     repeats = reports_per_place(sample)
-    spacing_km = np.linalg.norm(np.ptp(sample.H.xyz, axis=0)) / np.sqrt(len(sample) / repeats)
+    places = len(np.unique(sample.H.xyz, axis=0)) if np.ptp(sample.levels) else len(sample) / repeats
+    spacing_km = np.linalg.norm(np.ptp(sample.H.xyz, axis=0)) / np.sqrt(places)
     return float(min(spacing_km * repeats / np.ptp(sample.hours), FASTEST_KM_H))
+
+
+def is_among_pixels(sample: Sample) -> Mask:
+    """The few reports that are not an image's. They alone tell its errors from the background's."""
+    is_other = sample.H.centres.trait(IMAGE) == 0
+    return is_other & (is_other.mean() < FEW_AMONG_PIXELS)
 
 
 def enough_of(sample: Sample, hour_km: float = 0.0) -> Sample:
@@ -77,7 +89,8 @@ def enough_of(sample: Sample, hour_km: float = 0.0) -> Sample:
     complete = np.concatenate([regions[k] for k in rng.permutation(len(regions))])[: ENOUGH // 2]
     spread = rng.choice(len(sample), ENOUGH // 2, replace=False)
     of_each = [rng.permutation(np.flatnonzero(sample.of(name)))[:OF_EACH_VARIABLE] for name in sample.names]
-    return sample[np.unique(np.concatenate([complete, spread, *of_each]))]
+    witnesses = rng.permutation(np.flatnonzero(is_among_pixels(sample)))[:OF_EACH_VARIABLE]
+    return sample[np.unique(np.concatenate([complete, spread, *of_each, witnesses]))]
 
 
 @dataclass(frozen=True)
@@ -128,6 +141,22 @@ def blocks_of(places: Floats, effort: Effort) -> tuple[Indices, Indices]:
         nearest = _fairly(order[near], distance, turn[order[near]] < number)[: effort.neighbours]
         neighbours[row, : len(nearest)] = nearest
         members[row, : len(rows)] = rows
+    return neighbours, members
+
+
+def blocks_with_witnesses(places: Floats, effort: Effort, is_witness: Mask) -> tuple[Indices, Indices]:
+    """As `blocks_of`, but the witnesses come last, in small blocks that are kept, each with its nearest others."""
+    others = np.flatnonzero(~is_witness)
+    neighbours, members = (np.append(others, -1)[rows] for rows in blocks_of(places[others], effort))
+    if not neighbours.size:
+        return blocks_of(places, effort)
+    witnesses = np.random.default_rng(0).permutation(np.flatnonzero(is_witness))[:OF_EACH_VARIABLE]
+    tree = cKDTree(places[others])
+    for part in halves(places[witnesses], WITNESSES) if len(witnesses) else ():
+        distance, near = tree.query(places[witnesses[part]], effort.neighbours)
+        nearest = _fairly(others[near], distance, np.ones(near.shape, bool))[: effort.neighbours]
+        neighbours = np.vstack([neighbours, nearest])
+        members = np.vstack([members, np.pad(witnesses[part], (0, members.shape[1] - len(part)), constant_values=-1)])
     return neighbours, members
 
 

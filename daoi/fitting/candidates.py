@@ -7,14 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from daoi.fitting import aloft
+from daoi.fitting import aloft, layers
 from daoi.fitting.blocks import is_spread_in_time, reports_per_place
 from daoi.fitting.fitter import Fit
 from daoi.fitting.search import Candidate, Search
 from daoi.fitting.template import Unknown, Values
 from daoi.grids.sphere import tangents_at_centre
 from daoi.model.amplitudes import Growing
-from daoi.model.axes import BEARING, RATIO, TIME_RANGE, Anisotropy, Land, Time, Vertical
+from daoi.model.axes import BEARING, RATIO, TIME_RANGE, Anisotropy, Land, Layers, Time, Vertical
 from daoi.model.component import Belief, Component
 from daoi.model.correlations import Correlation, Exponential, Gaussian, Soar
 from daoi.model.parameters import LENGTH_SCALE, SIGMA, SIGMA_O, UNKNOWN, VERTICAL_SCALE
@@ -41,9 +41,13 @@ def _with_axis(search: Search, axis: Axis) -> list[Fit]:
     return [] if first.part(type(axis)) else [Fit(search.replaced(0, first.with_part(axis)), {})]
 
 
+def _is_hilly(search: Search) -> bool:
+    return not search.best.template.errors.is_layered and search.varies(ELEVATION, HILLY_M)
+
+
 def heights(search: Search) -> list[Fit]:
     """A vertical scale."""
-    return _with_axis(search, Vertical()) if search.is_open and search.varies(ELEVATION, HILLY_M) else []
+    return _with_axis(search, Vertical()) if search.is_open and _is_hilly(search) else []
 
 
 def coasts(search: Search) -> list[Fit]:
@@ -120,7 +124,7 @@ def weather(search: Search) -> list[Fit]:
 
 def terrain(trait: str, search: Search) -> list[Fit]:
     """A term that grows with the terrain. A lapse rate's error spreads far, and that of one valley does not."""
-    if not (search.is_open and search.varies(ELEVATION, HILLY_M)) or search.model.total_sigma_b:
+    if not (search.is_open and _is_hilly(search)) or search.model.total_sigma_b:
         return []
     sizes = search.fitter.sizes
     length_km = 2 * sizes.spacing_km if trait == RUGGEDNESS else sizes.span_km / 4
@@ -254,6 +258,7 @@ def without_an_axis(search: Search) -> list[Fit]:
         for number, component in enumerate(search.model.background)
         for part in component.parts
         if isinstance(part, Axis) and not (isinstance(part, Vertical) and search.model.vertical_scale)
+        if not isinstance(part, Layers)
     )
     return _if_idle(search, rivals, AXIS_NEEDED)
 
@@ -278,11 +283,11 @@ TERRAINS = [partial(terrain, trait) for trait in (RUGGEDNESS, RELIEF, ALTITUDE)]
 ROUGH: list[Candidate] = [heights, times, weather]  # all that the checks need
 AFTER_ANY_CHANGE: list[Candidate] = [shapes, without_an_axis, without_a_component]
 CANDIDATES: list[Candidate] = [
-    *(heights, times, stations, coasts),
+    *(heights, times, layers.casts, stations, coasts),
     *(partial(predictor, name) for name in (HEIGHT, BACKGROUND, WETNESS, *AROUND, TREND, *LANDFORMS, MEAN)),
     *(shapes, weather),
     *TERRAINS,
-    *(amount, second_scale, third_scale, shorter_scales),
+    *(amount, second_scale, third_scale, layers.tilts, shorter_scales),
     *(partial(anisotropy, which) for which in (0, 1)),
     *(aloft.surroundings, aloft.soundings, aloft.biases, aloft.lengths, aloft.without_profiles),
     *(types, without_an_axis, without_a_component),

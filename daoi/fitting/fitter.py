@@ -97,7 +97,9 @@ class Fitter:
             chance = max(2, FEWEST_SUMS * terms.mean() / len(sample)) / np.maximum(terms, 1)
             sample = sample[np.random.default_rng(0).random(len(sample)) < chance]
         # A block must span about as many places, however many reports each place has.
-        is_deep = self.sizes.on_levels or sum(sample.of(name).any() for name in sample.names) > 1
+        is_deep = (
+            self.sizes.on_levels or np.ptp(sample.levels) or sum(sample.of(name).any() for name in sample.names) > 1
+        )
         effort = replace(self.effort, members=2 * self.effort.members, neighbours=2 * self.effort.neighbours)
         level_km = self.sizes.first_length_km / USUAL_DEPTH
         return Likelihood(sample, effort if is_deep else self.effort, level_km, self.hour_km)
@@ -130,6 +132,9 @@ class Fitter:
         if component and component.belief and unknown.parameter == SIGMA:
             start, width = sizes.spread * component.belief.sigma, component.belief.width
             return Range(min(low, start / 100), start, max(high, 10 * start), width)
+        if component and component.belief and component.belief.length_km and unknown.parameter == LENGTH_SCALE:
+            start = component.belief.length_km
+            return Range(start / 10, start, start * 10, component.belief.width)
         if component and unknown.parameter == LENGTH_SCALE:
             low = max(low, 1.01 * component.correlation.least_km)
         is_later = unknown.number or unknown.matrix == "observation"

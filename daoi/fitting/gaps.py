@@ -14,7 +14,7 @@ import numpy as np
 from daoi.faults import TooFew
 from daoi.fitting.template import Loan, Template, unknowns_in
 from daoi.model.amplitudes import Growing
-from daoi.model.axes import Vertical
+from daoi.model.axes import Layers, Vertical
 from daoi.model.component import Belief, Component
 from daoi.model.correlations import Correlation, Exponential, Gaussian, Soar
 from daoi.model.group import GroupErrors
@@ -57,7 +57,9 @@ def bias_by_level(errors: GroupErrors, *parts: Part) -> Component:
 
 
 def _with_depth(component: Component, errors: GroupErrors) -> Component:
-    return component if component.part(Vertical) else component.with_part(Vertical(in_ln_p=not errors.by_height))
+    if component.part(Vertical) or (errors.is_layered and component.part(Layers)):
+        return component
+    return component.with_part(Layers() if errors.is_layered else Vertical(in_ln_p=not errors.by_height))
 
 
 def _is_given(model: VariableErrors) -> bool:
@@ -71,7 +73,7 @@ def _started(errors: GroupErrors, key: str) -> VariableErrors:
     components = model.background or (first,)
     if model.in_pseudo_rh and model.is_free:  # forecasts are too moist or too dry, and more so where moist
         components = (first, bias_by_level(errors), bias_by_level(errors, Growing(AMOUNT)))
-    if errors.on_levels:
+    if errors.vertically:
         components = tuple(_with_depth(component, errors) for component in components)
     return replace(model, background=components)
 
@@ -202,7 +204,7 @@ def _with_ensemble_settled(errors: GroupErrors, sample: Sample) -> tuple[GroupEr
     """
     if not (component := errors.ensemble):
         return errors, None
-    component = _with_depth(component, errors) if errors.on_levels else component
+    component = _with_depth(component, errors) if errors.vertically else component
     static = [c for key in errors.state for c in errors.variables[key].background]
     if len(sample) < FOR_ENSEMBLE and static and not any(c.unknowns for c in static):
         for parameter in component.unknowns:

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daoi.arrays import Floats, Indices
-from daoi.fitting.blocks import Effort, blocks_of
+from daoi.fitting.blocks import Effort, blocks_with_witnesses, is_among_pixels
 from daoi.grids.sphere import apart_by_epoch
 from daoi.linalg.cholesky import inverse_factors
 from daoi.linalg.parallel import chunks, in_parallel
@@ -86,7 +86,7 @@ class Likelihood:
         places = np.column_stack(
             [apart_by_epoch(sample.H.xyz, sample.epoch), sample.levels * level_km, sample.hours * hour_km]
         )
-        neighbours, members = blocks_of(places, effort)
+        neighbours, members = blocks_with_witnesses(places, effort, is_among_pixels(sample))
         self.members = slice(neighbours.shape[1], None)
         self.count = int((members >= 0).sum())
         self.sets = np.hstack([neighbours, members])

@@ -8,6 +8,7 @@ from daoi.fitting.blocks import Effort
 from daoi.fitting.fitter import Fit, Fitter
 from daoi.fitting.mixture import margin
 from daoi.fitting.template import Template, Unknown, Values
+from daoi.model.axes import Layers
 from daoi.model.component import Component
 from daoi.model.parameters import LENGTH_SCALE, SIGMA, Parameter
 from daoi.model.variable import VariableErrors
@@ -113,7 +114,10 @@ class Search:
         return template.changed(self.key, background=tuple(components))
 
     def added(self, component: Component, sigma: float, length_km: float) -> Fit:
+        """It has the first one's profile, if the variable is in layers."""
         components = self.model.background
+        if layers := components[0].part(Layers):
+            component = replace(component.with_part(layers), sigma_profile=components[0].sigma_profile)
         starts = {self.unknown(SIGMA, len(components)): sigma, self.unknown(LENGTH_SCALE, len(components)): length_km}
         return Fit(self.best.template.changed(self.key, background=(*components, component)), starts)
 

@@ -5,6 +5,7 @@ import numpy as np
 from daoi.arrays import Floats, Indices, rms
 from daoi.fitting.gaps import SIBLINGS
 from daoi.fitting.template import Template, Unknown
+from daoi.grids.levels import Vertically
 from daoi.model.group import GroupErrors
 from daoi.model.parameters import SIGMA, SIGMA_O
 from daoi.model.points import weight_of
@@ -23,7 +24,7 @@ def innovations_about(key: str, sample: Sample, errors: GroupErrors) -> tuple[Fl
     return sample.d[rows] / weight[rows], sample.levels[rows], sample.sigma_o(errors)[rows] / weight[rows]
 
 
-def _profile(d: Floats, levels: Floats, sigma_o: Floats, by_height: bool) -> Profile | None:
+def _profile(d: Floats, levels: Floats, sigma_o: Floats, vertically: Vertically) -> Profile | None:
     """Of the spread that is left of d when its σo, where that is known, is taken out. None if it is even enough."""
 
     def spread(band: Indices) -> float:
@@ -35,19 +36,21 @@ def _profile(d: Floats, levels: Floats, sigma_o: Floats, by_height: bool) -> Pro
     by_level = {level: max(size, 1e-4 * largest) for level, size in by_level.items()}
     if largest <= UNEVEN * min(by_level.values(), default=0.0):
         return None
-    return Profile.of(by_level.items(), by_height)[1]
+    return Profile.of(by_level.items(), vertically)[1]
 
 
 def with_profiles(template: Template, sample: Sample) -> Template:
     """On levels, each σ that is to be fitted varies with level as the spread of the innovations does."""
     given = template.errors
-    for unknown in template.unknowns if given.on_levels else ():
+    if not given.vertically:
+        return template
+    for unknown in template.unknowns:
         key = unknown.variable
         if unknown == Unknown(key, SIGMA_O) and key != "dbz":  # whose spread is that of its Jacobian
             rows = sample.of(key)
-            profile = _profile(sample.d[rows], sample.levels[rows], np.zeros(rows.sum()), given.by_height)
+            profile = _profile(sample.d[rows], sample.levels[rows], np.zeros(rows.sum()), given.vertically)
             template = template.with_profile(unknown, profile)
         elif unknown.parameter == SIGMA and unknown.matrix == "background":
-            profile = _profile(*innovations_about(key, sample, given), given.by_height)
+            profile = _profile(*innovations_about(key, sample, given), given.vertically)
             template = template.with_profile(unknown, profile)
     return template

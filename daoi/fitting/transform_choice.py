@@ -85,7 +85,7 @@ def _score(group: Group, key: str, transform: Transform) -> float:
 def _key_to_transform(group: Group) -> str | None:
     """The variable, if it is by itself on one level with nothing given of its B, and has a report that gives a size."""
     (key, model), *others = group.errors.variables.items()
-    is_open = not (others or group.errors.on_levels) and model.is_free and model.may_choose_transform
+    is_open = not (others or group.errors.vertically) and model.is_free and model.may_choose_transform
     amounts = _amounts(group.reports[key])
     is_sized = (amounts > 0).any() or (len(amounts) and vocabulary.of(key).is_amount)
     return key if is_open and is_sized else None

@@ -29,15 +29,23 @@ def _is_whole(source: Source, dataset: xr.Dataset) -> bool:
     return True
 
 
-def open_dataset(source: Source) -> xr.Dataset:
-    """Unpacked and masked. Times are decoded by `background.times`, which tolerates bad ones."""
+def open_dataset(source: Source, as_letters: bool = False) -> xr.Dataset:
+    """Unpacked and masked. Times are decoded by `background.times`, which tolerates bad ones.
+
+    With `as_letters`, characters are not joined into words.
+    """
     engine = "zarr" if source.format == "Zarr" else "netcdf4"
     damaged = DataError(f"{source.name}: the {source.format} file is cut short or damaged.\nFetch it again.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about two fill values, both of which are masked
         try:
             dataset = xr.open_dataset(
-                source.path, engine=engine, decode_times=False, decode_timedelta=False, cache=False
+                source.path,
+                engine=engine,
+                decode_times=False,
+                decode_timedelta=False,
+                cache=False,
+                concat_characters=not as_letters,
             )
         except (OSError, ValueError, RuntimeError, KeyError):
             raise damaged from None

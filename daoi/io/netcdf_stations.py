@@ -14,7 +14,7 @@ from daoi import limits, vocabulary
 from daoi.background import times
 from daoi.background.field import in_valid_range
 from daoi.background.meaning import is_foreign, other_statistic
-from daoi.faults import DataError, listing
+from daoi.io.image import read_image
 from daoi.io.netcdf_reader import open_dataset
 from daoi.io.source import Source
 from daoi.observations.headings import recognised, role_of
@@ -32,7 +32,9 @@ def _heading(name: Hashable, variable: xr.Variable, hours: float | None = None) 
     standard_name = str(variable.attrs.get("standard_name", ""))
     if variable.attrs.get("cf_role") in ("timeseries_id", "trajectory_id"):
         return "station"
-    if variable.attrs.get("positive") == "down" and is_same_kind(str(variable.attrs.get("units")), "m"):
+    unit = str(variable.attrs.get("units"))
+    is_downward = variable.attrs.get("positive") == "down" or standard_name in (DEPTH, "sea_water_pressure")
+    if is_downward and (is_same_kind(unit, "m") or unit.lower().startswith(("dbar", "decibar"))):
         return DEPTH
     if standard_name == TOWARD or (name == "z" and role_of(standard_name)):
         return standard_name
@@ -183,14 +185,12 @@ def _table(dataset: xr.Dataset, along: tuple[Hashable, ...], source: Source) -> 
     return pd.DataFrame(columns, np.arange(1, math.prod(sizes.values()) + 1)), origin
 
 
-def read_stations(source: Source) -> pd.DataFrame:
+def read_reports(source: Source) -> pd.DataFrame:
+    """Stations, or else an image."""
     dataset = _unragged(times.decoded(open_dataset(source), source.name))
     along = position_dims(dataset)
     if along is None:
-        raise DataError(
-            f"{source.name}: this netCDF file has no list of stations with a latitude and a longitude each "
-            f"(it holds: {listing(dataset.variables)}).\nIf it is a gridded field, pass it with -b."
-        )
+        return read_image(dataset, source)
     frames, origins = zip(*(_table(part, along, source) for part in _by_height(dataset)), strict=True)
     units = {heading: unit for origin in origins for heading, unit in origin.units.items()}
     flags = {heading: judged for origin in origins for heading, judged in origin.flags.items()}

@@ -18,6 +18,16 @@ class Format:
     endings: tuple[str, ...] = ()  # of the outputs that are written in it
     write_table: str | None = None
     write_dataset: str | None = None
+    within_netcdf: Callable[[Any], object] | None = None  # whether an open netCDF4.Dataset is of this format
+
+
+def _conventions(file: Any) -> str:
+    return str(getattr(file, "Conventions", "")).lower()
+
+
+def _has_sweeps(file: Any) -> bool:
+    is_swept = "sweep" in file.dimensions or any(name.startswith("sweep") for name in file.groups)
+    return is_swept and "radial" in _conventions(file)
 
 
 _GHCN = rb"\A(\xef\xbb\xbf)?[A-Z]{2}[A-Za-z0-9_-]{9}"  # a station's name
@@ -28,7 +38,7 @@ FORMATS = (
     Format(
         "netCDF",
         rb"\A(CDF[\x01\x02\x05]|\x89HDF)",
-        "netcdf_stations.read_stations",
+        "netcdf_stations.read_reports",
         "netcdf_reader.read_layers",
         (".nc", ".nc4"),
         write_dataset="netcdf_writer.write_netcdf",
@@ -59,8 +69,9 @@ FORMATS = (
     Format("BUFR", rb"BUFR[\s\S]{3}[\x02-\x04]", "bufr.reader.read_bufr", endings=(".bufr",)),
     Format("CSV", None, "csv_reader.read_csv", write_table="table_writer.write_csv"),
     Format("Zarr", None, None, "netcdf_reader.read_layers", (".zarr",), write_dataset="zarr_writer.write_zarr"),
-    Format("CfRadial", None, "radar.read_radar"),  # these two are netCDF by their signature
-    Format("ODIM", None, "radar.read_radar"),
+    Format("ODIM", None, "radar.read_radar", within_netcdf=lambda file: "odim_h5" in _conventions(file)),
+    Format("CfRadial", None, "radar.read_radar", within_netcdf=_has_sweeps),
+    Format("Argo", None, "argo.read_argo", within_netcdf=lambda file: {"N_PROF", "N_LEVELS"} <= set(file.dimensions)),
     Format("gzip", endings=(".gz",)),
 )
 BY_NAME = {format.name: format for format in FORMATS}

@@ -14,7 +14,7 @@ from typing import IO, Any
 from daoi import limits
 from daoi.faults import DataError, listing
 from daoi.io import scratch
-from daoi.io.registry import format_of
+from daoi.io.registry import FORMATS, format_of
 
 HEAD_BYTES = 65_536
 _PACKED: dict[bytes, tuple[str, Any]] = {
@@ -115,16 +115,14 @@ def open_source(given: str | os.PathLike[str], may_be_empty: bool = False) -> So
 
 
 def _kind_of_netcdf(path: Path) -> str:
-    """Radar volumes are HDF5 or netCDF files too. One that cannot be opened is left for the reader to refuse."""
+    """Several formats are HDF5 or netCDF files. One that cannot be opened is left for the reader to refuse."""
     import netCDF4
 
     try:
         with netCDF4.Dataset(path) as file:
-            conventions = str(getattr(file, "Conventions", "")).lower()
-            has_sweeps = "sweep" in file.dimensions or any(name.startswith("sweep") for name in file.groups)
+            return next((kind.name for kind in FORMATS if kind.within_netcdf and kind.within_netcdf(file)), "netCDF")
     except (OSError, RuntimeError, UnicodeError):
         return "netCDF"
-    return "ODIM" if "odim_h5" in conventions else "CfRadial" if "radial" in conventions and has_sweeps else "netCDF"
 
 
 def is_zarr(path: Path) -> bool:

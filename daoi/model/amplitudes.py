@@ -3,8 +3,12 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
+
+from daoi import quantities
 from daoi.arrays import Floats
 from daoi.faults import UsageError, listing
+from daoi.model.parameters import UNKNOWN, Parameter, Range
 from daoi.model.part import Amplitude
 from daoi.model.points import AMOUNT, LEVEL, TERRAIN, Points, slope_of
 from daoi.model.profiles import Profile
@@ -38,6 +42,29 @@ class ByLevel(Amplitude):
     @property
     def varies_on_a_level(self) -> bool:
         return False
+
+
+TILT = Parameter("factor", "tilt", quantities.positive, lambda _: Range(0.02, 1, 50, 1.0))
+
+
+@dataclass(frozen=True)
+class Tilted(Amplitude):
+    """σ changes by a factor for each unit of level away from the surface, and is its own one unit away.
+
+    Components then have other shares at each depth, and so the scales of their sum vary with it.
+    """
+
+    parameters = (TILT,)
+    factor: float = UNKNOWN
+
+    def at(self, points: Points) -> Floats:
+        return self.factor ** (np.abs(points.trait(LEVEL)) - 1)
+
+    def at_level(self, level: float) -> None:
+        return None
+
+    def words(self) -> str:
+        return f"σ × {self.factor:.3g} for each unit of level"
 
 
 @dataclass(frozen=True)

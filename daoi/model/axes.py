@@ -7,11 +7,12 @@ from typing import Any, Self
 import numpy as np
 
 from daoi import quantities
+from daoi.arrays import Floats
 from daoi.faults import UsageError
 from daoi.grids.sphere import east_and_north
 from daoi.model.parameters import UNKNOWN, VERTICAL_SCALE, Parameter, Range
-from daoi.model.part import Axis
-from daoi.model.points import DETOURS, ELEVATION, HOURS, LAND
+from daoi.model.part import Amplitude, Axis
+from daoi.model.points import DETOURS, ELEVATION, HOURS, IMAGE, LAND, LEVEL, Points
 from daoi.model.profiles import Profile, size_in_words
 from daoi.model.shape import Coordinate, Direction, Shape
 from daoi.model.toml_values import Table, places
@@ -39,6 +40,26 @@ class Vertical(Axis):
     def words(self) -> str:
         scale, unit = (self.scale_m / SCALE_HEIGHT_M, "in ln p") if self.in_ln_p else (self.scale_m, "m")
         return f"vertical scale {size_in_words(scale, self.profile)} {unit}"
+
+
+LEVEL_SCALE = Parameter("scale", "level_scale", quantities.positive, lambda _: Range(0.01, 0.7, 50, 1.5))
+
+
+@dataclass(frozen=True)
+class Layers(Axis):
+    """The level joins the distance: in water, and in soundings that have no forecast. See `grids.levels`."""
+
+    parameters = (LEVEL_SCALE,)
+    scale: float = UNKNOWN
+
+    def added_to(self, shape: Shape, on_levels: bool) -> Shape:
+        return shape.with_scale(Coordinate(LEVEL), self.scale)
+
+    def at_level(self, level: float) -> None:
+        return None
+
+    def words(self) -> str:
+        return f"level scale {self.scale:.3g}"
 
 
 LAND_SCALE = Parameter("scale", "land_scale", quantities.positive, lambda _: Range(0.2, 1, 20, 1.5))
@@ -93,6 +114,29 @@ class Barriers(Axis):
 
     def added_to(self, shape: Shape, on_levels: bool) -> Shape:
         return replace(shape, scales=shape.scales + tuple((Coordinate(name), shape.length_km) for name in DETOURS))
+
+
+@dataclass(frozen=True)
+class OfAnImage(Axis, Amplitude):
+    """An error that pixels have and other reports do not. Two instruments' are independent."""
+
+    other_keys = ("pixels",)
+
+    @classmethod
+    def read(cls, table: Table, of_variable: Table) -> Self | None:
+        return cls() if table.get("pixels") is True else None
+
+    def written(self) -> dict[str, Any]:
+        return {"pixels": True}
+
+    def at(self, points: Points) -> Floats:
+        return np.sign(points.trait(IMAGE))
+
+    def added_to(self, shape: Shape, on_levels: bool) -> Shape:
+        return shape.with_scale(Coordinate(IMAGE), 0.05)  # their numbers are then twenty scales apart
+
+    def words(self) -> str:
+        return "among an image's pixels"
 
 
 class _Bearing(Parameter):

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
-from daoi.model.amplitudes import ByLevel, Growing
-from daoi.model.axes import Anisotropy, Land, Time, Vertical
+from daoi.model.amplitudes import ByLevel, Growing, Tilted
+from daoi.model.axes import Anisotropy, Land, Layers, OfAnImage, Time, Vertical
 from daoi.model.correlations import Correlation
 from daoi.model.parameters import LENGTH_SCALE, SIGMA, UNKNOWN, Parameter
 from daoi.model.part import Amplitude, Axis, Part
@@ -13,7 +13,7 @@ from daoi.model.shape import Shape
 from daoi.model.sigma_map import Mapped
 
 # The kinds of part that a component's table may ask for. The file, the fit and the solvers need no more than this.
-PARTS: tuple[type[Part], ...] = (Growing, Vertical, Land, Time, Anisotropy, Mapped)
+PARTS: tuple[type[Part], ...] = (Growing, Tilted, Vertical, Layers, Land, Time, Anisotropy, OfAnImage, Mapped)
 
 Kind = TypeVar("Kind", bound=Part)
 
@@ -24,6 +24,7 @@ class Belief(NamedTuple):
     sigma: float  # the likeliest, over the spread of the innovations
     width: float  # of the prior of ln σ
     price: float | None = None  # the logarithm of the odds against it; None to pay for each of its numbers
+    length_km: float | None = None  # the likeliest, with a prior of the same width
 
 
 @dataclass(frozen=True)

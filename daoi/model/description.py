@@ -46,7 +46,7 @@ def describe(model: VariableErrors, units: str, is_observed: bool = True) -> str
             else "no part, as the reports do not support it"
         )
         lines.append(f"  ensemble: {term}")
-    lines += ["  correlations do not cross the background's masked points"] * (model.barriers == "mask")
+    lines += ["  correlations do not cross land"] * (model.barriers == "mask")
     lines += [f"  R: {component.words(unit)}" for component in model.observation]
     if others := model.alternatives:
         models = "1 other model has" if len(others) == 1 else f"{len(others)} other models have"

@@ -20,6 +20,8 @@ def typical_error(key: str, unit: str) -> float:
     record = vocabulary.of(key)
     if (per_kelvin := _per_kelvin(key, unit)) > 0:
         return (record.error if record.error > 0 else UNNAMED_TEMPERATURE) * per_kelvin
+    if record.has_one_scale:
+        return record.error
     return record.error * units.factor(record.units, unit, math.nan) if unit and record.units else math.nan
 
 

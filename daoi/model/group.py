@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from daoi.faults import UsageError
+from daoi.grids.levels import Vertically
 from daoi.model.balance import Balance, Roles
 from daoi.model.balanced import Balanced
 from daoi.model.component import Component
@@ -37,10 +38,19 @@ class Weighted(NamedTuple):
 class GroupErrors:
     variables: Mapping[str, VariableErrors]  # those of the state, and those that are only observed
     state: tuple[str, ...]  # the variables that are analysed
-    on_levels: bool = False
+    on_levels: bool = False  # the level is a factor of its own in each correlation, as balance needs
     roles: Roles = field(default_factory=Roles)
     balance: Balance = field(default_factory=Balance)
-    by_height: bool = False  # the levels are heights, and not pressures
+    vertically: Vertically | None = None  # None on one level
+
+    @property
+    def by_height(self) -> bool:
+        return self.vertically == Vertically.HEIGHT
+
+    @property
+    def is_layered(self) -> bool:
+        """Whether it has levels that are one more axis of the separation: see `axes.Layers`."""
+        return bool(self.vertically) and not self.on_levels
 
     def _is_balanced(self, key: str, component: Component) -> bool:
         return key in self.roles.keys and not component.is_terrain

@@ -17,6 +17,7 @@ AMOUNT = "amount"  # the background, as its transform has it, over the reference
 LAND = "land"  # fraction
 LEVEL = "level"  # see `grids.levels`
 HOURS = "hours"  # after the analysis time
+IMAGE = "image"  # from one up for each instrument whose pixels are reports, and zero for any other report
 KIND = "kind"  # a number that is the same for points that stand for the same variable
 DEPARTURES = "departures"  # of each of an ensemble's members: see `model.ensemble`
 DETOURS = tuple(f"detour {number}" for number in range(4))  # km that the way round a coast adds: see `background.water`

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from daoi.arrays import Floats
-from daoi.quantities import SCALE_HEIGHT_M
+from daoi.grids.levels import Vertically
 
 _NUDGE = 1e-6  # at a kink, the slope is the mean of the two sides'
 
@@ -18,14 +18,14 @@ class Profile:
 
     levels: tuple[float, ...]
     factors: tuple[float, ...]
-    by_height: bool = False  # how its levels are written
+    vertically: Vertically = Vertically.PRESSURE  # how its levels are written
 
     @staticmethod
-    def of(pairs: Iterable[tuple[float, float]], by_height: bool) -> "tuple[float, Profile]":
+    def of(pairs: Iterable[tuple[float, float]], vertically: Vertically) -> "tuple[float, Profile]":
         """From (level, value): the mean value, and the profile that multiplies it."""
         levels, values = zip(*sorted(pairs), strict=True)
         mean = math.fsum(values) / len(values)
-        return mean, Profile(levels, tuple(value / mean if mean else 1.0 for value in values), by_height)
+        return mean, Profile(levels, tuple(value / mean if mean else 1.0 for value in values), vertically)
 
     def __call__(self, level: Floats | float) -> Floats:
         return np.asarray(np.interp(level, self.levels, self.factors))
@@ -47,11 +47,8 @@ class Profile:
         return at_knots[below] + across(level - knots[below], factors[below], self(level))
 
     def labelled(self, size: float) -> dict[str, float]:
-        labels = (
-            f"{level * SCALE_HEIGHT_M:.8g}m" if self.by_height else f"{1000 * math.exp(-level):.8g}hPa"
-            for level in self.levels
-        )
-        return {label: size * factor for label, factor in zip(labels, self.factors, strict=True)}
+        pairs = zip(self.levels, self.factors, strict=True)
+        return {self.vertically.label(level): size * factor for level, factor in pairs}
 
 
 def size_in_words(value: float, profile: Profile | None = None) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from daoi import quantities
 from daoi.arrays import Floats
 from daoi.faults import UsageError, listing
-from daoi.grids.levels import level_of_pressure
+from daoi.grids.levels import DEEP, Vertically, level_of_depth, level_of_pressure
 from daoi.model.parameters import Parameter
 from daoi.model.profiles import Profile
 from daoi.quantities import SCALE_HEIGHT_M
@@ -25,18 +25,27 @@ def as_table(value: Any, keys: Sequence[str] | None = None) -> Table:
     return value
 
 
+def _level(label: str, key: str) -> tuple[float, Vertically]:
+    hpa, metres = quantities.vertical_position(label.removesuffix(DEEP), key)
+    if not math.isnan(hpa):
+        return float(level_of_pressure(hpa)), Vertically.PRESSURE
+    if label.endswith(DEEP):
+        return float(level_of_depth(metres)), Vertically.DEPTH
+    return metres / SCALE_HEIGHT_M, Vertically.HEIGHT
+
+
 def _by_level(given: Table, key: str, read: Callable[[Any], float]) -> tuple[float, Profile]:
     """The mean of a table of values by level, and their profile."""
-    places = [quantities.vertical_position(str(label), key) for label in given]
-    by_height = {math.isnan(hpa) for hpa, _ in places}
-    levels = [m / SCALE_HEIGHT_M if math.isnan(hpa) else float(level_of_pressure(hpa)) for hpa, m in places]
+    places = [_level(str(label), key) for label in given]
+    levels = [level for level, _ in places]
+    kinds = {kind for _, kind in places}
     values = [read(value) for value in given.values()]
-    if len(by_height) != 1 or len(set(levels)) < len(levels) or len(set(map(type, values))) > 1:
+    if len(kinds) != 1 or len(set(levels)) < len(levels) or len(set(map(type, values))) > 1:
         raise UsageError(
             f"{key} needs one value at each level, all in one kind of unit.\n"
-            f'Write it as {key} = {{ 850hPa = …, 300hPa = … }}, or with heights such as "1.5km".'
+            f'Write it as {key} = {{ 850hPa = …, 300hPa = … }}, or with heights such as "1.5km" or "50m deep".'
         )
-    mean, profile = Profile.of(zip(levels, values, strict=True), by_height.pop())
+    mean, profile = Profile.of(zip(levels, values, strict=True), kinds.pop())
     return type(values[0])(mean), profile
 
 

@@ -228,7 +228,8 @@ class _Roles:
         if quality.FLAG in self.refused:
             return {}
         if self.origin.decoded:
-            return {heading: quality.Flag(judged, in_words) for heading, judged in self.origin.flags.items()}
+            verdicts = {heading: scheme.verdict for heading, scheme in self.origin.schemes.items()}
+            return {h: quality.Flag(judged, verdicts.get(h, in_words)) for h, judged in self.origin.flags.items()}
         found = quality.flags_in(self.frame, self.free, self.provider, self.flag)
         if "status" in self.roles:
             found[self.roles["status"]] = quality.Flag(quality.EVERY, quality.in_status)
@@ -284,6 +285,12 @@ def understand(frame: pd.DataFrame, columns: Mapping[str, str], listed: Collecti
         chosen.known,
         flags,
     )
+
+
+def is_from_water(frame: pd.DataFrame, columns: Mapping[str, str]) -> bool:
+    """Whether a raw table has depths, or is daoi's own of the water's temperature."""
+    is_ours = written_by_daoi(frame.columns) and (frame["variable"] == "temp").any()
+    return is_ours or DEPTH in understand(frame.rename(columns=str), columns).roles
 
 
 def names_in(frame: pd.DataFrame) -> list[str]:

@@ -1,5 +1,7 @@
 """A table that has one column of values, and says in another which variable each is."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -13,7 +15,7 @@ from daoi.observations.numbers import numbers, with_traces, without_marks
 from daoi.observations.providers import IRRELEVANT, Column
 from daoi.observations.reports import Columns
 from daoi.observations.spans import stacked, with_period
-from daoi.observations.table import MAST_M, PERIOD, PLACE, REPORT, UPPER_AIR
+from daoi.observations.table import DEPTH, MAST_M, PERIOD, PLACE, REPORT, UPPER_AIR
 
 
 def _labels(columns: Columns, matcher: Matcher) -> pd.Series:
@@ -117,8 +119,10 @@ def from_long(columns: Columns, table: pd.DataFrame, matcher: Matcher) -> tuple[
     variable = table["variable"].copy()
     units = table["units"].copy()
     matched = np.zeros(len(table), bool)
-    for (label, level), rows in table.groupby([table["variable"], aloft]).indices.items():
-        if key := _key(label, level, matcher):
+    is_wet = table[DEPTH].notna() if DEPTH in table else pd.Series(False, table.index)
+    for (label, level, wet), rows in table.groupby([table["variable"], aloft, is_wet]).indices.items():
+        is_in_water = matcher.is_in_water and (label == "temp" if columns.ours else wet)
+        if key := _key(label, level, replace(matcher, is_in_water=is_in_water)):
             matched[rows] = True
             if key != label:
                 variable.iloc[rows] = key

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from daoi import units
+from daoi import seawater, units
 from daoi.arrays import Floats
 from daoi.faults import DataError
 from daoi.observations import dates, positions, quality
@@ -112,7 +112,9 @@ class Columns:
             sigma_o[(self.frame["sigma_o_source"] == "model").to_numpy()] = np.nan
         return sigma_o
 
-    def depths(self) -> Floats:
+    def depths(self, lat: Floats) -> Floats:
+        if self.unit(DEPTH).lower().startswith(("dbar", "decibar")):
+            return seawater.depth_m(np.abs(self.numbers(DEPTH)), lat).round(2)
         return np.abs(self.numbers(DEPTH)) * units.factor(self.unit(DEPTH), "m")
 
     def periods(self) -> Floats:

@@ -5,10 +5,10 @@ import pandas as pd
 
 from daoi.arrays import Floats, Indices
 from daoi.grids.sphere import dot, east_and_north, to_lat_lon, to_xyz
-from daoi.observations.table import BEAM, RADAR, SITE
+from daoi.observations.table import BEAM, DEPTH, RADAR, SITE
 
 SECTOR_DEGREES = 10
-TELLING = ["station", "variable", "lat", "lon", *SITE[:2], *BEAM[:2]]  # the columns that are read
+TELLING = ["station", "variable", "lat", "lon", DEPTH, *SITE[:2], *BEAM[:2]]  # the columns that are read
 
 
 def _column(rows: pd.DataFrame, name: str) -> Floats:
@@ -30,10 +30,11 @@ def _sectors(gates: pd.DataFrame) -> Indices:
 def stations(rows: pd.DataFrame) -> Indices:
     """Equal for rows with one name, which is a station's or a flight's, and for nameless rows at one place.
 
-    Each of a radar's gates stands alone.
+    Each of a radar's gates stands alone, and so does each cast of a ship or a float.
     """
     numbers = rows["station"].factorize()[0]
-    if (is_nameless := (rows["station"] == "").to_numpy()).any():
+    is_cast = rows[DEPTH].notna() & (rows["variable"] != "sst") if DEPTH in rows else False
+    if (is_nameless := ((rows["station"] == "") | is_cast).to_numpy()).any():
         places = (rows["lat"].to_numpy() + 1j * rows["lon"].to_numpy())[is_nameless]
         numbers[is_nameless] = len(rows) + 1 + pd.factorize(places)[0]
     return np.where(rows["variable"].isin(RADAR), 2 * len(rows) + 1 + np.arange(len(rows)), numbers)

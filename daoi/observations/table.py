@@ -5,11 +5,14 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from daoi.arrays import Mask
+from daoi.flags import Scheme
 
 REPORT = ("station", "time", "lat", "lon", "elevation", "pressure", "height")
+CAST = REPORT[:4]  # what the samples of one profile share
 MEASUREMENT = ("variable", "value", "units", "sigma_o", "type")
 INNOVATION = ("background", "bias", "omb", "model_elevation", "status")
 FEEDBACK = ("analysis", "oma", "sigma_b", "sigma_a", "loo", "sigma_loo", "sigma_o_source")
@@ -23,6 +26,8 @@ PERIOD_END = "period_end"  # the hours from its time to that period's end; if em
 LEAD_TIME = "lead_time"  # hours from the start of the forecast; only against one of several steps or runs
 DEPTH = "depth"  # m below the surface; likewise
 ABOVE_GROUND = "height_above_ground"  # m, of a sensor whose ground is not known; likewise
+PIXELS = "pixels"  # how many of an image's a row stands for; likewise
+STATED_BIAS = "stated_bias"  # that the provider gives for the value, and that is part of `bias`; likewise
 PLACE = "_place"  # a working column: the file and column that a value came from, for messages
 HOURS_OFF = "_hours"  # a working column: how long after the analysis time a report is
 RADAR = ("dbz", "vr", "zdr")  # the variables of a radar's gates, whose rows have the next columns too
@@ -31,7 +36,7 @@ SITE = ("site_lat", "site_lon", "site_height")
 SUPEROB = "superob"  # the type of a row that daoi made by averaging others
 UPPER_AIR = ("temp", "aircraft")  # types whose t, u and v are never those at the surface
 MAST_M = 20  # a report from higher above its ground than this is not a surface report
-MOVING = ("ship", "buoy", "aircraft")  # types whose reports from different places are not duplicates
+MOVING = ("ship", "buoy", "aircraft", "float")  # types whose reports from different places are not duplicates
 
 
 class Status(StrEnum):
@@ -58,7 +63,10 @@ class Origin:
     units: Mapping[str, str] = field(default_factory=dict)  # by heading
     decoded: bool = False  # from a format with its own missing marks, which holds many variables unasked
     flags: Mapping[str, str] = field(default_factory=dict)  # a column of verdicts in words → the one it judges
+    schemes: Mapping[str, Scheme] = field(default_factory=dict)  # for those of them that hold codes instead
+    lacking: str = ""  # the flags that its format has, and that it does not
     crs: str | None = None  # of the columns x and y, if the file says
+    is_image: bool = False  # a row for each pixel, in narrow types, as there may be millions
     is_volume: bool = False  # a radar's gates, still to be averaged; `units` is then by variable
 
     def place(self, heading: str, row: Any = None) -> str:
@@ -95,6 +103,17 @@ def is_from_same_report(rows: pd.DataFrame, others: pd.DataFrame) -> Mask:
     place = ["lat", "lon", "time", "pressure", "height"]
     merged = rows[place].merge(others[place].drop_duplicates(), how="left", indicator=True)
     return merged["_merge"].eq("both").to_numpy()
+
+
+def is_in_profiles(rows: pd.DataFrame) -> bool:
+    """Whether some report has values at several depths."""
+    if DEPTH not in rows:
+        return False
+    return bool(rows.dropna(subset=DEPTH).drop_duplicates([*CAST, DEPTH]).duplicated(list(CAST)).any())
+
+
+def is_pixel(rows: pd.DataFrame) -> Mask:
+    return (rows[PIXELS] > 0).to_numpy() if PIXELS in rows else np.zeros(len(rows), bool)
 
 
 def station_keys(names: pd.Series) -> pd.Series:

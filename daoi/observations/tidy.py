@@ -15,9 +15,24 @@ from daoi.observations.headings import role_of
 from daoi.observations.layout import PERIOD_START
 from daoi.observations.long import from_long
 from daoi.observations.matching import Matcher
+from daoi.observations.numbers import numbers
+from daoi.observations.pixels import widened
+from daoi.observations.quality import FLAG
 from daoi.observations.reports import Columns, Reading, reports
 from daoi.observations.stations import Stations
-from daoi.observations.table import ABOVE_GROUND, DEPTH, PERIOD, PERIOD_END, SUPEROB, origin_of, written_by_daoi
+from daoi.observations.table import (
+    ABOVE_GROUND,
+    DEPTH,
+    MAST_M,
+    PERIOD,
+    PERIOD_END,
+    PIXELS,
+    STATED_BIAS,
+    SUPEROB,
+    is_in_profiles,
+    origin_of,
+    written_by_daoi,
+)
 from daoi.observations.wide import from_wide
 
 log = logging.getLogger("daoi")
@@ -39,6 +54,8 @@ def prepared(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     frame = frame.rename(columns=str)
     if written_by_daoi(frame.columns):
         return frame[frame["type"] != SUPEROB] if "type" in frame else frame
+    if origin.is_image:
+        return widened(frame)
     if not origin.decoded and (count := footer_rows(frame)):
         log.info(f"{origin.name}: skipped as a footer: {origin.row_word} {listing(frame.index[-count:], 6)}")
         frame = frame.iloc[:-count]
@@ -68,6 +85,14 @@ def _in_plain_units(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
+def _is_in_water(table: pd.DataFrame, matcher: Matcher, columns: Columns) -> bool:
+    """One depth at each station, well above the sea, is more likely that of the snow."""
+    if columns.ours or is_in_profiles(table.iloc[: clues.FIRST_ROWS]):
+        return True
+    is_upland = (table["elevation"] > MAST_M).mean() > 0.5 and matcher.keys is None
+    return DEPTH in table and table[DEPTH].notna().any() and bool(matcher.of_water()) and not is_upland
+
+
 def tidy(frame: pd.DataFrame, matcher: Matcher, reading: Reading) -> Tidied:
     """The frame is one that `prepared` returned."""
     # A column that --var pairs with a field holds its values, even if it is headed as a level is.
@@ -77,7 +102,7 @@ def tidy(frame: pd.DataFrame, matcher: Matcher, reading: Reading) -> Tidied:
     )
     table = reports(columns).reset_index(drop=True)
     for role, read in (
-        (DEPTH, columns.depths),
+        (DEPTH, lambda: columns.depths(table["lat"].to_numpy())),
         (PERIOD, columns.periods),
         (PERIOD_END, lambda: columns.numbers(PERIOD_END)),
     ):
@@ -91,6 +116,12 @@ def tidy(frame: pd.DataFrame, matcher: Matcher, reading: Reading) -> Tidied:
         table[ABOVE_GROUND] = columns.measured(ABOVE_GROUND, "m", ())
     if "barometer_height" in columns.roles:
         table["_barometer"] = columns.measured("barometer_height", "m", (9999, 99999))
+
+    for heading in {PIXELS, STATED_BIAS} & set(table.columns) if columns.ours or columns.origin.decoded else ():
+        table[heading] = numbers(frame[heading], columns.origin, columns.decimal)
+    if not (columns.ours or columns.origin.decoded):  # a user's columns of those names mean something else
+        table = table.rename(columns={heading: f"{heading}_input" for heading in (PIXELS, STATED_BIAS)})
+    matcher = replace(matcher, is_in_water=_is_in_water(table, matcher, columns))
 
     paired = [h for h in columns.layout.labels if any(matcher.key("", False, h) == key for key in matcher.columns)]
     is_long = columns.layout.is_long and not (paired and "variable" not in columns.roles)
@@ -107,4 +138,9 @@ def tidy(frame: pd.DataFrame, matcher: Matcher, reading: Reading) -> Tidied:
             "standard deviation.\nCorrect it, or leave the cell empty to use the variable's."
         )
     doubts = list(account.doubts(columns, first, table["variable"].unique()))
+    if columns.origin.lacking and FLAG not in columns.layout.refused:
+        doubts.append(
+            f"{columns.origin.name} lacks its quality flags ({columns.origin.lacking}), and its bad values look like "
+            f"good ones.\nFetch it with them, or pass --column {FLAG}=none to use every value."
+        )
     return Tidied(table, offered, columns.warnings, account.unused(columns), doubts)

@@ -69,6 +69,7 @@ class Indirect:
     """A variable that an operator computes. Its `principal` is the field that it tells most about."""
 
     pair = None
+    vertically = None  # the levels are those of its principal
 
     def __init__(self, background: Background, operator: Operator) -> None:
         self.background = background

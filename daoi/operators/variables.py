@@ -84,8 +84,10 @@ def described(keys: Iterable[str], background: Background) -> str:
     )
 
 
-def _asked_key(name: str, column: str, background: Background, operators: Collection[str]) -> str:
+def _asked_key(name: str, column: str, background: Background, operators: Collection[str], has_depths: bool) -> str:
     """The key that a name after --var stands for."""
+    if has_depths and vocabulary.is_any_temperature(name) and ("temp" in background.by_key or not background.layers):
+        return "temp"
     if not background.layers:
         known = vocabulary.name_for(name)
         return name if known == name or vocabulary.keeps_its_name(name) else vocabulary.at_surface(known or name)
@@ -106,18 +108,20 @@ def _asked_key(name: str, column: str, background: Background, operators: Collec
     raise DataError(f"{background.source} has no variable {name}.\nIt has: {names}.")
 
 
-def variables_of(background: Background, instruments: registry.Instruments, obs_var: Sequence[str]) -> Variables:
+def variables_of(
+    background: Background, instruments: registry.Instruments, obs_var: Sequence[str], has_depths: bool = False
+) -> Variables:
     """If --var names any, an operator is kept only if it is named, or tells mainly of a field that is."""
     operators = _operators(background, instruments)
     known = {name: vocabulary.at_surface(vocabulary.name_for(name) or name) for name in background.choice.var}
     columns = {name: column for name, column in background.choice.var.items() if column or known[name] not in DERIVED}
-    asked = {_asked_key(name, column, background, operators): column for name, column in columns.items()}
+    asked = {_asked_key(name, column, background, operators, has_depths): column for name, column in columns.items()}
     derived = []
     for name in (name for name in known if name not in columns):
         if set(DERIVED[known[name]]) <= set(asked):
             derived.append(known[name])
         else:
-            asked[_asked_key(name, "", background, operators)] = ""
+            asked[_asked_key(name, "", background, operators, has_depths)] = ""
     named = {*asked, *filter(None, (_known_as(name, background, operators) for name in obs_var))}
     named |= set(derived) & set(operators)
 
@@ -148,7 +152,7 @@ def matcher_for(variables: Variables, background: Background) -> Matcher:
 
     names = {name: key for key, operator in variables.operators.items() for name in (key, *operator.aliases)}
     for key, (first, *_) in fields.items():
-        is_namesake = first.name in vocabulary.VARIABLES and (key == SKIN or key not in vocabulary.VARIABLES)
+        is_namesake = vocabulary.name_for(first.name) == first.name and (key == SKIN or key not in vocabulary.VARIABLES)
         if not (key.startswith("WRF ") or key in background.stored or is_namesake):
             names[first.name] = key
     aloft = {key for key, layers in fields.items() if any(x.level and not x.level.near_ground for x in layers)}

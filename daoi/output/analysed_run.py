@@ -103,7 +103,7 @@ class AnalysedRun:
 
     def on_other_grid(self, grid: Field) -> Parts:
         variables, partners = self._variables(grid)
-        datasets = [variable.on_other_grid(grid) for variable in variables]
+        datasets = [variable.on_other_grid(grid, self.background.choice.levels) for variable in variables]
         heights = _heights_stood_on(partners.assembly)
         return Parts(datasets if heights is None else [*datasets, dataset.ground_on(grid, heights)])
 

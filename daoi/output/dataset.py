@@ -19,8 +19,10 @@ from daoi.background.forecast import Forecast
 from daoi.background.geometry import mapping_name
 from daoi.background.layers import Layer, Slice
 from daoi.background.meaning import statistic
+from daoi.background.options import Levels
 from daoi.background.times import period_attributes
 from daoi.background.upper_air import UpperAir
+from daoi.grids.levels import Vertically
 from daoi.operators.indirect import AnyForecast
 from daoi.output.derived import DERIVATIONS
 from daoi.output.estimate import Estimate
@@ -29,6 +31,13 @@ _STACKS = {
     "quantile": "quantile of {}",
     "probability": "probability that {} exceeds the threshold",
     "member": "equally likely {}",
+}
+_AXES = {
+    Vertically.DEPTH: ("depth", {"standard_name": "depth", "units": "m", "positive": "down", "axis": "Z"}),
+    Vertically.PRESSURE: (
+        "pressure",
+        {"standard_name": "air_pressure", "units": "hPa", "positive": "down", "axis": "Z"},
+    ),
 }
 _EARTH_RELATIVE = {"u": "eastward_wind", "u10": "eastward_wind", "v": "northward_wind", "v10": "northward_wind"}
 
@@ -145,12 +154,16 @@ class Variable:
         like = dataset.variables[field.name]
         return self._filled(dataset, field.name, lambda values: laid_out(values, like, field.dims))
 
-    def on_other_grid(self, grid: Field) -> xr.Dataset:
-        """The variable on the grid of --grid."""
+    def on_other_grid(self, grid: Field, levels: Levels | None) -> xr.Dataset:
+        """The variable on the grid of --grid, and on any --levels."""
         dataset = _bare(grid)
         forecast = self.forecast
         dims = grid.dims
-        if isinstance(forecast, UpperAir):
+        if levels and forecast.vertically:
+            kind, about = _AXES[levels.vertically]
+            dataset = dataset.assign_coords({kind: (kind, list(levels.values), about)})
+            dims = (kind, *dims)
+        elif isinstance(forecast, UpperAir):
             kind = forecast.volume.kind
             axis = forecast.field.template.variables.get(kind)
             attrs = {
@@ -160,6 +173,8 @@ class Variable:
             dims = (kind, *dims)
         elif (level := forecast.level) and level.pressure_hpa:
             dataset = dataset.assign_coords(pressure=((), level.pressure_hpa, {"units": "hPa"}))
+        elif level and level.depth_m is not None:
+            dataset = dataset.assign_coords(depth=((), level.depth_m, _AXES[Vertically.DEPTH][1]))
         shape = [dataset.sizes[dim] for dim in dims]
         return self._filled(dataset, grid.name, lambda values: xr.Variable(dims, values.reshape(shape)))
 
@@ -238,6 +253,7 @@ def at_points(
         "lat": {"standard_name": "latitude", "units": "degrees_north"},
         "lon": {"standard_name": "longitude", "units": "degrees_east"},
         "elevation": {"long_name": "elevation", "units": "m"},
+        "depth": {"long_name": "depth", "units": "m"},
     }
     shown = points.drop(columns=points.attrs["absent"])
     dataset = xr.Dataset(

@@ -10,9 +10,12 @@ from daoi import limits
 from daoi.background.catalogue import Gridded, as_layers
 from daoi.background.geometry import Geometry, map_axes
 from daoi.background.layers import Layer
+from daoi.background.options import Levels
 from daoi.faults import UsageError
+from daoi.grids.levels import Vertically
 from daoi.observations.positions import crs_named, from_map
 from daoi.observations.reports import Columns, Reading, reports
+from daoi.observations.table import DEPTH
 from daoi.observations.tidy import prepared
 from daoi.output.target_ground import with_ground_as_fields
 
@@ -83,6 +86,8 @@ def points_table(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     for role in ("variable", "value", "units", "sigma_o"):
         if role in columns.roles:
             table[columns.roles[role]] = frame[columns.roles[role]].to_numpy()
+    if DEPTH in columns.roles:
+        table[DEPTH] = columns.depths(table["lat"].to_numpy())
     for warning in columns.warnings:
         log.warning(warning)
     table.attrs["absent"] = [
@@ -91,3 +96,16 @@ def points_table(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         if role not in columns.roles and (table[role].isna() | (table[role] == "")).all()
     ]
     return table.drop(columns="status")
+
+
+def on_each_level(points: pd.DataFrame, levels: Levels | None) -> pd.DataFrame:
+    """A row for each point and each of --levels."""
+    if not levels:
+        return points
+    column = DEPTH if levels.vertically == Vertically.DEPTH else "pressure"
+    if column in points and points[column].notna().any():
+        raise UsageError(f"--levels and the points of --at both give a {column}.\nLeave out one of the two.")
+    rows = points.loc[points.index.repeat(len(levels.values))].reset_index(drop=True)
+    rows[column] = np.tile(levels.values, len(points))
+    rows.attrs["absent"] = [role for role in points.attrs["absent"] if role != column]
+    return rows

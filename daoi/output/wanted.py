@@ -10,11 +10,14 @@ import pandas as pd
 from daoi.arrays import Floats, Indices
 from daoi.background.field import Field
 from daoi.background.forecast import Forecast
+from daoi.background.mean_profile import MeanProfile
+from daoi.background.options import Levels
 from daoi.background.sites import Sites
 from daoi.background.upper_air import UpperAir
 from daoi.background.vertical import along_levels
 from daoi.covariates.surroundings import Surroundings
-from daoi.faults import DataError
+from daoi.faults import DataError, UsageError
+from daoi.grids.levels import Vertically, level_of_depth, level_of_pressure
 
 log = logging.getLogger("daoi")
 
@@ -37,6 +40,7 @@ class Wanted:
     level: Floats | None = None
     pressure: Floats | None = None  # hPa
     height: Floats | None = None
+    dry: int = 0  # values that are missing only as they are on land or under the sea floor
 
     def at(self, values: Floats | None, where: Place) -> Floats | None:
         return None if values is None else np.broadcast_to(values, self.xb.shape)[where]
@@ -108,7 +112,8 @@ def elsewhere(surroundings: Surroundings, where: Field | Sites, times: np.ndarra
     columns = surroundings.standing(columns)
     times = np.broadcast_to(times, len(columns))
     weights = {forecast.key: np.ones(1)}
-    if not isinstance(forecast, UpperAir):
+    levels = surroundings.background.choice.levels
+    if not isinstance(forecast, UpperAir | MeanProfile):
         wanted = Wanted(
             columns, surroundings.xb(columns, times)[None], weights, pressure=_pressure_of_level(surroundings)
         )
@@ -116,13 +121,41 @@ def elsewhere(surroundings: Surroundings, where: Field | Sites, times: np.ndarra
         level, pa = (forecast.coordinate_at(name, columns)[None] for name in ("level", "p"))
         wanted = Wanted(columns, forecast.at(columns, times)[None], weights, level, pa / 100, columns.height)
     else:
-        stencil = forecast.field.grid.stencil(columns.lat, columns.lon)
-        level, pressure, height = (along_levels(stencil, values) for values in _coordinates(forecast))
-        sites = (replace(columns, pressure=p, height=z) for p, z in zip(pressure, height, strict=True))
+        if levels:
+            level, pressure, height = _asked_for(levels, forecast)
+        else:
+            assert isinstance(forecast, UpperAir)
+            stencil = forecast.field.grid.stencil(columns.lat, columns.lon)
+            level, pressure, height = (along_levels(stencil, values) for values in _coordinates(forecast))
+        on_each = np.broadcast_arrays(pressure, height, columns.lat)[:2]
+        sites = (replace(columns, pressure=p, height=z) for p, z in zip(*on_each, strict=True))
         wanted = Wanted(
             columns, np.array([forecast.at(on_level, times) for on_level in sites]), weights, level, pressure, height
         )
-    return wanted
+    return wanted if isinstance(where, Sites) else _at_sea(wanted, surroundings)
+
+
+def _asked_for(levels: Levels, forecast: UpperAir | MeanProfile) -> list[Floats]:
+    """Level, pressure and height."""
+    if levels.vertically != forecast.vertically:
+        kind = forecast.vertically.name.lower() if forecast.vertically else ""
+        raise UsageError(
+            f"--levels gives {levels.vertically.name.lower()}s, and {forecast.name} is on {kind}s.\nDrop it."
+        )
+    values = np.array(levels.values)[:, None]
+    if levels.vertically == Vertically.DEPTH:
+        return [level_of_depth(values), values * np.nan, -values]
+    return [level_of_pressure(values), values, values * np.nan]
+
+
+def _at_sea(wanted: Wanted, surroundings: Surroundings) -> Wanted:
+    """A grid with no background is missing on land and under the sea floor. A point that is asked for never is."""
+    if not (sea := surroundings.sea):
+        return wanted
+    level = surroundings.forecast.level
+    depth_m = ((level and level.depth_m) or 0.0) if wanted.height is None else -wanted.height
+    is_dry = sea.is_dry(wanted.columns.lat, wanted.columns.lon, depth_m) & np.isfinite(wanted.xb)
+    return replace(wanted, xb=np.where(is_dry, np.nan, wanted.xb), dry=int(is_dry.sum()))
 
 
 def check_covered(by_name: Mapping[str, Wanted]) -> None:
@@ -130,12 +163,15 @@ def check_covered(by_name: Mapping[str, Wanted]) -> None:
     is_hopeless = all(outside[name] == wanted.xb.size for name, wanted in by_name.items())
     for name, wanted in by_name.items():
         if outside[name] and is_hopeless:
-            levels = "" if wanted.level is None else f" {name} has levels, so each point needs a pressure or height."
+            needs = f" {name} has levels, so each point needs a pressure or height, or in water a depth."
+            levels = "" if wanted.level is None else needs
             raise DataError(
                 f"none of the {outside[name]:,} places asked for has a background.\n"
                 f"Check --at or --grid against `daoi inspect`.{levels}"
             )
-        if outside[name]:
+        if wanted.dry:
+            log.info(f"{name}: {wanted.dry:,} places are on land or under the sea floor, and are left missing")
+        if outside[name] > wanted.dry:
             log.warning(
-                f"{name}: {outside[name]:,} of {wanted.xb.size:,} places have no background, and are left missing"
+                f"{name}: {outside[name] - wanted.dry:,} of {wanted.xb.size:,} places have no background, and are left missing"
             )

@@ -74,14 +74,13 @@ def _nearest_copies(rows: pd.DataFrame, places: Floats, tolerance: float, earlie
     return is_copy
 
 
-def copies(rows: pd.DataFrame, sites: Sites, seconds: Floats) -> Mask:
+def copies(rows: pd.DataFrame, sites: Sites, seconds: Floats, level: Floats) -> Mask:
     """Which reports are too like another station's in place, time and value for chance."""
     is_copy = np.zeros(len(rows), bool)
     tolerance = ROUNDING * rows["omb"].std()
     if not tolerance > 0 or (rows["station"] == "").all():
         return is_copy
-    level = np.nan_to_num(sites.nominal_level) * 1000 if rows["pressure"].notna().all() else np.zeros(len(rows))
-    places = np.column_stack([sites.xyz, np.nan_to_num(seconds) * (NEAR_KM / SAME_TIME_S), level])
+    places = np.column_stack([sites.xyz, np.nan_to_num(seconds) * (NEAR_KM / SAME_TIME_S), level * 1000])
     places = places[:, (np.ptp(places, axis=0) > 0) | (np.arange(5) < 3)]
     rows = rows[["station", "lat", "lon", "value"]]
     rest = np.argsort(np.floor(4 * sites.lat) * 1000 + sites.lon)  # a tree is searched fastest for neighbours in turn

@@ -11,7 +11,8 @@ from daoi import vocabulary
 from daoi.arrays import Mask
 from daoi.covariates.sites import sites_of
 from daoi.faults import UsageError, listing
-from daoi.observations.table import PERIOD, Status, is_from_same_report, station_keys
+from daoi.grids.levels import Vertically
+from daoi.observations.table import DEPTH, PERIOD, Status, is_from_same_report, station_keys
 from daoi.operators.base import Operator
 from daoi.per_variable import means
 from daoi.qc import single_checks
@@ -67,6 +68,7 @@ def _is_repeated(reports: Reports, *distinct: str) -> Mask:
         ("lat", "lon", *operator.distinct, *operator.columns) if operator and not operator.restates else ()
     )
     also += (PERIOD,) if PERIOD in reports.rows and vocabulary.quantity(reports.key) in vocabulary.OVER_A_PERIOD else ()
+    also += ("lat", "lon", DEPTH) if reports.surroundings.forecast.vertically == Vertically.DEPTH else ()
     also += distinct
     used = reports.used
     rows = reports.rows if used.all() else reports.rows[used]
@@ -83,7 +85,7 @@ def _without_copies(reports: Reports) -> Reports:
     rows = reports.rows if used.all() else reports.rows[used]
     is_copy = np.zeros(len(used), bool)
     seconds = (rows["time"] - rows["time"].min()).dt.total_seconds().to_numpy()
-    is_copy[used] = copies(rows, sites_of(rows), seconds)
+    is_copy[used] = copies(rows, sites_of(rows), seconds, reports.levels_of(rows))
     if is_copy.any() and not reports.has_copies:
         log.info(f"{reports.label}: duplicates of another station's reports: {is_copy.sum():,}")
     return replace(reports.rejecting(is_copy, Status.DUPLICATE), has_copies=bool(is_copy.any()))

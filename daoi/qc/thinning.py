@@ -13,7 +13,7 @@ from daoi.covariates.sites import sites_of
 from daoi.grids.sphere import apart_by_epoch, to_lat_lon
 from daoi.model.variable import VariableErrors
 from daoi.observations.numbers import numbers
-from daoi.observations.table import BEAM, HOURS_OFF, PLACE, SUPEROB, Origin, Status, with_missing_marked
+from daoi.observations.table import BEAM, DEPTH, HOURS_OFF, PLACE, SUPEROB, Origin, Status, with_missing_marked
 from daoi.qc.seeds import seeds
 from daoi.qc.statuses import Checks, with_statuses
 from daoi.radar.cells import Cells
@@ -22,7 +22,7 @@ from daoi.reports.options import Comparison
 from daoi.reports.reports import Reports
 
 SAME_LEVEL = 0.02  # in ln p, or 150 m: reports this far apart in the vertical are as far apart as the distance given
-_OF_THE_SEED = ("time", "pressure", "variable", "units", "status", HOURS_OFF, PLACE)
+_OF_THE_SEED = ("time", "pressure", DEPTH, "variable", "units", "status", HOURS_OFF, PLACE)
 _AVERAGED = ("elevation", "height", "value", "background", "bias", "omb", "model_elevation")
 
 
@@ -37,7 +37,7 @@ def _seeds(reports: Reports, distance_km: float) -> tuple[Indices, Indices]:
     if reports.has_levels:  # neither levels nor channels are mixed
         distinct = reports.operator.distinct if reports.operator else ()
         layers = [
-            np.nan_to_num(sites.nominal_level),
+            reports.levels_of(rows),
             *(rows[name].astype("str").factorize(sort=True)[0] for name in distinct),
         ]
         places = np.column_stack([places, np.transpose(layers) * distance_km / SAME_LEVEL])
@@ -65,7 +65,7 @@ def with_superobs(reports: Reports, distance_km: float, errors: VariableErrors, 
     is_crowded = np.bincount(seed, minlength=1)[seed] > 1
     members = used[is_crowded]
     leaders, crowd = np.unique(seed[is_crowded], return_inverse=True)
-    sigma_o = errors.sigma_o_of(rows["sigma_o"].to_numpy(), rows["type"].to_numpy(), sites.nominal_level)
+    sigma_o = errors.sigma_o_of(rows["sigma_o"].to_numpy(), rows["type"].to_numpy(), reports.levels_of(rows))
     weight = 1 / np.maximum(np.nan_to_num(sigma_o[members], nan=1.0), 1e-100) ** 2
 
     def mean(values: Floats) -> Floats:

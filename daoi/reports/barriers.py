@@ -20,30 +20,35 @@ FIRST_REACH = 0.3  # of the network's span, for the fit, which does not know the
 LONGEST_KM = 12_000.0
 
 
-def _coast(reports: Reports) -> Field:
+def _coast(reports: Reports) -> Field | None:
     """The whole field whose masked points are the barriers: of several levels, the one that has the fewest."""
     forecast = reports.forecast
-    assert forecast.field
+    if not forecast.field:
+        return sea.coast if (sea := reports.surroundings.sea) else None
     levels = forecast.volume.series if isinstance(forecast, UpperAir) else [forecast.field.layers]
     return min(map(Field, levels), key=lambda field: field.masked().sum())
 
 
+def _is_of_the_sea(reports: Reports) -> bool:
+    """With no background, a series of one level learns from its record instead, which knows no barriers."""
+    if field := reports.forecast.field:
+        return is_of_the_sea(field) and (reports.surroundings.is_layered or not reports.has_levels)
+    return bool(reports.surroundings.sea) and (reports.has_levels or not reports.timing.is_series)
+
+
 def with_barriers_settled(errors: VariableErrors, reports: Reports) -> VariableErrors:
     """Unless the user says, they are for a quantity of the sea with nothing given of B."""
-    field = None if reports.operator else reports.forecast.field
-    if errors.barriers == "mask" and not field and not reports.operator:
+    is_wanted = errors.barriers == "mask" or (not errors.barriers and errors.is_free and _is_of_the_sea(reports))
+    if reports.operator or not is_wanted:
+        return replace(errors, barriers=None)
+    if not (coast := _coast(reports)):
         raise UsageError(
-            f"{reports.label}: barriers are the masked points of a background.\n"
+            f"{reports.label}: barriers are the masked points of a background, or the coasts round reports at sea.\n"
             "Pass such a background with -b, or --barriers none."
         )
-    is_wanted = errors.barriers == "mask" or (
-        not errors.barriers and errors.is_free and field and is_of_the_sea(field) and not reports.has_levels
-    )
-    if not (field and is_wanted):
-        return replace(errors, barriers=None)
-    if not _coast(reports).masked().any():
+    if not 0 < coast.masked().mean() < 1:
         if errors.barriers:
-            log.warning(f"{field} has no masked point, so there are no barriers")
+            log.warning(f"{coast} has no masked point, so there are no barriers")
         return replace(errors, barriers=None)
     return replace(errors, barriers="mask")
 
@@ -65,6 +70,8 @@ def with_water(group: Group) -> Group:
         reach_km = _reach_km(group.errors.variables[key], reports)
         water = reports.surroundings.water
         if not (water and water.reach_km == reach_km):
-            water = Water.of(water.field if water else _coast(reports), reach_km)
+            coast = water.field if water else _coast(reports)
+            assert coast
+            water = Water.of(coast, reach_km)
             group = group.with_reports(replace(reports, surroundings=replace(reports.surroundings, water=water)))
     return group

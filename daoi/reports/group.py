@@ -9,9 +9,8 @@ import numpy as np
 from daoi.arrays import Floats
 from daoi.background.background import Background
 from daoi.background.sites import Sites
-from daoi.background.upper_air import UpperAir
 from daoi.faults import DataError, UsageError, listing
-from daoi.grids.levels import level_of_pressure
+from daoi.grids.levels import Vertically, level_of_depth, level_of_pressure
 from daoi.model.balance import Balance, Roles
 from daoi.model.correlations import Gaussian
 from daoi.model.families import with_units
@@ -31,7 +30,7 @@ from daoi.model.points import (
     Points,
     weight_of,
 )
-from daoi.model.predictors import FADED
+from daoi.model.predictors import FADED, doubt_of
 from daoi.model.transforms import Transform
 from daoi.model.variable import VariableErrors
 from daoi.operators import phases, pseudo_rh
@@ -136,6 +135,8 @@ class Group:
                 share, traits[AMOUNT] = pseudo_rh.weight_and_amount(background, key, sites)
             traits[weight_of(key)] = np.broadcast_to(weight * share, len(sites))  # a constant takes no memory
             if predictors := self.reports[key].predictors:
+                if doubt := self.reports[key].offset_doubt:
+                    traits[doubt_of(f"the level of {key}")] = weight * doubt * predictors.presence(sites.xyz)
                 if AMOUNT in self.traits_of(key) and not model.in_pseudo_rh:
                     traits[AMOUNT] = predictors.amount(sites, model.reports_transform)
                 for name in self.traits_of(key) & {RELIEF, ALTITUDE} if model.height_doubt else ():
@@ -167,8 +168,9 @@ def given_errors(reports: Reports, given: GivenErrors, operators: Mapping[str, O
     depths = (c.value_of(VERTICAL_SCALE) or math.inf for c in errors.background or [errors.new_component(Gaussian())])
     if not reports.has_levels:
         hpa = forecast.level and forecast.level.pressure_hpa
-        errors = errors.at_level(float(level_of_pressure(hpa or 1000)))
-    elif min(depths) < THINNEST_M:
+        depth_m = forecast.level and forecast.level.depth_m
+        errors = errors.at_level(float(level_of_depth(depth_m) if depth_m else level_of_pressure(hpa or 1000)))
+    elif min(depths) < THINNEST_M and reports.surroundings.forecast.vertically != Vertically.DEPTH:
         raise UsageError(
             f"{forecast.name}: a vertical scale of under {THINNEST_M} m is no scale for a model's levels.\n"
             'Give one such as "0.4lnp" or "2km".'
@@ -191,23 +193,23 @@ def group_of(
     # With the winds last and together, their rows of a matrix are one block.
     by_key = {reports.key: reports for reports in sorted(members, key=lambda reports: reports.key in sum(WINDS, ()))}
     fields = [by_key[key].forecast for key in by_key if key in state]
-    layered = [forecast for forecast in fields if isinstance(forecast, UpperAir)]
+    layered = [forecast for forecast in fields if forecast.vertically]
     if layered and len(layered) < len(fields):
         raise DataError(
             f"{listing(f.key for f in fields)} go together, but only {listing(f.key for f in layered)} on levels.\n"
             "Give them all on levels, or pick one level with --select."
         )
     variables = with_echoes_as_power(with_pseudo_rh(models, by_key))
-    if layered or len(members) > 1:
+    if any(forecast.field for forecast in layered) or len(members) > 1:
         variables |= {field.key: with_water_transform(variables[field.key], by_key[field.key]) for field in fields}
     typical_mass = by_key[roles.mass].rows["value"].median() if roles.mass else math.nan
     errors = GroupErrors(
         variables,
         state=tuple(field.key for field in fields),
-        on_levels=bool(layered),
+        on_levels=any(not by_key[forecast.key].surroundings.is_layered for forecast in layered),
         roles=with_units(roles, {key: by_key[key].forecast.units for key in roles.keys}, typical_mass),
         balance=balance if roles.keys else Balance(),
-        by_height=any(forecast.by_height for forecast in layered),
+        vertically=max((f.vertically for f in layered), key=lambda kind: kind == Vertically.HEIGHT, default=None),
     )
     if errors.ensemble_keys:  # of the variables' tables, the fullest stands for all
         components = [errors.variables[key].ensemble[0] for key in errors.ensemble_keys]

@@ -1,45 +1,49 @@
 """Which reports are not at the level, or the depth, of a field that has only one."""
 
 import numpy as np
-import pandas as pd
 
 from daoi import quantities, vocabulary
 from daoi.arrays import Mask
+from daoi.background.options import Choice
 from daoi.faults import DataError, listing
 from daoi.observations.headings import heading_in
-from daoi.observations.table import ABOVE_GROUND, DEPTH, MAST_M, PLACE
+from daoi.observations.table import ABOVE_GROUND, CAST, DEPTH, MAST_M, PLACE, is_in_profiles
 from daoi.reports.reports import Reports
 
 SAME_LEVEL = 1e-3  # of a pressure
 SAME_DEPTH = 0.05  # of a depth
-SEA_SURFACE_M = 10  # a temperature from deeper than this is not the surface's
+SEA_SURFACE_M = 11  # a temperature from deeper than this is not the surface's. Floats aim at 10 m, and miss a little
 
 
-def _is_profile(rows: pd.DataFrame) -> bool:
-    place = ["station", "time", "lat", "lon"]
-    return bool(rows.dropna(subset=[DEPTH, "value"]).drop_duplicates([*place, DEPTH]).duplicated(place).any())
+def selected_depth(choice: Choice) -> float:
+    """NaN if none is."""
+    return quantities.as_float(str(choice.select.get(DEPTH)).removesuffix("m"))
 
 
 def _is_off_depth(reports: Reports) -> Mask:
-    """A lone depth beside a column that is headed as the sea surface's is that of the water, and not of the sensor."""
+    """Of a profile, only the sample that is nearest to the depth is at it, and only if it is near.
+
+    A lone depth beside a column that is headed as the sea surface's is that of the water, and not of the sensor.
+    """
     rows = reports.rows
-    depth = rows[DEPTH].to_numpy()
     level = reports.forecast.level
-    wanted = quantities.as_float(str(reports.surroundings.background.choice.select.get(DEPTH)).removesuffix("m"))
+    wanted = selected_depth(reports.surroundings.background.choice)
     if np.isnan(wanted) and level and level.kind.lower().startswith(DEPTH):
-        wanted = level.value
+        wanted = level.value if level.depth_m is None else level.depth_m
+    is_profile = is_in_profiles(rows.dropna(subset="value"))
     if vocabulary.quantity(reports.key) == "sst":
         is_headed_so = vocabulary.name_for(heading_in(rows[PLACE].iloc[0])) == "sst"
-        if not is_headed_so or _is_profile(rows):
-            shallowest = rows.groupby(["station", "time", "lat", "lon"], dropna=False)[DEPTH].transform("min")
-            return (depth > SEA_SURFACE_M) | (depth > shallowest.to_numpy())
-    elif np.isfinite(wanted):
-        return np.abs(depth - wanted) > SAME_DEPTH * wanted
-    elif _is_profile(rows):
-        depths = np.unique(depth[np.isfinite(depth)])
+        wanted = np.nan if is_headed_so and not is_profile else 0
+    if np.isfinite(wanted):
+        off = (rows[DEPTH] - wanted).abs()
+        least = off.where(rows["value"].notna()).groupby([rows[c] for c in CAST], dropna=False).transform("min")
+        is_surface = wanted < 1 and vocabulary.of(reports.key).is_of_the_sea
+        return ((off > (SEA_SURFACE_M if is_surface else SAME_DEPTH * wanted)) | (off > least)).to_numpy()
+    if is_profile:
+        depths = np.unique(rows[DEPTH].dropna())
         raise DataError(
             f"{rows[PLACE].iloc[0]}: {reports.key} is observed at depths of {listing((f'{m:g}' for m in depths), 5)} "
-            f"m, but one depth is analysed at a time.\nPick it, as with --select depth={depths[0]:g}."
+            f"m, but its field has one level.\nPick a depth, as with --select depth={depths[0]:g}."
         )
     return np.zeros(len(rows), bool)
 
@@ -53,7 +57,7 @@ def _is_off_pressure(reports: Reports) -> Mask:
         return unplaced | (np.abs(pressure / forecast.level.pressure_hpa - 1) > SAME_LEVEL)
     levels = np.unique(pressure[np.isfinite(pressure)])
     if forecast.key in vocabulary.ALOFT and len(levels) > (0 if forecast.level else 1):
-        cause = "one level is analysed at a time.\nPick it, as with --select level=500."
+        cause = "one level is analysed at a time.\nPick it, as with --select level=500, or name several with --levels."
         if forecast.field:
             cause = f"{forecast.field} is not on a pressure level.\nGive a background on one."
         observed_at = listing((f"{hpa:g}" for hpa in levels), 5)

@@ -14,7 +14,7 @@ from daoi.covariates.surroundings import Direct
 from daoi.faults import DataError, UsageError
 from daoi.grids.sphere import wrapped
 from daoi.observations.headings import heading_in
-from daoi.observations.table import PLACE, Status
+from daoi.observations.table import PLACE, STATED_BIAS, Status
 from daoi.operators.indirect import AnyForecast
 from daoi.per_variable import EVERY
 from daoi.reports.options import Comparison
@@ -38,6 +38,7 @@ def in_background_units(
     """The rows with `value` and `sigma_o` converted. An amount over so many `hours` converts to a rate."""
     values = rows["value"].to_numpy().copy()
     sigma_o = rows["sigma_o"].to_numpy().copy()
+    scales = np.ones(len(rows))
     xb = rows["background"].to_numpy()
     telling = np.where(rows["status"] == Status.BLACKLIST, np.nan, xb)
     flagged = comparison.obs_units.of(forecast.key, forecast.name)
@@ -47,6 +48,7 @@ def in_background_units(
     for (place, stated), index in rows.groupby([PLACE, "units"]).indices.items():
         unit = stated or flagged or forecast.units
         conversion = units.conversion(unit, forecast.units) if forecast.units else (1.0, 0.0)
+        conversion = (1.0, 0.0) if vocabulary.of(forecast.key).has_one_scale else conversion
         if vocabulary.quantity(forecast.key) == "sde" and conversion and units.is_unit(unit) and forecast.units:
             conversion = conversion if units.is_same_kind(unit, forecast.units) else None  # snow is not water
         _check_not_depth_of_snow(place, forecast.key)
@@ -83,8 +85,10 @@ def in_background_units(
             )
         # A single observation that misses the background still needs a value, so that it counts as `outside`.
         values[index] = values[index] * scale + (np.nan_to_num(xb[index]) if comparison.single_obs else offset)
-        sigma_o[index] *= scale
-    return rows.assign(value=values, sigma_o=sigma_o, units=forecast.units or rows["units"])
+        scales[index] = scale
+    if STATED_BIAS in rows:
+        rows = rows.assign(**{STATED_BIAS: rows[STATED_BIAS] * scales})
+    return rows.assign(value=values, sigma_o=sigma_o * scales, units=forecast.units or rows["units"])
 
 
 def _with_traces(place: str, values: Floats, unit: str) -> Floats:

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from daoi.arrays import Floats, Mask, rms
-from daoi.background.upper_air import UpperAir
 from daoi.covariates.sites import sites_of
 from daoi.model.controls import Control
 from daoi.model.covariance import Covariance
 from daoi.model.expectations import typical_error
 from daoi.model.group import observed
-from daoi.model.points import HOURS, weight_of
+from daoi.model.points import HOURS, IMAGE, weight_of
 from daoi.model.predictors import variable_of
 from daoi.model.scalar import Scalar
+from daoi.observations.table import is_pixel
 from daoi.operators.base import Operator, State
 from daoi.operators.indirect import Indirect, View
 from daoi.operators.scales import DewPoints, Echoes
@@ -82,8 +82,7 @@ class Observer:
 
     @cached_property
     def level(self) -> Floats | None:
-        forecast = self.reports.surroundings.forecast
-        return forecast.coordinate_at("level", self.view.sites) if isinstance(forecast, UpperAir) else None
+        return self.reports.surroundings.level(self.view.sites)
 
     @cached_property
     def innovations(self) -> Floats:
@@ -211,6 +210,10 @@ class Observer:
         if components or HOURS in self.group.spare_traits:
             needed = Covariance(tuple(Scalar.of(c, self.key, errors.on_levels) for c in components)).traits
             traits = self.reports.surroundings.traits(sites_of(self.rows), needed)
+            if IMAGE in needed:
+                traits[IMAGE] = (pd.factorize(self.reports.rows["type"], sort=True)[0] + 1.0)[self.chosen] * is_pixel(
+                    self.rows
+                )
             traits[weight_of(observed(self.key))] = np.ones(rows)
             footprints = replace(footprints, centres=footprints.centres.with_traits(traits))
         if self.reports.anchors:

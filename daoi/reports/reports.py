@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from daoi.arrays import Mask, selecting
+from daoi.arrays import Floats, Mask, selecting
 from daoi.background.background import Background
 from daoi.background.upper_air import UpperAir
 from daoi.covariates.network import Network
@@ -15,6 +15,7 @@ from daoi.covariates.predictors import Predictors
 from daoi.covariates.sites import sites_of
 from daoi.covariates.surroundings import Surroundings
 from daoi.covariates.timing import Timing
+from daoi.grids.levels import Vertically, level_of_depth
 from daoi.nature import Nature
 from daoi.observations.table import Status, is_used, with_status
 from daoi.operators.base import Operator
@@ -36,6 +37,7 @@ class Reports:
         None  # None until the reports are compared, and where none is a direct one that can be used
     )
     anchors: Sequence[str] = ()  # the types that have no bias
+    offset_doubt: float = 0.0  # the error of the whole level, where types disagree and none is known to be right
     has_copies: bool = False  # some report is there under two names
     nature: Nature = field(default_factory=Nature)  # it is known once the reports are compared
 
@@ -55,7 +57,13 @@ class Reports:
 
     @property
     def has_levels(self) -> bool:
-        return isinstance(self.surroundings.forecast, UpperAir)
+        return bool(self.surroundings.forecast.vertically)
+
+    def levels_of(self, rows: pd.DataFrame) -> Floats:
+        """From their own pressures, heights or depths. Zero on one level."""
+        if self.surroundings.forecast.vertically == Vertically.DEPTH:
+            return np.nan_to_num(level_of_depth(np.asarray(sites_of(rows).height)))
+        return np.nan_to_num(sites_of(rows).nominal_level) if self.has_levels else np.zeros(len(rows))
 
     @property
     def used(self) -> Mask:

@@ -1,4 +1,4 @@
-"""The built-in terrain: heights and land in cells of 5′. `tools/make_terrain.py` makes it, and NOTICE credits it."""
+"""The built-in heights, land and depths, in cells of 5′. `tools/make_terrain.py` makes them; NOTICE credits them."""
 
 from functools import cache
 from importlib.resources import files
@@ -12,7 +12,8 @@ CELL_KM = 111.2 / PER_DEGREE
 ROWS = 180 * PER_DEGREE  # from the north
 COLUMNS = 360 * PER_DEGREE  # from 180°W
 TILE = 270  # cells along a side. A tile has one more row and column, its neighbours' first, and is read by itself
-STEPS = {"height": 10.0, "land": 0.1}  # what one stands for: metres, and a share of the cell
+STEPS = {"height": 10.0, "land": 0.1, "depth": 0.125}  # what one stands for: metres, a share, and a step of ln(1 + d)
+SHELF_M = 20  # the unit of that depth d
 FILE = "earth.npz"
 
 
@@ -46,6 +47,11 @@ def _sampled(layer: str, lat: Floats, lon: Floats) -> Floats:
 def heights(lat: Floats, lon: Floats) -> Floats:
     """In metres. Those of the sea, of lakes and of ice are their surface's."""
     return _sampled("height", lat, lon)
+
+
+def depths(lat: Floats, lon: Floats) -> Floats:
+    """Of the sea, in metres: the deepest of a cell's corners, rounded up by as much as an eighth."""
+    return SHELF_M * np.expm1(_sampled("depth", lat, lon))
 
 
 def land(lat: Floats, lon: Floats) -> Floats:

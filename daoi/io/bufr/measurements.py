@@ -9,17 +9,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from daoi import units
+from daoi import seawater, units
 from daoi.arrays import Floats, Indices, Mask
 from daoi.flags import RANKS, Ranks, Verdict
 from daoi.io.bufr.elements import Elements
 from daoi.observations import wind
-from daoi.observations.table import PERIOD, PERIOD_END
+from daoi.observations.table import DEPTH, PERIOD, PERIOD_END
 
 LAND = 0  # data categories of table A
 SEA = 1
 SOUNDING = 2
 AIRCRAFT = 4
+OCEAN = 31
 
 _ABOVE_GROUND = "heightOfSensorAboveLocalGroundOrDeckOfMarinePlatform"
 _ABOVE_WATER = "heightOfSensorAboveWaterSurface"
@@ -32,6 +33,7 @@ _AT_SURFACE = {
     "sp": ("nonCoordinatePressure",),
     "sst": ("oceanographicWaterTemperature", "seaSurfaceTemperature"),
 }
+_IN_WATER = {"temp": "oceanographicWaterTemperature", "psal": "salinity"}
 _SPEEDS = ("windSpeedAt10M", "windSpeed")
 _DIRECTIONS = ("windDirectionAt10M", "windDirection")
 _TOTALS = {f"totalPrecipitationPast{n}Hour{'s' * (n > 1)}": float(n) for n in (1, 3, 6, 12, 24)}
@@ -64,7 +66,7 @@ KEYS = {
     *("temperature", "totalSnowDepth", "maximumWindGustSpeed", "heightOfBarometerAboveMeanSeaLevel", "timePeriod"),
     *("firstOrderStatistics", "timeSignificance", "pressure", "geopotential", "heightAboveStation", "latitude"),
     *("longitude", "latitudeDisplacement", "longitudeDisplacement", "globalNavigationSatelliteSystemAltitude"),
-    *("aircraftRollAngleQuality", "qualifierForGtsppQualityFlag"),
+    *("aircraftRollAngleQuality", "qualifierForGtsppQualityFlag", "waterPressure", "salinity", "floatCycleNumber"),
 }
 
 SINCE_LAUNCH = 4086  # the descriptor of a level's time
@@ -183,6 +185,23 @@ def at_surface(elements: Elements, category: int) -> Iterator[Measured]:
         yield from _at_surface(elements, variable, category)
     yield from _surface_wind(elements, category)
     yield from _rain_snow_and_gusts(elements)
+    if category == SEA:
+        yield from in_water(elements, category)
+
+
+def in_water(elements: Elements, category: int) -> Iterator[Measured]:
+    """A buoy's one temperature is the surface's alone. A pressure stands in for a depth that is not given."""
+    for variable, key in _IN_WATER.items():
+        places = elements.places(key)
+        if len(places) > (category == SEA):
+            depth, pressure = (elements.before(places, name) for name in (*_DEPTHS, "waterPressure"))
+            from_pressure = seawater.depth_m(elements.at(pressure) / 1e4, elements.first("latitude")[:, None])
+            metres = _first_known(elements.at(depth), from_pressure.round(2))
+            values = np.where(np.isnan(metres), np.nan, elements.at(places))
+            values[np.isfinite(values).sum(axis=1) <= (category == SEA)] = np.nan
+            ranks = elements.ranks[:, places] | elements.ranks[:, depth] * (depth >= 0)
+            ranks |= elements.ranks[:, pressure] * (pressure >= 0)
+            yield Measured(variable, values, ranks, columns={DEPTH: metres, "order": places})
 
 
 def _standard_pressure(altitude_m: Floats) -> Floats:
@@ -261,3 +280,6 @@ def aloft(elements: Elements, category: int) -> Iterator[Measured]:
         if len(elements.places(*_DIRECTIONS)):
             for variable, values in zip(("u", "v"), wind.components(speeds, bearings), strict=True):
                 yield replace(speed, variable=variable, values=values)
+
+
+MEASURED = {LAND: at_surface, SEA: at_surface, SOUNDING: aloft, AIRCRAFT: aloft, OCEAN: in_water}  # by data category

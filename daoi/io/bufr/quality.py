@@ -13,7 +13,8 @@ GTSPP_QUALIFIER = 8080
 GTSPP = 33050
 WIND_CLASS = 11
 POSITION = (5001, 5002, 6001, 6002)
-_QUALIFIED = {11: (22042, 22043, 22045), 20: POSITION}  # what a GTSPP flag is of, by its qualifier
+# What a GTSPP flag is of, by its qualifier: the pressure, the temperature, the salinity, the depth or the position.
+_QUALIFIED = {10: (7065,), 11: (22042, 22043, 22045), 12: (22062, 22064), 13: (7062, 7063), 20: POSITION}
 
 
 def _by_associated_fields(block: Block, ranks: Ranks) -> None:

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from daoi.faults import DataError, listing
-from daoi.flags import Verdict
+from daoi.flags import statuses
 from daoi.io.bufr import measurements
 from daoi.io.bufr.decode import Block, Template, Undecodable
 from daoi.io.bufr.elements import Elements
-from daoi.io.bufr.measurements import AIRCRAFT, GROUND, LAND, SEA, SOUNDING, Measured
+from daoi.io.bufr.measurements import GROUND, LAND, OCEAN, SEA, SOUNDING, Measured
 from daoi.io.bufr.messages import Message, messages
 from daoi.io.source import Source
 from daoi.observations.numbers import as_text
-from daoi.observations.table import PERIOD, PERIOD_END, Origin
+from daoi.observations.table import DEPTH, PERIOD, PERIOD_END, Origin
 from daoi.vocabulary import VARIABLES
 
 log = logging.getLogger("daoi")
@@ -28,7 +28,7 @@ _OTHER_NAMES = (
 _IDENTITY = (*_NUMBERS, "wigosLocalIdentifierCharacter", *_OTHER_NAMES)
 _WHEN_AND_WHERE = ("year", "month", "day", "hour", "minute", "second", "latitude", "longitude")
 _WANTED = {*_IDENTITY, *_WHEN_AND_WHERE, *measurements.KEYS}
-_OF_A_VALUE = ("lat", "lon", "elevation", "pressure", "height", "seconds", PERIOD, PERIOD_END)
+_OF_A_VALUE = ("lat", "lon", "elevation", "pressure", "height", "seconds", DEPTH, PERIOD, PERIOD_END)
 
 Columns = dict[str, np.ndarray]
 
@@ -60,6 +60,8 @@ def _type(category: int, elements: Elements) -> str:
     if category == SEA:
         is_buoy = elements.has("buoyOrPlatformIdentifier") or elements.has("marineObservingPlatformIdentifier")
         return "buoy" if is_buoy else "ship" if elements.has("shipOrMobileLandStationIdentifier") else "surface"
+    if category == OCEAN:
+        return "float" if elements.has("floatCycleNumber") else "cast"
     return "temp" if category == SOUNDING else "aircraft"
 
 
@@ -122,12 +124,13 @@ def _table(reports: pd.DataFrame, values: Columns) -> pd.DataFrame:
         },
         reports["message"].to_numpy()[report],
     )
-    if np.isfinite(own[PERIOD]).any():
-        table[PERIOD] = own[PERIOD]
+    for name in (DEPTH, PERIOD):
+        if np.isfinite(own[name]).any():
+            table[name] = own[name]
     if (ends := np.nan_to_num(own[PERIOD_END])).any() and PERIOD in table:
         table[PERIOD_END] = ends
     if (ranks := values["ranks"][order]).any():
-        table["status"] = pd.array([verdict.value for verdict in Verdict], "str").take(ranks.clip(max=2).astype(int))
+        table["status"] = statuses(ranks)
     return table
 
 
@@ -147,8 +150,8 @@ def read_bufr(source: Source) -> pd.DataFrame:
     for message in framed:
         if not message.template:
             failures[message.number] = "cut short or damaged"
-        elif message.category not in (LAND, SEA, SOUNDING, AIRCRAFT):
-            failures[message.number] = f"data category {message.category}, which is not surface, sounding or aircraft"
+        elif message.category not in measurements.MEASURED:
+            failures[message.number] = f"data category {message.category}, which is not one that daoi reads"
         else:
             groups.setdefault(message.template, []).append(message)
 
@@ -157,7 +160,7 @@ def read_bufr(source: Source) -> pd.DataFrame:
     count = 0
     for block in (block for group in groups.values() for block in _blocks(group, failures)):
         elements = Elements(block)
-        measure = measurements.at_surface if block.category in (LAND, SEA) else measurements.aloft
+        measure = measurements.MEASURED[block.category]
         values += [_rows(measured, count) for measured in measure(elements, block.category)]
         reports.append(_reports(elements))
         count += elements.count
@@ -166,7 +169,7 @@ def read_bufr(source: Source) -> pd.DataFrame:
     if not any(len(part["value"]) for part in values):
         cause = f"no message can be decoded ({faults})" if failures else "no message holds weather that daoi knows"
         raise DataError(
-            f"{source.name}: {cause}.\ndaoi reads SYNOP, SHIP, BUOY, METAR, TEMP, PILOT and aircraft reports, and not "
+            f"{source.name}: {cause}.\ndaoi reads SYNOP, SHIP, BUOY, METAR, TEMP, PILOT, aircraft and ocean reports, and not "
             "daily or monthly statistics."
         )
     if failures:
