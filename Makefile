@@ -104,6 +104,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.damage
 	$(BIN)/python -m benchmarks.levels
 	$(BIN)/python -m benchmarks.radar
+	$(BIN)/python -m benchmarks.sea globe
 
 skill: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.skill
@@ -114,6 +115,7 @@ skill: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.few_reports
 	$(BIN)/python -m benchmarks.far_station
 	$(BIN)/python -m benchmarks.hourly
+	$(BIN)/python -m benchmarks.sea
 	$(BIN)/python -m benchmarks.soundings
 	$(BIN)/python -m benchmarks.claims
 	$(BIN)/python -m benchmarks.quality_control

@@ -5,7 +5,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from daoi.arrays import Mask
+from daoi.covariates.sites import sites_of
+from daoi.linalg import curve
 from daoi.reports.anchors import bias_of, is_anchor
 from daoi.reports.group import Group, reports_transform
 from daoi.reports.problem import GroupProblem
@@ -16,10 +20,33 @@ from daoi.solvers.posterior import Posterior
 
 log = logging.getLogger("daoi")
 
+MOST = 12_000  # reports of a variable. What they leave of a bias, the analysis finds
+NEAREST = 6
+
+
+def _telling(reports: Reports) -> Mask:
+    """The used reports or, of very many, some of each type and the nearest of the other types to each of those."""
+    from scipy.spatial import cKDTree
+
+    used = np.flatnonzero(reports.used)
+    if len(used) <= MOST:
+        return reports.used
+    xyz = sites_of(reports.rows.iloc[used]).xyz
+    order = np.argsort(curve.keys_of(xyz), kind="stable")
+    kinds = pd.factorize(reports.bias_labels[used[order]], use_na_sentinel=False)[0]
+    chosen = np.zeros(len(reports.rows), bool)
+    for kind in range(kinds.max() + 1):
+        own, others = order[kinds == kind], order[kinds != kind]
+        own = own[:: len(own) * (kinds.max() + 1) * NEAREST // MOST + 1]
+        chosen[used[own]] = True
+        if len(others) >= NEAREST:
+            chosen[used[others[cKDTree(xyz[others]).query(xyz[own], NEAREST)[1]]]] = True
+    return chosen
+
 
 def _estimates(group: Group) -> dict[str, tuple[float, float]]:
     """Each predictor's weight and its standard error, from the problem as linearised about the background."""
-    linear = GroupProblem(group).linearised()
+    linear = GroupProblem(group, {key: _telling(reports) for key, reports in group.reports.items()}).linearised()
     plain = equivalents(linear.system, linear.d, linear.is_censored)
     posterior = Posterior(plain.applied_to(linear.system), plain.d, Method())
     pairs = zip(posterior.beta, np.sqrt(posterior.beta_covariance.diagonal()), strict=True)

@@ -7,18 +7,19 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from daoi.arrays import Floats, Mask
+from daoi.arrays import Floats, Indices, Mask
 from daoi.background.background import Background
 from daoi.background.field import Field
 from daoi.grids.sphere import to_xyz
 from daoi.observations.pixels import combined, crowds
-from daoi.observations.table import PIXELS, is_pixel, is_used, origin_of
+from daoi.observations.table import PIXELS, Status, is_pixel, is_used, origin_of, with_status
 
 log = logging.getLogger("daoi")
 
 FINEST_KM = 0.02  # of a cell, where there is no grid to give one
 MOST_LISTED = 1_000_000  # rows of one image that go into a table
-MOST_USED = 80_000  # superobservations of a variable in a day. More would take minutes, for detail below their error
+MOST_USED = 40_000  # superobservations of a variable in a day. More would take many minutes
+NARROW = 3  # where there would be more, they are thinned, and each is the mean over a third of their spacing
 MARGIN_KM = 500  # round the area, within which pixels are kept
 SAMPLED = 20_000  # points of a grid, that show its area
 
@@ -65,11 +66,19 @@ def first_field(background: Background) -> Field | None:
     return Field(layers[:1]) if layers else None
 
 
-def _within(rows: pd.DataFrame, cell_km: float, most: float, counted: Mask) -> tuple[pd.DataFrame, float]:
-    """Combined in cells of this size, or in larger ones if too many rows of those `counted` would be left."""
-    while (count := np.count_nonzero(np.bincount((crowd := crowds(rows, cell_km))[counted]))) > most and cell_km < 1e4:
+def _cell_for(most: float, rows: pd.DataFrame, cell_km: float) -> tuple[Indices, float]:
+    """The crowds in cells of this size, or in larger ones if they would be too many."""
+    while (count := (crowd := crowds(rows, cell_km)).max(initial=0)) > most and cell_km < 1e4:
         cell_km *= max(1.05 * (count / most) ** 0.5, 1.2)
-    return combined(rows, crowd), cell_km
+    return crowd, cell_km
+
+
+def _thinned(rows: pd.DataFrame, apart_km: float) -> pd.DataFrame:
+    """With only the fullest of the used rows in each cell still used."""
+    used = rows[is_used(rows)]
+    order = np.lexsort((pd.util.hash_array(used["value"].to_numpy().round(3)), -used[PIXELS]))
+    spare = used.index[order][pd.Series(crowds(used, apart_km)[order]).duplicated()]
+    return with_status(rows, rows.index.isin(spare), Status.THINNED)
 
 
 def listed(frame: pd.DataFrame, footing: Footing) -> pd.DataFrame:
@@ -80,7 +89,8 @@ def listed(frame: pd.DataFrame, footing: Footing) -> pd.DataFrame:
     if (is_far := footing.is_far(frame["lat"].to_numpy(), frame["lon"].to_numpy())).any() and not is_far.all():
         log.info(f"{origin.name}: {is_far.sum():,} pixels are over {MARGIN_KM} km from the area, and are not listed")
         frame = frame[~is_far]
-    rows, cell_km = _within(frame, footing.cell_km, MOST_LISTED, np.ones(len(frame), bool))
+    crowd, cell_km = _cell_for(MOST_LISTED, frame, footing.cell_km)
+    rows = combined(frame, crowd)
     if len(rows) < len(frame):
         log.info(f"{origin.name}: {len(frame):,} pixels are listed as {len(rows):,} means, over {cell_km:.3g} km")
     return origin.attach(rows)
@@ -93,15 +103,20 @@ def with_pixels_combined(table: pd.DataFrame, footing: Footing) -> pd.DataFrame:
         return table
     parts = [table[~is_of_an_image]]
     for key, rows in table[is_of_an_image].groupby("variable"):
-        is_far = footing.is_far(rows["lat"].to_numpy(), rows["lon"].to_numpy()) & is_used(rows)
-        rows = rows.assign(status=rows["status"].mask(is_far & ~is_far.all(), "outside"))
+        is_far = footing.is_far(rows["lat"].to_numpy(), rows["lon"].to_numpy())
+        rows = with_status(rows, is_far & ~is_far.all(), Status.OUTSIDE)
         days = np.ceil(np.nan_to_num((rows["time"].max() - rows["time"].min()) / pd.Timedelta(hours=25)))
-        made, cell_km = _within(rows, footing.cell_km, MOST_USED * max(days, 1), is_used(rows))
-        used = made[PIXELS][is_used(made)]
-        if len(made) < len(rows):
+        most = np.inf if footing.superob_km else MOST_USED * max(days, 1)
+        apart_km = _cell_for(most, rows[is_used(rows)], footing.cell_km)[1]
+        cell_km = max(footing.cell_km, apart_km / NARROW)
+        made = combined(rows, crowds(rows, cell_km))
+        made = _thinned(made, apart_km) if apart_km > cell_km else made
+        if is_used(made).sum() < is_used(rows).sum():
             log.info(
-                f"{key}: of {made[PIXELS].sum():,.0f} pixels, {used.sum():,.0f} are good and near, and make "
-                f"{len(used):,} superobservations of {cell_km:.3g} km"
+                f"{key}: {rows[PIXELS][is_used(rows)].sum():,.0f} good pixels of {rows[PIXELS].sum():,.0f} give "
+                f"{is_used(made).sum():,} superobservations over {cell_km:.3g} km"
+                + f", thinned to {apart_km:.3g} km apart (see --superob)"
+                * (apart_km > cell_km)
             )
         parts.append(made)
     return pd.concat(parts).sort_index().reset_index(drop=True)

@@ -73,6 +73,10 @@ def _without_lone_downpours(group: Group, settings: Settings) -> Group:
     return group
 
 
+def _with_profiles_thinned(group: Group) -> Group:
+    return replace(group, reports={key: thinning.with_profiles_thinned(r) for key, r in group.reports.items()})
+
+
 def _check_one_sided(reports: Reports) -> None:
     """With no forecast, an angle is analysed about its mean, and the far side of the circle must be nearly empty."""
     if not (turn := reports.nature.turn) or reports.forecast.field:
@@ -86,6 +90,7 @@ def _check_one_sided(reports: Reports) -> None:
 
 def fit_and_check(group: Group, settings: Settings) -> Group:
     """Fit the errors, and check the reports with them. Raises `TooFew`."""
+    group = _with_profiles_thinned(group)
     for reports in group.reports.values():
         if reports.unknown_mean and not reports.used.any():
             raise TooFew(f"{why_unused(reports)}\n(--mean X --allow-empty writes that constant instead.)")
@@ -96,6 +101,7 @@ def fit_and_check(group: Group, settings: Settings) -> Group:
 
 def checked_with(group: Group, fitted: Group, settings: Settings) -> Group:
     """Check the reports with the errors of another time."""
+    group = _with_profiles_thinned(group)
     group = with_water(
         replace(_without_lone_downpours(group, settings), errors=fitted.errors, is_complete=True, doubt=fitted.doubt)
     )

@@ -25,6 +25,7 @@ class RealGround:
     terrain: InTurn = field(default_factory=InTurn)  # for the shapes of the land
     underfoot: InTurn = field(default_factory=InTurn)  # that a place with no height stands on
     is_doubted: bool = False  # the stations' heights do not agree with the built-in terrain
+    is_declined: bool = False  # by --terrain none
 
     @property
     def is_on_earth(self) -> bool:
@@ -56,7 +57,7 @@ def _check_named(file: FromFile, table: pd.DataFrame, stations: Floats) -> None:
 
 def real_ground(table: pd.DataFrame, choice: Choice, has_background: bool) -> RealGround:
     if choice.terrain is None:  # --terrain none
-        return RealGround()
+        return RealGround(is_declined=True)
     named = _named(choice, has_background)
     files = [*_of_grid(choice), *named]
     stations = stations_of(table)

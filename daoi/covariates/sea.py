@@ -32,11 +32,11 @@ class Sea:
 
     @staticmethod
     def round(reports: Sites, real: RealGround) -> "Sea | None":
-        """None with no terrain, and if the reports are not at sea."""
+        """None with --terrain none, and if the reports are not at sea."""
         named = (surface.field for surface in real.terrain.surfaces if isinstance(surface, FromFile))
         placed = np.flatnonzero(np.isfinite(reports.xyz[:, 0]))
         sea = Sea(reports[placed], [field for field in named if np.nanmin(field.values()) < -MIXED_M])
-        if not (len(placed) and (sea.files or real.is_on_earth)):
+        if real.is_declined or not len(placed):
             return None
         some = reports[placed[:: len(placed) // SAMPLED + 1]]
         steps = OFF_THE_COAST * np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1)])

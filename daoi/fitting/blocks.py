@@ -19,6 +19,7 @@ REGION = 400  # reports
 OF_EACH_VARIABLE = 300  # reports that a sample keeps, so that a rare variable is not lost
 FEW_AMONG_PIXELS = 0.25  # of the reports
 WITNESSES = 3  # such reports in a block
+LAYER = 0.3  # of level
 LEAST_SPREAD_H = 0.2  # of their times: hourly reports differ by less, and show nothing
 FASTEST_KM_H = 40  # at which weather moves
 LARGE_EFFORT = 2
@@ -38,6 +39,15 @@ def without_remote(sample: Sample) -> Sample:
     for rows in map(sample.of, sample.names):
         is_core[rows] = core_of(sample.H.xyz[rows])
     return sample[is_core]
+
+
+def in_layers(sample: Sample) -> Sample:
+    """One sample of a profile in each layer. Closer ones would have the fit serve the profiles, and not the map."""
+    places = np.column_stack([sample.H.xyz, sample.hours, sample.epoch, sample.H.centres.trait(KIND)])
+    profile = np.unique(places, axis=0, return_inverse=True)[1].ravel()
+    height = sample.levels / LAYER + np.random.default_rng(0).random(profile.max(initial=0) + 1)[profile]
+    order = np.lexsort((sample.d, np.abs(height % 1 - 0.5)))
+    return sample[np.sort(order[np.unique((profile + 1j * np.floor(height))[order], return_index=True)[1]])]
 
 
 def is_spread_in_time(sample: Sample) -> bool:

@@ -283,7 +283,7 @@ TERRAINS = [partial(terrain, trait) for trait in (RUGGEDNESS, RELIEF, ALTITUDE)]
 ROUGH: list[Candidate] = [heights, times, weather]  # all that the checks need
 AFTER_ANY_CHANGE: list[Candidate] = [shapes, without_an_axis, without_a_component]
 CANDIDATES: list[Candidate] = [
-    *(heights, times, layers.casts, stations, coasts),
+    *(heights, times, layers.fine_structure, layers.casts, stations, coasts),
     *(partial(predictor, name) for name in (HEIGHT, BACKGROUND, WETNESS, *AROUND, TREND, *LANDFORMS, MEAN)),
     *(shapes, weather),
     *TERRAINS,

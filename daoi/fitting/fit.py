@@ -17,7 +17,7 @@ import numpy as np
 from daoi import progress
 from daoi.covariates.terrain import HEIGHT_TRAITS
 from daoi.fitting import mixture, variation
-from daoi.fitting.blocks import ENOUGH, Effort, enough_of, first_hour_km, in_canonical_order, without_remote
+from daoi.fitting.blocks import ENOUGH, Effort, enough_of, first_hour_km, in_canonical_order, in_layers, without_remote
 from daoi.fitting.candidates import AFTER_ANY_CHANGE, CANDIDATES, ROUGH
 from daoi.fitting.fitter import FINAL, ROBUST, SEARCH, Fit, Fitter
 from daoi.fitting.gaps import template_of
@@ -57,6 +57,7 @@ def _usable(given: GroupErrors, sample: Sample) -> tuple[Template, Sample]:
     """A report at a bound that is not censored would be taken for an exact value, so it goes if others are left."""
     is_exact = ~sample.is_bound | sample.is_censored
     sample = without_remote(sample[is_exact] if is_exact.any() else sample)
+    sample = in_layers(sample) if given.is_layered else sample
     return template_of(given, sample), sample
 
 

@@ -35,6 +35,7 @@ LATER_WIDTH = 2.5  # of the priors of a further component: it is what the first 
 # reports fit one closely by chance, so it pays this much more at first, and half as much at `CLOSE_BY_CHANCE` reports.
 AGAINST_GAUSSIAN = 3.0
 CLOSE_BY_CHANCE = 25
+BELIEVED_LENGTH = 0.4  # the width of the prior of a length that a `Belief` gives
 PERSISTENCE = 2.0  # the logarithm of the odds that the earlier model still holds
 
 
@@ -134,7 +135,7 @@ class Fitter:
             return Range(min(low, start / 100), start, max(high, 10 * start), width)
         if component and component.belief and component.belief.length_km and unknown.parameter == LENGTH_SCALE:
             start = component.belief.length_km
-            return Range(start / 10, start, start * 10, component.belief.width)
+            return Range(start / 10, start, start * 10, BELIEVED_LENGTH)
         if component and unknown.parameter == LENGTH_SCALE:
             low = max(low, 1.01 * component.correlation.least_km)
         is_later = unknown.number or unknown.matrix == "observation"

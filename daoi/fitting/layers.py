@@ -1,17 +1,16 @@
 """What the fit may try where the level is one more axis, as in the sea."""
 
-from daoi.fitting.blocks import is_in_soundings
 from daoi.fitting.fitter import Fit
 from daoi.fitting.search import Search
 from daoi.fitting.template import Unknown
 from daoi.model.amplitudes import Tilted
-from daoi.model.axes import LEVEL_SCALE, Layers
+from daoi.model.axes import LEVEL_SCALE, TIME_RANGE, Time
 from daoi.model.component import Component
-from daoi.model.correlations import Exponential
-from daoi.model.parameters import SIGMA, SIGMA_O, UNKNOWN
+from daoi.model.correlations import Exponential, Gaussian
+from daoi.model.parameters import SIGMA, UNKNOWN
 
 CAST_KM = 0.1  # samples that are given one position are of one cast
-THIN_LAYER = 0.15  # of level: a first guess of how far its error holds
+THIN_LAYER = 0.15  # of level: a first guess of how far the fine structure holds
 
 
 def _applies(search: Search) -> bool:
@@ -19,17 +18,25 @@ def _applies(search: Search) -> bool:
 
 
 def casts(search: Search) -> list[Fit]:
-    """An error that the samples of a cast share: its sensor's, and the internal waves that no map holds."""
-    model = search.model
-    if not _applies(search) or model.observation or not is_in_soundings(search.sample, search.key):
+    """An error that all the samples of a cast share, as its sensor's is."""
+    if not _applies(search) or search.model.observation:
         return []
-    shared = Component(UNKNOWN, Exponential(), CAST_KM, (Layers(),), model.background[0].sigma_profile)
-    sigma_o = Unknown(search.key, SIGMA_O)
-    starts = {
-        Unknown(search.key, SIGMA, "observation"): search.best.values.get(sigma_o, 0) + search.spread / 10,
-        Unknown(search.key, LEVEL_SCALE, "observation"): THIN_LAYER,
-    }
-    return [Fit(search.best.template.changed(search.key, observation=(shared,)), starts)]
+    least = min(profile.factors) if (profile := search.model.background[0].sigma_profile) else 1
+    template = search.best.template.changed(search.key, observation=(Component(UNKNOWN, Gaussian(), CAST_KM),))
+    return [Fit(template, {Unknown(search.key, SIGMA, "observation"): least * search.spread / 4})]
+
+
+def fine_structure(search: Search) -> list[Fit]:
+    """What is real in a profile and is lost before the next: internal waves, and eddies narrower than the spacing."""
+    if not _applies(search) or len(search.model.background) > 1:
+        return []
+    first = search.fitted.background[0]
+    fine = Component(UNKNOWN, Exponential(), UNKNOWN).with_part(first.part(Time) and Time())
+    rival = search.added(fine, search.spread / 3, search.fitter.sizes.spacing_km / 2)
+    starts = {search.unknown(LEVEL_SCALE, 1): THIN_LAYER}
+    if time := first.part(Time):
+        starts[search.unknown(TIME_RANGE, 1)] = time.hours / 10
+    return [Fit(rival.template, {**rival.values, **starts})]
 
 
 def tilts(search: Search) -> list[Fit]:

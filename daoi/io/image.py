@@ -6,13 +6,14 @@ import re
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from daoi import flags, limits, units, vocabulary
-from daoi.arrays import Floats, Indices
+from daoi.arrays import Floats, Indices, Mask
 from daoi.background import times
 from daoi.background.field import in_valid_range
 from daoi.background.geometry import Geometry
@@ -21,11 +22,13 @@ from daoi.faults import DataError, listing
 from daoi.flags import Ranks
 from daoi.io.source import Source
 from daoi.observations import wind
-from daoi.observations.table import PIXELS, STATED_BIAS, Origin
+from daoi.observations.table import PIXELS, SIGMA_SHARED, STATED_BIAS, Origin
 
 log = logging.getLogger("daoi")
 
 COOL_SKIN_K = 0.17  # by which the sea's skin is colder than the water under it, in a breeze (Donlon et al. 2002)
+ROUNDED = 0.95  # of a stated variance: noise that comes so near it is all of it
+SAMPLED = 200_000  # pixels, that show the noise
 QUALITY_LEVEL = "quality_level"
 WIND_FLAG = "wvc_quality_flag"
 _OF_GHRSST = {"sst_dtime", "sses_bias", "sses_standard_deviation", "l2p_flags"}
@@ -100,6 +103,13 @@ class _Pixels:
 
         names = ["sses_standard_deviation", "analysis_error", *filter(is_error, self.ancillary)]
         return next((np.where((x := self.of(name)) > 0, x, np.nan) for name in names if self.has(name)), None)
+
+    def noise(self, is_good: Mask) -> float:
+        """The error that a pixel does not share, from the second differences of three good ones in a row."""
+        first = np.flatnonzero((self._kept[2:] - self._kept[:-2] == 2) & is_good[:-2] & is_good[1:-1] & is_good[2:])
+        three = self._all[self._kept[first[:: len(first) // SAMPLED + 1], None] + np.arange(3)]
+        bends = np.abs(three @ [1, -2, 1])
+        return float(np.quantile(bends, 0.9) / 1.645 / 6**0.5) if len(bends) else 0.0
 
     def ranks(self) -> Ranks:
         """By CF's flags. Of a field of bits, each that is set has its say."""
@@ -189,7 +199,8 @@ def _frame(pixels: _Pixels, key: str, source: Source) -> pd.DataFrame:
     values = pixels.values
     lat, lon = pixels.positions()
     instrument = " ".join(str(file.attrs[word]) for word in ("platform", "sensor") if word in file.attrs)
-    columns = {
+    ranks = pixels.ranks()
+    columns: dict[str, Any] = {
         "time": pixels.times(),
         "lat": np.where(np.abs(lat) <= 90, lat, np.nan),
         "lon": np.where(np.abs(lon) <= 360, lon, np.nan),
@@ -198,12 +209,17 @@ def _frame(pixels: _Pixels, key: str, source: Source) -> pd.DataFrame:
         "units": _same(str(file[pixels.name].attrs.get("units", "")), len(values)),
         "sigma_o": pixels.sigma_o(),
         "type": _same(f"image {instrument}".strip(), len(values)),
-        "flag": pd.Categorical.from_codes(pixels.ranks().clip(max=2), [verdict.value for verdict in flags.Verdict]),
+        "flag": pd.Categorical.from_codes(ranks.clip(max=2), [verdict.value for verdict in flags.Verdict]),
         QUALITY_LEVEL: np.nan_to_num(pixels.of(QUALITY_LEVEL)).astype(np.int8) if pixels.has(QUALITY_LEVEL) else None,
         STATED_BIAS: _stated_bias(pixels, source) if key == "sst" else None,
         "background": pixels.of(_MODEL_WINDS[0]) if key == "si10" and pixels.has(_MODEL_WINDS[0]) else None,
         PIXELS: np.ones(len(values), np.int8),
     }
+    if (stated := columns["sigma_o"]) is not None:
+        levels = columns[QUALITY_LEVEL]
+        is_good = (ranks == 0) & (True if levels is None else levels == levels.max(initial=0))
+        usual = np.nanmean(np.square(stated[is_good])) if np.isfinite(stated[is_good]).any() else np.nan
+        columns[SIGMA_SHARED] = stated * max(ROUNDED - pixels.noise(is_good) ** 2 / float(usual), 0) ** 0.5
     return pd.DataFrame({name: column for name, column in columns.items() if column is not None}, copy=False)
 
 

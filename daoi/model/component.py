@@ -24,7 +24,7 @@ class Belief(NamedTuple):
     sigma: float  # the likeliest, over the spread of the innovations
     width: float  # of the prior of ln σ
     price: float | None = None  # the logarithm of the odds against it; None to pay for each of its numbers
-    length_km: float | None = None  # the likeliest, with a prior of the same width
+    length_km: float | None = None  # the likeliest
 
 
 @dataclass(frozen=True)

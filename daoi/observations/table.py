@@ -27,6 +27,7 @@ LEAD_TIME = "lead_time"  # hours from the start of the forecast; only against on
 DEPTH = "depth"  # m below the surface; likewise
 ABOVE_GROUND = "height_above_ground"  # m, of a sensor whose ground is not known; likewise
 PIXELS = "pixels"  # how many of an image's a row stands for; likewise
+SIGMA_SHARED = "sigma_shared"  # the part of their stated error that their own noise does not account for; likewise
 STATED_BIAS = "stated_bias"  # that the provider gives for the value, and that is part of `bias`; likewise
 PLACE = "_place"  # a working column: the file and column that a value came from, for messages
 HOURS_OFF = "_hours"  # a working column: how long after the analysis time a report is

@@ -27,6 +27,7 @@ from daoi.observations.table import (
     PERIOD,
     PERIOD_END,
     PIXELS,
+    SIGMA_SHARED,
     STATED_BIAS,
     SUPEROB,
     is_in_profiles,
@@ -117,10 +118,12 @@ def tidy(frame: pd.DataFrame, matcher: Matcher, reading: Reading) -> Tidied:
     if "barometer_height" in columns.roles:
         table["_barometer"] = columns.measured("barometer_height", "m", (9999, 99999))
 
-    for heading in {PIXELS, STATED_BIAS} & set(table.columns) if columns.ours or columns.origin.decoded else ():
+    for heading in (
+        {PIXELS, SIGMA_SHARED, STATED_BIAS} & set(table.columns) if columns.ours or columns.origin.decoded else ()
+    ):
         table[heading] = numbers(frame[heading], columns.origin, columns.decimal)
     if not (columns.ours or columns.origin.decoded):  # a user's columns of those names mean something else
-        table = table.rename(columns={heading: f"{heading}_input" for heading in (PIXELS, STATED_BIAS)})
+        table = table.rename(columns={heading: f"{heading}_input" for heading in (PIXELS, SIGMA_SHARED, STATED_BIAS)})
     matcher = replace(matcher, is_in_water=_is_in_water(table, matcher, columns))
 
     paired = [h for h in columns.layout.labels if any(matcher.key("", False, h) == key for key in matcher.columns)]

@@ -1,4 +1,4 @@
-"""Crowded reports: --thin, --superob, and radar gates that share a cell of the model.
+"""Crowded reports: --thin, --superob, fine profiles, and radar gates that share a cell of the model.
 
 The rows that are made here are numbered from `first_number`, so that they come after those that the user gave.
 """
@@ -8,12 +8,23 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from daoi.arrays import Floats, Indices
+from daoi.arrays import Floats, Indices, Mask
 from daoi.covariates.sites import sites_of
 from daoi.grids.sphere import apart_by_epoch, to_lat_lon
 from daoi.model.variable import VariableErrors
 from daoi.observations.numbers import numbers
-from daoi.observations.table import BEAM, DEPTH, HOURS_OFF, PLACE, SUPEROB, Origin, Status, with_missing_marked
+from daoi.observations.table import (
+    BEAM,
+    CAST,
+    DEPTH,
+    HOURS_OFF,
+    PLACE,
+    SUPEROB,
+    Origin,
+    Status,
+    is_pixel,
+    with_missing_marked,
+)
 from daoi.qc.seeds import seeds
 from daoi.qc.statuses import Checks, with_statuses
 from daoi.radar.cells import Cells
@@ -22,13 +33,15 @@ from daoi.reports.options import Comparison
 from daoi.reports.reports import Reports
 
 SAME_LEVEL = 0.02  # in ln p, or 150 m: reports this far apart in the vertical are as far apart as the distance given
+MOST_SAMPLES = 100  # of a profile that is taken whole
+THIN_LAYER = 0.04  # of level: 60 of them reach to 2,000 m
 _OF_THE_SEED = ("time", "pressure", DEPTH, "variable", "units", "status", HOURS_OFF, PLACE)
 _AVERAGED = ("elevation", "height", "value", "background", "bias", "omb", "model_elevation")
 
 
-def _seeds(reports: Reports, distance_km: float) -> tuple[Indices, Indices]:
-    """The used rows, and the row that represents each. The nearest in time, then the most accurate, is chosen."""
-    used = np.flatnonzero(reports.used)
+def _seeds(reports: Reports, among: Mask, distance_km: float) -> tuple[Indices, Indices]:
+    """Those rows, and the row that represents each. The nearest in time, then the most accurate, is chosen."""
+    used = np.flatnonzero(among)
     rows = reports.rows.iloc[used]
     sites = sites_of(rows)
     seconds_off = np.abs(reports.timing.seconds_after(rows))
@@ -53,15 +66,30 @@ def _with_rows(reports: Reports, made: pd.DataFrame, first_number: int) -> Repor
 
 
 def thinned(reports: Reports, distance_km: float) -> Reports:
-    used, seed = _seeds(reports, distance_km)
+    used, seed = _seeds(reports, reports.used, distance_km)
     return _without(reports, used[used != seed])
+
+
+def with_profiles_thinned(reports: Reports) -> Reports:
+    """A float may sample every two metres. Of so fine a profile, one sample in each thin layer tells as much."""
+    if not reports.surroundings.is_layered:
+        return reports
+    used = np.flatnonzero(reports.used)
+    rows = reports.rows.iloc[used]
+    cast = rows.groupby(list(CAST), dropna=False).ngroup().to_numpy()
+    layer = reports.levels_of(rows) / THIN_LAYER
+    order = np.argsort(np.abs(layer - layer.round()), kind="stable")
+    is_spare = pd.Series((cast + 1j * layer.round())[order]).duplicated().to_numpy()
+    return _without(reports, used[order][is_spare & (np.bincount(cast)[cast[order]] > MOST_SAMPLES)])
 
 
 def with_superobs(reports: Reports, distance_km: float, errors: VariableErrors, first_number: int) -> Reports:
     """One new row for each crowd: the mean of its members, weighted by 1/σo². The members become `thinned`."""
     rows = reports.rows
     sites = sites_of(rows)
-    used, seed = _seeds(reports, distance_km)
+    if not (among := reports.used & ~is_pixel(rows)).any():  # an image's are made already
+        return reports
+    used, seed = _seeds(reports, among, distance_km)
     is_crowded = np.bincount(seed, minlength=1)[seed] > 1
     members = used[is_crowded]
     leaders, crowd = np.unique(seed[is_crowded], return_inverse=True)

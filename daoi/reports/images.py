@@ -6,17 +6,17 @@ import numpy as np
 
 from daoi.model.axes import OfAnImage
 from daoi.model.component import Belief, Component
-from daoi.model.correlations import Exponential
+from daoi.model.correlations import Soar
 from daoi.model.expectations import typical_error
 from daoi.model.parameters import UNKNOWN
 from daoi.model.variable import VariableErrors
-from daoi.observations.table import PIXELS, is_pixel
+from daoi.observations.table import PIXELS, SIGMA_SHARED, is_pixel
 from daoi.reports.reports import Reports
 from daoi.reports.sample import steadied
 
-SHARED = 0.4  # of a pixel's stated error, before the reports. With none stated, that is half of a forecast's
-WIDTH = 0.5  # of the prior of its logarithm
-LENGTH_KM = 50  # the likeliest scale
+LEAST = 0.04  # of a pixel's error: so much of it is expected to be shared, whatever the file states
+WIDTHS = 1.0, 0.25  # of the prior of its logarithm: with no stated size, and with one
+LENGTH_KM = 30  # the likeliest scale
 
 
 def with_shared_error(errors: VariableErrors, reports: Reports) -> VariableErrors:
@@ -27,6 +27,7 @@ def with_shared_error(errors: VariableErrors, reports: Reports) -> VariableError
     typical = typical_error(reports.key, reports.forecast.units)
     spread = steadied(rows["omb"].to_numpy(), typical)
     of_a_pixel = (rows["sigma_o"] * np.sqrt(rows[PIXELS])).median()
-    share = SHARED * np.nan_to_num(of_a_pixel, nan=np.fmin(typical, spread) / 2) / spread
-    belief = Belief(float(share), WIDTH, length_km=LENGTH_KM)
-    return replace(errors, observation=(Component(UNKNOWN, Exponential(), UNKNOWN, (OfAnImage(),), belief=belief),))
+    stated = np.nan_to_num(rows[SIGMA_SHARED].median()) if SIGMA_SHARED in rows else 0.0
+    size = np.hypot(stated, LEAST * np.nan_to_num(of_a_pixel, nan=np.fmin(typical, spread)))
+    belief = Belief(float(size / spread), float(np.interp(stated / size, (0, 1), WIDTHS)), length_km=LENGTH_KM)
+    return replace(errors, observation=(Component(UNKNOWN, Soar(), UNKNOWN, (OfAnImage(),), belief=belief),))

@@ -14,7 +14,7 @@ from daoi.covariates.surroundings import Direct
 from daoi.faults import DataError, UsageError
 from daoi.grids.sphere import wrapped
 from daoi.observations.headings import heading_in
-from daoi.observations.table import PLACE, STATED_BIAS, Status
+from daoi.observations.table import PLACE, SIGMA_SHARED, STATED_BIAS, Status
 from daoi.operators.indirect import AnyForecast
 from daoi.per_variable import EVERY
 from daoi.reports.options import Comparison
@@ -86,8 +86,7 @@ def in_background_units(
         # A single observation that misses the background still needs a value, so that it counts as `outside`.
         values[index] = values[index] * scale + (np.nan_to_num(xb[index]) if comparison.single_obs else offset)
         scales[index] = scale
-    if STATED_BIAS in rows:
-        rows = rows.assign(**{STATED_BIAS: rows[STATED_BIAS] * scales})
+    rows = rows.assign(**{name: rows[name] * scales for name in (STATED_BIAS, SIGMA_SHARED) if name in rows})
     return rows.assign(value=values, sigma_o=sigma_o * scales, units=forecast.units or rows["units"])
 
 

@@ -169,8 +169,8 @@ def read_bufr(source: Source) -> pd.DataFrame:
     if not any(len(part["value"]) for part in values):
         cause = f"no message can be decoded ({faults})" if failures else "no message holds weather that daoi knows"
         raise DataError(
-            f"{source.name}: {cause}.\ndaoi reads SYNOP, SHIP, BUOY, METAR, TEMP, PILOT, aircraft and ocean reports, and not "
-            "daily or monthly statistics."
+            f"{source.name}: {cause}.\ndaoi reads SYNOP, SHIP, BUOY, METAR, TEMP, PILOT, aircraft and ocean reports, "
+            "and not daily or monthly statistics."
         )
     if failures:
         log.warning(f"{source.name}: {len(failures):,} of {len(framed):,} messages could not be decoded ({faults})")
