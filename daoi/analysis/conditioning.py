@@ -114,7 +114,7 @@ def log_summary(analysed: AnalysedGroup) -> None:
     for key, model in group.errors.variables.items():
         reports = analysed.reports(key)
         unit = reports.forecast.units
-        if key in analysed.means and not model.transform:
+        if key in analysed.means and not (model.transform or reports.has_levels):
             log.info(
                 f"{reports.label}: estimated mean {reports.background_shift:.6g} ± {analysed.means[key][1]:.3g} {unit}"
             )

@@ -57,8 +57,14 @@ def _usable(given: GroupErrors, sample: Sample) -> tuple[Template, Sample]:
     """A report at a bound that is not censored would be taken for an exact value, so it goes if others are left."""
     is_exact = ~sample.is_bound | sample.is_censored
     sample = without_remote(sample[is_exact] if is_exact.any() else sample)
-    sample = in_layers(sample) if given.is_layered else sample
-    return template_of(given, sample), sample
+    if not given.is_layered:
+        return template_of(given, sample), sample
+    return with_profiles(template_of(given, sample), sample[~far_from_their_band(sample)]), in_layers(sample)
+
+
+def _profiled(template: Template, sample: Sample) -> Template:
+    """A variable in layers has its profiles already, from before its sample was thinned."""
+    return template if template.errors.is_layered else with_profiles(template, sample)
 
 
 def _searched(start: Fit, sample: Sample, effort: Effort, hour_km: float, candidates: Sequence[Candidate]) -> list[Fit]:
@@ -118,7 +124,7 @@ def _robust_fit(template: Template, sample: Sample) -> tuple[Fit, Fitted]:
     plausible = sample[~far_from_their_band(sample)]
     hour_km = _hour_km(Fit(template, {}), sample)
     fitter = Fitter(plausible, template.errors.on_levels, effort, None, hour_km)
-    first = fitter.fit(with_profiles(template, plausible), {})
+    first = fitter.fit(_profiled(template, plausible), {})
     fits = _searched(first, plausible, effort, hour_km, ROUGH)
     fits = [fitter.fit(fit.template, fit.values) for fit in fits] if len(fits) > 1 else fits
     fits = [_out_of_sample(_scaled(fit, STUDENT_TO_SIGMA if effort.robust else 1), fitter) for fit in fits]
@@ -225,7 +231,7 @@ def fit(given: GroupErrors, sample: Sample) -> Fitted:
     whole = in_canonical_order(sample)
     sample, start = _without_outliers(template, enough_of(whole, _hour_km(Fit(template, {}), whole)))
     hour_km = _hour_km(start, sample) if not given.on_levels else 0.0
-    start = Fit(with_profiles(start.template, sample), start.values)
+    start = Fit(_profiled(start.template, sample), start.values)
     fits = _searched(start, sample, SEARCH, hour_km, [*CANDIDATES, earlier_model])
     fits, maps = _with_sigma_maps(fits, whole if len(whole) > ENOUGH else sample)
     for part in maps:

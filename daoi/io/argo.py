@@ -19,7 +19,7 @@ _SAMPLES = ("N_PROF", "N_LEVELS")
 
 def _letters(file: xr.Dataset, name: str) -> np.ndarray:
     """A variable of characters, with the dimensions that the file gives it. xarray would join the last."""
-    return np.asarray(file[name].values).astype("S1")
+    return file[name].fillna(b" ").values.astype("S1")
 
 
 def _words(file: xr.Dataset, name: str) -> np.ndarray:

@@ -19,15 +19,20 @@ from daoi.observations.layout import unit_column_of
 from daoi.observations.matching import Matcher
 from daoi.observations.providers import IRRELEVANT
 from daoi.observations.reports import Columns, Reading
-from daoi.observations.table import PERIOD, SITE, Status, origin_of
+from daoi.observations.table import DEPTH, PERIOD, SITE, Status, origin_of
 from daoi.observations.tidy import prepared, tidy
 from daoi.observations.wide import wide_labels
+
+MOST_PIXELS = 1_000_000
 
 
 def describe(source: Source, reading: Reading) -> Iterator[str]:
     yield f"{source.name}: {source.format}"
     if source.format in ("GRIB", "Zarr", "GeoTIFF") or (source.format == "netCDF" and not _holds_stations(source)):
         yield from _fields(formats.read_layers(source))
+        if source.format == "netCDF" and _is_from_a_satellite(source):
+            yield "as observations:"
+            yield from _table(formats.read_table(source), reading)
     elif origin_of(frame := formats.read_table(source, list(reading.columns.values()))).is_volume:
         yield from _volume(frame)
     else:
@@ -47,6 +52,13 @@ def _volume(gates: pd.DataFrame) -> Iterator[str]:
             f"{echoes.max():.4g}; {len(rows) - len(echoes):,} with no echo; {tilts.min():.1f}° to {tilts.max():.1f}°, "
             f"out to {rows['range'].max() / 1000:.0f} km, from {selection.show(rows['time'].min().floor('s'))}"
         )
+
+
+def _is_from_a_satellite(source: Source) -> bool:
+    from daoi.io.image import is_from_a_satellite
+    from daoi.io.netcdf_reader import open_dataset
+
+    return is_from_a_satellite(open_dataset(source))
 
 
 def _holds_stations(source: Source) -> bool:
@@ -139,6 +151,9 @@ def _columns(columns: Columns, aloft: bool) -> Iterator[str]:
 
 
 def _table(frame: pd.DataFrame, reading: Reading) -> Iterator[str]:
+    if origin_of(frame).is_image and (step := len(frame) // MOST_PIXELS + 1) > 1:
+        yield f"{len(frame):,} pixels, of which one in {step} is described"
+        frame = frame.iloc[::step]
     frame = prepared(frame, reading)
     columns = Columns(frame, reading)
     provider = columns.layout.provider.name
@@ -166,6 +181,8 @@ def _table(frame: pd.DataFrame, reading: Reading) -> Iterator[str]:
             f"levels: {table['pressure'].nunique():,}, from {table['pressure'].max():g} to "
             f"{table['pressure'].min():g} hPa"
         )
+    if DEPTH in table and table[DEPTH].notna().any():
+        yield f"depths: {table[DEPTH].min():g} to {table[DEPTH].max():g} m"
     if (table["type"] != "").any():
         yield f"types: {listing(table['type'].unique())}"
     for (variable, unit), rows in table.groupby(["variable", "units"]):

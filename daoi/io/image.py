@@ -134,6 +134,10 @@ def _is_ghrsst(file: xr.Dataset) -> bool:
     return "sea_surface_temperature" in file and (is_of_pixels or bool(_OF_GHRSST & set(file.variables)))
 
 
+def is_from_a_satellite(file: xr.Dataset) -> bool:
+    return _is_ghrsst(file) or WIND_FLAG in file
+
+
 def _observed(file: xr.Dataset) -> dict[str, Hashable]:
     """By key, the first variable that is an image of each. A GHRSST file's others were not measured for it."""
     if _is_ghrsst(file):

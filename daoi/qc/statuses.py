@@ -133,7 +133,7 @@ def without_restatements(by_variable: Mapping[str, Reports], operators: Mapping[
 
 def centred(reports: Reports, among: Callable[[Reports], Mask], comparison: Comparison) -> Reports:
     """Apply `--bias mean` or `--background-bias mean`, with the mean innovation of the selected rows."""
-    to_background = comparison.background_bias == "mean" or reports.unknown_mean
+    to_background = comparison.background_bias == "mean" or (reports.unknown_mean and not reports.has_levels)
     if not ((to_background or comparison.removes_mean_from_reports) and (chosen := among(reports)).any()):
         return reports
     rows = reports.rows
