@@ -116,7 +116,7 @@ def with_pixels_combined(table: pd.DataFrame, footing: Footing) -> pd.DataFrame:
                 f"{key}: {rows[PIXELS][is_used(rows)].sum():,.0f} good pixels of {rows[PIXELS].sum():,.0f} give "
                 f"{is_used(made).sum():,} superobservations over {cell_km:.3g} km"
                 + f", thinned to {apart_km:.3g} km apart (see --superob)"
-                * (apart_km > cell_km)
+                * bool(apart_km > cell_km)
             )
         parts.append(made)
     return pd.concat(parts).sort_index().reset_index(drop=True)

@@ -30,7 +30,8 @@ SAME_HEIGHT_M = 150  # two stations further apart than this differ for a reason 
 SAME_LEVEL = 0.05
 AMONG = 0.5  # of the places of the rarer of two types, that must have one of the other type as a partner
 MOST_PAIRS = 20_000
-TRIMMED = 0.1  # of the differences at each end, which may be those of bad reports
+MOST_PARTNERS = 9
+TRIMMED = 0.2  # of the differences at each end, which may be those of bad reports
 
 
 class _Offset(NamedTuple):
@@ -38,37 +39,36 @@ class _Offset(NamedTuple):
     is_clear: bool
 
 
-def _pairs(places: Floats, mine: Indices, theirs: Indices) -> tuple[Indices, Indices]:
-    """Each report of the rarer side with its nearest of the other, if that is as near as its own side's usually are."""
-    rare, common = sorted((mine, theirs), key=len)
+def _differences(reports: Reports, rows: pd.DataFrame, places: Floats, rare: Indices, common: Indices) -> pd.Series:
+    """For each place of the rarer side, its innovation less the median of those near it that stand alike."""
     spots = np.unique(places[rare, :3], axis=0)
     spacing = np.median(cKDTree(spots).query(spots, [2])[0])
+    partners = np.arange(1, np.clip(len(common) // len(rare), 1, MOST_PARTNERS) + 1)
     rare = rare[:: len(rare) // MOST_PAIRS + 1]
     scaled = places * [1, 1, 1, 1, spacing / SAME_LEVEL]
-    distance, nearest = cKDTree(scaled[common], balanced_tree=False).query(
-        scaled[rare], distance_upper_bound=2 * spacing
-    )
-    is_near = np.isfinite(distance) & (np.isfinite(distance).mean() >= AMONG)
-    pair = rare[is_near], common[nearest[is_near]]
-    return pair if len(mine) <= len(theirs) else pair[::-1]
-
-
-def _offset(reports: Reports, rows: pd.DataFrame, places: Floats, mine: Mask, theirs: Mask) -> _Offset | None:
-    """Yuen's test of the differences between neighbours that stand alike. None if the two are not among each other."""
-    if min(len(np.unique(places[side, 0])) for side in (mine, theirs)) < FEWEST_PAIRS:
-        return None
-    a, b = (rows.iloc[side] for side in _pairs(places, np.flatnonzero(mine), np.flatnonzero(theirs)))
+    tree = cKDTree(scaled[common], balanced_tree=False)
+    distance, nearest = tree.query(scaled[rare], partners, distance_upper_bound=2 * spacing)
+    is_near = np.isfinite(distance) & (np.isfinite(distance[:, 0]).mean() >= AMONG)
+    a, b = rows.iloc[rare[np.nonzero(is_near)[0]]], rows.iloc[common[nearest[is_near]]]
     is_alike = np.ones(len(a), bool)
     if reports.surroundings.feels_the_ground:
         is_alike &= ~(np.abs(a["elevation"].to_numpy() - b["elevation"].to_numpy()) > SAME_HEIGHT_M)
         on_land = [earth.land(*side[["lat", "lon"]].to_numpy().T) > 0.5 for side in (a, b)]
         is_alike &= on_land[0] == on_land[1]
-    differences = pd.Series(a["omb"].to_numpy() - b["omb"].to_numpy())[is_alike]
-    for side in (a, b):  # a place counts once, however many times, levels or partners it has
-        differences = differences.groupby((side["lat"] + 1j * side["lon"]).to_numpy()[differences.index]).transform(
-            "median"
-        )
-        differences = differences[~side[["lat", "lon"]].iloc[differences.index].duplicated().to_numpy()]
+    return (
+        (a["omb"] - b["omb"].to_numpy())[is_alike]
+        .groupby([a["lat"].array[is_alike], a["lon"].array[is_alike]])
+        .median()
+    )
+
+
+def _offset(reports: Reports, rows: pd.DataFrame, places: Floats, mine: Mask, theirs: Mask) -> _Offset | None:
+    """Yuen's test of the trimmed mean difference. None if the two sides are not among each other."""
+    counts = [len(np.unique(places[side, 0])) for side in (mine, theirs)]
+    if min(counts) < FEWEST_PAIRS:
+        return None
+    sign = 1 if counts[0] <= counts[1] else -1
+    differences = sign * _differences(reports, rows, places, *(np.flatnonzero(side) for side in (mine, theirs)[::sign]))
     if len(differences) < FEWEST_PAIRS:
         return None
     cut = int(TRIMMED * len(differences))

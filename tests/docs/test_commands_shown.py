@@ -11,7 +11,9 @@ import pandas as pd
 import pytest
 
 from benchmarks import twins
+from benchmarks.sea import cloudy
 from sample_data import make_rain
+from tests import sea
 from tests.background.wrf_files import wrfout
 from tests.docs.blocks import blocks, pages_with
 from tests.records import network
@@ -108,6 +110,11 @@ def stand_ins(tmp_path):
     gates.assign(site_lat=35, site_lon=-97, site_height=370).to_csv(tmp_path / "volume.h5", index=False)
     write_hours(tmp_path, rng)
     write_year(tmp_path)
+    image = cloudy(0, side=60)
+    image.image.to_netcdf(tmp_path / "l2p.nc")
+    image.buoys.to_csv(tmp_path / "buoys.csv", index=False)
+    sea.write_argo(tmp_path / "6901234_prof.nc")
+    sea.ocean_model().to_netcdf(tmp_path / "ocean.nc")
     return tmp_path
 
 
