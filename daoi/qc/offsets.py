@@ -55,11 +55,8 @@ def _differences(reports: Reports, rows: pd.DataFrame, places: Floats, rare: Ind
         is_alike &= ~(np.abs(a["elevation"].to_numpy() - b["elevation"].to_numpy()) > SAME_HEIGHT_M)
         on_land = [earth.land(*side[["lat", "lon"]].to_numpy().T) > 0.5 for side in (a, b)]
         is_alike &= on_land[0] == on_land[1]
-    return (
-        (a["omb"] - b["omb"].to_numpy())[is_alike]
-        .groupby([a["lat"].array[is_alike], a["lon"].array[is_alike]])
-        .median()
-    )
+    pairs = a.assign(difference=a["omb"] - b["omb"].to_numpy())[is_alike]
+    return pairs.groupby(["lat", "lon"])["difference"].median()
 
 
 def _offset(reports: Reports, rows: pd.DataFrame, places: Floats, mine: Mask, theirs: Mask) -> _Offset | None:
