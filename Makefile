@@ -105,6 +105,8 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.levels
 	$(BIN)/python -m benchmarks.radar
 	$(BIN)/python -m benchmarks.sea globe
+	$(PYTHON) -m venv $(VENV)/dart && $(VENV)/dart/bin/pip install --quiet pydartdiags
+	PEER_PYTHON=$(abspath $(VENV))/dart/bin/python $(BIN)/python -m benchmarks.systems
 
 skill: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.skill

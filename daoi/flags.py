@@ -7,7 +7,7 @@ from enum import StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from daoi.arrays import Floats
+from daoi.arrays import Floats, Mask
 from daoi.vocabulary import folded
 
 
@@ -49,6 +49,11 @@ def statuses(ranks: Ranks) -> np.ndarray:
     return np.array([verdict.value for verdict in Verdict], object)[ranks.clip(max=2)]
 
 
+def of_gsi(is_used: Mask, is_monitored: Mask | bool) -> Ranks:
+    """What GSI neither used nor was told to monitor, it rejected."""
+    return (~is_used * np.where(is_monitored, RANKS[Verdict.MONITORED], RANKS[Verdict.BAD])).astype(np.uint8)
+
+
 def only(codes: list[str]) -> Scheme:
     """The scheme in which these codes are good, and all others bad."""
     good = "|".join(map(re.escape, codes))
@@ -77,6 +82,12 @@ def in_words(meaning: str) -> Verdict | None:
 QARTOD = Scheme("[12]", bad="[349]")
 # The Argo user's manual, reference table 2. GTSPP, and so BUFR's 0 33 050, has the same codes.
 ARGO = Scheme("[0125]", "8", "[349]")
+# NCEP's table 7: 9 marks a kind of report that its analysis does not take, and 15 one that is set aside.
+PREPBUFR = Scheme("[0-3]", "9|15", "[4-8]|1[0-4]")
+GSI_MONITORED = 100  # the least Prep_Use_Flag of a report that GSI was told only to monitor
+JEDI = Scheme("0", "1", r"-?[1-9]\d+|-?[2-9]")  # UFO's QCflags
+ZERO_IS_GOOD = Scheme("-?0", bad=r"-?[1-9]\d*")
+DART = Scheme("[02]", "[13]", r"[4-9]|\d\d+")  # 2 and 3 have no posterior
 # GHRSST's quality_level (GDS 2.0): 5 is the best, 4 acceptable, 3 low, 2 the worst that is usable, and 1 bad.
 GHRSST = Scheme("5", "[34]", "[012]")
 # The bits of a scatterometer's wvc_quality_flag that spoil a wind (OSI SAF, ASCAT Wind Product User Manual).

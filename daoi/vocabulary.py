@@ -177,6 +177,7 @@ ON_LEVELS = {
 # Types of report that the others' biases are measured against, by a word in their names.
 REFERENCE_TYPES = "synop metar asos official reference buoy drifter drifting mooring moored float argo ctd temp sonde "
 REFERENCE_TYPES += "radiosonde sounding raob"
+NCEP_REFERENCES = ("120", "220", "181", "281", "187", "287")  # its numbers for radiosondes, SYNOP and METAR
 SAME_BUT_FOR_GRAVITY = {"gh": "z", "z": "gh"}
 
 
@@ -200,6 +201,8 @@ def is_any_temperature(text: str) -> bool:
 
 
 def is_reference(kind: str) -> bool:
+    if kind in NCEP_REFERENCES:
+        return True
     words = {word.removesuffix("s") for word in re.findall("[a-z]+", kind.casefold())}
     return not words.isdisjoint(word.removesuffix("s") for word in REFERENCE_TYPES.split()) and not words & {
         "non",

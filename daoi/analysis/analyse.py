@@ -10,7 +10,7 @@ from daoi import progress, vocabulary
 from daoi.analysis import calendar, memory, run
 from daoi.analysis.comparing import Compared, compared, planned
 from daoi.analysis.conditioning import conditioned, log_summary, require_reports
-from daoi.analysis.images import Footing, first_field, with_pixels_combined
+from daoi.analysis.images import Domain, first_field, with_pixels_combined
 from daoi.analysis.levels import with_levels
 from daoi.analysis.plan import Plan
 from daoi.analysis.regions import by_region
@@ -38,11 +38,11 @@ log = logging.getLogger("daoi")
 
 def analyse(background: Background, frames: Sequence[pd.DataFrame], settings: Settings, request: Request) -> Analysis:
     """The steps of a run, in order. Variables that are tied together go through them as one group."""
-    footing = Footing(
+    domain = Domain(
         request.grid or first_field(background), None if request.areas else request.points, settings.checks.superob
     )
-    plan = planned(frames, background, settings, footing)
-    plan = replace(plan, table=with_pixels_combined(plan.table, footing))
+    plan = planned(frames, background, settings, domain)
+    plan = replace(plan, table=with_pixels_combined(plan.table, domain))
     background = with_levels(plan, calendar.with_window(plan, background, settings), request.points)
     if background.choice.levels and not background.layers:  # a mean profile is in no balance
         plan = replace(plan, families=[])

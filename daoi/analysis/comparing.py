@@ -8,7 +8,7 @@ import pandas as pd
 
 from daoi import progress, vocabulary
 from daoi.analysis.idle import say_what_is_idle
-from daoi.analysis.images import Footing, listed
+from daoi.analysis.images import Domain, listable
 from daoi.analysis.plan import Plan, plan_for
 from daoi.analysis.settings import Settings
 from daoi.analysis.single_obs import with_textbook_errors
@@ -43,8 +43,8 @@ class Compared:
 
 
 @progress.stage("placing the reports")
-def planned(frames: Sequence[pd.DataFrame], background: Background, settings: Settings, footing: Footing) -> Plan:
-    frames = [listed(frame, footing) for frame in frames]
+def planned(frames: Sequence[pd.DataFrame], background: Background, settings: Settings, domain: Domain) -> Plan:
+    frames = [listable(frame, domain) for frame in frames]
     is_in_doubt = any(map(vocabulary.is_any_temperature, background.choice.var))
     has_depths = is_in_doubt and any(is_from_water(frame, settings.comparison.column) for frame in frames)
     variables = variables_of(background, settings.instruments, settings.comparison.obs_var, has_depths)

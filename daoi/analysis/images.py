@@ -11,7 +11,7 @@ from daoi.arrays import Floats, Indices, Mask
 from daoi.background.background import Background
 from daoi.background.field import Field
 from daoi.grids.sphere import to_xyz
-from daoi.observations.pixels import combined, crowds
+from daoi.observations.pixels import combined, grouped
 from daoi.observations.table import PIXELS, Status, is_pixel, is_used, origin_of, with_status
 
 log = logging.getLogger("daoi")
@@ -19,14 +19,15 @@ log = logging.getLogger("daoi")
 FINEST_KM = 0.02  # of a cell, where there is no grid to give one
 MOST_LISTED = 1_000_000  # rows of one image that go into a table
 MOST_USED = 40_000  # superobservations of a variable in a day. More would take many minutes
-NARROW = 3  # where there would be more, they are thinned, and each is the mean over a third of their spacing
+SPACING_PER_CELL = 3  # where there would be more, they are thinned, and each is the mean over a third of their spacing
+LONGEST_DAY = pd.Timedelta(hours=25)  # a daily product ends with its last orbit
 MARGIN_KM = 500  # round the area, within which pixels are kept
 SAMPLED = 20_000  # points of a grid, that show its area
 
 
 @dataclass(frozen=True)
-class Footing:
-    """What a run is made on."""
+class Domain:
+    """The grid or the points of a run, which say where pixels are needed and how finely."""
 
     grid: Field | None
     points: pd.DataFrame | None = None
@@ -67,49 +68,49 @@ def first_field(background: Background) -> Field | None:
 
 
 def _cell_for(most: float, rows: pd.DataFrame, cell_km: float) -> tuple[Indices, float]:
-    """The crowds in cells of this size, or in larger ones if they would be too many."""
-    while (count := (crowd := crowds(rows, cell_km)).max(initial=0)) > most and cell_km < 1e4:
+    """The groups of pixels in cells of this size, or in larger ones if they would be too many."""
+    while (count := (group := grouped(rows, cell_km)).max(initial=0)) > most and cell_km < 1e4:
         cell_km *= max(1.05 * (count / most) ** 0.5, 1.2)
-    return crowd, cell_km
+    return group, cell_km
 
 
 def _thinned(rows: pd.DataFrame, apart_km: float) -> pd.DataFrame:
     """With only the fullest of the used rows in each cell still used."""
     used = rows[is_used(rows)]
     order = np.lexsort((pd.util.hash_array(used["value"].to_numpy().round(3)), -used[PIXELS]))
-    spare = used.index[order][pd.Series(crowds(used, apart_km)[order]).duplicated()]
+    spare = used.index[order][pd.Series(grouped(used, apart_km)[order]).duplicated()]
     return with_status(rows, rows.index.isin(spare), Status.THINNED)
 
 
-def listed(frame: pd.DataFrame, footing: Footing) -> pd.DataFrame:
-    """Any table. An image that is too large to list pixel by pixel is cut to the area, and combined."""
+def listable(frame: pd.DataFrame, domain: Domain) -> pd.DataFrame:
+    """The frame itself, unless it is an image too large to list pixel by pixel: that is cut to the area and combined."""
     origin = origin_of(frame)
     if not origin.is_image or len(frame) <= MOST_LISTED:
         return frame
-    if (is_far := footing.is_far(frame["lat"].to_numpy(), frame["lon"].to_numpy())).any() and not is_far.all():
+    if (is_far := domain.is_far(frame["lat"].to_numpy(), frame["lon"].to_numpy())).any() and not is_far.all():
         log.info(f"{origin.name}: {is_far.sum():,} pixels are over {MARGIN_KM} km from the area, and are not listed")
         frame = frame[~is_far]
-    crowd, cell_km = _cell_for(MOST_LISTED, frame, footing.cell_km)
-    rows = combined(frame, crowd)
+    group, cell_km = _cell_for(MOST_LISTED, frame, domain.cell_km)
+    rows = combined(frame, group)
     if len(rows) < len(frame):
         log.info(f"{origin.name}: {len(frame):,} pixels are listed as {len(rows):,} means, over {cell_km:.3g} km")
     return origin.attach(rows)
 
 
-def with_pixels_combined(table: pd.DataFrame, footing: Footing) -> pd.DataFrame:
+def with_pixels_combined(table: pd.DataFrame, domain: Domain) -> pd.DataFrame:
     """A tidy table, with superobservations in the place of its pixels."""
     is_of_an_image = is_pixel(table)
     if not is_of_an_image.any():
         return table
     parts = [table[~is_of_an_image]]
     for key, rows in table[is_of_an_image].groupby("variable"):
-        is_far = footing.is_far(rows["lat"].to_numpy(), rows["lon"].to_numpy())
+        is_far = domain.is_far(rows["lat"].to_numpy(), rows["lon"].to_numpy())
         rows = with_status(rows, is_far & ~is_far.all(), Status.OUTSIDE)
-        days = np.ceil(np.nan_to_num((rows["time"].max() - rows["time"].min()) / pd.Timedelta(hours=25)))
-        most = np.inf if footing.superob_km else MOST_USED * max(days, 1)
-        apart_km = _cell_for(most, rows[is_used(rows)], footing.cell_km)[1]
-        cell_km = max(footing.cell_km, apart_km / NARROW)
-        made = combined(rows, crowds(rows, cell_km))
+        days = np.ceil(np.nan_to_num((rows["time"].max() - rows["time"].min()) / LONGEST_DAY))
+        most = np.inf if domain.superob_km else MOST_USED * max(days, 1)
+        apart_km = _cell_for(most, rows[is_used(rows)], domain.cell_km)[1]
+        cell_km = max(domain.cell_km, apart_km / SPACING_PER_CELL)
+        made = combined(rows, grouped(rows, cell_km))
         made = _thinned(made, apart_km) if apart_km > cell_km else made
         if is_used(made).sum() < is_used(rows).sum():
             log.info(

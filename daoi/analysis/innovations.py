@@ -8,7 +8,7 @@ import pandas as pd
 
 from daoi.analysis import calendar, memory
 from daoi.analysis.comparing import compared, planned
-from daoi.analysis.images import Footing, first_field
+from daoi.analysis.images import Domain, first_field
 from daoi.analysis.plan import Plan
 from daoi.analysis.screening import check_quickly, screened
 from daoi.analysis.settings import Settings
@@ -74,7 +74,7 @@ def _compared(plan: Plan, background: Background, settings: Settings) -> dict[st
 
 def innovations(background: Background, frames: Sequence[pd.DataFrame], settings: Settings) -> pd.DataFrame:
     """Against several runs, a report has a row for each one that covers it."""
-    plan = planned(frames, background, settings, Footing(first_field(background), None, settings.checks.superob))
+    plan = planned(frames, background, settings, Domain(first_field(background), None, settings.checks.superob))
     background = calendar.with_window(plan, background, settings)
     runs = [_compared(plan, run, settings) for run in _runs(plan, background)]
     parts = []

@@ -11,38 +11,20 @@ from daoi.analysis.plan import Plan
 from daoi.background.background import Background
 from daoi.background.options import Levels
 from daoi.faults import UsageError, listing
-from daoi.grids.levels import MIXED_M, Vertically
+from daoi.grids.levels import MIXED_M, STANDARD_DEPTHS_M, Vertically
 from daoi.observations.table import DEPTH, is_in_profiles
 
 log = logging.getLogger("daoi")
 
-# The 33 standard depths of the World Ocean Atlas up to its edition of 2009, in m.
-STANDARD_DEPTHS = (
-    0,
-    10,
-    20,
-    30,
-    50,
-    75,
-    100,
-    125,
-    150,
-    200,
-    250,
-    *range(300, 1501, 100),
-    1750,
-    *range(2000, 5501, 500),
-)
-
 
 def _standard_depths(depths: pd.Series) -> tuple[float, ...]:
-    top = depths.min() * (depths.min() > MIXED_M)
-    within = tuple(float(depth) for depth in STANDARD_DEPTHS if 0.95 * top <= depth <= 1.05 * depths.max())
+    top = depths.min() if depths.min() > MIXED_M else 0
+    within = tuple(float(depth) for depth in STANDARD_DEPTHS_M if 0.95 * top <= depth <= 1.05 * depths.max())
     return within if len(within) > 1 else tuple(np.unique(depths.quantile([0, 0.25, 0.5, 0.75, 1], "nearest")).tolist())
 
 
 def with_levels(plan: Plan, background: Background, points: pd.DataFrame | None) -> Background:
-    """With the levels in its choice: those of --levels, or each point's own, or else the standard depths."""
+    """The background, with the levels that the run is on: those of --levels, or each point's own, or else the standard depths."""
     choice = background.choice
     is_selected = bool({DEPTH, "level"} & set(choice.select))
     if choice.levels and is_selected:

@@ -36,7 +36,10 @@ def warn_of_span(group: Group) -> None:
     for key, reports in group.reports.items():
         span = _span(reports)
         window = reports.surroundings.background.choice.window
-        if len(span) and key not in timed(group) and np.ptp(span.to_numpy()) > 2 * window:
+        is_untimed = (
+            key not in timed(group) and not reports.surroundings.is_layered
+        )  # profiles are made when they can be
+        if len(span) and is_untimed and np.ptp(span.to_numpy()) > 2 * window:
             log.warning(f"the reports of {key} span {span['max'] - span['min']}; pass --time to pick some")
 
 

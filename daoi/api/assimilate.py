@@ -14,6 +14,7 @@ from daoi import limits
 from daoi.analysis import analyse as analysis_steps
 from daoi.analysis import innovations as innovation_steps
 from daoi.analysis import single_obs
+from daoi.analysis.as_it_is import as_it_is
 from daoi.analysis.memory import threads_within
 from daoi.analysis.settings import Request, Settings
 from daoi.api import inputs
@@ -80,6 +81,7 @@ def innovations(
 ) -> pd.DataFrame:
     """The observation table, with `background`, `bias`, `omb` and `status` for every row.
 
+    With no background, those are the file's own, if it has any.
     Inputs are paths, or xarray and pandas objects. The options are the command's flags, with `_` for `-`.
     Raises `DataError` for input that cannot be used and `UsageError` for options that make no sense.
     """
@@ -92,9 +94,8 @@ def innovations(
         frames = inputs.tables(observations, "observations", settings.comparison.column.values())
         if not frames:
             raise UsageError("there are no observations.\nGive a table, or the path of one.")
-        table = innovation_steps.innovations(
-            _background(layers, values["ensemble"], frames, settings), frames, settings
-        )
+        fields = _background(layers, values["ensemble"], frames, settings)
+        table = innovation_steps.innovations(fields, frames, settings) if layers else as_it_is(frames, fields, settings)
     if output:
         with Outputs() as outputs:
             outputs.write(output, partial(write, table))

@@ -25,7 +25,7 @@ from daoi.io import scratch
 from daoi.io.formats import table_writer
 from daoi.io.outputs import Outputs, check_outputs
 from daoi.linalg.parallel import threads
-from daoi.observations.table import origin_of
+from daoi.observations.table import CHANNEL, origin_of
 from daoi.thresholds import in_units_of
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ def _without_nan(value: Any) -> Any:
 
 
 class Diagnosis:
-    """What `daoi.diagnose` returns. All but `groups` are by variable.
+    """What `daoi.diagnose` returns. All but `groups` and `breakdowns` are by variable.
 
     In a comparison the groups are by experiment too, the verdicts are the comparison's, and the rest is the first's.
     """
@@ -68,6 +68,7 @@ class Diagnosis:
             )
         self.groups = summary.groups(table, self.by)
         self._table = table[table[TABLE] == 0] if self.comparison else table
+        self.breakdowns = summary.breakdowns(table) if records.is_foreign(table) and not self.by else {}
         self.rows = {str(variable): rows for variable, rows in self._table.groupby("variable")}
         self.totals = {variable: summary.statistics(rows) for variable, rows in self.rows.items()}
         self.verdicts = {variable: verdict(totals, self.rows[variable]) for variable, totals in self.totals.items()}
@@ -91,7 +92,7 @@ class Diagnosis:
         return "\n".join(f"{name}: {line}" for name, lines in self.verdicts.items() for line in lines)
 
     def to_json(self) -> str:
-        parts = ("groups", "verdicts", "worst_stations", "changes", "impact", "thresholds", "comparison")
+        parts = ("groups", "breakdowns", "verdicts", "worst_stations", "changes", "impact", "thresholds", "comparison")
         return json.dumps(_without_nan({name: getattr(self, name) for name in parts}), indent=2)
 
     def text_tables(self, variable: str) -> list[tables.TextTable]:
@@ -101,6 +102,12 @@ class Diagnosis:
             made = [tables.of_comparison(self.comparison[variable]), tables.of_groups(groups, self.by, is_skewed)]
         else:
             made = tables.tables(self.totals[variable], groups, self.by, self.worst_stations[variable], is_skewed)
+            for name, listed in self.breakdowns.items():
+                if own := [group for group in listed if group["variable"] == variable]:
+                    made.insert(
+                        len(made) - bool(self.worst_stations[variable]),
+                        tables.of_groups(own, ["type", name] if name == CHANNEL else [name], is_skewed),
+                    )
             made += tables.of_impact(self.impact[variable])
         for figures in self.thresholds[variable]:
             made += [

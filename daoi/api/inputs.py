@@ -18,6 +18,7 @@ from daoi.grids.levels import Vertically
 from daoi.io import formats
 from daoi.io.source import open_source
 from daoi.model.predictors import BUILT_IN
+from daoi.observations.analysed import with_analyses_joined
 from daoi.per_variable import PerVariable
 from daoi.thresholds import Threshold
 
@@ -73,7 +74,7 @@ def tables(given: Any, what: str, expected: Collection[str] = ()) -> list[pd.Dat
     is_several = isinstance(given, Iterable) and not (
         is_path(given) or isinstance(given, pd.DataFrame | pd.Series | Mapping)
     )
-    return [table(item) for item in (given if is_several else _listed(given))]
+    return with_analyses_joined([table(item) for item in (given if is_several else _listed(given))])
 
 
 def areas(given: Any, crs: str | None) -> "tuple[pd.DataFrame | None, Areas | None]":

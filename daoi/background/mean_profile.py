@@ -45,7 +45,8 @@ class MeanProfile(Constant):
         knots = np.linspace(level.min() - 1e-9, level.max() + 1e-9, int(np.ptp(level) / KNOT) + 2)
         spline = _spline(knots, level, values, STIFFNESS * len(np.unique(sites.xyz, axis=0)))
         # In the air it goes on as it was going, since heights and temperatures do. The sea's top is mixed.
-        ends = np.array([knots[0] - ONWARD, ONWARD if reaches_surface else knots[-1] + ONWARD])
+        top = 0.0 if reaches_surface else knots[-1]
+        ends = np.array([knots[0] - ONWARD, top + ONWARD])
         slopes = (np.diff(spline) / np.maximum(np.diff(knots), KNOT / 2))[[0, -1]] * [1, not reaches_surface]
         low, high = spline[[0, -1]] + slopes * (ends - knots[[0, -1]])
         other = copy(self)

@@ -109,6 +109,7 @@ def with_names_kept(layers: Sequence[Layer], words: Collection[str]) -> list[Lay
         is_loose = vocabulary.keeps_its_name(layer.name) or vocabulary.keeps_its_name(
             str(layer.attrs.get("standard_name"))
         )
+        is_loose &= vocabulary.keeps_its_name(layer.name) or not vocabulary.of(layer.key).is_of_the_sea
         return is_loose and layer.name not in vocabulary.VARIABLES and vocabulary.folded(layer.name) in used
 
     return [replace(layer, key=layer.name) if is_kept(layer) else layer for layer in layers]

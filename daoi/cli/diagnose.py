@@ -29,7 +29,7 @@ daoi diagnose --compare control.csv trial.csv"""
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
 @flags(declared(DiagnosisOptions))
 def diagnose(tables: tuple[str, ...], as_json: bool, **options: Any) -> None:
-    """Judge tables from `daoi innovations` or `daoi analyse --feedback`; with no TABLE, standard input."""
+    """Judge daoi's tables, or the files of GSI, JEDI, DART, ODB or PrepBUFR; with no TABLE, standard input."""
     import daoi
     from daoi.api.inputs import files_of
     from daoi.io.outputs import check_outputs

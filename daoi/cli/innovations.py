@@ -16,9 +16,11 @@ EXAMPLE = "daoi innovations -b forecast.grib -y synop.bufr --var t2m > omb.csv"
 @click.command(cls=Command, epilog=EXAMPLE, short_help="Compare observations with a background.")
 @flags({"background": BACKGROUND, "obs": OBS} | declared(InnovationOptions))
 def innovations(background: tuple[str, ...], obs: tuple[str, ...], **options: Any) -> None:
-    """Write the observation table with the background at each report, O−B, and a status."""
-    if not (background and obs):
-        raise click.UsageError("Missing option " + ("'-y' / '--obs'." if background else "'-b' / '--background'."))
+    """Write the observation table with the background at each report, O−B, and a status.
+
+    With no -b, write the file as it is, with any background of its own."""
+    if not obs:
+        raise click.UsageError("Missing option '-y' / '--obs'.")
     load_xarray()
 
     import daoi

@@ -66,7 +66,9 @@ def show_diagnosis(diagnosis: "Diagnosis") -> None:
             totals = diagnosis.totals[variable]
             heading = variable if diagnosis.comparison else f"{variable}: {tables.counts(totals)}"
             console.print(on_one_line(heading), style="bold")
-            for text in diagnosis.text_tables(variable) if totals["used"] or totals["passive"] else []:
+            for text in (
+                diagnosis.text_tables(variable) if totals["used"] or totals["passive"] or diagnosis.breakdowns else []
+            ):
                 table = Table(*map(on_one_line, text.headings), box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
                 for column in table.columns[1:]:
                     column.justify = "right"

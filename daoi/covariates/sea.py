@@ -22,7 +22,7 @@ AT_SEA = 0.9  # of the reports. With fewer they are from a lake, or are made up,
 SAMPLED = 5000  # reports that show it
 OFF_THE_COAST = 0.1  # degrees, by which a harbour's position may miss the water
 MOST_CELLS = 250_000  # of the map that barriers are found on
-SMALLEST_SEA = 30  # cells: less water is a fjord or a lagoon that the map has cut off
+SMALLEST_SEA = 12  # cells: less water is a fjord or a lagoon that the map has cut off
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Sea:
     files: list[Field]  # terrains of the user's that have a sea floor. Beyond them, it is the built-in one
 
     @staticmethod
-    def round(reports: Sites, real: RealGround) -> "Sea | None":
+    def around(reports: Sites, real: RealGround) -> "Sea | None":
         """None with --terrain none, and if the reports are not at sea."""
         named = (surface.field for surface in real.terrain.surfaces if isinstance(surface, FromFile))
         placed = np.flatnonzero(np.isfinite(reports.xyz[:, 0]))

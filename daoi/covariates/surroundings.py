@@ -82,7 +82,7 @@ class Surroundings:
     def sea(self) -> Sea | None:
         """The coasts and the floor, for reports from the sea that have no background to give them."""
         is_wet = vocabulary.of(self.forecast.key).is_of_the_sea or self.forecast.vertically == Vertically.DEPTH
-        return Sea.round(self.stations, self.real) if is_wet and not self.forecast.field else None
+        return Sea.around(self.stations, self.real) if is_wet and not self.forecast.field else None
 
     def orography(self, sites: Sites) -> Floats | None:
         return self.background.ground.orography(sites.lat, sites.lon) if self.is_on_ground else None

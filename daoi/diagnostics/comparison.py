@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from daoi.arrays import Floats, Indices, Mask, rms
-from daoi.diagnostics import scores
-from daoi.diagnostics.records import REJECTED, TABLE, unit_of
+from daoi.diagnostics import records, scores
+from daoi.diagnostics.records import TABLE, unit_of
 from daoi.faults import DataError, listing
 from daoi.grids.sphere import to_xyz
 from daoi.linalg.tiles import halves
 from daoi.observations.sources import sources
-from daoi.observations.table import Status, station_keys
+from daoi.observations.table import CHANNEL, DEPTH, Status, is_of_a_system, station_keys
 
 log = logging.getLogger("daoi")
 
@@ -24,11 +24,52 @@ CONFIDENCE = 0.95
 RESAMPLES = 2000
 FEWEST_DISTRICTS = 16
 FAR = 4.0  # standard deviations
+SAME_KM = 2.0
+SAME_SECONDS = 600
+SAME_PRESSURE = 0.005  # of it
+SAME_HEIGHT_M = 20
 _DECIMALS = {"lat": 3, "lon": 3, "pressure": 1, "height": 0}
+
+
+def _coordinates(rows: pd.DataFrame, spread: float) -> Floats:
+    """In which one report in two systems' files is less than a unit from itself."""
+    seconds = (rows["time"] - pd.Timestamp(0)).dt.total_seconds()
+    columns = [
+        *(to_xyz(rows["lat"].to_numpy(), rows["lon"].to_numpy()) / SAME_KM).T,
+        seconds / SAME_SECONDS,
+        np.log(rows["pressure"].clip(lower=1e-9)) / SAME_PRESSURE,
+        rows["height"].where(rows["pressure"].isna()) / SAME_HEIGHT_M,
+        *(10 * pd.to_numeric(rows.get(name, np.nan * seconds), errors="coerce") for name in (CHANNEL, DEPTH)),
+        rows["value"] / spread,
+    ]
+    return np.nan_to_num(np.column_stack(columns), nan=-1e9)
+
+
+def _nearly_shared(experiments: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Systems round a report in their own ways, and name it differently or not at all."""
+    from scipy.spatial import cKDTree
+
+    first, *others = experiments
+    if not all(map(len, experiments)):
+        return [rows[:0] for rows in experiments]
+    spread = float(np.nan_to_num(first["omb"].std())) or 1.0
+    pairs = pd.DataFrame({0: np.arange(len(first))})
+    for number, rows in enumerate(others, 1):
+        own, theirs = (_coordinates(x, spread) for x in (first, rows))
+        own, theirs = (
+            np.column_stack([x, pd.DataFrame(x).groupby(list(range(x.shape[1]))).cumcount()]) for x in (own, theirs)
+        )
+        distance, nearest = cKDTree(theirs, balanced_tree=False).query(own, distance_upper_bound=1)
+        order = np.argsort(distance, kind="stable")
+        is_match = np.isfinite(distance[order]) & ~pd.Series(nearest[order]).duplicated().to_numpy()
+        pairs[number] = pd.Series(nearest[order[is_match]], order[is_match])
+    return [rows.iloc[pairs.dropna()[k].astype(int)].reset_index(drop=True) for k, rows in enumerate(experiments)]
 
 
 def _shared(experiments: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
     """The rows that each of them has, in one order. Repeats of one report are paired by their values."""
+    if any(is_of_a_system(rows).any() for rows in experiments):
+        return _nearly_shared(experiments)
     keyed: list[pd.DataFrame] = []
     for rows in experiments:
         rows = rows.sort_values("value" if "value" in rows else "omb", kind="stable")
@@ -46,7 +87,7 @@ def _judged(shared: Sequence[pd.DataFrame], column: str) -> tuple[str, Mask]:
     """The basis, and its rows. A report stays unless all reject it or miss it by far, so rejecting it wins nothing."""
     status = np.array([rows["status"].to_numpy() for rows in shared])
     is_passive = np.asarray((status == Status.PASSIVE).all(axis=0))
-    is_rejected = np.isin(status, REJECTED)
+    is_rejected = np.array([records.is_rejected(rows) for rows in shared])
     if column != "omb" and scores.has_enough(shared[0][is_passive]):
         return "passive", is_passive & ~np.all([scores.is_gross(rows) for rows in shared], axis=0)
     usual = (rows[f"sigma_{column}"] if column != "omb" else 1.4826 * rows["omb"].abs().median() for rows in shared)
@@ -88,7 +129,9 @@ def _of_variable(experiments: Sequence[pd.DataFrame], names: Sequence[str]) -> d
         for name in ("withheld", "loo", "omb")
         if name == "omb" or all(name in rows and rows[name].notna().any() for rows in experiments)
     )
-    shared = _shared([rows[rows[column].notna()] for rows in experiments])
+    scorable = [rows[rows[column].notna()] for rows in experiments]
+    shared = _shared(scorable)
+    matched = {"matched": len(shared[0]), "rows": list(map(len, scorable))}
     basis, is_judged = _judged(shared, column)
     if not is_judged.any():
         return None
@@ -109,7 +152,7 @@ def _of_variable(experiments: Sequence[pd.DataFrame], names: Sequence[str]) -> d
             figures |= {"change": ratio - 1, "interval": [low, high], "verdict": verdict}
         results.append(figures)
     counts = {"n": len(shared[0]), "sources": len(np.unique(sources(shared[0])))}
-    return {"basis": basis, "units": unit_of(shared[0]), **counts, "experiments": results}
+    return {"basis": basis, "units": unit_of(shared[0]), **matched, **counts, "experiments": results}
 
 
 def compared(table: pd.DataFrame, names: Sequence[str]) -> dict[str, dict[str, Any]]:

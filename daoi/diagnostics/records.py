@@ -10,7 +10,19 @@ from daoi.faults import DataError, listing
 from daoi.observations.dates import Conventions, times
 from daoi.observations.layout import Layout
 from daoi.observations.numbers import as_text, decimal_mark, numbers
-from daoi.observations.table import NUMBERS, SHIFT, SIGMA_MEAN, VERIFICATION, Status, origin_of
+from daoi.observations.table import (
+    CHANNEL,
+    DEPTH,
+    NUMBERS,
+    SHIFT,
+    SIGMA_MEAN,
+    SPREAD,
+    SYSTEM,
+    VERIFICATION,
+    Status,
+    is_of_a_system,
+    origin_of,
+)
 from daoi.thresholds import Target
 
 EPOCH = "_epoch"  # a working column: equal for rows that one analysis would use together
@@ -21,7 +33,7 @@ _VALUES = ("value", "background", "analysis")
 REJECTED = (Status.GROSS, Status.BACKGROUND, Status.BUDDY)
 
 
-def _typed(frame: pd.DataFrame) -> pd.DataFrame:
+def typed(frame: pd.DataFrame) -> pd.DataFrame:
     origin = origin_of(frame)
     if absent := [column for column in _REQUIRED if column not in frame]:
         raise DataError(
@@ -43,7 +55,13 @@ def _typed(frame: pd.DataFrame) -> pd.DataFrame:
     table["time"] = times(frame, Layout(origin, {"time": "time"} if "time" in frame else {}), Conventions())[0]
     if len(unknown := table.index[~table["status"].isin(list(Status))]):
         raise DataError(f"{origin.place('status', unknown[0])}: that is not a status.\nUse one of: {listing(Status)}.")
-    if len(blank := table.index[(table["status"] == Status.USED) & table[["lat", "lon", "omb"]].isna().any(axis=1)]):
+    for column in (CHANNEL, SPREAD, DEPTH):
+        if column in frame and SYSTEM in frame:
+            table[column] = numbers(frame[column], origin, decimal)
+    lacks_omb = table["omb"].isna() & (table["background"].notna() if "background" in table else True)
+    if len(
+        blank := table.index[(table["status"] == Status.USED) & (lacks_omb | table[["lat", "lon"]].isna().any(axis=1))]
+    ):
         raise DataError(
             f"{origin.place('omb', blank[0])}: a used row has no position or innovation.\n"
             "Run `daoi innovations` on it again."
@@ -61,7 +79,7 @@ def _hours(table: pd.DataFrame) -> pd.Series:
 
 def pooled(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """One typed table, each variable in one unit."""
-    tables = [_typed(frame) for frame in frames]
+    tables = [typed(frame) for frame in frames]
     table = pd.concat(tables, ignore_index=True)
     if any("loo" in one_table and "withheld" not in one_table for one_table in tables):  # then all are judged alike
         table = table.drop(columns=list(VERIFICATION[:4]), errors="ignore")
@@ -85,7 +103,18 @@ def pooled(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def unit_of(rows: pd.DataFrame) -> str:
-    return next(iter(rows["units"][rows["omb"].notna()]), "")
+    """That of the rows with innovations, if there are any."""
+    return str(rows["units"].iloc[rows["omb"].notna().argmax()]) if len(rows) else ""
+
+
+def is_foreign(rows: pd.DataFrame) -> bool:
+    """Whether these are another system's rows, with no analysis of daoi's."""
+    return bool(is_of_a_system(rows).any()) and not ("loo" in rows and rows["loo"].notna().any())
+
+
+def is_rejected(rows: pd.DataFrame) -> pd.Series:
+    """By daoi's checks, or by the system whose file it is."""
+    return rows["status"].isin(REJECTED) | ((rows["status"] == Status.BLACKLIST) & is_of_a_system(rows))
 
 
 def as_target(name: str, rows: pd.DataFrame) -> Target:

@@ -7,7 +7,8 @@ import pandas as pd
 
 from daoi.arrays import Floats
 from daoi.covariates.terrain import HEIGHT_TRAITS, traits_of_table
-from daoi.diagnostics.records import has_dry_reports, is_skewed, judged, station_names
+from daoi.diagnostics.records import has_dry_reports, is_foreign, is_skewed, judged, station_names
+from daoi.diagnostics.summary import nearest_level
 from daoi.model.points import ALTITUDE, RELIEF, RUGGEDNESS
 from daoi.observations.table import Status
 
@@ -43,11 +44,16 @@ def worst_stations(rows: pd.DataFrame, count: int = 10) -> list[dict[str, Any]]:
     """For one variable. `score` is the RMS departure in standard deviations: from the other stations'
     analysis in a feedback table, else from the background."""
     rows = judged(rows)
+    if is_of_a_system := is_foreign(rows):  # its pixels and its aircraft may have no names, and are no stations
+        rows = rows[rows["station"] != ""]
     if len(rows) < 5:
         return []
-    column = next((name for name in ("withheld", "loo") if name in rows), "omb")
+    column = next((name for name in ("withheld", "loo") if name in rows and not is_of_a_system), "omb")
     departure = rows[column].fillna(rows["omb"]).to_numpy()
-    if column != "omb" and (is_skewed(rows) or rows["pressure"].nunique() > 1):  # the σ then differs from row to row
+    if is_of_a_system:
+        sizes = rows["omb"].abs().groupby(nearest_level(rows["pressure"]), dropna=False).transform("median")
+        residual, usual = departure, 1.4826 * sizes.clip(lower=1e-3 * sizes.max() + 1e-300).to_numpy()
+    elif column != "omb" and (is_skewed(rows) or rows["pressure"].nunique() > 1):  # the σ then differs from row to row
         sigma = rows[f"sigma_{column}"]
         residual, usual = departure, sigma.clip(lower=has_dry_reports(rows) * (sigma**2).mean() ** 0.5).to_numpy()
     else:

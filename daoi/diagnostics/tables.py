@@ -95,13 +95,24 @@ def of_comparison(result: Mapping[str, Any]) -> TextTable:
 
 
 def of_groups(groups: Sequence[Mapping[str, Any]], by: Sequence[str], is_skewed: bool) -> TextTable:
-    columns = {"n": "n", "used": "used", "omb_mean": "O−B mean", "omb_std": "O−B std", "omb_rms": "O−B RMS"}
+    columns = {"n": "n", "used": "used", "rejected": "rejected"}
+    columns |= {
+        "omb_mean": "O−B mean",
+        "omb_std": "O−B std",
+        "omb_rms": "O−B RMS",
+        "oma_mean": "O−A mean",
+        "oma_rms": "O−A RMS",
+    }
     if any("chi2" in group for group in groups):
-        columns |= {"oma_mean": "O−A mean", "oma_rms": "O−A RMS", "loo_mean": "LOO mean", "loo_rms": "LOO RMS"}
+        columns |= {"loo_mean": "LOO mean", "loo_rms": "LOO RMS"}
         columns |= ({} if is_skewed else {"chi2": "χ²"}) | {"withheld_rms": "withheld RMS"}
+    else:
+        columns |= {"sigma_o": "σo", "desroziers_sigma_o": "Desroziers σo", "desroziers_sigma_b": "Desroziers σb"}
+        columns |= {"spread": "spread", "total_spread": "with σo"}
+    columns = {key: heading for key, heading in columns.items() if any(key in group for group in groups)}
     labelled = [
         [f"{g[name]:.10g}" if isinstance(g[name], float) else shown(g[name]) for name in by]
-        + [shown(g[key]) for key in columns]
+        + [shown(g.get(key)) for key in columns]
         for g in groups
     ]
     return TextTable(f"By {', '.join(by)}", [*by, *columns.values()], labelled)
@@ -115,7 +126,7 @@ def tables(
     is_skewed: bool,
 ) -> list[TextTable]:
     """For one variable: its own statistics, those of its groups, and its worst stations."""
-    present = [key for key in _DEPARTURES if f"{key}_mean" in figures]
+    present = [key for key in _DEPARTURES if np.isfinite(figures.get(f"{key}_mean", np.nan))]
     made = [
         TextTable(
             "Departures of the used rows",
@@ -126,11 +137,15 @@ def tables(
             ],
         )
     ]
-    made = made if figures["used"] else []
+    made = made if present else []
     if figures["passive"]:
         made.append(_of_passive(figures))
-    if "chi2" in figures and figures["used"] and not is_skewed:
-        title = f"χ² {shown(figures['chi2'])} per observation; {shown(figures['dfs'])} degrees of freedom for signal"
+    if "desroziers_sigma_o" in figures and {"omb", "oma"} <= set(present) and not is_skewed:
+        title = "The errors that were assumed, and those that the departures show"
+        if "chi2" in figures:
+            title = (
+                f"χ² {shown(figures['chi2'])} per observation; {shown(figures['dfs'])} degrees of freedom for signal"
+            )
         keys = ("sigma_", "desroziers_sigma_", "desroziers_ratio_")
         made.append(
             TextTable(
@@ -152,6 +167,7 @@ def tables(
 
 def histogram(omb: Floats, bins: int = 11, width: int = 40) -> list[str]:
     """The end bins hold the tails."""
+    omb = omb[np.isfinite(omb)]
     if len(omb) < 5 or not np.ptp(omb):
         return []
     centre = np.median(omb)

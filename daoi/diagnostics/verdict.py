@@ -9,7 +9,8 @@ import pandas as pd
 
 from daoi.arrays import rms
 from daoi.diagnostics import scores
-from daoi.diagnostics.records import REJECTED, has_no_forecast, is_skewed, judged
+from daoi.diagnostics.other_systems import of_a_system
+from daoi.diagnostics.records import REJECTED, has_no_forecast, is_foreign, is_skewed, judged
 from daoi.diagnostics.scores import ENOUGH
 from daoi.observations.sources import SECTOR_DEGREES, sources
 from daoi.observations.table import RADAR, SHIFT, Status
@@ -115,6 +116,9 @@ def of_comparison(result: Mapping[str, Any]) -> list[str]:
     where = {"passive": "passive", "withheld": "withheld", "loo": "left-out", "omb": "shared"}[result["basis"]]
     what = "RMS O−B" if result["basis"] == "omb" else "RMS error"
     lines = []
+    if result["matched"] < max(result["rows"]) or result["basis"] == "omb":
+        totals = " and ".join(f"{count:,}" for count in result["rows"])
+        lines.append(f"{result['matched']:,} reports matched, of {totals} with departures.")
     for other in others:
         low, high = other["interval"]
         doubt = f"95% interval {low:+.1%} to {high:+.1%}" if math.isfinite(high) else "too few stations to tell"
@@ -128,6 +132,8 @@ def of_comparison(result: Mapping[str, Any]) -> list[str]:
 
 def verdict(figures: Mapping[str, Any], rows: pd.DataFrame) -> list[str]:
     """`figures` is the `summary.statistics` of one variable's rows."""
+    if is_foreign(rows) or not (rows["omb"].notna().any() or figures["used"] == 0):
+        return list(of_a_system(figures, rows))
     no_forecast = has_no_forecast(rows)
     has_analysis = math.isfinite(figures.get("chi2", math.nan))
     is_shifted = SHIFT in rows and bool(rows[SHIFT].notna().any())

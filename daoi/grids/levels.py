@@ -15,6 +15,10 @@ from daoi.quantities import SCALE_HEIGHT_M
 
 MIXED_M = 20.0  # so far down the wind stirs the sea, and the highest report or level stands for the water above it
 DEEP = " deep"  # after a depth in an error file
+# The 33 of the World Ocean Atlas up to its edition of 2009.
+STANDARD_DEPTHS_M = np.array(
+    [0.0, 10, 20, 30, 50, 75, 100, 125, 150, 200, 250, *range(300, 1501, 100), 1750, *range(2000, 5501, 500)]
+)
 
 
 def level_of_pressure(hpa: Floats | float) -> Floats:

@@ -28,7 +28,7 @@ def _words(file: xr.Dataset, name: str) -> np.ndarray:
 
 
 def _ranks(file: xr.Dataset, name: str) -> flags.Ranks:
-    """Of a flag that the file has; good otherwise."""
+    """The verdicts of one of the file's flags. All are good if it lacks that flag."""
     if name not in file:
         return np.zeros((1, 1), np.uint8)
     digits = _letters(file, name).view(np.uint8).astype(float) - ord("0")
@@ -65,9 +65,9 @@ def _best(file: xr.Dataset, name: str) -> tuple[Floats, flags.Ranks, list[str]]:
 def read_argo(source: Source) -> pd.DataFrame:
     file = times.decoded(open_dataset(source, as_letters=True), source.name)
     present = [name for name in _MEASURED if name in file and file[name].dims == _SAMPLES]
-    if lacking := [name for name in _NEEDED if name not in file] + ["TEMP or PSAL"] * (not present):
+    if absent := [name for name in _NEEDED if name not in file] + ["TEMP or PSAL"] * (not present):
         raise DataError(
-            f"{source.name}: this Argo file has no {lacking[0]}.\nGive a whole core or synthetic profile file."
+            f"{source.name}: this Argo file has no {absent[0]}.\nGive a whole core or synthetic profile file."
         )
     limits.check(file["PRES"].size * len(present), limits.ROWS, "samples", source.name, "Give fewer profiles.")
     dbar, of_place, lacking = _best(file, "PRES")

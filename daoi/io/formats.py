@@ -19,7 +19,7 @@ _OF_FIELDS = listing(format.name for format in FORMATS if format.read_layers)
 def read_table(source: Source, expected: Collection[str] = ()) -> pd.DataFrame:
     format = BY_NAME[source.format]
     if not format.read_table:
-        fix = "Pass it with -b." if format.read_layers else f"Give them as one of: {_OF_TABLES}."
+        fix = "Pass it with -b." if format.read_layers else format.instead or f"Give them as one of: {_OF_TABLES}."
         raise DataError(f"{source.name} is a {format.name} file, which daoi does not read observations from.\n{fix}")
     reader = loaded(format.read_table)
     return reader(source, list(expected)) if format.name in ("CSV", "Excel") else reader(source)

@@ -27,7 +27,7 @@ from daoi.observations.table import PIXELS, SIGMA_SHARED, STATED_BIAS, Origin
 log = logging.getLogger("daoi")
 
 COOL_SKIN_K = 0.17  # by which the sea's skin is colder than the water under it, in a breeze (Donlon et al. 2002)
-ROUNDED = 0.95  # of a stated variance: noise that comes so near it is all of it
+ROUNDED = 0.95  # noise that has this share of the stated variance is taken to be all of it
 SAMPLED = 200_000  # pixels, that show the noise
 QUALITY_LEVEL = "quality_level"
 WIND_FLAG = "wvc_quality_flag"
@@ -105,7 +105,10 @@ class _Pixels:
         return next((np.where((x := self.of(name)) > 0, x, np.nan) for name in names if self.has(name)), None)
 
     def noise(self, is_good: Mask) -> float:
-        """The error that a pixel does not share, from the second differences of three good ones in a row."""
+        """The error that a pixel does not share, from the second differences of three good ones in a row.
+
+        A second difference has six times a pixel's variance, and nine in ten are within 1.645 standard deviations.
+        """
         first = np.flatnonzero((self._kept[2:] - self._kept[:-2] == 2) & is_good[:-2] & is_good[1:-1] & is_good[2:])
         three = self._all[self._kept[first[:: len(first) // SAMPLED + 1], None] + np.arange(3)]
         bends = np.abs(three @ [1, -2, 1])
@@ -122,6 +125,7 @@ class _Pixels:
             codes = np.ravel(about.get("flag_values", masks))
             if not meanings or {masks.dtype.kind, codes.dtype.kind} - set("fiu"):
                 continue
+            ranks[np.isnan(self.of(name))] |= flags.RANKS[flags.Verdict.MONITORED]  # it was not judged
             stated = np.nan_to_num(self.of(name)).astype(np.int64)
             judge = flags.SCATTEROMETER.verdict if name == WIND_FLAG else flags.in_words
             for meaning, mask, code in zip(meanings, masks, codes, strict=False):
@@ -139,12 +143,13 @@ def is_from_a_satellite(file: xr.Dataset) -> bool:
 
 
 def _observed(file: xr.Dataset) -> dict[str, Hashable]:
-    """By key, the first variable that is an image of each. A GHRSST file's others were not measured for it."""
+    """By key, the first variable that is an image of each. Of a GHRSST file only the SST: its wind is ancillary."""
     if _is_ghrsst(file):
         return {"sst": "sea_surface_temperature"}
     found: dict[str, Hashable] = {}
     for name, array in file.data_vars.items():
         key = "wdir10" if array.attrs.get("standard_name") == wind.TOWARD else key_for(str(name), array.attrs, None)
+        key = vocabulary.name_for(key) or key if vocabulary.of(key).is_of_the_sea else key  # a mean of it will do
         is_known = key in vocabulary.VARIABLES and key not in ("orog", "lsm") and name not in _MODEL_WINDS
         if is_known and array.dtype.kind in "fiu" and Geometry(file, name):
             found.setdefault(vocabulary.at_surface(key), name)
@@ -235,7 +240,8 @@ def read_image(file: xr.Dataset, source: Source) -> pd.DataFrame:
         raise DataError(
             f"{source.name}: this netCDF file has no list of stations with a latitude and a longitude each, and no "
             f"image of a variable that daoi knows (it holds: {listing(file.variables)}).\n"
-            "If it is a forecast, pass it with -b."
+            "If it is a forecast, pass it with -b. If it is an image, give its variable a name or a standard_name that "
+            "`daoi inspect` knows."
         )
     frames = []
     for key, name in observed.items():

@@ -11,12 +11,12 @@ from daoi.io import scratch
 from daoi.io.source import Source
 
 
-def _is_whole(source: Source, dataset: xr.Dataset) -> bool:
+def is_whole(source: Source, dataset: xr.Dataset | None = None) -> bool:
     """The netCDF library reads zeros past the end of a file in the classic formats."""
     with source.path.open("rb") as file:
         magic = file.read(4)
     if magic == b"CDF\x05":
-        return (
+        return dataset is None or (
             sum(v.size * v.encoding["dtype"].itemsize for v in dataset.variables.values()) < source.path.stat().st_size
         )
     if magic.startswith(b"CDF"):
@@ -50,7 +50,7 @@ def open_dataset(source: Source, as_letters: bool = False) -> xr.Dataset:
         except (OSError, ValueError, RuntimeError, KeyError):
             raise damaged from None
         scratch.to_be_closed(dataset)
-        if engine == "netcdf4" and not _is_whole(source, dataset):
+        if engine == "netcdf4" and not is_whole(source, dataset):
             raise damaged
     return dataset
 

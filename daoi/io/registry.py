@@ -18,6 +18,7 @@ class Format:
     endings: tuple[str, ...] = ()  # of the outputs that are written in it
     write_table: str | None = None
     write_dataset: str | None = None
+    instead: str = ""  # what to do, for a format that is not read
     within_netcdf: Callable[[Any], object] | None = None  # whether an open netCDF4.Dataset is of this format
 
 
@@ -30,7 +31,16 @@ def _has_sweeps(file: Any) -> bool:
     return is_swept and "radial" in _conventions(file)
 
 
-_GHCN = rb"\A(\xef\xbb\xbf)?[A-Z]{2}[A-Za-z0-9_-]{9}"  # a station's name
+def _has_obs_values(file: Any) -> bool:
+    return "ObsValue" in file.groups or any(name.endswith("@ObsValue") for name in file.variables)
+
+
+def _has_departures(file: Any) -> bool:
+    return "nobs" in file.dimensions and any("Obs_Minus_Forecast" in name for name in file.variables)
+
+
+_BOM = rb"\A(\xef\xbb\xbf)?"
+_GHCN = _BOM + rb"[A-Z]{2}[A-Za-z0-9_-]{9}"  # a station's name
 
 # The first whose signature matches is a file's format. GRIB and BUFR may follow a bulletin's header or padding, and
 # their edition byte tells them from the same words in a text. Formats with no reader are known only to be refused.
@@ -62,6 +72,22 @@ FORMATS = (
         (".tif", ".tiff"),
         write_dataset="geotiff.write_geotiff",
     ),
+    Format(
+        "PrepBUFR", rb"BUFR[\s\S]{3}(\x03[\s\S]{8}|\x04[\s\S]{10})\x0b[\s\S]*BYTCNT", "systems.prepbufr.read_prepbufr"
+    ),
+    Format("DART", rb"\A(\s*|[\x00\x0c]{4})obs_sequence", "systems.dart.read_dart"),
+    Format("ODB-2", rb"\A\xff\xffODA", "systems.odb.read_odb"),
+    Format("IGRA2", _BOM + rb"#[A-Z]{2}\w{9} \d{4} \d\d \d\d \d\d \d{4} ", "systems.igra.read_igra"),
+    Format(
+        "little_r",
+        _BOM + rb"([ \d-]{8,14}\.[\d ]{5,11}){2}[^\n]{200,}[TF] +[TF] +[TF] ",
+        "systems.little_r.read_little_r",
+    ),
+    Format(
+        "raw METAR",
+        _BOM + rb"\s*([\d/: ]{12,17}\s+)?((METAR|SPECI) (COR )?)?[A-Z][A-Z\d]{3} \d{6}Z ",
+        instead="Decode it into a table first, as with MetPy's parse_metar_file(NAME).to_csv(…), or fetch it as CSV.",
+    ),
     Format("legacy Excel (.xls)", rb"\A\xd0\xcf\x11\xe0"),
     Format("PDF", rb"\A%PDF"),
     Format("PNG", rb"\A\x89PNG"),
@@ -72,6 +98,8 @@ FORMATS = (
     Format("ODIM", None, "radar.read_radar", within_netcdf=lambda file: "odim_h5" in _conventions(file)),
     Format("CfRadial", None, "radar.read_radar", within_netcdf=_has_sweeps),
     Format("Argo", None, "argo.read_argo", within_netcdf=lambda file: {"N_PROF", "N_LEVELS"} <= set(file.dimensions)),
+    Format("IODA", None, "systems.ioda.read_ioda", within_netcdf=_has_obs_values),
+    Format("GSI", None, "systems.gsi.read_gsi", within_netcdf=_has_departures),
     Format("gzip", endings=(".gz",)),
 )
 BY_NAME = {format.name: format for format in FORMATS}
@@ -81,7 +109,7 @@ BY_ENDING = {ending: format for format in FORMATS for ending in format.endings}
 def format_of(head: bytes) -> str:
     """The name of the format whose signature comes first in these bytes; CSV if there is none."""
     matches = ((re.search(format.signature, head), format.name) for format in FORMATS if format.signature)
-    return min(((match.start(), name) for match, name in matches if match), default=(0, "CSV"))[1]
+    return min(((match.start(), name) for match, name in matches if match), key=lambda x: x[0], default=(0, "CSV"))[1]
 
 
 def loaded(name: str) -> Callable[..., Any]:

@@ -15,7 +15,7 @@ from daoi.observations.numbers import numbers, with_traces, without_marks
 from daoi.observations.providers import IRRELEVANT, Column
 from daoi.observations.reports import Columns
 from daoi.observations.spans import stacked, with_period
-from daoi.observations.table import DEPTH, MAST_M, PERIOD, PLACE, REPORT, UPPER_AIR
+from daoi.observations.table import DEPTH, MAST_M, PERIOD, PLACE, REPORT, SYSTEM, UPPER_AIR
 
 
 def _labels(columns: Columns, matcher: Matcher) -> pd.Series:
@@ -116,6 +116,7 @@ def from_long(columns: Columns, table: pd.DataFrame, matcher: Matcher) -> tuple[
     aloft = table["pressure"].notna() | (table["height"] > table["elevation"] + MAST_M)
     if vocabulary.ALOFT & set(offered):
         aloft |= table["type"].isin(UPPER_AIR) & table["variable"].isin(vocabulary.ALOFT)
+        aloft |= table["height"].notna() & table["variable"].isin(vocabulary.ALOFT) & (SYSTEM in table)
     variable = table["variable"].copy()
     units = table["units"].copy()
     matched = np.zeros(len(table), bool)
@@ -128,4 +129,4 @@ def from_long(columns: Columns, table: pd.DataFrame, matcher: Matcher) -> tuple[
                 variable.iloc[rows] = key
                 units.iloc[rows] = units.iloc[rows].replace("", matcher.implied_unit(label, key))
     table = table.assign(variable=variable, units=units)
-    return table[matched] if columns.origin.decoded else table, offered
+    return table[matched] if columns.origin.decoded and not columns.ours else table, offered

@@ -24,6 +24,8 @@ from daoi.observations.table import (
     MEASUREMENT,
     PERIOD,
     REPORT,
+    SPREAD,
+    SYSTEM,
     VERIFICATION,
     Status,
     written_by_daoi,
@@ -219,6 +221,7 @@ def reports(columns: Columns) -> pd.DataFrame:
         read.add(roles["status"])
     for heading in frame.columns:
         computed = heading in INNOVATION + FEEDBACK + (VERIFICATION if "sigma_withheld" in frame else ())
+        computed |= heading == SPREAD and SYSTEM in frame
         if heading not in read and not (computed and columns.ours):
             table[f"{heading}_input" if computed or heading in REPORT + MEASUREMENT else heading] = frame[heading]
     table.attrs = {}

@@ -26,6 +26,9 @@ PERIOD_END = "period_end"  # the hours from its time to that period's end; if em
 LEAD_TIME = "lead_time"  # hours from the start of the forecast; only against one of several steps or runs
 DEPTH = "depth"  # m below the surface; likewise
 ABOVE_GROUND = "height_above_ground"  # m, of a sensor whose ground is not known; likewise
+CHANNEL = "channel"  # of a satellite's instrument; likewise
+SPREAD = "spread"  # of the ensemble that gave another system's background; likewise
+SYSTEM = "system"  # the format of the file, if it is another system's or an archive's; likewise
 PIXELS = "pixels"  # how many of an image's a row stands for; likewise
 SIGMA_SHARED = "sigma_shared"  # the part of their stated error that their own noise does not account for; likewise
 STATED_BIAS = "stated_bias"  # that the provider gives for the value, and that is part of `bias`; likewise
@@ -35,6 +38,7 @@ RADAR = ("dbz", "vr", "zdr")  # the variables of a radar's gates, whose rows hav
 BEAM = ("beam_east", "beam_north", "beam_up")  # the unit vector away from the radar, at the gate
 SITE = ("site_lat", "site_lon", "site_height")
 SUPEROB = "superob"  # the type of a row that daoi made by averaging others
+SYSTEMS = ("PrepBUFR", "IODA", "GSI", "DART", "ODB-2", "little_r", "IGRA2")
 UPPER_AIR = ("temp", "aircraft")  # types whose t, u and v are never those at the surface
 MAST_M = 20  # a report from higher above its ground than this is not a surface report
 MOVING = ("ship", "buoy", "aircraft", "float")  # types whose reports from different places are not duplicates
@@ -67,6 +71,7 @@ class Origin:
     schemes: Mapping[str, Scheme] = field(default_factory=dict)  # for those of them that hold codes instead
     lacking: str = ""  # the flags that its format has, and that it does not
     crs: str | None = None  # of the columns x and y, if the file says
+    has_only_oma: bool = False  # its departures are from an analysis, and another file may have the background's
     is_image: bool = False  # a row for each pixel, in narrow types, as there may be millions
     is_volume: bool = False  # a radar's gates, still to be averaged; `units` is then by variable
 
@@ -111,6 +116,10 @@ def is_in_profiles(rows: pd.DataFrame) -> bool:
     if DEPTH not in rows:
         return False
     return bool(rows.dropna(subset=DEPTH).drop_duplicates([*CAST, DEPTH]).duplicated(list(CAST)).any())
+
+
+def is_of_a_system(rows: pd.DataFrame) -> Mask:
+    return rows[SYSTEM].isin(SYSTEMS).to_numpy() if SYSTEM in rows else np.zeros(len(rows), bool)
 
 
 def is_pixel(rows: pd.DataFrame) -> Mask:

@@ -172,4 +172,5 @@ def check_covered(by_name: Mapping[str, Wanted]) -> None:
         if wanted.dry:
             log.info(f"{name}: {wanted.dry:,} places are on land or under the sea floor, and are left missing")
         if count := outside[name] - wanted.dry:
-            log.warning(f"{name}: {count:,} of {wanted.xb.size:,} places have no background, and are left missing")
+            cause = "have no background" + " or are beyond the levels" * (wanted.level is not None)
+            log.warning(f"{name}: {count:,} of {wanted.xb.size:,} places {cause}, and are left missing")

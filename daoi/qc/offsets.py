@@ -28,7 +28,7 @@ CHANCE = 0.002  # that a type with no bias is taken to have one
 FEWEST_PAIRS = 5  # of places
 SAME_HEIGHT_M = 150  # two stations further apart than this differ for a reason of their own
 SAME_LEVEL = 0.05
-AMONG = 0.5  # of the places of the rarer of two types, that must have one of the other type as a partner
+AMONG = 0.5  # of the rarer type's reports must have one of the other near, or the two are of different regions
 MOST_PAIRS = 20_000
 MOST_PARTNERS = 9
 TRIMMED = 0.2  # of the differences at each end, which may be those of bad reports
@@ -75,10 +75,10 @@ def _offset(reports: Reports, rows: pd.DataFrame, places: Floats, mine: Mask, th
 
 
 def _references(rows: pd.DataFrame, kinds: list[str]) -> list[str]:
-    """Those that the vocabulary knows. Failing them, whatever is measured in place is one for an image."""
+    """Those that the vocabulary knows. Failing them, beside an image, the commonest type that is no image."""
     in_place = list(rows["type"][~is_pixel(rows)].unique())
     known = [kind for kind in in_place if vocabulary.is_reference(kind)]
-    return known or (in_place if len(in_place) < len(kinds) else [])
+    return known or ([kind for kind in kinds if kind in in_place][:1] if len(in_place) < len(kinds) else [])
 
 
 def with_clear_offsets(reports: Reports) -> Reports:

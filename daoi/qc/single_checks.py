@@ -8,7 +8,7 @@ import pandas as pd
 
 from daoi import units, vocabulary
 from daoi.arrays import Floats, Indices, Mask
-from daoi.observations.table import MOVING
+from daoi.observations.table import MOVING, is_of_a_system
 from daoi.vocabulary import is_surface
 
 BACKGROUND_LIMIT = 5.0  # standard deviations of the innovation
@@ -77,7 +77,7 @@ def repeated(rows: pd.DataFrame, variable: str, epoch: Indices, seconds_off: Flo
     named = (rows["station"] != "").to_numpy()
     if rows["station"][named].is_unique:
         return np.zeros(len(rows), bool)
-    moving = rows["type"].str.lower().isin(MOVING)
+    moving = rows["type"].str.lower().isin(MOVING) | is_of_a_system(rows)  # whose types are many
     identity = {
         "station": rows["station"],
         "epoch": epoch,

@@ -14,8 +14,8 @@ from daoi.observations.table import PIXELS, SIGMA_SHARED, is_pixel
 from daoi.reports.reports import Reports
 from daoi.reports.sample import steadied
 
-LEAST = 0.04  # of a pixel's error: so much of it is expected to be shared, whatever the file states
-WIDTHS = 1.0, 0.25  # of the prior of its logarithm: with no stated size, and with one
+LEAST_SHARED = 0.04  # of a pixel's error: so much of it is expected to be shared, whatever the file states
+PRIOR_WIDTHS = 1.0, 0.25  # of ln σ of the shared error: with no stated size, and with one
 LENGTH_KM = 30  # the likeliest scale
 
 
@@ -28,6 +28,6 @@ def with_shared_error(errors: VariableErrors, reports: Reports) -> VariableError
     spread = steadied(rows["omb"].to_numpy(), typical)
     of_a_pixel = (rows["sigma_o"] * np.sqrt(rows[PIXELS])).median()
     stated = np.nan_to_num(rows[SIGMA_SHARED].median()) if SIGMA_SHARED in rows else 0.0
-    size = np.hypot(stated, LEAST * np.nan_to_num(of_a_pixel, nan=np.fmin(typical, spread)))
-    belief = Belief(float(size / spread), float(np.interp(stated / size, (0, 1), WIDTHS)), length_km=LENGTH_KM)
+    size = np.hypot(stated, LEAST_SHARED * np.nan_to_num(of_a_pixel, nan=np.fmin(typical, spread)))
+    belief = Belief(float(size / spread), float(np.interp(stated / size, (0, 1), PRIOR_WIDTHS)), length_km=LENGTH_KM)
     return replace(errors, observation=(Component(UNKNOWN, Soar(), UNKNOWN, (OfAnImage(),), belief=belief),))

@@ -83,11 +83,27 @@ def in_background_units(
                 bool(stated),
                 is_flagged=bool(flagged),
             )
+        elif not (forecast.field or stated or flagged) and len(others := _with_stated_unit(rows, forecast.units)):
+            _check_like_the_others(place, values[index], others, forecast.units)
         # A single observation that misses the background still needs a value, so that it counts as `outside`.
         values[index] = values[index] * scale + (np.nan_to_num(xb[index]) if comparison.single_obs else offset)
         scales[index] = scale
     rows = rows.assign(**{name: rows[name] * scales for name in (STATED_BIAS, SIGMA_SHARED) if name in rows})
     return rows.assign(value=values, sigma_o=sigma_o * scales, units=forecast.units or rows["units"])
+
+
+def _with_stated_unit(rows: pd.DataFrame, unit: str) -> Floats:
+    return rows["value"][(rows["units"] == unit) & (rows["status"] == Status.USED) & bool(unit)].to_numpy()
+
+
+def _check_like_the_others(place: str, values: Floats, others: Floats, unit: str) -> None:
+    """With no background, values that state no unit are taken to be in that of the reports that do."""
+    usual = np.median(others)
+    if np.isfinite(values).any() and (likelier := units.likelier_unit(values, np.full(len(values), usual), unit)):
+        raise DataError(
+            f"{place}: values near {np.nanmedian(values):.4g} cannot be in {unit} like the other reports "
+            f"({usual:.4g}).\nIf they are in {likelier}, pass --obs-units {shlex.quote(likelier)}."
+        )
 
 
 def _with_traces(place: str, values: Floats, unit: str) -> Floats:

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks import sea
-from daoi import analyse, innovations
+from daoi import DataError, analyse, innovations
 from daoi.analysis import images
-from daoi.observations.pixels import combined, crowds
+from daoi.observations.pixels import combined, grouped
 from tests.support import field
 
 
@@ -53,9 +53,15 @@ def test_combining_keeps_the_weighted_mean_and_the_weight_across_the_date_line(s
     columns = {"lat": (-2, 2), "lon": (178, 182), "value": (280, 290), "sigma_o": (0.1, 1)}
     rows = pd.DataFrame({name: rng.uniform(*span, 200) for name, span in columns.items()})
     rows = rows.assign(lon=(rows["lon"] + 180) % 360 - 180, time=sea.NOON, pixels=1)
-    made = combined(rows, crowds(rows, cell_km))
+    made = combined(rows, grouped(rows, cell_km))
     before, after = (
         [(t["sigma_o"] ** -2).sum(), t["value"] @ t["sigma_o"] ** -2, t["pixels"].sum()] for t in (rows, made)
     )
     np.testing.assert_allclose(after, before)
     assert (made["lon"].abs() > 177).all()
+
+
+def test_buoys_in_another_unit_than_the_image_stop_the_run(case):
+    buoys = pd.DataFrame({"lat": [30.5, 31], "lon": -44, "sst": [19.5, 20.5]})
+    with pytest.raises(DataError, match="--obs-units degC"):
+        analyse(None, [case[1], buoys], at=buoys[["lat", "lon"]])

@@ -77,6 +77,11 @@ def test_a_models_potential_temperature_is_compared_as_a_thermometer_reads_and_i
     assert list(found["status"]) == ["used", "used", "outside"]
 
 
+def test_an_atlass_field_that_is_picked_by_name_is_still_the_waters_temperature():
+    atlas = sea.ocean_model("t_an", standard_name="sea_water_temperature")
+    assert innovations(atlas.assign(t_mn=atlas["t_an"]), sea.casts(0, 2), var="t_an")["omb"].notna().all()
+
+
 def test_a_salinity_is_the_same_number_in_any_of_its_units():
     model = sea.ocean_model("so", units="1", standard_name="sea_water_practical_salinity")
     table = pd.DataFrame({"lat": [33], "lon": -43, "depth": 50, "salinity [PSU]": 19.75})

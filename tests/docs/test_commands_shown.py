@@ -16,6 +16,7 @@ from sample_data import make_rain
 from tests import sea
 from tests.background.wrf_files import wrfout
 from tests.docs.blocks import blocks, pages_with
+from tests.io import system_files
 from tests.records import network
 from tests.support import ROOT, field, scattered, shell, twin_reports
 from tests.upper_air import atmosphere, column, rows
@@ -77,6 +78,18 @@ def write_year(folder):
     )
 
 
+def write_systems(folder):
+    for loop in ("ges", "anl"):
+        system_files.write_conventional(folder / f"diag_conv_t_{loop}.nc4", [1.0, 2, 3])
+    system_files.write_odb(folder / "feedback.odb")
+    values = {name: {"airTemperature": [250.0, 251]} for name in ("ObsValue", "hofx")}
+    system_files.write_ioda(folder / "hofx.nc4", {"MetaData": {"latitude": [50.0, 51], "longitude": [5.0, 6]}} | values)
+    contents = dict.fromkeys(["gdas.prepbufr", "gfs.prepbufr"], system_files.prepbufr(system_files.SOUNDING))
+    contents |= {"obs_seq.final": system_files.dart_text(), "obs.little_r": system_files.little_r()}
+    for name, content in (contents | {"ZZM00000001-data.txt": system_files.IGRA}).items():
+        (folder / name).write_bytes(content)
+
+
 @pytest.fixture
 def stand_ins(tmp_path):
     """A format is told by its content, so netCDF and CSV can stand under the names of GRIB, BUFR and ODIM files."""
@@ -110,6 +123,7 @@ def stand_ins(tmp_path):
     gates.assign(site_lat=35, site_lon=-97, site_height=370).to_csv(tmp_path / "volume.h5", index=False)
     write_hours(tmp_path, rng)
     write_year(tmp_path)
+    write_systems(tmp_path)
     image = cloudy(0, side=60)
     image.image.to_netcdf(tmp_path / "l2p.nc")
     image.buoys.to_csv(tmp_path / "buoys.csv", index=False)

@@ -49,11 +49,12 @@ def test_a_scatterometers_wind_blows_toward_its_direction(read):
 
 def test_any_grid_of_a_known_variable_is_an_image_with_its_own_flags(read):
     image = field(18.0, np.array([32.0, 33]), np.array([-44.0, -43]), name="sst", units="degC")
-    image["sst"].attrs["ancillary_variables"] = "check"
-    image["check"] = image["sst"].dims, [[0, 0], [1, 0]], {"flag_values": [0, 1], "flag_meanings": "good bad"}
+    image = image.rename(sst="tos")
+    image["tos"].attrs |= {"ancillary_variables": "check", "cell_methods": "time: mean"}
+    image["check"] = image["tos"].dims, [[0, 0], [1, np.nan]], {"flag_values": [0, 1], "flag_meanings": "good bad"}
     found = read(image)
     np.testing.assert_allclose(found["omb"], 1.15)
-    assert list(found["status"]) == ["used", "used", "blacklist", "used"]
+    assert list(found["status"]) == ["used", "used", "blacklist", "passive"]
 
 
 def test_a_field_on_levels_is_no_image(read):

@@ -18,6 +18,21 @@ class Message:
     subsets: int = 0
     compressed: bool = False
     data_start: int = 0
+    described: bytes = b""  # its descriptors
+
+    @property
+    def descriptors(self) -> tuple[str, ...]:
+        pairs = zip(self.described[::2], self.described[1::2], strict=False)
+        return tuple(f"{first // 64}{first % 64:02}{second:03}" for first, second in pairs)
+
+    @property
+    def date(self) -> tuple[int, ...]:
+        """The year, month, day and hour. Edition 3 has two digits of the year, and NCEP adds the century."""
+        if self.content[7] == 4:
+            return int.from_bytes(self.content[23:25]), *self.content[25:28]
+        year, century = self.content[20], self.content[25]
+        century = century - 1 if 19 <= century <= 22 else 19 + (year % 100 <= 40)
+        return 100 * century + year, *self.content[21:24]
 
     @property
     def is_single(self) -> bool:
@@ -60,6 +75,7 @@ def _framed(number: int, content: bytes) -> Message:
         subsets=int.from_bytes(content[section3 + 4 : section3 + 6]),
         compressed=bool(content[section3 + 6] & 0x40),
         data_start=section4 + 4,
+        described=content[section3 + 7 : section4],
     )
 
 
