@@ -83,7 +83,7 @@ def _thinned(rows: pd.DataFrame, apart_km: float) -> pd.DataFrame:
 
 
 def listable(frame: pd.DataFrame, domain: Domain) -> pd.DataFrame:
-    """The frame itself, unless it is an image too large to list pixel by pixel: that is cut to the area and combined."""
+    """The frame itself, but an image too large to list pixel by pixel is cut to the area and combined."""
     origin = origin_of(frame)
     if not origin.is_image or len(frame) <= MOST_LISTED:
         return frame

@@ -24,7 +24,7 @@ def _standard_depths(depths: pd.Series) -> tuple[float, ...]:
 
 
 def with_levels(plan: Plan, background: Background, points: pd.DataFrame | None) -> Background:
-    """The background, with the levels that the run is on: those of --levels, or each point's own, or else the standard depths."""
+    """The background on the run's levels: those of --levels, or each point's own, or else the standard depths."""
     choice = background.choice
     is_selected = bool({DEPTH, "level"} & set(choice.select))
     if choice.levels and is_selected:
