@@ -14,7 +14,7 @@ from tests.support import field, reports, scattered
 # Stated here afresh: for each variable its unit, a range of values, and the bounds that must hold.
 ANY, POSITIVE = (-np.inf, np.inf), (0, np.inf)
 KNOWN = {
-    **dict.fromkeys(("t2m", "d2m", "tmin", "tmax", "sst", "t", "dpt"), ("K", (275, 285), ANY)),
+    **dict.fromkeys(("t2m", "d2m", "tmin", "tmax", "sst", "temp", "t", "dpt"), ("K", (275, 285), ANY)),
     **dict.fromkeys(("r2", "r", "tcc"), ("%", (0, 100), (0, 100))),
     **dict.fromkeys(("sh2", "q"), ("kg kg-1", (0, 0.009), POSITIVE)),
     **dict.fromkeys(("u10", "v10", "u", "v"), ("m s-1", (-9, 9), ANY)),

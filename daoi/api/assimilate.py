@@ -27,13 +27,14 @@ from daoi.background.layers import Layer
 from daoi.background.meaning import with_names_kept
 from daoi.background.members import Member, mean_of
 from daoi.background.options import Choice
-from daoi.faults import UsageError
+from daoi.faults import DataError, UsageError
 from daoi.io import formats, scratch
 from daoi.io.analysis_writer import AnalysisFiles
 from daoi.io.outputs import Outputs, check_outputs
 from daoi.linalg.parallel import cores, threads
 from daoi.model.parameters import OF_BALANCE
 from daoi.observations.layout import names_in
+from daoi.observations.table import origin_of
 from daoi.output.result import Analysis
 from daoi.output.target_ground import heights_among, land_among
 from daoi.output.targets import on_each_level, other_grid, points_table
@@ -65,6 +66,11 @@ def _layers(background: "Gridded | None", values: Mapping[str, Any]) -> list[Lay
 def _background(
     layers: list[Layer], members: list[Member], frames: list[pd.DataFrame], settings: Settings
 ) -> Background:
+    if both := {origin.name for origin in map(origin_of, frames) if origin.is_image} & {x.source for x in layers}:
+        raise DataError(
+            f"{min(both)} is both the background and the observations, and cannot confirm itself.\n"
+            "If it is a forecast, pass it with -b alone, and give the reports with -y."
+        )
     words = [*settings.choice.var, *(word for frame in frames for word in names_in(frame))]
     background = Background(with_names_kept(layers, words), settings.choice, settings.given.scales_in_metres)
     return background.with_ensemble([with_names_kept(member, words) for member in members])

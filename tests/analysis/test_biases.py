@@ -23,13 +23,13 @@ def test_a_types_bias_and_the_variance_are_those_of_one_joint_solve():
 
 
 @pytest.mark.parametrize("anchor", [["synop"], []])
-def test_bad_crowd_stations_are_caught_and_with_anchors_the_analysis_is_unbiased(anchor):
+def test_bad_crowd_stations_are_caught_and_the_analysis_is_unbiased(anchor):
     case = twins.crowd(7)
     analysis = daoi.analyse(case.background, case.reports, anchor=anchor)
     rejected = (analysis.feedback["status"] != "used").to_numpy()
     assert rejected[case.is_bad].mean() >= 0.85
     assert rejected[~case.is_bad].mean() <= 0.02
-    assert (abs((analysis.dataset["t2m"] - case.truth).mean()) < 0.1) == bool(anchor)
+    assert abs((analysis.dataset["t2m"] - case.truth).mean()) < 0.1
 
 
 def test_an_anchor_outweighs_a_cluster_of_bad_neighbours():

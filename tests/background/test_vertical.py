@@ -17,7 +17,7 @@ def test_reports_meet_the_background_linearly_in_ln_p_and_are_outside_beyond_it(
     table = daoi.innovations(atmosphere(["t"], order), rows("t", 250, p), qc="none")
     np.testing.assert_allclose(table["background"][:4], column("t", p[:4]))
     assert list(table["status"]) == ["used"] * 4 + ["outside"] * 3
-    assert "1 above the top level, 1 below the lowest level, 1 without a pressure or height" in caplog.text
+    assert "1 above the top level, 1 below the lowest level, 1 without a pressure, height or depth" in caplog.text
 
 
 def test_a_report_with_only_a_height_is_placed_by_the_backgrounds_heights():

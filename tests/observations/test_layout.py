@@ -138,10 +138,10 @@ def test_only_the_top_of_a_profile_is_the_sea_surface_in_a_pipe_too(compare):
     assert used(first) == used(compare(first.out, of=("sst",))) == [291.15]
 
 
-def test_one_depth_of_a_profile_is_analysed_at_a_time():
+def test_places_with_no_depth_take_one_depth_of_a_profile():
     rows = pd.DataFrame({"lat": 50, "lon": 6, "depth": [10, 100], "salinity": [35.0, 36.0]})
     given = {"var": "salinity", "at": NOWHERE, "sigma_b": 1, "sigma_o": 1, "length_scale": 100}
-    with pytest.raises(daoi.DataError, match="--select depth=10"):
+    with pytest.raises(daoi.UsageError, match="--select depth="):
         daoi.analyse(None, rows, **given)
     assert daoi.analyse(None, rows, select={"depth": 100}, **given).feedback["status"].tolist() == ["outside", "used"]
 
