@@ -51,6 +51,9 @@ class Cost:
     def memory(self) -> str:
         return show_size(self.peak)
 
+    def __str__(self) -> str:
+        return f"{self.time}, {self.memory}"
+
 
 def measured(command: str, folder: Path, repeats: int = 5) -> Cost:
     runs = []
