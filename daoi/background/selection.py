@@ -10,7 +10,7 @@ from daoi import quantities, vocabulary
 from daoi.background.layers import Layer
 from daoi.faults import DataError, UsageError, listing
 
-OF_REPORTS = ("period", "depth")  # these pick among the reports too
+OF_REPORTS = ("period", "depth", "channel")  # these pick among the reports too
 MEMBER = ("number", "member", "realization", "ensemble_member", "ens", "ensemble", "realisation", "members", "mem")
 
 

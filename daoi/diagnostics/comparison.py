@@ -93,7 +93,10 @@ def _judged(shared: Sequence[pd.DataFrame], column: str) -> tuple[str, Mask]:
     usual = (rows[f"sigma_{column}"] if column != "omb" else 1.4826 * rows["omb"].abs().median() for rows in shared)
     is_far = np.all([rows[column].abs() > FAR * sigma for rows, sigma in zip(shared, usual, strict=True)], axis=0)
     is_wrong = is_rejected.all(axis=0) | (is_rejected.any(axis=0) & is_far)
-    return column, np.asarray(np.isin(status, [Status.USED, Status.PASSIVE]).any(axis=0) & ~is_wrong)
+    is_judged = np.isin(status, [Status.USED, Status.PASSIVE]).any(axis=0) & ~is_wrong
+    if is_of_a_system(shared[0]).any() and (is_judged & ~is_passive).sum() >= scores.ENOUGH:
+        is_judged &= ~is_passive  # a system monitors what it does not trust
+    return column, np.asarray(is_judged)
 
 
 def _districts(rows: pd.DataFrame) -> Indices:
@@ -166,7 +169,7 @@ def compared(table: pd.DataFrame, names: Sequence[str]) -> dict[str, dict[str, A
             results[str(variable)] = result
     if not results:
         raise DataError(
-            f"{listing(names)} share no report that can be scored: none has the same variable, station, place and time "
+            f"{listing(names)} share no report that can be scored: none has the same variable, place, level and time "
             "in all of them.\nCompare the feedback of runs on the same observations."
         )
     if left_out := sorted(set(table["variable"][table["omb"].notna()]) - set(results)):

@@ -13,6 +13,7 @@ from daoi.observations.table import CHANNEL, is_used
 
 BIASED = 0.3  # of the departures' standard deviation
 MATCHED = 1.2  # the factor within which two errors agree, besides their sampling error
+SURE = 4  # standard errors, so that none of hundreds of groups is named by chance
 NAMED = 4  # groups
 
 
@@ -21,7 +22,7 @@ def _biased_groups(rows: pd.DataFrame, unit: str) -> Iterator[str]:
     has_channels = CHANNEL in used and used[CHANNEL].notna().any()
     within = used[CHANNEL] if has_channels else nearest_level(used["pressure"])
     groups = used["omb"].groupby([used["type"], within], dropna=False).agg(["mean", "std", "count"])
-    score = groups["mean"].abs() / groups["std"] / np.maximum(BIASED, 4 / np.sqrt(groups["count"]))
+    score = groups["mean"].abs() / groups["std"] / np.maximum(BIASED, SURE / np.sqrt(groups["count"]))
     worst = groups.loc[score[(score > 1) & (groups["count"] >= ENOUGH)].nlargest(NAMED).index]
     words = []
     for (kind, where), mean in worst["mean"].items():
@@ -35,7 +36,7 @@ def _biased_groups(rows: pd.DataFrame, unit: str) -> Iterator[str]:
 
 
 def _against(ratio: float, count: int, low: str, high: str) -> str:
-    allowed = math.log(MATCHED) + 3 / math.sqrt(2 * count)
+    allowed = math.log(MATCHED) + 3 / math.sqrt(2 * count)  # three standard errors of the logarithm of an RMS
     return "they agree" if abs(math.log(ratio)) <= allowed else high if ratio > 1 else low
 
 
@@ -48,7 +49,11 @@ def of_a_system(figures: Mapping[str, Any], rows: pd.DataFrame) -> Iterator[str]
         f"{monitored:,} only monitored."
     )
     if rows["omb"].isna().all():
-        yield "The file has no background of its own. For O−B, give it to `daoi innovations -b`, or add its _ges file."
+        has_only_oma = "oma" in rows and bool(rows["oma"].notna().any())
+        yield (
+            "The file has no background for this variable. For O−B, give it to `daoi innovations -b`."
+            + " Or add GSI's _ges file." * has_only_oma
+        )
         return
     if figures["used"] < ENOUGH or not figures["omb_rms"] > 0:
         yield f"{figures['used']} used observations are too few to judge the errors by."

@@ -1,4 +1,4 @@
-"""Which reports are not at the level, or the depth, of a field that has only one."""
+"""Which reports are not at the level, the depth or the channel of a field that has only one."""
 
 import numpy as np
 
@@ -7,7 +7,8 @@ from daoi.arrays import Mask
 from daoi.background.options import Choice
 from daoi.faults import DataError, listing
 from daoi.observations.headings import heading_in
-from daoi.observations.table import ABOVE_GROUND, CAST, DEPTH, MAST_M, PLACE, is_in_profiles
+from daoi.observations.numbers import as_text
+from daoi.observations.table import ABOVE_GROUND, CAST, CHANNEL, DEPTH, MAST_M, PLACE, is_in_profiles, is_used
 from daoi.reports.reports import Reports
 
 SAME_LEVEL = 1e-3  # of a pressure
@@ -65,11 +66,27 @@ def _is_off_pressure(reports: Reports) -> Mask:
     return np.zeros(len(rows), bool)
 
 
+def _is_off_channel(reports: Reports) -> Mask:
+    """Each channel sees another layer of the air, so only an operator can take several together."""
+    rows = reports.rows
+    if CHANNEL not in rows or reports.operator or reports.key != "tb":
+        return np.zeros(len(rows), bool)
+    channels = as_text(rows[CHANNEL]).str.removesuffix(".0")
+    if (wanted := reports.surroundings.background.choice.select.get(CHANNEL)) is not None:
+        return (channels != str(wanted)).to_numpy()
+    if len(present := channels[is_used(rows)].unique()) > 1:
+        raise DataError(
+            f"{rows[PLACE].iloc[0]}: tb is observed in the channels {listing(present, 5)}, which are not one field.\n"
+            f"Pick one, as with --select channel={present[0]}, or give a background on levels and --channels."
+        )
+    return np.zeros(len(rows), bool)
+
+
 def is_off_level(reports: Reports) -> Mask:
     rows = reports.rows
     if reports.has_levels or not len(rows):
         return np.zeros(len(rows), bool)
-    is_off = _is_off_pressure(reports)
+    is_off = _is_off_pressure(reports) | _is_off_channel(reports)
     if reports.key in ("t2m", "d2m", "r2", "sh2"):
         is_off = is_off | (rows["height"] > rows["elevation"] + MAST_M).to_numpy()
         is_off |= (rows[ABOVE_GROUND] > MAST_M).to_numpy() if ABOVE_GROUND in rows else False

@@ -66,6 +66,36 @@ def test_igra_has_tenths_a_depression_and_winds_at_heights(read):
     }
 
 
+@pytest.mark.parametrize(("level", "name"), [((98_000, 302, 280), "t2m"), ((50_000, -888888, 250), "t")])
+def test_a_little_r_report_with_no_code_form_is_told_by_its_level(read, level, name):
+    assert read(files.little_r("AWS", [level]))["variable"].isin([name]).sum() == 1
+
+
+def test_darts_temperature_in_celsius_is_the_seas(read):
+    content = files.dart_text().replace(b"RADIOSONDE_", b"SATELLITE_").replace(b"250.0", b"12.0")
+    first = read(content.replace(b"50000.0 2", b"100.0 3")).iloc[0]
+    assert list(first[["variable", "units", "depth"]]) == ["temp", "degC", 100]
+
+
+def test_a_dart_file_with_no_values_or_a_cut_number_is_refused(read):
+    with pytest.raises(DataError, match="no observed value"):
+        read(
+            files.dart_text()
+            .replace(b"250.0", b"-888888.0")
+            .replace(b"100.0", b"-888888")
+            .replace(b"280.0", b"-888888")
+        )
+    with pytest.raises(DataError, match="observation 3"):
+        read(files.dart_text()[:-2])
+
+
+def test_a_file_that_is_given_twice_gets_a_warning(tmp_path, caplog):
+    for name in "ab":
+        (tmp_path / name).write_bytes(files.dart_text())
+    diagnose([tmp_path / "a", tmp_path / "b"])
+    assert "3 values are in more than one" in caplog.text
+
+
 PLACES = {"latitude": [50.0, 51], "longitude": [350.0, 10]}
 
 
@@ -81,6 +111,18 @@ def test_iodas_hofx_has_its_bias_in_it(tmp_path):
     )
     assert list(table["status"]) == ["used", "passive", "blacklist", "used"]
     assert (table["variable"][3], table["time"][3]) == ("tb", pd.Timestamp("2020-01-01T00:01"))
+
+
+def test_gsis_plain_hofx_lacks_the_bias_and_channels_are_not_one_field(tmp_path):
+    about = PLACES | {"sensorChannelNumber": [5, 7]}
+    groups = {"ObsValue": [[250.0, 230]] * 2, "GsiHofX": [[246.0, 230]] * 2, "ObsBias": [[3.0, 0]] * 2}
+    write = {name: {"brightnessTemperature": values} for name, values in groups.items()}
+    files.write_ioda(tmp_path / "a.nc", {"MetaData": about} | write)
+    assert_allclose(innovations(None, tmp_path / "a.nc").loc[0, ["background", "omb"]].astype(float), [246, 1])
+    given = {"grid": "-10/10/50/52/2", "sigma_b": 1, "sigma_o": 1, "length_scale": 100}
+    with pytest.raises(DataError, match="--select channel=5"):
+        analyse(None, tmp_path / "a.nc", **given)
+    assert_allclose(analyse(None, tmp_path / "a.nc", select={"channel": 7}, **given).dataset["tb"], 230)
 
 
 def test_flat_ioda_tells_the_surface_by_its_type(tmp_path):

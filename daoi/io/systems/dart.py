@@ -17,7 +17,7 @@ from daoi.observations.table import DEPTH, SPREAD
 
 MISSING = -888888.0
 DAYS_TO_1970 = 134_774  # from 1601, where DART counts from
-SURFACE, PRESSURE, HEIGHT = -1, 2, 3  # what a location's third number is
+SURFACE, MODEL_LEVEL, PRESSURE, HEIGHT, SCALE_HEIGHT = -1, 1, 2, 3, 4  # what a location's third number is
 # Patterns for the names of the copies, in lower case. They differ in number and order.
 _COPIES = {
     "value": r".*observations?\b.*|.*\bobs\b.*",
@@ -27,17 +27,20 @@ _COPIES = {
     "dart_qc": "dart quality control",
     "data_qc": r"(?!dart).*(qc|quality).*",
 }
-_IN_WATER = "(FLOAT|ARGO|CTD|XBT|XCTD|MBT|DBT|STD|TCTD|APB|BOTTLE|GLIDER|MOORING|DRIFTER)"
+# The platforms of DART's obs_def_ocean_mod. A type with none is the sea's too, if its values are not kelvins.
+_IN_WATER = "(FLOAT|ARGO|ADCP|CTD|XBT|XCTD|MBT|DBT|STD|TCTD|APB|BOTTLE|GLIDER|MOORING|DRIFTER)"
+COLDEST_K = 100
 # Patterns for the names of types, with their variable and its unit. The first that fits stands.
 _VARIABLES = {
     f"{_IN_WATER}_TEMPERATURE": ("temp", "degC"),
     r".*(POTENTIAL|BRIGHTNESS|SOIL|SKIN|VIRTUAL|ION|ELECTRON|SEA_SURFACE|SEAICE).*TEMP.*": None,
-    r".*_TEMPERATURE(_2_METER)?": ("t", "K"),
-    r".*_DEWPOINT(_2_METER)?": ("dpt", "K"),
-    r".*_U_(WIND_COMPONENT|10_METER_WIND)": ("u", "m s-1"),
-    r".*_V_(WIND_COMPONENT|10_METER_WIND)": ("v", "m s-1"),
-    r".*_SPECIFIC_HUMIDITY(_2_METER)?": ("q", "kg kg-1"),
-    r".*_RELATIVE_HUMIDITY(_2_METER)?": ("r", "1"),
+    r"(.*_)?TEMPERATURE(_2_METER)?": ("t", "K"),
+    r"(.*_)?DEWPOINT(_2_METER)?": ("dpt", "K"),
+    r".*_GEOPOTENTIAL_HGT": ("gh", "m"),
+    r"(.*_)?U_(WIND_COMPONENT|10_METER_WIND)": ("u", "m s-1"),
+    r"(.*_)?V_(WIND_COMPONENT|10_METER_WIND)": ("v", "m s-1"),
+    r"(.*_)?SPECIFIC_HUMIDITY(_2_METER)?": ("q", "kg kg-1"),
+    r"(.*_)?RELATIVE_HUMIDITY(_2_METER)?": ("r", "1"),
     r".*_(SURFACE|SFC)_PRESSURE": ("sp", "Pa"),
 }
 _DEFINITION = ["lon", "lat", "vertical", "coordinate", "kind", "seconds", "days", "variance"]
@@ -57,7 +60,8 @@ class _Header(NamedTuple):
             role: [k for k, name in enumerate(names) if re.fullmatch(pattern, name)]
             for role, pattern in _COPIES.items()
         }
-        found["value"] = found["value"] or [0] * bool(names and not (found["data_qc"] + found["dart_qc"]).count(0))
+        if names and not found["value"] and 0 not in found["data_qc"] + found["dart_qc"]:
+            found["value"] = [0]
         return {role: places[0] for role, places in found.items() if places}
 
 
@@ -74,7 +78,7 @@ def _text_header(data: mmap.mmap) -> _Header:
     return _Header(types, [line() for _ in range(copies + qcs)], count, data.tell())
 
 
-def _text_records(data: mmap.mmap, header: _Header) -> Iterator[list[float]]:
+def _text_records(data: mmap.mmap, header: _Header, source: Source) -> Iterator[list[float]]:
     """Some types have more lines before the time, so that and the error are counted from the record's end."""
     places = [place + 2 for place in header.wanted.values()]
     start = data.find(b"OBS", header.end)
@@ -83,8 +87,14 @@ def _text_records(data: mmap.mmap, header: _Header) -> Iterator[list[float]]:
         end = data.find(b"OBS ", middle) if middle >= 0 else -1
         copies, definition = data[start:middle].split(), data[middle : end if end >= 0 else len(data)].split()
         if len(definition) > 1 and definition[1] != b"loc3d":
-            raise NotImplementedError(definition[1].decode("latin-1"))
+            raise DataError(
+                f"{source.name}: its locations are {definition[1].decode('latin-1')}, which are not on the earth.\n"
+                "Give the sequence of a model whose locations are loc3d."
+            )
+        # Around the copies: OBS, its number, and three links. Then: obdef, loc3d, four numbers, kind, and four or more.
         if len(copies) != len(header.copies) + 5 or len(definition) < 11 or definition[6] != b"kind":
+            raise ValueError
+        if end < 0 and not data[-1:].isspace():  # the last number may have lost digits
             raise ValueError
         words = *(copies[place] for place in places), *definition[2:6], definition[7]
         yield [*map(float, words), int(definition[-3]), int(definition[-2]), float(definition[-1])]
@@ -137,6 +147,7 @@ class _Records:
             yield [*copies, *definition, *self.numbers("2i"), *self.numbers(real)]
 
     def _is_at_time(self, size: int, span: int) -> bool:
+        """Whether two integers and a real come next, and then the file's end or another observation."""
         end = self.place + 16 + size + 8
         is_last = end + span + 4 > len(self.data) or (self.size_at(end), self.size_at(end + span)) == (size, 12)
         return self.size_at(self.place) == 8 and self.size_at(self.place + 16) == size and is_last
@@ -151,11 +162,9 @@ def _read(source: Source) -> tuple[_Header, pd.DataFrame]:
             header = binary.header() if binary else _text_header(data)
             check_size(header.size, source)
             place = ""
-            rows.extend(binary.observations(header) if binary else _text_records(data, header))
+            rows.extend(binary.observations(header) if binary else _text_records(data, header, source))
     except DataError:
         raise
-    except NotImplementedError as kind:
-        raise damaged(source, f"observation {len(rows) + 1}", f"its location is {kind}, and daoi reads loc3d") from None
     except (ValueError, IndexError, struct.error):
         raise damaged(source, place or f"observation {len(rows) + 1}") from None
     if len(rows) != header.size:
@@ -164,20 +173,22 @@ def _read(source: Source) -> tuple[_Header, pd.DataFrame]:
     return header, table.where((table != MISSING) & np.isfinite(table)).reindex(columns=[*_COPIES, *_DEFINITION])
 
 
-def _meaning(name: str) -> tuple[str, str]:
-    key, unit = next((known for pattern, known in _VARIABLES.items() if re.fullmatch(pattern, name)), None) or (
-        name,
-        "",
-    )
+def _meaning(name: str, usual_value: float) -> tuple[str, str]:
+    known = next((known for pattern, known in _VARIABLES.items() if re.fullmatch(pattern, name)), None)
+    key, unit = known or (name, "")
+    if key == "t" and usual_value < COLDEST_K:
+        return "temp", "degC"
     return vocabulary.at_surface(key) if re.search("_SFC_|_METER|^METAR", name) else key, unit
 
 
 def read_dart(source: Source) -> pd.DataFrame:
     header, read = _read(source)
     kinds = read["kind"].map(header.types).fillna("IDENTITY").astype("str")  # those are numbered below zero
-    meanings = {name: _meaning(name) for name in kinds.unique()}
+    meanings = {name: _meaning(name, usual) for name, usual in read["value"].groupby(kinds).median().items()}
     seconds = (read["days"] - DAYS_TO_1970) * 86_400 + read["seconds"]
-    is_wet = kinds.str.match(_IN_WATER)
+    is_wet = kinds.map(
+        {name: key == "temp" or bool(re.match(_IN_WATER, name)) for name, (key, _) in meanings.items()}
+    ).astype(bool)
     metres = read["vertical"].where(read["coordinate"] == HEIGHT)
     is_judged = read["dart_qc"].notna().any()
     rows = pd.DataFrame(
@@ -189,6 +200,8 @@ def read_dart(source: Source) -> pd.DataFrame:
             "pressure": read["vertical"].where(read["coordinate"] == PRESSURE) / 100,
             "height": metres.mask(is_wet),
             DEPTH: metres.where(is_wet),
+            "model_level": read["vertical"].where(read["coordinate"] == MODEL_LEVEL),
+            "scale_height": read["vertical"].where(read["coordinate"] == SCALE_HEIGHT),
             "variable": kinds.map({name: key for name, (key, _) in meanings.items()}),
             "value": read["value"],
             "units": kinds.map({name: unit for name, (_, unit) in meanings.items()}),

@@ -64,6 +64,7 @@ class _File:
             is_monitored = self.of_channel("use_flag") < 1 if "use_flag" in self.file.variables else False
             has_weight = ~(self.get("Inverse_Observation_Error") < 1e-9)
             return flags.of_gsi(is_sound & has_weight & ~np.asarray(is_monitored), is_sound & is_monitored)
+        # Written with ~, so that a flag which the file lacks counts for the report.
         return flags.of_gsi(~(self.get("Analysis_Use_Flag") < 1), ~(self.get("Prep_Use_Flag") < flags.GSI_MONITORED))
 
 

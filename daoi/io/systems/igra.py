@@ -36,7 +36,9 @@ def read_igra(source: Source) -> pd.DataFrame:
     headers, levels = lines[is_header], lines[~is_header]
     sounding = is_header.cumsum()[~is_header] - 1
     counts = np.bincount(sounding, minlength=is_header.sum())
-    headers.require(headers.numbers(32, 36) == counts, "another number of levels follows than it counts")
+    stated = headers.numbers(32, 36)
+    first = np.argmin(stated == counts)
+    headers.require(stated == counts, f"it counts {stated[first]:.0f} levels, and {counts[first]} follow")
     pa, height, tenths, humidity, depression, direction, speed = (
         levels.numbers(start, end, MISSING)
         for start, end in ((9, 15), (16, 21), (22, 27), (28, 33), (34, 39), (40, 45), (46, 51))

@@ -29,7 +29,11 @@ from daoi.vocabulary import folded
 _NAMES = {"brightnesstemperature": "tb", "windeastward": "u", "windnorthward": "v", "watertemperature": "temp"}
 _NAMES |= {"windeastwardat10m": "u10", "windnorthwardat10m": "v10", "specifichumidityat2m": "sh2"}
 _PRESSURES = ("pressure", "air_pressure")
-_BACKGROUNDS = ("hofx", "hofx0", "hofx_y_mean_xb0", "GsiHofXBc", "GsiHofX")  # each has any bias in it
+_JEDI_BACKGROUNDS = (
+    "hofx",
+    "hofx0",
+    "hofx_y_mean_xb0",
+)  # each has any bias in it, as GsiHofXBc has and GsiHofX has not
 
 
 class _File:
@@ -116,13 +120,18 @@ class _Observed:
     def departures(self) -> dict[str, Any]:
         """A variational run numbers its loops from hofx0, and an ensemble its members from hofx0_1."""
         bias = self.get("ObsBias", "ObsBias0")
-        if self.get(*_BACKGROUNDS[:3]) is None and (corrected := self.get("GsiHofXBc")) is not None:
-            bias = corrected - (corrected if (plain := self.get("GsiHofX")) is None else plain)
+        background = self.get(*_JEDI_BACKGROUNDS)
+        if background is None:
+            background, plain = self.get("GsiHofXBc"), self.get("GsiHofX")
+            if background is not None:
+                bias = None if plain is None else background - plain
+            elif plain is not None:
+                background = plain if bias is None else plain + np.nan_to_num(bias)
         members = [self.get(name) for name in self._numbered(r"hofx0_\d+")]
         analyses = self._numbered(r"(hofx|hofx_y_mean_xb)[1-9]")[-1:]
         columns = {"bias": bias, SPREAD: np.std(np.array(members), axis=0, ddof=1) if len(members) > 1 else None}
-        for column, own, groups in (("omb", "ombg", _BACKGROUNDS), ("oma", "oman", analyses)):
-            stated, simulated = self.get(own), self.get(*groups)
+        for column, own, simulated in (("omb", "ombg", background), ("oma", "oman", self.get(*analyses))):
+            stated = self.get(own)
             columns[column] = self.values - simulated if stated is None and simulated is not None else stated
         columns["sigma_o"] = self.get("EffectiveError", "EffectiveError0", "ObsError")
         return {name: values for name, values in columns.items() if values is not None}
@@ -148,14 +157,13 @@ def _stands_on_the_ground(places: pd.DataFrame) -> Mask | bool:
 
 
 def _unit(key: str, stated: str, values: Floats) -> str:
+    """Old files state none. They have the usual one, but for the sea's Celsius and humidities that are fractions."""
     if stated.strip() or not np.isfinite(values).any():
         return stated.strip()
     usual = "K" if key == "tb" else vocabulary.units_of(key)
-    return (
-        {"K": "degC", "%": "1"}.get(usual, usual)
-        if np.nanmedian(values) < {"K": 100, "%": 1.5}.get(usual, 0)
-        else usual
-    )
+    if usual == "K" and np.nanmedian(values) < 100:
+        return "degC"
+    return "1" if usual == "%" and np.nanmedian(values) < 1.5 else usual
 
 
 def _parts(file: _File) -> Iterator[pd.DataFrame]:

@@ -47,7 +47,7 @@ Level = dict[str, float | str]
 
 
 def _levels(values: list[tuple[str, float | str]], virtual_step: int) -> list[Level]:
-    """CAT begins a level. Of each stack, the top event is kept."""
+    """CAT begins a level. Of each stack, the top event is kept, and the TOB under the event that made it virtual."""
     report: Level = {}
     levels: list[Level] = []
     is_under_virtual = False
@@ -82,7 +82,7 @@ def _read(data: bytes, source: Source, tables: Tables) -> Iterator[pd.DataFrame]
             elif message.compressed:
                 skipped.append(message.number)
             elif message.subsets:
-                step = int(tables.numbers.get("VIRTMP", f"363{VIRTUAL_STEP}")[3:])
+                step = int(tables.numbers["VIRTMP"][3:]) if "VIRTMP" in tables.numbers else VIRTUAL_STEP
                 levels = [level for values in tables.reports(message) for level in _levels(values, step)]
                 cycle = pd.Timestamp(*message.date)
                 yield pd.DataFrame(levels, np.full(len(levels), message.number)).assign(cycle=cycle)

@@ -91,12 +91,15 @@ def at_the_surface(rows: pd.DataFrame, is_surface: Mask | bool) -> pd.DataFrame:
 
 
 def table_of(parts: Sequence[pd.DataFrame], source: Source, row_word: str) -> pd.DataFrame:
-    """Parts have `ranks` for their status, `omb` and `oma` after any `bias`, and whatever else they know.
+    """Parts have `ranks` (see `flags.RANKS`), `omb` and `oma` after any `bias`, and whatever else they know.
 
     A row with no value is no observation, and only their number is told.
     """
-    if not sum(map(len, parts)):
-        raise DataError(f"{source.name}: this {source.format} file has no observation that daoi reads.\nCheck it.")
+    if not any(part["value"].notna().any() for part in parts):
+        raise DataError(
+            f"{source.name}: this {source.format} file has no observed value that daoi reads.\n"
+            "Give one that holds observations, and not only their places."
+        )
     table = pd.concat(parts) if len(parts) > 1 else parts[0]
     if blank := table["value"].isna().sum():
         log.info(f"{source.name}: {blank:,} of its {len(table):,} entries have no value, and are not listed")
@@ -114,7 +117,7 @@ def table_of(parts: Sequence[pd.DataFrame], source: Source, row_word: str) -> pd
         sigma_o=table["sigma_o"].where((table["sigma_o"] > 0) & (table["sigma_o"] < np.inf)),
         background=table["value"] - bias - table["omb"],
         bias=bias,
-        status=pd.array([verdict.value for verdict in flags.Verdict], "str").take(ranks.clip(max=2).astype(int)),
+        status=pd.Series(ranks, table.index).map({rank: verdict.value for verdict, rank in flags.RANKS.items()}),
         **({"analysis": table["value"] - bias - table["oma"]} if "oma" in table else {}),
         **({STATED_BIAS: bias} if bias.any() else {}),
         **{SYSTEM: source.format},
