@@ -1,6 +1,6 @@
 # make demo         the 1995 surface reports through all three commands
 # make test         the test suite;  make test-oldest: on the oldest libraries that pyproject.toml allows
-# make lint         ruff and mypy
+# make lint         ruff and mypy, and Deno for the report's script
 # make check-wheel  builds the wheel, installs it outside the clone and runs the example
 # make cycle        24 hourly analyses, each the background of the next
 # make radar        a generated storm: its background, observations and analysis, side by side
@@ -44,6 +44,7 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	cd daoi/diagnostics/report/script && for step in check lint 'fmt --check'; do $(abspath $(BIN))/deno $$step --quiet *.js || exit; done
 
 HOURS := 00 01 02 03 04 05 06 07 08 09 10 11 12 13 14 15 16 17 18 19 20 21 22 23
 LATER := $(filter-out 00,$(HOURS))
@@ -83,11 +84,12 @@ rain: $(VENV)/.daoi
 	$(BIN)/python -m tools.figures.rain build/rain
 	@echo "Open build/rain/rain.png"
 
-FIGURES := demo scalar line seams crowd correlations storm
+FIGURES := demo scalar line seams crowd correlations storm page
 
 figures: $(FIGURES:%=figure-%)
 
 figure-demo: demo
+figure-page: demo $(VENV)/.test
 
 figure-%: $(VENV)/.daoi
 	$(BIN)/python -m tools.figures.$* docs/figures/$*.png

@@ -53,7 +53,7 @@ def test_the_analysis_is_a_background_whose_variance_can_be_carried_forward(cli)
 
 def test_diagnose_reads_the_table_and_maps_the_analysis(cli):
     assert "t2m: 40 rows: 38 used" in cli("diagnose", TABLE, "--analysis", ANALYSIS, "--report", "report.html").out
-    assert "Analysis error" in Path("report.html").read_text()
+    assert "What does the analysis look like?" in Path("report.html").read_text()
 
 
 def test_every_key_of_format_3_keeps_its_value():

@@ -25,7 +25,7 @@ from daoi.linalg.parallel import use_cluster
 from daoi.operators.variables import DERIVED
 from daoi.output.analysed_group import AnalysedGroup
 from daoi.output.analysed_run import AnalysedRun, derived_like
-from daoi.output.feedback import feedback
+from daoi.output.feedback import feedback, some_residuals
 from daoi.output.result import Analysis, Region
 from daoi.output.table import whole_table
 from daoi.output.uncertainty import Uncertainty
@@ -79,10 +79,8 @@ def analyse(background: Background, frames: Sequence[pd.DataFrame], settings: Se
             log_summary(group)
 
         table = _feedback(plan, analysed, settings) if request.feedback else None
-        used = ((key, r.rows[r.used]) for group in groups for key, r in group.reports.items())
-        analysis = Analysis(
-            run.errors_used(plan, groups, settings), time, table, fingerprint=fingerprint.of_reports(used)
-        )
+        sampled = fingerprint.of_reports(dict(x for group in analysed for x in some_residuals(group, settings.method)))
+        analysis = Analysis(run.errors_used(plan, groups, settings), time, table, fingerprint=sampled)
         solved = AnalysedRun(
             background, analysed, run.written(plan, groups), time, request.variance, request.uncertainty, plan.derived
         )

@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from daoi.analysis.comparing import Compared
 from daoi.background.layers import Slice
@@ -23,7 +24,9 @@ def check_not_reused(compared: Compared, time: pd.Timestamp | None) -> None:
             continue
         layer = field.layers[field.nearest(time)]
         rows = reports.rows[reports.used]
-        share = fingerprint.share_among(layer, key, rows)
+        file = layer.origin.file if isinstance(layer.origin, Slice) else xr.Dataset()
+        is_of_a_series = file.sizes.get("time", 1) > 1  # whose sample says little of any one time
+        share = np.nan if is_of_a_series else fingerprint.match(layer, key, rows).reports
         is_same_time = layer.valid_time in (time, None)
         has_times = rows["time"].notna().all()
         if share >= MOSTLY and is_same_time and compared.errors[key].is_free:
@@ -36,6 +39,5 @@ def check_not_reused(compared: Compared, time: pd.Timestamp | None) -> None:
                 f"{field} is an analysis that has already used some of these reports, and they now count twice.\n"
                 "Leave them out, as with a narrower --window."
             )
-        file = layer.origin.file if isinstance(layer.origin, Slice) else {}
         if np.isnan(share) and time and layer.valid_time == time and f"{layer.name}_increment" in file:
             log.warning(f"{field} is already an analysis for this time. Any report that it used now counts twice.")

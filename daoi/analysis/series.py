@@ -36,7 +36,7 @@ from daoi.observations.table import is_used
 from daoi.output.analysed_group import AnalysedGroup
 from daoi.output.analysed_record import AnalysedRecord
 from daoi.output.analysed_run import AnalysedRun
-from daoi.output.feedback import feedback
+from daoi.output.feedback import feedback, some_residuals
 from daoi.output.record_feedback import record_feedback
 from daoi.output.result import Analysis, Parts, Region
 from daoi.output.table import whole_table
@@ -44,6 +44,7 @@ from daoi.output.time_axis import TIME, along_time, without_times
 from daoi.output.wanted import elsewhere
 from daoi.per_variable import PerVariable
 from daoi.quantities import show_time
+from daoi.reports import fingerprint
 from daoi.reports.group import Group
 from daoi.reports.reports import Reports
 
@@ -249,16 +250,17 @@ def _prepared(
     return series, {key: reports for key, (_, reports) in learnt.items()}
 
 
-def _primed(series: _Series) -> list[Group]:
-    """Fit what the times share, and find what they share of the places. Then the rest can run side by side."""
+def _primed(series: _Series) -> list[AnalysedGroup]:
+    """Fit what the times share, and find what they share of the places. Then the rest can run side by side.
+
+    It returns the fullest time's analyses of the variables that have no record.
+    """
     points = series.request.points
-    groups = [record.group for record in series.records]
+    groups = []
     with _quietly():
         if series.rest:
             fullest = max(series.rows, key=lambda number: len(series.rows[number]), default=0)
-            groups += [
-                analysed.group for analysed in series.by_itself(fullest, series.timeline.at(series.times[fullest]))
-            ]
+            groups = series.by_itself(fullest, series.timeline.at(series.times[fullest]))
         if series.records and series.points is not None and points is not None:
             distinct = sites_of(points.drop_duplicates(["lat", "lon", "elevation", "height"]))
             for record in series.records:
@@ -310,8 +312,14 @@ def analyse_series(comparison: Compared, background: Background, settings: Setti
     require_reports([comparison.reports], request.allow_empty)
     series, checked = _prepared(comparison, background, settings, request)
     del comparison
-    groups = _primed(series)
-    analysis = Analysis(run.errors_used(plan, groups, settings), None, None, times=series.times)
+    fullest = _primed(series)
+    groups = [*(record.group for record in series.records), *(analysed.group for analysed in fullest)]
+    sampled = dict(pair for analysed in fullest for pair in some_residuals(analysed, settings.method))
+    for record in series.records:
+        chosen = fingerprint.sampled(checked[record.key].rows)
+        sampled[record.key] = record_feedback(record, checked[record.key], settings.method, chosen)[chosen]
+    errors = run.errors_used(plan, groups, settings)
+    analysis = Analysis(errors, None, None, fingerprint=fingerprint.of_reports(sampled), times=series.times)
 
     count = len(series.times)
     size = int(

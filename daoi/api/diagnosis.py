@@ -6,11 +6,12 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
+from itertools import chain
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import pandas as pd
 
-from daoi import __version__, quantities, vocabulary
+from daoi import quantities, vocabulary
 from daoi.api import inputs
 from daoi.api.option import File, check_keywords, declared
 from daoi.api.options import DiagnosisOptions, ErrorOptions, Gridded, Tables
@@ -29,8 +30,10 @@ from daoi.observations.table import CHANNEL, origin_of
 from daoi.thresholds import in_units_of
 
 if TYPE_CHECKING:
+    from daoi.background.layers import Layer
     from daoi.diagnostics.pooled import Pooled
-    from daoi.diagnostics.report.panels import Panel
+    from daoi.diagnostics.report.charts import Chart
+    from daoi.diagnostics.report.scene import Scene
     from daoi.model.error_model import ErrorModel
     from daoi.model.given import GivenErrors
 
@@ -55,6 +58,7 @@ class Diagnosis:
         self, table: pd.DataFrame, by: Sequence[str], names: Sequence[str], options: Mapping[str, Any]
     ) -> None:
         self.by = [name for name in by if name != "variable"]
+        self._names = names
         self._sources = listing(names)
         self._options = options
         self.comparison: dict[str, dict[str, Any]] = {}
@@ -65,6 +69,11 @@ class Diagnosis:
             self.by = ["experiment", *self.by]
             table = table[table["variable"].isin(self.comparison)].assign(
                 experiment=pd.Series(pd.Categorical.from_codes(table[TABLE], names), table.index)
+            )
+        elif len(names) > 1 and records.is_foreign(table) and (shared := records.shared_between_tables(table)):
+            log.warning(
+                f"{shared:,} values are in more than one of the files, and count as often.\nTo set the files side by "
+                "side, pass --compare. GSI's file of O−A needs _anl in its name."
             )
         self.groups = summary.groups(table, self.by)
         self._table = table[table[TABLE] == 0] if self.comparison else table
@@ -111,8 +120,8 @@ class Diagnosis:
             made += tables.of_impact(self.impact[variable])
         for figures in self.thresholds[variable]:
             made += [
-                tables.of_threshold(figures, groups[0].get("experiment") if self.comparison else None),
-                *([tables.of_reliability(figures)] if "reliability" in figures else []),
+                tables.of_threshold(figures, self._owner),
+                *([tables.of_reliability(figures, self._owner)] if "reliability" in figures else []),
             ]
         return made
 
@@ -166,41 +175,58 @@ class Diagnosis:
         with threads():
             return fit_biases(self._table, "type" if "type" in self.by else "station", anchor)
 
-    def _panels(self, analysis: "Gridded | None") -> "dict[str, list[Panel]]":
-        from daoi.diagnostics.report.panels import check_analysis, panels
+    @property
+    def _owner(self) -> str:
+        """In a comparison, the experiment that the maps and charts are of."""
+        return self._names[0] if self.comparison else ""
 
-        layers = inputs.layers(analysis, "the analysis")
-        check_analysis(self.rows, layers)
-        with threads():
-            return {
-                name: panels(name, rows, self._alone(name), layers, self.thresholds[name])
-                for name, rows in self.rows.items()
-            }
+    def _scenes(self, layers: "Sequence[Layer]") -> "list[Scene]":
+        from daoi.diagnostics.report.same_run import check_analysis
+        from daoi.diagnostics.report.scene import scenes
+
+        check_analysis(self.rows, layers, self._owner)
+        return scenes(self.rows, layers, with_unreported=not self._options.get("var"))
+
+    def _charts(self, scene: "Scene") -> "dict[str, list[Chart]]":
+        """By the part of the page that they go in."""
+        from daoi.diagnostics.report import charts
+
+        trust = [*charts.reliability(self.thresholds[scene.name], scene.units), *charts.histogram(scene)]
+        if trust and not (scene.vertical or records.is_skewed(scene.rows)):
+            try:
+                with threads():
+                    trust.append(charts.covariance(self._alone(scene.name), scene.units))
+            except DataError as cause:
+                log.info(f"no covariance is plotted for {str(cause).splitlines()[0]}")
+        return {"faults": charts.of_time_and_level(scene), "trust": trust}
 
     def to_png(self, analysis: "Gridded | None" = None) -> bytes:
-        """All the figures on one sheet. With `analysis`, its increment and error are mapped too."""
-        from daoi.diagnostics.report.panels import png
+        """The maps and the charts on one sheet. With `analysis`, its fields are mapped too."""
+        from daoi.diagnostics.report.picture import png
 
-        return png(
-            [(f"{name}: ", panel) for name, panels in self._panels(analysis).items() for panel in panels], columns=2
-        )
+        scenes = self._scenes(inputs.layers(analysis, "the analysis"))
+        charts = {x.name: [*chain(*self._charts(x).values())] for x in scenes if x.name in self.rows}
+        return png(scenes, charts, self._owner)
 
     def to_html(self, analysis: "Gridded | None" = None) -> str:
-        """A page of verdicts, a map, the reports and figures. With `analysis`, its fields are mapped too."""
+        """A page of a map, verdicts, charts and stations. With `analysis`, its fields are mapped too."""
         from daoi.diagnostics.report.page import Section, page
         from daoi.diagnostics.report.words import in_words
 
         layers = inputs.layers(analysis, "the analysis")
-        sections = []
-        for name, panels in self._panels(layers).items():
-            refitted = self._alone(name).likelihood if any(panel.shows_model for panel in panels) else None
-            words = in_words(name, self.rows[name], self.totals[name], layers, refitted)
-            counts = tables.counts(self.totals[name])
-            charts = [panel for panel in panels if not panel.is_map]
-            sections.append(
-                Section(name, self.rows[name], counts, self.verdicts[name], words, self.text_tables(name), charts)
+        scenes = self._scenes(layers)
+        sections = {
+            name: Section(
+                tables.counts(self.totals[name]) + f", in {self._owner}" * bool(self._owner),
+                self.verdicts[name],
+                in_words(name, self.rows[name], self.totals[name], layers),
+                self.text_tables(name),
+                self._charts(scene),
             )
-        return page(self._sources, sections, layers, __version__)
+            for scene in scenes
+            if (name := scene.name) in self.rows
+        }
+        return page(self._sources, scenes, sections, self._owner)
 
 
 def _write(diagnosis: Diagnosis, names: Mapping[str, str], options: DiagnosisOptions) -> None:
@@ -254,6 +280,8 @@ def diagnose(table: Tables, **options: Unpack[DiagnosisOptions]) -> Diagnosis:
         raise UsageError("there is no table to diagnose.\nGive the result of `innovations`, or an analysis's feedback.")
     sources = [origin_of(frame).name for frame in frames]
     if options.get("compare"):
+        if len(frames) < 2 <= len(inputs.paths_in([table])):
+            raise UsageError("--compare: these files are the O−B and the O−A of one run.\nLeave out --compare.")
         if len(frames) < 2 or {"fit", "fit_bias"} & set(names):
             raise UsageError("--compare takes two tables or more, and fits nothing.\nRun it as --compare A.csv B.csv.")
         sources = [f"{name} {k}" if sources.count(name) > 1 else name for k, name in enumerate(sources, 1)]

@@ -13,6 +13,7 @@ from daoi.observations.numbers import as_text, decimal_mark, numbers
 from daoi.observations.table import (
     CHANNEL,
     DEPTH,
+    LEAD_TIME,
     NUMBERS,
     SHIFT,
     SIGMA_MEAN,
@@ -100,6 +101,13 @@ def pooled(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
             table.loc[rows, values] = table.loc[rows, values] * conversion[0] + conversion[1]
             table.loc[rows, "units"] = stated[0]
     return table
+
+
+def shared_between_tables(table: pd.DataFrame) -> int:
+    """How many of a pooled table's dated rows repeat one of an earlier table."""
+    rows = table[table["time"].notna()].filter(["variable", "time", "lat", "lon", "pressure", "value", LEAD_TIME])
+    hashes = pd.util.hash_pandas_object(rows, index=False)
+    return int((table[TABLE][rows.index] != table[TABLE].groupby(hashes).transform("first")[rows.index]).sum())
 
 
 def unit_of(rows: pd.DataFrame) -> str:

@@ -40,14 +40,14 @@ def _allowing_for_height(rows: pd.DataFrame, departure: Floats) -> tuple[Floats,
     )
 
 
-def worst_stations(rows: pd.DataFrame, count: int = 10) -> list[dict[str, Any]]:
+def station_scores(rows: pd.DataFrame) -> pd.DataFrame:
     """For one variable. `score` is the RMS departure in standard deviations: from the other stations'
     analysis in a feedback table, else from the background."""
     rows = judged(rows)
     if is_of_a_system := is_foreign(rows):  # its pixels and its aircraft may have no names, and are no stations
         rows = rows[rows["station"] != ""]
     if len(rows) < 5:
-        return []
+        return pd.DataFrame({"score": []}, pd.Index([], "str", name="station"))
     column = next((name for name in ("withheld", "loo") if name in rows and not is_of_a_system), "omb")
     departure = rows[column].fillna(rows["omb"]).to_numpy()
     if is_of_a_system:
@@ -75,4 +75,8 @@ def worst_stations(rows: pd.DataFrame, count: int = 10) -> list[dict[str, Any]]:
         score=("score", "mean"),
     )
     stations["score"] **= 0.5
-    return stations.nlargest(count, "score").reset_index().to_dict("records")
+    return stations
+
+
+def worst_stations(rows: pd.DataFrame, count: int = 10) -> list[dict[str, Any]]:
+    return station_scores(rows).nlargest(count, "score").reset_index().to_dict("records")

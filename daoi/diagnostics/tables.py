@@ -8,7 +8,7 @@ import numpy as np
 
 from daoi.arrays import Floats
 
-_DEPARTURES = {"omb": "O−B", "oma": "O−A", "loo": "leave-one-out", "withheld": "withheld"}
+DEPARTURES = {"omb": "O−B", "oma": "O−A", "loo": "leave-one-out", "withheld": "withheld"}
 
 
 @dataclass(frozen=True)
@@ -36,13 +36,13 @@ def _of_passive(figures: Mapping[str, Any]) -> TextTable:
         title += f"; CRPS {shown(figures['crps'])}, {figures['coverage_90']:.0%} within their 90% intervals"
     rows = [
         [label, *(shown(figures[f"passive_{key}_{moment}"]) for moment in ("mean", "std", "rms"))]
-        for key, label in _DEPARTURES.items()
+        for key, label in DEPARTURES.items()
         if f"passive_{key}_rms" in figures
     ]
     return TextTable(title, [figures["units"], "mean", "std", "RMS"], rows)
 
 
-def of_threshold(figures: Mapping[str, Any], experiment: str | None) -> TextTable:
+def of_threshold(figures: Mapping[str, Any], experiment: str) -> TextTable:
     """For an entry of `scores.exceedance`."""
     keys = ("hits", "misses", "false_alarms", "frequency_bias", "ets", "brier")
     scored = {"background": figures["background"]} | ({"analysis": figures} if "reliability" in figures else {})
@@ -55,9 +55,10 @@ def of_threshold(figures: Mapping[str, Any], experiment: str | None) -> TextTabl
     )
 
 
-def of_reliability(figures: Mapping[str, Any]) -> TextTable:
+def of_reliability(figures: Mapping[str, Any], experiment: str) -> TextTable:
     rows = [[f"{b['probability']:.0%}", f"{b['frequency']:.0%}", shown(b["n"])] for b in figures["reliability"]]
-    return TextTable(f"Reliability above {figures['threshold']:g}", ["mean chance", "happened", "reports"], rows)
+    title = f"Reliability above {figures['threshold']:g}" + f", of {experiment}" * bool(experiment)
+    return TextTable(title, ["mean chance", "happened", "reports"], rows)
 
 
 def of_impact(impact: Mapping[str, Sequence[Mapping[str, Any]]]) -> list[TextTable]:
@@ -109,6 +110,8 @@ def of_groups(groups: Sequence[Mapping[str, Any]], by: Sequence[str], is_skewed:
     else:
         columns |= {"sigma_o": "σo", "desroziers_sigma_o": "Desroziers σo", "desroziers_sigma_b": "Desroziers σb"}
         columns |= {"spread": "spread", "total_spread": "with σo"}
+    if any(group["passive"] and not group["used"] for group in groups):
+        columns |= {"passive_omb_mean": "passive mean", "passive_omb_rms": "passive RMS"}
     columns = {key: heading for key, heading in columns.items() if any(key in group for group in groups)}
     labelled = [
         [f"{g[name]:.10g}" if isinstance(g[name], float) else shown(g[name]) for name in by]
@@ -126,13 +129,13 @@ def tables(
     is_skewed: bool,
 ) -> list[TextTable]:
     """For one variable: its own statistics, those of its groups, and its worst stations."""
-    present = [key for key in _DEPARTURES if np.isfinite(figures.get(f"{key}_mean", np.nan))]
+    present = [key for key in DEPARTURES if np.isfinite(figures.get(f"{key}_mean", np.nan))]
     made = [
         TextTable(
             "Departures of the used rows",
             [figures["units"], "mean", "std", "RMS"],
             [
-                [_DEPARTURES[key], *(shown(figures[f"{key}_{moment}"]) for moment in ("mean", "std", "rms"))]
+                [DEPARTURES[key], *(shown(figures[f"{key}_{moment}"]) for moment in ("mean", "std", "rms"))]
                 for key in present
             ],
         )

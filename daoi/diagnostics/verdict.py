@@ -100,6 +100,9 @@ def _skill(rows: pd.DataFrame, first_guess: str, unit: str) -> Iterator[str]:
     gain = _gain(sound, first_guess, unit)
     advice = " If you gave the errors, leave them out to have them fitted." * (_rms(sound)[1] >= _rms(sound)[0])
     yield f"{where} the analysis is {gain}.{how}{advice}"
+    if SHIFT in sound and sound[SHIFT].notna().any():
+        delivered = sound.assign(omb=sound["omb"] + sound[SHIFT].fillna(0))
+        yield f"It is {_gain(delivered, 'background as it was delivered', unit)}."
     if len(doubtful):
         reports = f"{len(doubtful):,} {kind} report" + "s" * (len(doubtful) > 1)
         yield f"With the {reports} too, it is {_gain(pd.concat([sound, doubtful]), first_guess, unit)}."
@@ -118,7 +121,10 @@ def of_comparison(result: Mapping[str, Any]) -> list[str]:
     lines = []
     if result["matched"] < max(result["rows"]) or result["basis"] == "omb":
         totals = " and ".join(f"{count:,}" for count in result["rows"])
-        lines.append(f"{result['matched']:,} reports matched, of {totals} with departures.")
+        lines.append(
+            f"{result['matched']:,} reports matched, of {totals} with departures."
+            + " Those that are only monitored, or that all reject, are not scored." * (result["n"] < result["matched"])
+        )
     for other in others:
         low, high = other["interval"]
         doubt = f"95% interval {low:+.1%} to {high:+.1%}" if math.isfinite(high) else "too few stations to tell"

@@ -1,5 +1,6 @@
 """Feedback: each report with the analysis at its place, and with those made without it and without its source."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from daoi.nature import Nature, about_zero
 from daoi.observations.sources import sources
 from daoi.observations.table import SHIFT, SIGMA_MEAN, Status
 from daoi.output.analysed_group import AnalysedGroup
+from daoi.reports import fingerprint
 from daoi.reports.observer import Observer
 from daoi.reports.problem import GroupProblem
 from daoi.solvers.base import Update
@@ -204,3 +206,20 @@ def feedback(analysed: AnalysedGroup, method: Method) -> list[pd.DataFrame]:
             )
         )
     return tables
+
+
+def some_residuals(analysed: AnalysedGroup, method: Method) -> Iterator[tuple[str, pd.DataFrame]]:
+    """For each variable, the few rows that an analysis is known by, with the feedback's O−A. It withholds nothing."""
+    for key, reports in analysed.group.reports.items():
+        chosen = fingerprint.sampled(reports.rows)
+        if chosen.any():
+            observer = Observer(analysed.group, key, chosen, method.footprint == "grid")
+            update = analysed.at(observer.probes(), with_variance=bool(observer.of_reports))
+            change = observer.change(observer.by_field(update.increment))
+            xb = observer.rows["background"].to_numpy()
+            if observer.of_reports:
+                xa = observer.of_reports.moments(xb, change, update.variance + analysed.nugget(key))[0]
+            else:
+                xa = observer.scale.moved(xb, change) if observer.scale else xb + change
+            analysis = possible(pd.Series(xa, observer.rows.index), reports.nature)
+            yield key, observer.rows.assign(oma=about_zero(observer.rows["omb"] + xb - analysis, reports.nature.turn))

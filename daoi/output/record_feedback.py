@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from daoi.arrays import Floats
+from daoi.arrays import Floats, Mask
 from daoi.covariates.sites import sites_of
 from daoi.observations.table import FEEDBACK, SIGMA_MEAN, VERIFICATION, Status
 from daoi.output.analysed_record import AnalysedRecord
@@ -55,8 +55,10 @@ def _at_one_time(analysed: AnalysedRecord, wanted: Wanted, own: np.ndarray, with
     return [change, variance, prior, noise, *alone, *apart, impact, with_its_own]
 
 
-def record_feedback(analysed: AnalysedRecord, reports: Reports, method: Method) -> pd.DataFrame:
-    """`benefit` is not found."""
+def record_feedback(
+    analysed: AnalysedRecord, reports: Reports, method: Method, chosen: Mask | bool = True
+) -> pd.DataFrame:
+    """The rows that are not chosen get no numbers. `benefit` is not found."""
     rows = reports.rows
     record = analysed.times.record
     (means,) = feedback(analysed.setting.climate, method)
@@ -65,7 +67,7 @@ def record_feedback(analysed: AnalysedRecord, reports: Reports, method: Method) 
     own = np.full(len(rows), -1)
     own[record.rows] = np.arange(len(record.rows))
     xb = rows["background"].to_numpy()
-    compared = np.flatnonzero(np.isfinite(xb) & (rows["status"] != Status.WINDOW))
+    compared = np.flatnonzero(np.isfinite(xb) & (rows["status"] != Status.WINDOW) & chosen)
     sites = sites_of(rows)
     weights = {analysed.key: np.ones(1)}
     analysed = replace(

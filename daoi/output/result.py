@@ -1,7 +1,7 @@
 """What an analysis returns."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import pandas as pd
@@ -15,7 +15,6 @@ from daoi.faults import UsageError
 from daoi.model.error_model import ErrorModel
 from daoi.output.dataset import carried_datasets
 from daoi.output.wrf_layout import in_wrf_layout
-from daoi.reports.fingerprint import ATTRIBUTE
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ class Analysis:
     time: pd.Timestamp | None
     feedback: pd.DataFrame | None
     parts: Parts | None = None  # for daoi's own writers, and not public
-    fingerprint: str = ""  # of the reports that were used, and not public
+    fingerprint: Mapping[str, str] = field(default_factory=dict)  # of the reports that were used, and not public
     times: pd.DatetimeIndex | None = None
     series: xr.Dataset | None = None  # the fields of a series, and not public
 
@@ -91,5 +90,5 @@ class Analysis:
             history="daoi.analyse",
             daoi_version=__version__,
             daoi_error_model=self._errors_as_text,
-            **({ATTRIBUTE: self.fingerprint} if self.fingerprint else {}),
+            **self.fingerprint,
         )

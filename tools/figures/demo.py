@@ -5,7 +5,8 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from daoi.diagnostics.report.maps import Region
+from daoi.diagnostics.report.picture import draw_outlines
+from daoi.diagnostics.report.region import Region
 from tools.figures.common import save
 
 if __name__ == "__main__":
@@ -14,7 +15,7 @@ if __name__ == "__main__":
     used = used[used["status"] == "used"]
     lat = analysis["latitude"]
     lon = analysis["longitude"]
-    region = Region(used["lat"].to_numpy(), used["lon"].to_numpy())
+    region = Region(*(float(end) for x in (lon, lat) for end in (x.min(), x.max())))
     figure = Figure((11, 3.3), dpi=100, layout="constrained")
     maps = {
         "Analysis minus background, 18 March 1995, 15 UTC": (analysis["t2m_increment"], "YlOrRd"),
@@ -22,7 +23,7 @@ if __name__ == "__main__":
     }
     for axes, (title, (values, colours)) in zip(figure.subplots(1, 2), maps.items(), strict=True):
         figure.colorbar(axes.pcolormesh(lon, lat, values, cmap=colours), ax=axes, label="K", shrink=0.85)
-        region.frame(axes, title)
-        axes.set(xlim=(lon.min(), lon.max()), ylim=(lat.min(), lat.max()))
+        draw_outlines(axes, region)
+        axes.set_title(title)
     axes.plot(used["lon"], used["lat"], "k.", markersize=1)
     save(figure)

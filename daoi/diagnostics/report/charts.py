@@ -1,110 +1,139 @@
-"""Charts of one variable's innovations."""
+"""Charts of one variable's departures, as lines of numbers. The page's script and `picture.py` draw them."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.ticker import NullFormatter, ScalarFormatter
 
+from daoi.arrays import Floats
 from daoi.diagnostics.pooled import Pooled
-from daoi.diagnostics.summary import nearest_level
+from daoi.diagnostics.records import is_rejected
+from daoi.diagnostics.report.scene import Scene
+from daoi.diagnostics.report.steps import milliseconds
+from daoi.diagnostics.tables import DEPARTURES
+from daoi.observations.table import is_used
 
-DEPARTURES = {"omb": ("O−B", "#1f77b4"), "withheld": ("withheld", "#e08214"), "oma": ("O−A", "#2ca02c")}
-
-
-def _departures(used: pd.DataFrame) -> list[tuple[pd.Series, str, str]]:
-    styles = DEPARTURES | ({} if "withheld" in used else {"loo": ("leave-one-out", DEPARTURES["withheld"][1])})
-    return [(used[c].dropna(), *style) for c, style in styles.items() if c in used and used[c].notna().any()]
-
-
-def reliability(axes: Axes, thresholds: Sequence[Mapping[str, Any]]) -> None:
-    axes.plot([0, 1], [0, 1], color="0.6", linewidth=0.8)
-    for figures in thresholds:
-        bins = pd.DataFrame(figures["reliability"], columns=["n", "probability", "frequency"])
-        label = f"above {figures['threshold']:g}: Brier score {figures['brier']:.3g}"
-        (line,) = axes.plot(bins["probability"], bins["frequency"], label=label)
-        axes.scatter(bins["probability"], bins["frequency"], 10 + 200 * bins["n"] / figures["n"], line.get_color())
-    axes.set(title="Reliability (larger dots hold more reports)", xlabel="chance given", ylabel="share that exceeded")
-    axes.legend(fontsize="small")
+COLOURS = {"omb": "#1f77b4", "withheld": "#e08214", "loo": "#e08214", "oma": "#2ca02c"}
+USED, REJECTED, GUIDE = "#444444", "#d62728", "#999999"
+PERIODS = ("10min", "30min", "1h", "3h", "6h", "1D", "7D", "30D", "365D")
+MOST_PERIODS = 60  # where the reports have no times in common
+HEIGHT_BANDS = (0, 0.25, 0.5, 0.7, 0.85, 0.93, 0.97, 1)  # shares of the stations
 
 
-def histogram(axes: Axes, used: pd.DataFrame, unit: str) -> None:
-    limit = float(np.quantile(used["omb"].abs(), 0.995)) or 1.0
-    for values, label, colour in _departures(used):
-        axes.hist(
-            values.clip(-limit, limit),
-            np.linspace(-limit, limit, 42).tolist(),
-            histtype="step",
-            label=label,
-            color=colour,
-            linewidth=1.4,
-        )
-    axes.set(title="Departures (the end bins hold the tails)", xlabel=unit, ylabel="reports", yscale="log")
-    axes.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
-    axes.legend(fontsize="small")
+@dataclass(frozen=True)
+class Line:
+    label: str
+    colour: str
+    x: Floats
+    y: Floats
+    style: Literal["solid", "dashed", "dots"] = "solid"
 
 
-def _lines(axes: Axes, used: pd.DataFrame, groups: pd.Series, upright: bool) -> None:
-    for values, label, colour in _departures(used):
-        mean = values.groupby(groups).mean()
-        rms = (values**2).groupby(groups).mean() ** 0.5
-        for line, style, own_label in ((rms, "o-", f"{label} RMS"), (mean, ".--", f"{label} mean")):
-            axes.plot(
-                *((line, line.index) if upright else (line.index, line)),
-                style,
-                color=colour,
-                label=own_label,
-                markersize=3,
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    x_label: str  # empty for time, which is in ms since 1970
+    y_label: str
+    lines: Sequence[Line]
+    is_down: bool = False
+    is_log: bool = False
+
+
+def _departures(scene: Scene) -> Iterator[tuple[pd.Series, str, str]]:
+    """Of the used rows; NaN at the others."""
+    rows = scene.rows
+    for column, label in DEPARTURES.items():
+        if column in rows and (column != "loo" or "withheld" not in rows):
+            values = rows[column].where(is_used(rows))
+            if values.notna().any():
+                yield values, label, COLOURS[column]
+
+
+def _errors(scene: Scene, groups: Floats) -> Iterator[Line]:
+    for values, label, colour in _departures(scene):
+        mean, square = (x.groupby(groups).mean() for x in (values, values**2))
+        yield Line(f"{label} RMS", colour, mean.index.to_numpy(), np.sqrt(square.to_numpy()))
+        yield Line(f"{label} bias", colour, mean.index.to_numpy(), mean.to_numpy(), "dashed")
+
+
+def _counts(scene: Scene, groups: Floats) -> Iterator[Line]:
+    for label, colour, is_so in (("used", USED, is_used(scene.rows)), ("rejected", REJECTED, is_rejected(scene.rows))):
+        counts = pd.Series(np.asarray(is_so, float)).groupby(groups).sum()
+        yield Line(label, colour, counts.index.to_numpy(), counts.to_numpy())
+
+
+def _upright(lines: Iterator[Line]) -> list[Line]:
+    return [Line(line.label, line.colour, line.y, line.x, line.style) for line in lines]
+
+
+def _time_groups(scene: Scene) -> Floats:
+    if len(scene.times) > 1:
+        return scene.times.positions[scene.times.of_row]
+    times = scene.rows["time"].where(scene.is_seen)
+    if not times.max() - times.min() >= pd.Timedelta(hours=1):
+        return np.zeros(len(times))
+    period = next((p for p in PERIODS if not times.max() - times.min() > MOST_PERIODS * pd.Timedelta(p)), PERIODS[-1])
+    return milliseconds(times.dt.round(period))
+
+
+def of_time_and_level(scene: Scene) -> list[Chart]:
+    """When and where it went wrong."""
+    rows, unit, vertical = scene.rows, scene.units, scene.vertical
+    made = []
+    if pd.Series(times := _time_groups(scene)).nunique() > 1:
+        made.append(Chart("Reports against time (UTC)", "", "reports", list(_counts(scene, times))))
+        made.append(Chart("Bias and RMS against time (UTC)", "", unit, list(_errors(scene, times))))
+    if vertical and len(rows):
+        levels = np.where(scene.is_seen, scene.levels.positions[scene.levels.of_row], np.nan)
+        for title, label, lines in (("Reports", "reports", _counts), ("Bias and RMS", unit or "departure", _errors)):
+            title += f" against {vertical.name.split()[0]}"
+            made.append(
+                Chart(title, label, vertical.name, _upright(lines(scene, levels)), vertical.is_down, vertical.is_log)
             )
-    (axes.axvline if upright else axes.axhline)(0, color="0.6", linewidth=0.6)
-    axes.legend(fontsize="x-small")
+    elif rows["elevation"].nunique() > 1:
+        bands = pd.cut(rows["elevation"].rank(pct=True), list(HEIGHT_BANDS))
+        heights = rows["elevation"].groupby(bands).transform("median").to_numpy()
+        made.append(
+            Chart(
+                "Bias and RMS against the station's height", unit or "departure", "m", _upright(_errors(scene, heights))
+            )
+        )
+    return [chart for chart in made if any(np.isfinite(line.x + line.y).any() for line in chart.lines)]
 
 
-def has_profile(used: pd.DataFrame, aloft: bool) -> bool:
-    return used["pressure" if aloft else "elevation"].nunique() > 1
-
-
-def profile(axes: Axes, used: pd.DataFrame, unit: str, aloft: bool) -> None:
-    """By pressure level, or for surface reports by station height."""
-    if aloft:
-        _lines(axes, used, nearest_level(used["pressure"]), upright=True)
-        axes.set(yscale="log", ylabel="hPa")
-        axes.set_yticks(nearest_level(used["pressure"]).dropna().unique())
-        axes.invert_yaxis()
-        axes.yaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
-    else:
-        bands = pd.cut(used["elevation"].rank(pct=True), [0, 0.25, 0.5, 0.7, 0.85, 0.93, 0.97, 1])
-        _lines(axes, used, used["elevation"].groupby(bands).transform("median"), upright=True)
-        axes.set(ylabel="station height, m")
-    axes.set(title="Profile", xlabel=unit)
-
-
-def hours(used: pd.DataFrame) -> pd.Series:
-    return used["time"].dt.round("h")
-
-
-def time_series(axes: Axes, used: pd.DataFrame, unit: str) -> None:
-    _lines(axes, used, hours(used), upright=False)
-    locator = AutoDateLocator(minticks=2)
-    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
-    axes.set(title="By hour (UTC)", ylabel=unit)
-
-
-def covariance(axes: Axes, fit: Pooled, unit: str) -> None:
-    binned = fit.binned
-    distance = binned.mean(binned.distance_km)
-    curve = fit.hollingsworth_lonnberg.background[0]
-    smooth = np.linspace(0, distance[-1], 200)
-    axes.plot(distance, binned.observed, "o", color="0.2", markersize=4, label="binned innovations")
-    axes.plot(0, np.mean(binned.sample.d**2), "s", color="0.2", label="their variance", clip_on=False)
-    axes.plot(distance, binned.modelled(fit.likelihood), color="#d62728", label="error model, on the same pairs")
-    label = f"Hollingsworth–Lönnberg: {curve.correlation}, σb {curve.sigma:.3g}, L {curve.length_scale_km:.4g} km"
-    axes.plot(
-        smooth, curve.sigma**2 * curve.correlation(smooth / curve.length_scale_km), "--", color="#1f77b4", label=label
+def histogram(scene: Scene) -> list[Chart]:
+    lines: list[Line] = []
+    for values, label, colour in _departures(scene):
+        if not lines:
+            limit = float(values.abs().quantile(0.995)) or 1.0
+        counts, edges = np.histogram(values.dropna().clip(-limit, limit), 41, (-limit, limit))
+        lines.append(Line(label, colour, np.repeat(edges, 2), np.pad(np.repeat(counts, 2), 1).astype(float)))
+    return [Chart("Departures (the end bins hold the tails)", scene.units or "departure", "reports", lines)] * bool(
+        lines
     )
-    axes.axhline(0, color="0.6", linewidth=0.6)
-    axes.set(title="Covariance by distance", xlabel="km", ylabel=f"({unit})²" if unit else "", xlim=(0, None))
-    axes.legend(fontsize="x-small")
+
+
+def reliability(thresholds: Sequence[Mapping[str, Any]], unit: str) -> Iterator[Chart]:
+    for figures in (figures for figures in thresholds if "reliability" in figures):
+        bins = pd.DataFrame(figures["reliability"], columns=["probability", "frequency"]).to_numpy(float)
+        lines = [
+            Line(f"the analysis: Brier score {figures['brier']:.3g}", COLOURS["withheld"], bins[:, 0], bins[:, 1]),
+            Line("perfect", GUIDE, np.arange(2.0), np.arange(2.0), "dashed"),
+        ]
+        yield Chart(f"Reliability above {figures['threshold']:g} {unit}", "chance given", "share that exceeded", lines)
+
+
+def covariance(fit: Pooled, unit: str) -> Chart:
+    binned = fit.binned
+    km = binned.mean(binned.distance_km)
+    curve = fit.hollingsworth_lonnberg.background[0]
+    smooth = np.linspace(0, km[-1], 100)
+    observed = np.append(np.mean(binned.sample.d**2), binned.observed)
+    fitted = curve.sigma**2 * curve.correlation(smooth / curve.length_scale_km)
+    lines = [
+        Line("pairs of reports, and at 0 km their variance", USED, np.append(0, km), observed, "dots"),
+        Line("a curve through them (Hollingsworth–Lönnberg)", COLOURS["omb"], smooth, fitted, "dashed"),
+    ]
+    return Chart("Covariance of O−B by distance", "km", f"({unit})²" if unit else "", lines)

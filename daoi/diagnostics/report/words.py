@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from daoi.background.layers import Layer, Slice
-from daoi.diagnostics.records import has_no_forecast
+from daoi.diagnostics.records import has_no_forecast, is_foreign
 from daoi.diagnostics.tables import shown
 from daoi.faults import DataError
 from daoi.model.amplitudes import Growing
@@ -17,7 +17,22 @@ from daoi.model.description import describe
 from daoi.model.error_model import ErrorModel
 from daoi.model.points import AMOUNT, TERRAIN
 from daoi.model.variable import VariableErrors
-from daoi.observations.table import SHIFT
+from daoi.observations.table import SHIFT, Status
+
+_STATUSES: dict[str, tuple[str, str]] = {  # how each is drawn, and what it means
+    Status.USED: ("used", "passed the checks"),
+    Status.PASSIVE: ("passive", "compared with the fields, but not used"),
+    Status.GROSS: ("rejected", "rejected as physically impossible"),
+    Status.BACKGROUND: ("rejected", "rejected as far from the background, with no neighbour to confirm it"),
+    Status.BUDDY: ("rejected", "rejected because its neighbours contradict it"),
+    Status.BLACKLIST: ("aside", "flagged as bad in its file, or blacklisted"),
+    Status.MISSING: ("aside", "has no value"),
+    Status.OUTSIDE: ("aside", "off the grid or its levels"),
+    Status.WINDOW: ("aside", "too far from the time of the analysis"),
+    Status.PERIOD: ("aside", "a sum or an extreme over another period"),
+    Status.DUPLICATE: ("aside", "repeats another report"),
+    Status.THINNED: ("aside", "thinned out, or averaged with others"),
+}
 
 
 class Words(NamedTuple):
@@ -40,6 +55,7 @@ def _of_shift(rows: pd.DataFrame, unit: str) -> Iterator[str]:
     if len(shifts):
         low, high = (f"{shift:+.3g}" for shift in (min(shifts), max(shifts)))
         yield f"The background was shifted by {low if low == high else f'{low} to {high}'}{unit} before the analysis."
+        yield "The maps and O−B are of that shifted one."
     elif "withheld" in rows and not has_no_forecast(rows):
         yield "The background was not shifted."
 
@@ -47,7 +63,7 @@ def _of_shift(rows: pd.DataFrame, unit: str) -> Iterator[str]:
 def _of_model(model: VariableErrors) -> Iterator[str]:
     flat = sorted((c for c in model.background if not c.is_terrain), key=lambda c: c.length_scale_km)
     if flat:
-        scales = " and ".join(f"{shown(c.length_scale_km)} km" for c in flat)
+        scales = " and ".join(", ".join(f"{shown(c.length_scale_km)} km" for c in flat).rsplit(", ", 1))
         yield f"The background's errors are alike over about {scales}."
     if any(c.part(Vertical) for c in flat):
         yield "A report counts for less at other heights."
@@ -60,14 +76,10 @@ def _of_model(model: VariableErrors) -> Iterator[str]:
         yield f"A weight is estimated for each of: {', '.join(model.predictors)}."
 
 
-def in_words(
-    variable: str,
-    rows: pd.DataFrame,
-    figures: Mapping[str, Any],
-    analysis: Sequence[Layer],
-    refitted: VariableErrors | None,
-) -> Words:
-    """The model is the analysis file's if there is one, and else that which was fitted to the table for the charts."""
+def in_words(variable: str, rows: pd.DataFrame, figures: Mapping[str, Any], analysis: Sequence[Layer]) -> Words:
+    """Only the analysis file has the run's own model. A fresh fit to the table could be quite another."""
+    if is_foreign(rows):
+        return Words(["These departures are another system's, and its file does not hold its error model."], "")
     unit = f" {figures['units']}".rstrip()
     sentences = list(_of_shift(rows, unit))
     if figures["used"] and figures["omb_mean"] and not has_no_forecast(rows):
@@ -78,8 +90,14 @@ def in_words(
     if math.isfinite(figures.get("sigma_b", math.nan)):
         sigma_b, sigma_o = (shown(figures[name]) + unit for name in ("sigma_b", "sigma_o"))
         sentences.append(f"The run took the background to be about {sigma_b} off, and a report about {sigma_o}.")
-    stored = _stored(variable, analysis)
-    if not (model := stored or refitted):
-        return Words(sentences, "")
-    sentences += [] if stored else ["What follows is fitted afresh to this table."]
-    return Words([*sentences, *_of_model(model)], describe(model, figures["units"]))
+    if model := _stored(variable, analysis):
+        return Words([*sentences, *_of_model(model)], describe(model, figures["units"]))
+    if "loo" in rows and not analysis:
+        sentences.append("Its length scales are in the analysis file: pass that with --analysis.")
+    return Words(sentences, "")
+
+
+def status_meanings(is_of_a_system: bool) -> dict[str, tuple[str, str]]:
+    return _STATUSES | (
+        {Status.BLACKLIST: ("rejected", "rejected by the system's own checks")} if is_of_a_system else {}
+    )

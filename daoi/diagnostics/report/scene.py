@@ -1,0 +1,119 @@
+"""All that a map shows of one variable, for the page and the picture alike."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from daoi.arrays import Floats
+from daoi.background.field import Field
+from daoi.background.layers import Layer
+from daoi.diagnostics.records import is_rejected, unit_of
+from daoi.diagnostics.report import scales, steps, themes
+from daoi.diagnostics.report.region import Raster, Region
+from daoi.diagnostics.report.scales import Scale
+from daoi.diagnostics.report.themes import Moment, Theme
+from daoi.observations.table import SHIFT, Status, is_used
+
+ASIDE = (Status.THINNED, Status.DUPLICATE, Status.OUTSIDE, Status.WINDOW, Status.PERIOD, Status.MISSING)
+SMALL_PART = 1 / 9  # of the grid's area: reports that cover less get a map of their own surroundings
+TIMES_FOR_A_SCALE = 8
+PIXELS_FOR_A_SCALE = 20_000
+_SHARES = np.linspace(0, 1, 1001)
+
+
+class Scene:
+    def __init__(self, name: str, rows: pd.DataFrame, analysis: Sequence[Layer]) -> None:
+        self.name = name
+        self.rows = rows = rows.dropna(subset=["lat", "lon"])
+        own_name = themes.analysed_name(name, analysis)
+        layers = [layer for layer in analysis if layer.name == own_name]
+        self.field = Field(layers[:1]) if layers else None
+        self.units = unit_of(rows) or (layers[0].units if layers else "")
+        self.times = steps.time_steps(rows, layers)
+        self.vertical = steps.vertical_of(name, rows, layers)
+        self.levels = steps.level_steps(self.vertical, rows, layers)
+        self.is_seen = ~rows["status"].isin(ASIDE).to_numpy()
+        shifts = rows.get(SHIFT, rows["lat"] * 0).groupby(self.times.of_row).median()
+        shifts = shifts.reindex(range(len(self.times))).fillna(0).to_numpy()
+        self.themes = [
+            *themes.of_analysis(name, rows, self.units, analysis, self._moment_of, shifts),
+            *themes.of_reports(name, rows, self.units),
+        ]
+        self._scales: dict[tuple[Callable[[Floats], Scale], int | None], Scale] = {}
+
+    def _moment_of(self, layer: Layer) -> Moment:
+        return self.times.of_layer(layer), self.levels.of_layer(layer)
+
+    @cached_property
+    def region(self) -> Region:
+        """The whole grid, since an analysis can go wrong beyond its reports."""
+        rows = self.rows[self.is_seen] if self.is_seen.any() else self.rows
+        reported = Region.around(rows["lat"].to_numpy(), rows["lon"].to_numpy())
+        if not self.field:
+            return reported.widened(0.06)
+        grid = Region.around(*self.field.grid.lat_lon)
+        near = reported.widened(max(0.3, 20 * self.field.step_km / 111 / max(reported.width, reported.height, 1e-3)))
+        is_small = len(rows) > 1 and near.width * near.height < SMALL_PART * grid.width * grid.height
+        return near if is_small else grid if grid.width * grid.height else grid.widened(0.06)
+
+    @cached_property
+    def opening(self) -> Moment:
+        """The one with the most reports among those that have a field."""
+        shape = len(self.times), len(self.levels)
+        counts = np.zeros(shape)
+        np.add.at(counts, (self.times.of_row, self.levels.of_row), is_used(self.rows) + 1e-3 * self.is_seen)
+        with_fields = list(self.themes[0].grids) if self.themes else []
+        time, level = max(with_fields, key=counts.__getitem__) if with_fields else divmod(counts.argmax(), shape[1])
+        return int(time), int(level)
+
+    @cached_property
+    def drawing_order(self) -> np.ndarray:
+        """Of the reports at one place, time and level, the last is the one to draw: nearest, and then most telling."""
+        off = np.zeros(len(self.rows))
+        if self.vertical:
+            off = np.nan_to_num(self.vertical.of_rows(self.rows) - self.levels.positions[self.levels.of_row])
+        return np.lexsort([is_used(self.rows), is_rejected(self.rows), -np.abs(off), self.is_seen])
+
+    @cached_property
+    def _coarse(self) -> Raster:
+        assert self.field
+        return Raster.of(self.field, self.region, PIXELS_FOR_A_SCALE)
+
+    @cached_property
+    def _trusted(self) -> dict[int | None, np.ndarray]:
+        """The rows that set a scale, by level."""
+        rows = np.flatnonzero(is_used(self.rows) if is_used(self.rows).any() else np.ones(len(self.rows)))
+        by_level = pd.Series(rows).groupby(self.levels.of_row[rows])
+        return {None: rows} | {level: own.to_numpy() for level, own in by_level}
+
+    def scale(self, theme: Theme, level: int | None) -> Scale:
+        """One for all times and types, so that a colour keeps its meaning. A level of None is all of them."""
+        if (theme.scale, level) not in self._scales:
+            first = next(other for other in self.themes if other.scale == theme.scale)
+            grids = [read for (_, own), read in first.grids.items() if own == level]
+            parts = [[self._coarse.sample(read()).ravel() for read in grids[:: len(grids) // TIMES_FOR_A_SCALE + 1]]]
+            if theme.scale is not scales.of_errors or not grids:  # a departure has the report's error in it too
+                parts.append([first.dots.to_numpy(float)[self._trusted.get(level, self.levels.of_row == level)]])
+            known = [x[np.isfinite(x)] for x in map(np.concatenate, filter(None, parts))]
+            values = [np.quantile(x, _SHARES) for x in known if len(x)] or [np.zeros(1)]
+            self._scales[theme.scale, level] = theme.scale(np.concatenate(values))
+        return self._scales[theme.scale, level]
+
+    def where(self, moment: Moment) -> str:
+        return ", ".join(filter(None, [self.times.labels[moment[0]], self.levels.labels[moment[1]]]))
+
+
+def scenes(tables: dict[str, pd.DataFrame], analysis: Sequence[Layer], with_unreported: bool) -> list[Scene]:
+    """The analysed variables come first. An unreported one is analysed through others, as u is through a radar's."""
+    made = [Scene(name, rows, analysis) for name, rows in tables.items()]
+    if with_unreported:
+        reported = {scene.field.name for scene in made if scene.field}
+        increments = dict.fromkeys(x.name.removesuffix("_increment") for x in analysis if x.name.endswith("_increment"))
+        nothing = next(iter(tables.values()))[:0]
+        others = (Scene(name, nothing, analysis) for name in increments if name not in {*reported, *tables})
+        made += [scene for scene in others if scene.field]
+    return sorted(
+        made, key=lambda scene: (not is_used(scene.rows).any(), not scene.field, not scene.rows["omb"].count())
+    )
