@@ -13,11 +13,11 @@ function describeReport({ reports, statuses, units, vertical }, row, labels) {
   const time = shownTime(reports.seconds[row]);
   const level = vertical && reports.position[row] !== null ? `${vertical.name} ${reports.position[row]}` : "";
   const numbers = Object.entries(reports.numbers).filter(([, values]) => values[row] !== null)
-    .map(([name, values]) => `${labels[name]} ${shown(values[row], 0)} ${units}`.trim().replaceAll(" ", "\u00a0"));
+    .map(([name, values]) => element("span", `${labels[name]} ${shown(values[row], 0)} ${units}`));
   const about = [textAt(reports.type, row), time && `${time} UTC`, level].filter(Boolean).join(", ");
   return [
     element("div", [element("b", textAt(reports.station, row)), ` ${about}`]),
-    element("div", numbers.join(" · ")),
+    element("div", numbers, { className: "numbers" }),
     element("div", `${status}: ${statuses[status][1]}`),
   ];
 }
