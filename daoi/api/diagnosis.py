@@ -5,6 +5,7 @@ import logging
 import math
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property, partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any, Literal, Unpack
@@ -39,6 +40,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("daoi")
 
+OVERLAP = 0.1  # of pooled rows: the windows of successive runs may share fewer
+
 
 def _without_nan(value: Any) -> Any:
     if isinstance(value, dict):
@@ -70,12 +73,13 @@ class Diagnosis:
             table = table[table["variable"].isin(self.comparison)].assign(
                 experiment=pd.Series(pd.Categorical.from_codes(table[TABLE], names), table.index)
             )
-        elif len(names) > 1 and records.is_foreign(table) and (shared := records.shared_between_tables(table)):
+        elif len(names) > 1 and (shared := records.shared_between_tables(table)) > OVERLAP * len(table):
             log.warning(
                 f"{shared:,} values are in more than one of the files, and count as often.\nTo set the files side by "
-                "side, pass --compare. GSI's file of O−A needs _anl in its name."
+                "side, pass --compare." + " GSI's file of O−A needs _anl in its name." * records.is_foreign(table)
             )
         self.groups = summary.groups(table, self.by)
+        self._experiments = table if self.comparison else None
         self._table = table[table[TABLE] == 0] if self.comparison else table
         self.breakdowns = summary.breakdowns(table) if records.is_foreign(table) and not self.by else {}
         self.rows = {str(variable): rows for variable, rows in self._table.groupby("variable")}
@@ -120,8 +124,8 @@ class Diagnosis:
             made += tables.of_impact(self.impact[variable])
         for figures in self.thresholds[variable]:
             made += [
-                tables.of_threshold(figures, self._owner),
-                *([tables.of_reliability(figures, self._owner)] if "reliability" in figures else []),
+                tables.of_threshold(figures, self._first),
+                *([tables.of_reliability(figures, self._first)] if "reliability" in figures else []),
             ]
         return made
 
@@ -176,15 +180,27 @@ class Diagnosis:
             return fit_biases(self._table, "type" if "type" in self.by else "station", anchor)
 
     @property
-    def _owner(self) -> str:
-        """In a comparison, the experiment that the maps and charts are of."""
+    def _first(self) -> str:
+        """In a comparison, the experiment that the others are judged against."""
         return self._names[0] if self.comparison else ""
 
-    def _scenes(self, layers: "Sequence[Layer]") -> "list[Scene]":
+    def _mapped(self, layers: "Sequence[Layer]") -> "tuple[Diagnosis, str]":
+        """The diagnosis that the analysis belongs to. In a comparison that is one experiment's, with its name."""
         from daoi.diagnostics.report.same_run import check_analysis
+
+        if self._experiments is not None and layers:
+            for number, name in enumerate(self._names):
+                table = self._experiments[self._experiments[TABLE] == number]
+                own = Diagnosis(table, [], [name], {**self._options, "compare": False})
+                with suppress(DataError):
+                    check_analysis(own.rows, layers)
+                    return own, name
+        check_analysis(self.rows, layers)
+        return self, self._first
+
+    def _scenes(self, layers: "Sequence[Layer]") -> "list[Scene]":
         from daoi.diagnostics.report.scene import scenes
 
-        check_analysis(self.rows, layers, self._owner)
         return scenes(self.rows, layers, with_unreported=not self._options.get("var"))
 
     def _charts(self, scene: "Scene") -> "dict[str, list[Chart]]":
@@ -204,9 +220,11 @@ class Diagnosis:
         """The maps and the charts on one sheet. With `analysis`, its fields are mapped too."""
         from daoi.diagnostics.report.picture import png
 
-        scenes = self._scenes(inputs.layers(analysis, "the analysis"))
-        charts = {x.name: [*chain(*self._charts(x).values())] for x in scenes if x.name in self.rows}
-        return png(scenes, charts, self._owner)
+        layers = inputs.layers(analysis, "the analysis")
+        mapped, owner = self._mapped(layers)
+        scenes = mapped._scenes(layers)
+        charts = {x.name: [*chain(*mapped._charts(x).values())] for x in scenes if x.name in self.rows}
+        return png(scenes, charts, owner)
 
     def to_html(self, analysis: "Gridded | None" = None) -> str:
         """A page of a map, verdicts, charts and stations. With `analysis`, its fields are mapped too."""
@@ -214,19 +232,20 @@ class Diagnosis:
         from daoi.diagnostics.report.words import in_words
 
         layers = inputs.layers(analysis, "the analysis")
-        scenes = self._scenes(layers)
+        mapped, owner = self._mapped(layers)
+        scenes = mapped._scenes(layers)
         sections = {
             name: Section(
-                tables.counts(self.totals[name]) + f", in {self._owner}" * bool(self._owner),
+                tables.counts(self.totals[name]) + f", in {self._first}" * bool(self._first),
                 self.verdicts[name],
-                in_words(name, self.rows[name], self.totals[name], layers),
+                in_words(name, mapped.rows[name], mapped.totals[name], layers),
                 self.text_tables(name),
-                self._charts(scene),
+                mapped._charts(scene),
             )
             for scene in scenes
             if (name := scene.name) in self.rows
         }
-        return page(self._sources, scenes, sections, self._owner)
+        return page(self._sources, scenes, sections, owner)
 
 
 def _write(diagnosis: Diagnosis, names: Mapping[str, str], options: DiagnosisOptions) -> None:

@@ -104,8 +104,10 @@ def pooled(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def shared_between_tables(table: pd.DataFrame) -> int:
-    """How many of a pooled table's dated rows repeat one of an earlier table."""
-    rows = table[table["time"].notna()].filter(["variable", "time", "lat", "lon", "pressure", "value", LEAD_TIME])
+    """How many of a pooled table's dated rows repeat one of an earlier table. Rows outside a window do not count."""
+    rows = table[table["time"].notna() & (table["status"] != Status.WINDOW)].filter(
+        ["variable", "time", "lat", "lon", "pressure", "value", LEAD_TIME]
+    )
     hashes = pd.util.hash_pandas_object(rows, index=False)
     return int((table[TABLE][rows.index] != table[TABLE].groupby(hashes).transform("first")[rows.index]).sum())
 

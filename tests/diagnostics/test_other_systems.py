@@ -53,4 +53,4 @@ def test_two_systems_reports_match_whatever_their_names_order_and_rounding():
 
 def test_a_file_with_no_background_is_counted(cli):
     departures().assign(omb=np.nan, background=np.nan).drop(columns=["oma", "spread"]).to_csv("a.csv")
-    assert "no background of its own" in cli("diagnose", "a.csv").out
+    assert "no background for this variable" in cli("diagnose", "a.csv").out

@@ -25,7 +25,9 @@ from daoi.observations.table import is_used
 
 MOST_ROWS = 150_000  # of all variables together
 MOST_PIXELS = 4_500_000  # of all fields together
+FEWEST_TIMES = 24
 FEWEST_PIXELS = 3000  # of one field: rather than go under that, times are left out
+ROUNDED_UP = 1.1  # the most that a raster's whole rows and columns add to its share of the pixels
 SHADES = 2000  # that a field's values are rounded to
 LONGEST_NAME = 40
 COLUMNS = ("value", "background", "analysis", *DEPARTURES)
@@ -58,9 +60,12 @@ def _every(count: int, most: float, including: int) -> Indices:
 
 
 def _kept_rows(scene: Scene, most: int) -> tuple[Indices, Indices]:
-    """The times that are kept, and the rows in drawing order. Whole times go first, and the rejected rows go last."""
+    """The times that are kept, and the rows in drawing order.
+
+    Whole times are left out first. If that is not enough, then rows that were set aside, and then used ones.
+    """
     count = len(scene.times)
-    times = _every(count, max(count * most / max(len(scene.rows), 1), min(count, 24)), scene.opening[0])
+    times = _every(count, max(count * most / max(len(scene.rows), 1), min(count, FEWEST_TIMES)), scene.opening[0])
     rows = scene.drawing_order[np.isin(scene.times.of_row, times)[scene.drawing_order]]
     rank = (is_used(scene.rows) + 2 * ~scene.is_seen)[rows] + np.random.default_rng(0).random(len(rows))
     return times, rows[np.sort(np.argsort(rank)[:most])]
@@ -83,10 +88,10 @@ def _fields(scene: Scene, times: Indices, pixels_each: float) -> tuple[Raster | 
     if not scene.field:
         return None, [{} for _ in scene.themes], []
     analysed = np.intersect1d(times, [time for time, _ in scene.themes[0].grids])
-    pixels_each *= len({time for time, _ in scene.themes[0].grids}) / len(analysed)
-    raster = Raster.of(scene.field, scene.region, max(pixels_each, FEWEST_PIXELS))
+    pixels = pixels_each * len({time for time, _ in scene.themes[0].grids})  # for one layer and level, at all times
+    raster = Raster.of(scene.field, scene.region, max(pixels / len(analysed), FEWEST_PIXELS))
     opening = int(np.searchsorted(analysed, scene.opening[0]))
-    kept = set(analysed[_every(len(analysed), 1.1 * len(analysed) * pixels_each / raster.points.size, opening)])
+    kept = set(analysed[_every(len(analysed), ROUNDED_UP * pixels / raster.points.size, opening)])
     pictures = [
         {
             f"{time} {level}": _picture(raster.sample(read()), theme.is_fine_near_zero)
@@ -126,7 +131,8 @@ def _variable(scene: Scene, charts: Mapping[str, Sequence[Chart]], most_rows: in
     names = station_names(scene.rows)
     coarsest = 10 * np.nan_to_num(rows["omb"].abs().quantile(0.9))
     columns = {name: _rounded(rows[name], coarsest) for name in COLUMNS if name in rows and rows[name].notna().any()}
-    columns.pop("loo" if "withheld" in columns else "", None)
+    if "withheld" in columns:
+        columns.pop("loo", None)
     levels: list[int | None] = [*range(len(scene.levels)), *[None] * (len(scene.levels) > 1 and not scene.field)]
     themes = []
     for theme, fields in zip(scene.themes, pictures, strict=True):

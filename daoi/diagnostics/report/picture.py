@@ -18,12 +18,12 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from daoi.diagnostics.records import is_rejected
 from daoi.diagnostics.report.charts import Chart
-from daoi.diagnostics.report.region import MOST_PIXELS, OUTLINES, Raster, Region, outline
+from daoi.diagnostics.report.region import OUTLINES, SHARPEST, Raster, Region, outline
 from daoi.diagnostics.report.scene import Scene
 from daoi.diagnostics.report.themes import Theme
+from daoi.linalg.parallel import chunks
 
 INCHES = (6.4, 4.4)  # of one panel
-COLUMNS = 2
 FEW_POINTS = 60  # up to which each is marked
 MOST_DOTS = 100_000
 DRAWN = ("Analysis", "Increment", "Standard error", "Probability", "Reports: O−B")  # how the themes' titles start
@@ -49,7 +49,7 @@ def _map(axes: Axes, scene: Scene, theme: Theme) -> str:
         "norm": BoundaryNorm(scale.edges, len(scale.colours), extend="both"),
     }
     if scene.field and moment in theme.grids:
-        raster = Raster.of(scene.field, scene.region, MOST_PIXELS)
+        raster = Raster.of(scene.field, scene.region, SHARPEST)
         box = raster.region
         axes.set_facecolor("0.9")
         values = raster.sample(theme.grids[moment]())
@@ -104,17 +104,21 @@ def _plain_text() -> Iterator[None]:
 
 def png(scenes: Sequence[Scene], charts: Mapping[str, Sequence[Chart]], owner: str) -> bytes:
     """`owner` names the experiment, in a comparison."""
-    panels = []
-    for scene in scenes:
-        drawn = [partial(_map, scene=scene, theme=theme) for theme in scene.themes if theme.title.startswith(DRAWN)]
-        drawn += [partial(_chart, chart=chart) for chart in charts.get(scene.name, [])]
-        panels += [(scene.name, draw) for draw in drawn]
-    rows = max(-(-len(panels) // COLUMNS), 1)
+    drawings = {
+        scene.name: [
+            *(partial(_map, scene=scene, theme=theme) for theme in scene.themes if theme.title.startswith(DRAWN)),
+            *(partial(_chart, chart=chart) for chart in charts.get(scene.name, [])),
+        ]
+        for scene in scenes
+    }
+    columns = 2 if len(scenes) < 3 else 4
+    lines = [(name, row) for name, own in drawings.items() for row in chunks(len(own), columns)]
     with _plain_text():
-        figure = Figure((INCHES[0] * COLUMNS, INCHES[1] * rows), dpi=110, layout="constrained")
-        for number, (name, draw) in enumerate(panels, 1):
-            axes = figure.add_subplot(rows, COLUMNS, number)
-            axes.set_title(f"{name[:40]}{f' of {owner[-40:]}' * bool(owner)}: {draw(axes)}", fontsize="medium")
+        figure = Figure((INCHES[0] * columns, INCHES[1] * max(len(lines), 1)), dpi=110, layout="constrained")
+        for number, (name, row) in enumerate(lines):
+            for place, draw in enumerate(drawings[name][row], number * columns + 1):
+                axes = figure.add_subplot(len(lines), columns, place)
+                axes.set_title(f"{name[:40]}{f' of {owner[-40:]}' * bool(owner)}: {draw(axes)}", fontsize="medium")
         buffer = io.BytesIO()
         figure.savefig(buffer, format="png")
     return buffer.getvalue()

@@ -13,7 +13,7 @@ from daoi.background.field import Field
 PEN_UP = -32768  # in outlines.npz, whose other values are hundredths of a degree
 OUTLINES = {"coasts": ("#222222", 1.0), "borders": ("#444444", 0.7)}  # their colours and widths
 KM_IN_A_DEGREE = 111.2
-MOST_PIXELS = 400_000  # of one picture
+SHARPEST = 400_000  # pixels in a raster
 
 
 @cache
@@ -93,16 +93,16 @@ class Raster:
         if min(len(lats), len(lons)) > 1 and len(lats) * len(lons) <= inside.sum():
             dy, dx = (np.diff(x).min() for x in (lats, lons))
             region = Region(lons[0] - dx / 2, lons[-1] + dx / 2, lats[0] - dy / 2, lats[-1] + dy / 2)
-            limits = lats[[0, -1]], lons[[0, -1]]
+            limits = lats[[0, -1]], lons[[0, -1]]  # a pixel beyond the outermost points takes their values
             finer = 1.0
         else:
-            finer = 2.0
+            finer = 2.0  # pixels across a cell, as the two do not line up
             dy = field.step_km / KM_IN_A_DEGREE / finer
             dx = dy / view.squeeze
             region = view
             limits = np.array([view.south, view.north]), np.array([view.west, view.east])
         wanted = np.array([region.height / dy, region.width / dx])
-        coarser = max(math.sqrt(wanted.prod() / min(most_pixels, MOST_PIXELS)), 1)
+        coarser = max(math.sqrt(wanted.prod() / min(most_pixels, SHARPEST)), 1)
         rows, columns = np.maximum(wanted / coarser, 1).round().astype(int)
         x, y = np.meshgrid(
             np.linspace(region.west, region.east, 2 * columns + 1)[1::2].clip(*(limits[1] + [1e-5, -1e-5])),

@@ -44,7 +44,7 @@ def _why_of_another_run(name: str, layers: Sequence[Layer], rows: pd.DataFrame) 
     return ""
 
 
-def check_analysis(tables: Mapping[str, pd.DataFrame], analysis: Sequence[Layer], owner: str) -> None:
+def check_analysis(tables: Mapping[str, pd.DataFrame], analysis: Sequence[Layer]) -> None:
     """Refuse an analysis of another region, time or run, and warn of one that has nothing to map."""
     if analysis and not any(layer.name.endswith("_increment") for layer in analysis):
         log.warning(
@@ -55,4 +55,4 @@ def check_analysis(tables: Mapping[str, pd.DataFrame], analysis: Sequence[Layer]
         own_name = analysed_name(name, analysis)
         layers = [layer for layer in analysis if layer.name == own_name]
         if layers and (cause := _why_of_another_run(name, layers, rows)):
-            raise DataError(f"{layers[0].source} {cause}.\nGive the analysis that {owner or 'the feedback'} is from.")
+            raise DataError(f"{layers[0].source} {cause}.\nGive the analysis that the feedback is from.")

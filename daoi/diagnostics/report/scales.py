@@ -38,6 +38,10 @@ def of_values(values: Floats) -> Scale:
     return _scale(_round_edges(*np.quantile(values, [0.005, 0.995]), classes=2 * CLASSES), "Spectral_r", 0.03, 0.97)
 
 
+def of_heights(values: Floats) -> Scale:
+    return _scale(_round_edges(values.min(), values.max()), "terrain", 0.25, 0.95)
+
+
 def of_errors(values: Floats) -> Scale:
     return _scale(_round_edges(*np.quantile(values, [0, 0.99])), "YlOrBr", 0.02, 0.9)
 
@@ -51,7 +55,7 @@ def of_departures(values: Floats) -> Scale:
 
 
 def of_angles(_: Floats) -> Scale:
-    return _scale(np.arange(30.0, 360, 30), "twilight", 1 / 24, 23 / 24)
+    return _scale(np.arange(30.0, 360, 30), "hsv", 1 / 24, 23 / 24)
 
 
 def of_chances(_: Floats) -> Scale:
@@ -62,7 +66,8 @@ def of_rain(values: Floats, dry: float) -> Scale:
     """Steps of 1, 2 and 5, with no colour under `dry`. If that is zero, none for the least amounts."""
     top = max(float(np.quantile(values, 0.998)), 20 * dry) or 1.0
     edges = np.outer(10.0 ** (math.floor(math.log10(top)) + np.arange(-8, 1)), [1, 2, 5]).ravel()
-    edges = edges[edges <= top][1 - CLASSES :]
+    least = np.quantile(values[values > dry], 0.03) / 2.5 if (values > dry).any() else 0
+    edges = edges[(edges <= top) & (edges >= min(least, top / 10) - dry)][1 - CLASSES :]
     edges = np.append(dry, edges[edges > 1.4 * dry]) if dry else edges
     wet = _scale(edges[1:], "YlGnBu", 0.12, 1).colours
     return Scale(_scale(edges, "YlGnBu").edges, [BLANK, *wet])

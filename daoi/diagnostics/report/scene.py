@@ -1,5 +1,6 @@
 """All that a map shows of one variable, for the page and the picture alike."""
 
+import logging
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from daoi.arrays import Floats
 from daoi.background.field import Field
-from daoi.background.layers import Layer
+from daoi.background.layers import Layer, Slice
 from daoi.diagnostics.records import is_rejected, unit_of
 from daoi.diagnostics.report import scales, steps, themes
 from daoi.diagnostics.report.region import Raster, Region
@@ -16,11 +17,18 @@ from daoi.diagnostics.report.scales import Scale
 from daoi.diagnostics.report.themes import Moment, Theme
 from daoi.observations.table import SHIFT, Status, is_used
 
+log = logging.getLogger("daoi")
+
 ASIDE = (Status.THINNED, Status.DUPLICATE, Status.OUTSIDE, Status.WINDOW, Status.PERIOD, Status.MISSING)
-SMALL_PART = 1 / 9  # of the grid's area: reports that cover less get a map of their own surroundings
+SMALL_PART = 1 / 3  # of the grid's area: reports that cover less get a map of their own surroundings
 TIMES_FOR_A_SCALE = 8
 PIXELS_FOR_A_SCALE = 20_000
-_SHARES = np.linspace(0, 1, 1001)
+
+
+def _evenly(values: Floats) -> Floats:
+    """A thousand with the same distribution."""
+    known = values[np.isfinite(values)]
+    return np.quantile(known, np.linspace(0, 1, 1001)) if len(known) else known
 
 
 class Scene:
@@ -54,8 +62,11 @@ class Scene:
         if not self.field:
             return reported.widened(0.06)
         grid = Region.around(*self.field.grid.lat_lon)
-        near = reported.widened(max(0.3, 20 * self.field.step_km / 111 / max(reported.width, reported.height, 1e-3)))
-        is_small = len(rows) > 1 and near.width * near.height < SMALL_PART * grid.width * grid.height
+        near = reported.widened(max(0.15, 20 * self.field.step_km / 111 / max(reported.width, reported.height, 1e-3)))
+        is_small = (
+            len(rows) > 1
+            and min(near.width, grid.width) * min(near.height, grid.height) < SMALL_PART * grid.width * grid.height
+        )
         return near if is_small else grid if grid.width * grid.height else grid.widened(0.06)
 
     @cached_property
@@ -88,17 +99,21 @@ class Scene:
         by_level = pd.Series(rows).groupby(self.levels.of_row[rows])
         return {None: rows} | {level: own.to_numpy() for level, own in by_level}
 
+    def _typical_values(self, theme: Theme, level: int | None) -> Floats:
+        """Those of the field and those of the dots, in equal numbers."""
+        grids = [read for (_, own), read in theme.grids.items() if own == level]
+        some = grids[:: len(grids) // TIMES_FOR_A_SCALE + 1]
+        of_field = _evenly(np.ravel([self._coarse.sample(read()) for read in some]))
+        if len(of_field) and theme.scale is scales.of_errors:  # a departure has the report's own error in it too
+            return of_field
+        rows = self._trusted.get(level, self.levels.of_row == level)
+        return np.append(of_field, _evenly(theme.dots.to_numpy(float)[rows]))
+
     def scale(self, theme: Theme, level: int | None) -> Scale:
         """One for all times and types, so that a colour keeps its meaning. A level of None is all of them."""
         if (theme.scale, level) not in self._scales:
-            first = next(other for other in self.themes if other.scale == theme.scale)
-            grids = [read for (_, own), read in first.grids.items() if own == level]
-            parts = [[self._coarse.sample(read()).ravel() for read in grids[:: len(grids) // TIMES_FOR_A_SCALE + 1]]]
-            if theme.scale is not scales.of_errors or not grids:  # a departure has the report's error in it too
-                parts.append([first.dots.to_numpy(float)[self._trusted.get(level, self.levels.of_row == level)]])
-            known = [x[np.isfinite(x)] for x in map(np.concatenate, filter(None, parts))]
-            values = [np.quantile(x, _SHARES) for x in known if len(x)] or [np.zeros(1)]
-            self._scales[theme.scale, level] = theme.scale(np.concatenate(values))
+            values = self._typical_values(next(other for other in self.themes if other.scale is theme.scale), level)
+            self._scales[theme.scale, level] = theme.scale(values if len(values) else np.zeros(1))
         return self._scales[theme.scale, level]
 
     def where(self, moment: Moment) -> str:
@@ -107,6 +122,9 @@ class Scene:
 
 def scenes(tables: dict[str, pd.DataFrame], analysis: Sequence[Layer], with_unreported: bool) -> list[Scene]:
     """The analysed variables come first. An unreported one is analysed through others, as u is through a radar's."""
+    if at_points := [x for x in analysis if isinstance(x.origin, Slice) and "point" in x.origin.whole.dims]:
+        log.warning(f"{at_points[0].source} has estimates at points, and no field to map")
+        analysis = []
     made = [Scene(name, rows, analysis) for name, rows in tables.items()]
     if with_unreported:
         reported = {scene.field.name for scene in made if scene.field}
@@ -114,6 +132,4 @@ def scenes(tables: dict[str, pd.DataFrame], analysis: Sequence[Layer], with_unre
         nothing = next(iter(tables.values()))[:0]
         others = (Scene(name, nothing, analysis) for name in increments if name not in {*reported, *tables})
         made += [scene for scene in others if scene.field]
-    return sorted(
-        made, key=lambda scene: (not is_used(scene.rows).any(), not scene.field, not scene.rows["omb"].count())
-    )
+    return sorted(made, key=lambda x: (not is_used(x.rows).any(), not x.field, -x.rows["omb"][is_used(x.rows)].count()))

@@ -9,6 +9,7 @@ import pandas as pd
 from daoi import vocabulary
 from daoi.arrays import Floats, Indices
 from daoi.background.layers import Layer, Level
+from daoi.diagnostics.records import TABLE
 from daoi.diagnostics.summary import nearest_depth, nearest_level
 from daoi.observations.table import CHANNEL, DEPTH, Status, is_used
 
@@ -37,14 +38,22 @@ def milliseconds(times: pd.Series) -> Floats:
     return ((times - pd.Timestamp(0)) / pd.Timedelta(milliseconds=1)).to_numpy(float)
 
 
+def _times_of_tables(rows: pd.DataFrame) -> pd.Series:
+    """One for each of the pooled tables, if they are of different times."""
+    by_table = rows["time"].groupby(rows[TABLE])
+    middles = by_table.median().dt.round("h").drop_duplicates().sort_values()
+    are_apart = middles.diff().min() > (by_table.quantile(0.75) - by_table.quantile(0.25)).max()
+    return middles if are_apart else middles[:0]
+
+
 def _times_of_reports(rows: pd.DataFrame) -> pd.Series:
-    """Those of the longest period in which a place seldom has two reports. There are none if it seldom has at all."""
+    """Where places report again and again, the steps are as long as they can be with one report from each place."""
     rows = rows[rows["status"].isin([Status.USED, Status.PASSIVE]) & rows["time"].notna()]
     columns = rows.filter(["lat", "lon", "pressure", "height", DEPTH, CHANNEL])
     reports = pd.DataFrame({"place": pd.util.hash_pandas_object(columns, index=False), "time": rows["time"]})
     reports = reports.drop_duplicates()
     if not reports["place"].duplicated().mean() > SELDOM:
-        return rows["time"][:0]
+        return _times_of_tables(rows)
     for period in PERIODS:
         rounded = reports["time"].dt.round(period)
         if reports.assign(time=rounded).duplicated().mean() < SELDOM:
@@ -111,7 +120,10 @@ def vertical_of(name: str, rows: pd.DataFrame, layers: Sequence[Layer]) -> Verti
 
 
 def level_steps(vertical: Vertical | None, rows: pd.DataFrame, layers: Sequence[Layer]) -> Steps:
-    """The field's levels and the reports' standard ones. Then come a model's own levels, which no report is on."""
+    """First come the field's levels and the reports' standard ones, in order.
+
+    Then comes a step for the reports that have no level, and one for each of a model's own levels, which none is on.
+    """
     levels = list(dict.fromkeys(layer.level for layer in layers))
     analysed = {x: at for x in levels if x and vertical and (at := vertical.of_level(x)) is not None}
     positions = np.zeros(0)

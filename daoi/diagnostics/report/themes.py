@@ -55,7 +55,7 @@ def of_reports(variable: str, rows: pd.DataFrame, unit: str) -> Iterator[Theme]:
     for column, title in DEPARTURES.items():
         if column in rows and rows[column].notna().any() and (column != "loo" or "withheld" not in rows):
             yield Theme(f"Reports: {title}", unit, scales.of_departures, title, rows[column])
-    if "value" in rows and len(rows):
+    if "value" in rows and rows["value"].notna().any():
         yield Theme("Reports: value", unit, _value_scale(variable, rows, unit)[0], "value", rows["value"])
 
 
@@ -104,7 +104,7 @@ def of_analysis(
     yield beside_values("Analysis", grids=grids(by_ending[""], as_value))
     yield beside_values(f"Background{shifted}", grids=grids(by_ending[""], as_background))
     title = "Increment" + " (from the shifted background)" * bool(shifted)
-    yield Theme(title, unit, partial(scales.of_departures), "O−B", rows["omb"], increments, is_fine_near_zero=True)
+    yield Theme(title, unit, scales.of_departures, "O−B", rows["omb"], increments, is_fine_near_zero=True)
     if "_variance" in by_ending:
         column = next(name for name in ("withheld", "loo", "omb") if name in rows)
         errors = grids(by_ending["_variance"], lambda x, _: np.sqrt(x) * factor)
@@ -122,6 +122,4 @@ def of_analysis(
     if "_elevation" in by_ending:
         ground = grids(by_ending["_elevation"][:1], lambda x, _: x)
         always = dict.fromkeys(increments, next(iter(ground.values())))
-        yield Theme(
-            "Height of the ground", "m", partial(scales.of_values), "station's height", rows["elevation"], always
-        )
+        yield Theme("Height of the ground", "m", scales.of_heights, "station's height", rows["elevation"], always)

@@ -21,7 +21,7 @@ CASES = {
 
 
 def check(feedback, analysis):
-    check_analysis(daoi.diagnose(feedback).rows, inputs.layers(analysis, "the analysis"), "")
+    check_analysis(daoi.diagnose(feedback).rows, inputs.layers(analysis, "the analysis"))
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -39,3 +39,13 @@ def test_the_analysis_of_another_region_is_refused():
     elsewhere = daoi.analyse(field(lon=range(100, 112)), twin_reports(0, 30, lon=(100, 111)), **GIVEN).dataset
     with pytest.raises(daoi.DataError, match="far from every report"):
         daoi.diagnose(daoi.analyse(field(), twin_reports(0, 30), **GIVEN).feedback).to_html(elsewhere)
+
+
+def test_a_comparison_maps_the_experiment_whose_analysis_it_is_given(tmp_path):
+    runs = [
+        daoi.analyse(field(), twin_reports(0, 60), **GIVEN | {"length_scale": km}, feedback=tmp_path / f"{km}.csv")
+        for km in (20, 100)
+    ]
+    html = daoi.diagnose([tmp_path / "20.csv", tmp_path / "100.csv"], compare=True).to_html(runs[1].dataset)
+    assert "100.csv, worst first" in html
+    assert "alike over about 100 km" in html

@@ -11,11 +11,14 @@ export function drawLegend(theme, { edges, colours }) {
   const labels = edges.map((edge) => `${edge}`.replace("-", "−"));
   const room = byId("legend").clientWidth / colours.length;
   const stride = Math.ceil(LETTER_PX * (Math.max(...labels.map((label) => label.length)) + 0.5) / room);
+  const roundest = Math.max(edges.indexOf(0), 0) || labels.findIndex((label) => /^[^.]*0$/.test(label));
   const swatches = colours.map((colour) => element("span", "", { style: `background: ${colour}` }));
   const blank = colours[0].length > 7 ? " Dry is blank." : "";
   byId("legend").replaceChildren(
     element("div", swatches, { className: "swatches" }),
-    element("div", labels.map((label, k) => element("span", k % stride ? "" : label)), { className: "edges" }),
+    element("div", labels.map((label, k) => element("span", (k - roundest) % stride ? "" : label)), {
+      className: "edges",
+    }),
     `${
       theme.units ? `In ${theme.units}. ` : ""
     }Dots: ${theme.dots_title}.${blank} ● used, ■ passive, ▲ rejected, × set aside.`,

@@ -147,8 +147,9 @@ class Report {
     drawLegend(theme, scale);
     const when = control("time").selectedOptions[0]?.textContent;
     const where = [variable.name + (owner && ` of ${owner}`), variable.levels[level], when && `${when} UTC`];
+    const unreported = reports.lat.length ? "" : " It has no reports of its own, and follows from the other variables.";
     const lacking = !field && Object.keys(theme.fields).length ? " There is no field at this time and level." : "";
-    byId("caption").textContent = `${theme.title}: ${where.filter(Boolean).join(", ")}.${lacking}`;
+    byId("caption").textContent = `${theme.title}: ${where.filter(Boolean).join(", ")}.${lacking}${unreported}`;
   }
 
   /** @param {number[]} shownNow */
