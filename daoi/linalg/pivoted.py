@@ -34,8 +34,11 @@ def basis(size: int, between: Callable[[Indices, Indices | None], Floats], allow
         some = short[np.argsort(rng.exponential(size=len(short)) / left[short] ** 2)[:CANDIDATES]]
         among = between(some, some) - coordinates[some] @ coordinates[some].T
         L, order, rank, _ = lapack.dpstrf(among, tol=max(0.9 * allowed, left.max() / 100), lower=True)
-        if not rank or len(pivots) + rank > most:
+        if len(pivots) + rank > most:
             return None
+        if not rank:  # what seemed to be left of them was rounding
+            left[some] = 0
+            continue
         new = some[order[:rank] - 1]
         inverse = np.linalg.inv(np.tril(L[:rank, :rank])).astype(np.float32)
         added = (inverse @ (between(new, None) - coordinates[new] @ coordinates.T)).T

@@ -19,7 +19,7 @@ from daoi.solvers.method import Method
 from daoi.solvers.products.base import LARGE_TILE
 from daoi.solvers.system import System
 from daoi.solvers.tile import Tile
-from daoi.solvers.variance.search import Neighbourhood
+from daoi.solvers.variance.search import Neighbourhood, Search
 from daoi.solvers.withheld import local_groups, without_sets
 
 EXACT_OPERATIONS = 2e10  # n²N up to which the plain formula takes about a second
@@ -58,7 +58,7 @@ class Blue(Solver):
             most = min(LARGE_TILE, max(len(targets) // 16, 2000))
             tiles = curve.cells(targets.xyz, lambda tile: len(tile) > most)
         else:
-            tiles = self.inverse.route.search.tiles(self.system, targets, with_variance)
+            tiles = self._search.tiles(targets) if with_variance else self.inverse.route.tiles(self.system, targets)
         task = self._with_variance if with_variance else self._without_variance
         return over_tiles(task, targets, tiles, with_variance, self.d.shape[1])
 
@@ -67,12 +67,16 @@ class Blue(Solver):
         return Increment(self.inverse.products, self.w)
 
     @cached_property
+    def _search(self) -> Search:
+        return choose.search_for(self.system, lambda: self.inverse.U)
+
+    @cached_property
     def _without_variance(self) -> Tile:
         return Tile(self.system, self._increment)
 
     @cached_property
     def _with_variance(self) -> TileTask:
-        task = Tile(self.system, self._increment, self.inverse.route.search(self.system, lambda: self.inverse.U))
+        task = Tile(self.system, self._increment, self._search)
         needed = thread_count() * (PER_PROCESS + PER_PROCESS_ROW * len(self.system))
         may_start_processes = thread_count() > 1 and memory.share(0.3, needed) >= needed and not cluster_threads()
         return (
@@ -122,5 +126,5 @@ class Forced:
         system = self.solver.system
         if len(targets) * len(self.sources) <= EXACT_PAIRS:
             return apply(system.B, targets.with_points(system.B.prepared), self.sources, self.forcing)[:, 0]
-        tiles = self.solver.inverse.route.search.tiles(system, targets, with_variance=False)
+        tiles = self.solver.inverse.route.tiles(system, targets)
         return over_tiles(self._task, targets, tiles, False, 1).increment[:, 0]

@@ -1,11 +1,14 @@
 """Which method serves a system. It is decided here alone, from what the terms say that they are."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from daoi.arrays import Indices
 from daoi.linalg import grouped, memory
 from daoi.linalg.cg import Operator, local_norm, whole_norm
+from daoi.linalg.vecchia import InverseFactor
 from daoi.model.covariance import Covariance
 from daoi.model.ensemble import Ensemble
 from daoi.solvers.footprints import Footprints
@@ -15,9 +18,11 @@ from daoi.solvers.products.members import ByMembers
 from daoi.solvers.products.separable import Separable
 from daoi.solvers.products.tree import Tree
 from daoi.solvers.system import System
-from daoi.solvers.variance.residuals import ByResiduals
+from daoi.solvers.variance.long_scales import BeyondLongScales
+from daoi.solvers.variance.residuals import ByResiduals, compact_tiles
 from daoi.solvers.variance.search import Search
-from daoi.solvers.variance.shells import ByShells
+from daoi.solvers.variance.shells import ByShells, wide_tiles
+from daoi.solvers.variance.summaries import BySummaries
 from daoi.solvers.white_noise import LEAST_NOISE, LONGEST_KM
 
 DENSE_OBSERVATIONS = 3000  # up to here one Cholesky factorisation takes under half a second
@@ -68,7 +73,7 @@ class Route:
     neighbours: int  # of each observation, in the sparse factor of A⁻¹
     preconditioning: int  # the same in the preconditioner
     norm: Operator  # in which the error of the weights is judged
-    search: type[Search]  # for the observations that a tile's variance needs
+    tiles: Callable[[System, Footprints], list[Indices]]  # for an increment alone
 
 
 def _suits_lattice(system: System) -> bool:
@@ -84,10 +89,6 @@ def _suits_lattice(system: System) -> bool:
 
 
 def route_for(system: System) -> Route:
-    """On one level a place depends on few observations, and `ByShells` is 2 to 13 times slower than `ByResiduals`.
-
-    In depth it depends on thousands, each covariance costs more, and `ByShells` is over 6 times quicker.
-    """
     B = system.B
     size = len(system)
     in_depth = B.has_levels or B.has_slopes
@@ -104,5 +105,17 @@ def route_for(system: System) -> Route:
         neighbours=neighbours,
         preconditioning=MORE_NEIGHBOURS if is_dear else neighbours,
         norm=whole_norm if in_depth else local_norm,
-        search=ByShells if in_depth else ByResiduals,
+        tiles=wide_tiles if in_depth else compact_tiles,
     )
+
+
+def search_for(system: System, inverse_factor: Callable[[], InverseFactor]) -> Search:
+    """For the observations that a tile's variance needs.
+
+    On one level a place depends on few of them, and `ByShells` is 2 to 13 times slower than `ByResiduals`. In depth it
+    depends on thousands, each covariance costs more, and `ByShells` is over 6 times quicker. Under long scales it
+    depends on more than shells can take.
+    """
+    if not (system.B.has_levels or system.B.has_slopes):
+        return ByResiduals(system, inverse_factor())
+    return BeyondLongScales.of(system) or BySummaries.of(system) or ByShells(system)

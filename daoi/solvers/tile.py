@@ -41,7 +41,7 @@ class Tile:
         if with_variance:
             assert self.search
             is_large = self.increment.wants_large_tiles
-            for part in self.search.tiles(self.system, targets, True) if is_large else [slice(None)]:
+            for part in self.search.tiles(targets) if is_large else [slice(None)]:
                 removed = variance_removed(self.search, targets[part], variance[part], None if is_large else patch)
                 variance[part] -= np.maximum(removed, 0)
         return Update(increment, np.maximum(variance, 0))

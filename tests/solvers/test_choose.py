@@ -1,7 +1,5 @@
 """Every product method and every variance search, compiled and in NumPy, against the dense formula."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -72,8 +70,7 @@ def assert_gives_the_dense_formula(shape, on_levels):
 @pytest.mark.parametrize("on_levels", [False, True], ids=["one level", "levels"])
 @pytest.mark.parametrize("shape", ["gaussian", "soar"])
 def test_each_product_with_each_variance_search(loops, monkeypatch, shape, on_levels, search):
-    chosen = choose.route_for
-    monkeypatch.setattr(choose, "route_for", lambda system: replace(chosen(system), search=search))
+    monkeypatch.setattr(choose, "search_for", lambda s, U: ByShells(s) if search is ByShells else ByResiduals(s, U()))
     solver = assert_gives_the_dense_formula(shape, on_levels)
     assert type(solver._with_variance.search) is search
     (product,) = solver.inverse.products

@@ -12,14 +12,12 @@ from daoi.solvers.footprints import Footprints
 from daoi.solvers.variance.search import Search
 from daoi.solvers.variance.slabs import OnMesh, Slab, split, with_pivots
 
-STOREY = 2.6  # vertical scales
 
-
-def _storeys(slabs: list[Slab]) -> list[list[Slab]]:
+def _storeys(slabs: list[Slab], depth: float) -> list[list[Slab]]:
     if not slabs:
         return []
     heights = np.array([slab.storey for slab in slabs])
-    count = max(round(np.ptp(heights) / STOREY), 1)
+    count = max(round(np.ptp(heights) / depth), 1)
     numbers = np.searchsorted(np.linspace(heights.min(), heights.max(), count + 1)[1:-1], heights)
     return [[slabs[k] for k in np.flatnonzero(numbers == number)] for number in np.unique(numbers)]
 
@@ -34,7 +32,7 @@ def variance_removed(search: Search, targets: Footprints, prior: Floats, patch: 
         slabs = with_pivots(B, slabs)
     dtype = np.float32 if search.allows_float32(targets) else np.float64
     removed = np.zeros(len(targets))
-    for storey in _storeys(slabs):
+    for storey in _storeys(slabs, search.storey):
         probes = [slab.probes(B) for slab in storey]
         try:
             near, whitened = search.around(probes, dtype)

@@ -148,12 +148,25 @@ class _Unproven:
         return True
 
 
+def compact_tiles(system: System, targets: Footprints) -> list[Indices]:
+    most = SMOOTH_TILE_POINTS if system.B.smooth_over_km else TILE_POINTS
+    places = system.B.places(targets.centres)
+
+    def is_crowded(tile: Indices) -> bool:
+        ball = bounding_ball(places[tile[:: len(tile) // 128 + 1]])
+        count = system.tree.query_ball_point(*ball, return_length=True)
+        return bool(count > TILE_OBSERVATIONS * (2 if ball[1] < NARROW * system.B.smooth_over_km else 1))
+
+    return curve.cells(targets.xyz, lambda tile: len(tile) > most or (len(tile) > PROBES and is_crowded(tile)))
+
+
 class ByResiduals(Search):
     wants_pivots = False
 
-    def __init__(self, system: System, inverse_factor: Callable[[], InverseFactor]) -> None:
-        super().__init__(system, inverse_factor)
-        self.U = inverse_factor()
+    def __init__(self, system: System, U: InverseFactor) -> None:
+        """U Uᵀ ≈ A⁻¹."""
+        self.system = system
+        self.U = U
         farthest = self.U.sets[:, -2]  # in each column's set
         widths = np.where(farthest < 0, np.inf, np.linalg.norm(system.places[farthest] - system.places, axis=1))
         # A precise report matters from beyond the correlation's reach too: it explains those within it.
@@ -161,17 +174,8 @@ class ByResiduals(Search):
         self.reach_km = system.reach_km(1e-3 * system.noise_ratio) + indirect
         self.spans = Balls(system.places, np.minimum(widths, self.reach_km))
 
-    @staticmethod
-    def tiles(system: System, targets: Footprints, with_variance: bool) -> list[Indices]:
-        most = SMOOTH_TILE_POINTS if system.B.smooth_over_km else TILE_POINTS
-        places = system.B.places(targets.centres)
-
-        def is_crowded(tile: Indices) -> bool:
-            ball = bounding_ball(places[tile[:: len(tile) // 128 + 1]])
-            count = system.tree.query_ball_point(*ball, return_length=True)
-            return bool(count > TILE_OBSERVATIONS * (2 if ball[1] < NARROW * system.B.smooth_over_km else 1))
-
-        return curve.cells(targets.xyz, lambda tile: len(tile) > most or (len(tile) > PROBES and is_crowded(tile)))
+    def tiles(self, targets: Footprints) -> list[Indices]:
+        return compact_tiles(self.system, targets)
 
     def allows_float32(self, targets: Footprints) -> bool:
         radius_km = bounding_ball(targets.xyz[:: len(targets) // 512 + 1])[1] + targets.extent_km

@@ -4,7 +4,7 @@ Leaving observations out can only overstate a variance. A search takes them unti
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -13,7 +13,6 @@ import numpy as np
 from daoi.arrays import Floats, Indices
 from daoi.linalg.cholesky import Cholesky, GrowingCholesky
 from daoi.linalg.parallel import chunks
-from daoi.linalg.vecchia import InverseFactor
 from daoi.solvers.footprints import BLOCK, Footprints, covariance
 from daoi.solvers.system import System
 
@@ -54,14 +53,11 @@ class Neighbourhood:
 
 class Search(ABC):
     wants_pivots: ClassVar[bool]  # its neighbourhoods are so large that choosing pivots costs less than it saves
+    storey: ClassVar[float] = 2.6  # vertical scales: slabs within so many share a neighbourhood
+    system: System
 
-    def __init__(self, system: System, inverse_factor: Callable[[], InverseFactor]) -> None:
-        """`inverse_factor` gives a sparse U with U Uᵀ ≈ A⁻¹, for a search that needs one."""
-        self.system = system
-
-    @staticmethod
     @abstractmethod
-    def tiles(system: System, targets: Footprints, with_variance: bool) -> list[Indices]:
+    def tiles(self, targets: Footprints) -> list[Indices]:
         """The targets, cut into tiles of the size that suits this search."""
 
     @abstractmethod

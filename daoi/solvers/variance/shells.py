@@ -15,11 +15,11 @@ from daoi.arrays import Floats, Indices
 from daoi.linalg.cholesky import GrowingCholesky
 from daoi.linalg.parallel import chunks
 from daoi.linalg.tiles import bounding_ball, partition, spread_out, within
+from daoi.model.covariance import Covariance
 from daoi.model.points import KIND
 from daoi.solvers.footprints import BLOCK, Footprints, covariance, variances
 from daoi.solvers.system import System
 from daoi.solvers.variance.condensed import condensed
-from daoi.solvers.variance.removed import STOREY
 from daoi.solvers.variance.search import Neighbourhood, Probes, Search
 
 TILE_TARGETS = 100_000
@@ -39,7 +39,6 @@ FEWEST = 100  # observations in a shell
 GROWTH = 0.25  # a shell's size, as a share of those before it
 SPAN = 2.0  # the least ratio between the worths at the two ends of a shell
 MOST = 6000  # observations: this bounds the cost, and the variance may then be overstated more
-MOST_IF_ROUGH = 1200  # the same where B is not smooth
 
 
 def _halved(xyz: Floats, index: Indices, reports: cKDTree, most_reports: float, length_km: float) -> list[Indices]:
@@ -67,14 +66,23 @@ def _nearness(places: Floats, to: Floats) -> Floats:
     return np.maximum(LOBE * np.square(squared - 1), 1) * np.exp(-squared)
 
 
+def wide_tiles(_: System, targets: Footprints) -> list[Indices]:
+    return partition(targets.xyz, TILE_TARGETS)
+
+
 class ByShells(Search):
     wants_pivots = True
 
-    @staticmethod
-    def tiles(system: System, targets: Footprints, with_variance: bool) -> list[Indices]:
-        if not (with_variance and len(targets)):
-            return partition(targets.xyz, TILE_TARGETS)
-        storeys = max(float(np.ptp(system.B.storey(system.H.centres))) / STOREY, 1.0)
+    def __init__(self, system: System, judged_by: Covariance | None = None) -> None:
+        """What is left out is judged against the variance of `judged_by`, if the system's B is only a part of that."""
+        self.system = system
+        self.whole_B = judged_by or system.B
+
+    def tiles(self, targets: Footprints) -> list[Indices]:
+        system = self.system
+        if not len(targets):
+            return []
+        storeys = max(float(np.ptp(system.B.storey(system.H.centres))) / self.storey, 1.0)
         everything = np.arange(len(targets))
         return _halved(targets.xyz, everything, cKDTree(system.H.xyz), TILE_OBSERVATIONS * storeys, system.B.length_km)
 
@@ -86,7 +94,7 @@ class ByShells(Search):
         watched = [slab.points if slab.are_enough else slab.points[::step].compact() for slab in probes]
         together = Footprints.joined(watched)
         near, G = self._grown(together, dtype)
-        if step > 1:
+        if step > 1 and self.whole_B is self.system.B:
             near = condensed(near, G, variances(self.system.B, together))
         parts = np.split(G, np.cumsum([len(points) for points in watched])[:-1], axis=1)
         return near, [part if slab.are_enough or step == 1 else None for slab, part in zip(probes, parts, strict=True)]
@@ -122,7 +130,8 @@ class ByShells(Search):
         total = system.background_variance[pool] + system.observation_variance[pool]
         by_covariance = np.square(self._with_probes(pool, probes[few], dtype) / np.sqrt(prior[few])).max(axis=1)
         nearness = _nearness(system.places[pool] / system.B.length_km, coordinates[:, :dimensions])
-        return np.maximum(by_covariance, system.background_variance[pool] * nearness) / total
+        share = (variances(system.B, probes[few]) / prior[few]).max()
+        return np.maximum(by_covariance, share * system.background_variance[pool] * nearness) / total
 
     def _grown(self, probes: Footprints, dtype: Any) -> tuple[Neighbourhood, Floats]:
         system = self.system
@@ -133,9 +142,9 @@ class ByShells(Search):
         pool = within(system.tree, centre, radius + system.reach_km(FAINTEST**0.5) + probes.extent_km)
         if not len(pool):
             return Neighbourhood(system, chosen, factor, dtype), G
-        prior = variances(system.B, probes)
+        prior = variances(self.whole_B, probes)
         worth = self._worth(pool, probes, prior, dtype)
-        ranked = np.argsort(-worth, kind="stable")[: MOST_IF_ROUGH if system.is_rough else MOST]
+        ranked = np.argsort(-worth, kind="stable")[:MOST]
         end = max(FEWEST, int((worth > STRONG).sum()), min(int((worth > STRONG / 15).sum()), CHEAP))
         while len(shell := ranked[len(chosen) : end]):
             new = pool[shell][self._by_kind(pool[shell])]
