@@ -21,6 +21,11 @@ STEP = 1e-5  # in t, for a parameter's effect on the covariances
 RIDGE = 0.5  # added to the curvature, so that a parameter that the data do not feel is not chased
 HOPE = 3  # the search for a rival model is given up if this many times the expected gain would not make it win
 ITERATIONS = 25
+REMEMBERED = 5  # steps, which correct the curvature
+PLAIN_STEPS = 4  # most searches end within so many, and need no correction
+SETTLED_EACH = 0.005  # a gain that leaves a parameter a tenth of its standard error from the best
+SHORT = 1.0  # in t: a longer step says little of the curvature at its end
+FLATTEST = 0.3  # of the information, along a step
 INSIDE = 0.95  # of the way to a bound: a start beyond it would hardly move
 
 
@@ -28,6 +33,19 @@ class Optimum(NamedTuple):
     coordinates: Floats
     cost: float  # −log of the likelihood times the priors, which are one at their centres
     doubts: Floats  # the share of each prior's variance that the reports leave
+
+
+def _corrected(information: Floats, steps: Floats, changes: Floats) -> Floats:
+    """The information is the curvature only if the model is right. The gradient's changes show the true one (BFGS)."""
+    for step, change in zip(steps, changes, strict=True):
+        expected = information @ step
+        ratio = step @ change / (step @ expected)
+        if not ratio > FLATTEST:
+            change = expected + (change - expected) * (1 - FLATTEST) / (1 - ratio)  # Powell's damping
+        information = (
+            information + np.outer(change, change) / (step @ change) - np.outer(expected, expected) / (step @ expected)
+        )
+    return information
 
 
 def most_likely(
@@ -61,10 +79,26 @@ def most_likely(
         toward_bound = np.maximum(-2 * gradient * np.tanh(t / half) / half, 0)  # the curvature of the tanh
         return Score(score.cost + of_priors(t), gradient, score.information + np.diag(slope**2 + toward_bound + RIDGE))
 
+    tried: dict[tuple[float, ...], Floats] = {}
+
+    def cost_and_gradient(t: Floats) -> tuple[float, Floats]:
+        cost, gradient, _ = score_at(tuple(t))
+        if math.isfinite(cost):
+            tried[tuple(t)] = gradient
+        return cost, gradient
+
+    def curvature(t: Floats) -> Floats:
+        cost_and_gradient(t)
+        steps, changes = (
+            np.diff(np.reshape(list(x), (-1, len(t))), axis=0)[-REMEMBERED:] for x in (tried, tried.values())
+        )
+        is_short = (np.linalg.norm(steps, axis=1) < SHORT) & (len(tried) > PLAIN_STEPS)
+        return _corrected(score_at(tuple(t)).information, steps[is_short], changes[is_short])
+
     def is_finished(t: Floats, may_give_up: bool) -> bool:
         cost, gradient, information = score_at(tuple(t))
         gain = float(gradient @ np.linalg.solve(information, gradient)) / 2
-        return gain < settled or (may_give_up and cost - HOPE * gain - 1 > to_beat)
+        return gain < max(settled, SETTLED_EACH * len(t)) or (may_give_up and cost - HOPE * gain - 1 > to_beat)
 
     def stop_if_finished(intermediate_result: OptimizeResult) -> None:
         if is_finished(intermediate_result.x, may_give_up=True):
@@ -73,10 +107,10 @@ def most_likely(
     t = half * np.arctanh(np.clip((starts - middle) / half, -INSIDE, INSIDE))
     if not is_finished(t, may_give_up=False):
         t = minimize(
-            lambda t: score_at(tuple(t))[:2],
+            cost_and_gradient,
             t,
             jac=True,
-            hess=lambda t: score_at(tuple(t)).information,
+            hess=curvature,
             method="trust-exact",
             callback=stop_if_finished,
             options={"maxiter": ITERATIONS, "initial_trust_radius": 1.5, "max_trust_radius": 3.0},

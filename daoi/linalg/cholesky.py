@@ -16,6 +16,7 @@ from daoi.arrays import Floats
 from daoi.native import LOOPS
 
 SMALL_BYTES = 2**22  # of a matrix: a larger triangle does not stay in the cache, and LAPACK is then the quicker
+LEAST_CORRELATION = 1e-10  # it keeps float32 clear of subnormal numbers, on which a processor is many times slower
 
 
 @cache
@@ -54,6 +55,9 @@ def _is_small(matrix: Floats, dtype: Any) -> bool:
 def _factorised(A: Floats, dtype: Any) -> Floats:
     """The Cholesky factor L. Only the lower triangle of the result is set."""
     if not _is_small(A, dtype):
+        if dtype == np.float32:
+            faint = np.sqrt(LEAST_CORRELATION * np.abs(A.diagonal())).astype(dtype)
+            A = np.add(A, np.outer(faint, faint), dtype=dtype)
         return _in_place("spotrf" if dtype == np.float32 else "dpotrf", A, dtype)
     L = np.zeros(A.shape, dtype)
     if not LOOPS.factorise(np.ascontiguousarray(A, dtype), L, A.shape[-1], dtype == np.float32):
@@ -108,12 +112,13 @@ class Cholesky:
 
     def inverse(self) -> Floats:
         """A⁻¹, for the leave-one-out formulas, which need its entries."""
-        if _is_small(self._L, np.float64):
-            U = np.empty(self._L.shape)
-            LOOPS.invert(self._L, U, len(U))
+        L = self._L
+        if L.dtype == np.float64 and _is_small(L, L.dtype):
+            U = np.empty(L.shape)
+            LOOPS.invert(L, U, len(U))
             return U.T @ U
-        lower = np.tril(_in_place("dpotri", self._L))
-        return lower + np.tril(lower, -1).T
+        lower = _in_place("spotri" if L.dtype == np.float32 else "dpotri", L, L.dtype)
+        return np.where(np.tri(len(L), dtype=bool), lower, lower.T)
 
 
 class GrowingCholesky:

@@ -93,7 +93,7 @@ class Scalar(Term):
         return block
 
     def _plain_block(self, a: Points, b: Points, at_a: Floats, at_b: Floats) -> Floats:
-        if self.shape.length_profile:
+        if self.shape.length_profile or compiled.for_slopes(self.shape):
             return slopes.summed_covariance(self.shapes, a, b, self.loadings(a), self.loadings(b), at_a.dtype)
         block = self.shape.between(a, b, at_a.dtype)
         block *= at_a[..., :, None]

@@ -11,10 +11,12 @@ from daoi.linalg.cholesky import Cholesky
 from daoi.linalg.parallel import chunks, spread_for
 from daoi.model.points import KIND
 from daoi.solvers.system import System
-from daoi.solvers.withheld import by_size, local_groups, sets_of, without_sets
+from daoi.solvers.withheld import by_size, local_groups, sets_of
 
 LIMIT = 4.0  # standard deviations: 6 in 100,000 good Gaussian reports lie beyond it
 ALL_AT_ONCE = 2000  # observations: more are checked in overlapping groups
+FLOAT32_FROM = 1000  # observations in such a group
+FLOAT32_NOISE = 1e-3  # of a report's variance: with so much noise, float32 gives a surprise to about 1%
 SIFTED_FROM = 20_000  # observations: of more, only those are checked that a few neighbours make suspect
 FOR_WEIGHTS = 1000  # observations
 BESIDE = 4  # neighbours on each side along the space-filling curve
@@ -28,38 +30,62 @@ WHOLE_SOURCE = (
 LEAST_RELIEF = 0.15  # standard deviations that its removal must take off that surprise
 
 
+def _inverse(A: Floats) -> Floats:
+    """It is found in the precision of A."""
+    return Cholesky(A, A.dtype).inverse().astype(float, copy=False)
+
+
+def _with_whole_sources(z: Floats, groups: Indices) -> Floats:
+    """Each is at least what the median of its group makes it, in groups of three or more."""
+    counts = np.bincount(groups)
+    starts = counts.cumsum() - counts
+    ordered = np.append(z[np.lexsort((z, groups))], 0)
+    medians = (ordered[starts + (counts - 1) // 2] + ordered[starts + counts // 2]) / 2
+    return np.maximum(z, np.where(counts > 2, medians / WHOLE_SOURCE, 0)[groups])
+
+
 def _without_bad_sources(Q: Floats, d: Floats, limit: Floats, sources: Indices, kinds: Floats) -> tuple[Floats, Floats]:
     """Each report's surprise, given other sources; and Q without those past their limit. The worst goes first.
 
-    The given Q is overwritten.
+    A source departs from the analysis without it by M w, where M is the inverse of its block of Q (see `withheld`).
+    Taking reports out lowers Q by GᵀG, and each other source's M follows by Woodbury's formula.
     """
-    groups = sources + 1j * kinds  # one label for each variable of each source
-    surprise = np.zeros(len(d))
+    groups = np.unique(sources + 1j * kinds, return_inverse=True)[1]  # each variable of each source
+    stacks = [(rows, np.linalg.inv(Q[rows[:, :, None], rows[:, None, :]])) for rows in by_size(sources)]
+    w = Q @ d
+    lowered = np.empty((0, len(d)))  # the rows of every G so far
+    surprise, z = np.zeros((2, len(d)))
     left = np.ones(len(d), bool)
     while left.any():
-        predicted = without_sets(Q, d[:, None], Q @ d[:, None], sources)
-        z = (np.abs(d - predicted.increment[:, 0]) / np.sqrt(predicted.variance))[left]
-        for alike in (rows for rows in by_size(groups[left]) if rows.shape[1] > 2):
-            z[alike] = np.maximum(z[alike], np.median(z[alike], axis=1, keepdims=True) / WHOLE_SOURCE)
-        surprise[left] = z
+        for rows, M in stacks:
+            variance = np.where(left[rows], M.diagonal(axis1=1, axis2=2), 1)
+            z[rows] = np.abs(M @ w[rows, None])[..., 0] / np.sqrt(variance)
+        surprise[left] = _with_whole_sources(z[left], groups[left])
         excess = np.where(left, surprise / limit, 0)
-        out = np.flatnonzero((excess > 1) & (sources == sources[excess.argmax()]))
-        if not len(out):
+        is_its = sources == sources[excess.argmax()]
+        if not len(out := np.flatnonzero((excess > 1) & is_its)):
             break
-        G = Cholesky(Q[np.ix_(out, out)]).whiten(Q[out])
-        for part in chunks(len(Q), 64):
-            Q[part] -= G[:, part].T @ G
-        Q[out] = Q[:, out] = 0
-        Q[out, out] = 1  # they stay in Q, on their own, which is quicker than to copy the rest
+        of_out = Q[out] - lowered[:, out].T @ lowered
+        factor = Cholesky(of_out[:, out])
+        G = factor.whiten(of_out)
+        w -= G.T @ factor.whiten(w[out])
+        lowered = np.vstack([lowered, G])
         left[out] = False
-    return surprise, Q[np.ix_(left, left)]
+        for rows, M in stacks:
+            g = (G.T * (left & ~is_its)[:, None])[rows]
+            Mg = M @ g
+            M += Mg @ np.linalg.solve(np.eye(len(out)) - g.mT @ Mg, Mg.mT)
+            if is_its[rows[:, 0]].any():
+                M *= left[rows][:, :, None] & left[rows][:, None, :]
+    kept = lowered[:, left]
+    return surprise, Q.compress(left, axis=0).compress(left, axis=1) - kept.T @ kept
 
 
 def by_source(A: Floats, d: Floats, limit: Floats, sources: Indices, kinds: Floats) -> Floats:
     """The larger of two surprises: given the other sources, so that none vouches for itself, and given all others."""
     if len(np.unique(sources)) == len(d):
         return worst_first(A, d, limit)
-    surprise, Q = _without_bad_sources(Cholesky(A).inverse(), d, limit, sources, kinds)
+    surprise, Q = _without_bad_sources(_inverse(A), d, limit, sources, kinds)
     left = surprise <= limit
     surprise[left] = np.maximum(surprise[left], _worst_first(Q, d[left], limit[left]))
     return surprise
@@ -74,7 +100,7 @@ def worst_first(A: Floats, d: Floats, limit: Floats | float) -> Floats:
     A report with no limit is trusted. If it is far out all the same, the blame goes to the neighbour whose removal
     would help it most, and that neighbour's surprise is `BLAMED`. So bad neighbours cannot vouch for one another.
     """
-    return _worst_first(Cholesky(A).inverse(), d, limit)
+    return _worst_first(_inverse(A), d, limit)
 
 
 def _worst_first(Q: Floats, d: Floats, limit: Floats | float) -> Floats:
@@ -188,7 +214,10 @@ def _checked(reports: tuple[System, Floats, Floats, Indices], group: tuple[Indic
     system, d, limits, sets = reports
     core, wider = group
     kinds = system.H.centres.trait(KIND)[wider]
-    return core, by_source(system.matrix(wider), d[wider], limits[wider], sets[wider], kinds)[: len(core)]
+    A = system.matrix(wider)
+    if len(d) > ALL_AT_ONCE and len(wider) > FLOAT32_FROM and (system.r[wider] >= FLOAT32_NOISE * A.diagonal()).all():
+        A = A.astype(np.float32)
+    return core, by_source(A, d[wider], limits[wider], sets[wider], kinds)[: len(core)]
 
 
 def surprises(system: System, d: Floats, limit: Floats | float = LIMIT, sources: Indices | None = None) -> Floats:

@@ -18,6 +18,7 @@ from daoi.solvers.system import System
 log = logging.getLogger("daoi")
 
 BESIDE_ANCHORS = 0.75  # of the limit, for the other types: they are many, and a bad one does more harm than a lost one
+NEARLY = 0.95  # of a limit
 ALWAYS = 1e-9  # a limit that every report is past
 
 
@@ -75,7 +76,8 @@ def _contradicted(sample: Sample, errors: GroupErrors, limit: float) -> tuple[Ma
     for alike in (sample.of(name) & is_open for name in sample.names):
         suited[alike] = _suited(surprises[alike], sample.d[alike], limit)
     suited = np.where(sample.is_biased, np.minimum(suited, limits), suited)
-    if (suited < limits).any():  # the reports that are now out must leave their neighbours' analyses too
+    # The reports that are now out must leave their neighbours' analyses too, unless they were only just in.
+    if ((suited < NEARLY * limits) & (surprises > suited)).any():
         judge(np.minimum(suited, limits))
     rejected = surprises > suited
     is_suspect = rejected & is_open & ~sample.is_biased

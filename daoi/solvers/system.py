@@ -158,8 +158,10 @@ class System:
             A = self.between(index, index, dtype)
         else:
             A = np.empty((*index.shape, size), dtype)
-            for part in chunks(size, BLOCK // max(size, 1)):
-                A[..., part, :] = self.between(index[..., part], index)
+            for part in chunks(size, max(BLOCK // max(size, 1), 128)):  # the lower triangle, and its mirror image
+                block = self.between(index[..., part], index[..., : part.stop])
+                A[..., : part.stop, part] = block.mT
+                A[..., part, : part.stop] = block
         A[..., np.arange(size), np.arange(size)] += self.r[index]
         return A
 
