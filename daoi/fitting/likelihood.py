@@ -207,17 +207,20 @@ class Likelihood:
 
         p, q = np.zeros((2, len(changes), len(z)))
         of_determinant = np.zeros(len(changes))
+        diagonal = np.arange(sets.shape[1])
         for number, change in enumerate(changes):
-            UdA = U * change.noise[sets][:, None, :]
-            if change.added:
+            if not change.added:
+                UdA = U * change.noise[sets][:, None, :]
+            else:
                 dA = change.added[0].blocks(sets)
                 for part in change.added[1:]:
                     dA += part.blocks(sets)
                 for name in change.dropped:
                     dA -= factor.blocks[name]
-                UdA += U @ (dA * factor.linked if self.has_epochs else dA)
-            p[number] = np.einsum("kij,kij->ki", UdA, U).ravel()
-            q[number] = np.einsum("kij,kij->ki", UdA, alpha).ravel()
+                dA[:, diagonal, diagonal] += change.noise[sets]
+                UdA = U @ (dA * factor.linked if self.has_epochs else dA)
+            p[number] = np.vecdot(UdA, U).ravel()
+            q[number] = np.vecdot(UdA, alpha).ravel()
             of_determinant[number] = 0 if by_weights is None else -np.vdot(UdA, by_weights)
 
         loss, slope, (of_mean, of_variance) = self._loss(z)

@@ -16,7 +16,7 @@ from typing import IO, Any
 
 from daoi.allocator import keep_freed_memory
 
-WORTH_PROCESSES = 1.5  # seconds that each thread has worked: about twice what a process takes to start
+WORTH_PROCESSES = 2.5  # seconds that each thread has worked: about three times what a process takes to start
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )

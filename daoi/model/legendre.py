@@ -6,11 +6,11 @@ So each wᵢ is shared among the degrees between its neighbours' wavenumbers. A 
 globe; a band dies away outside the disc.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 from scipy.special import jn_zeros
 
@@ -43,12 +43,14 @@ def spectrum(weights: tuple[float, ...], length_scale_km: float) -> Floats:
 
 
 @lru_cache(16)
-def table(weights: tuple[float, ...], length_scale_km: float) -> CubicSpline:
+def table(weights: tuple[float, ...], length_scale_km: float) -> "Callable[..., Floats]":
     """The series and its two derivatives by (chord/L)², as functions of θ."""
     a = spectrum(weights, length_scale_km)
     theta = np.linspace(0, np.pi, int(np.pi * len(a) / STEP))
     per_square = -0.5 * (length_scale_km / EARTH_RADIUS_KM) ** 2  # cos θ = 1 − chord²/2R²
     series = [legendre.legval(np.cos(theta), legendre.legder(a, order, per_square)) for order in range(3)]
+    from scipy.interpolate import CubicSpline  # it is slow to import, and few runs come here
+
     return CubicSpline(theta, np.column_stack(series), bc_type="clamped")
 
 

@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices, Mask
 from daoi.grids.sphere import tangents
 from daoi.qc.buddy import LIMIT, of_predictors
 from daoi.solvers.system import System
 
-NEIGHBOURS = 16
+NEIGHBOURS = 16  # sound ones
+SEARCHED = 80  # the nearest reports, among which those are looked for
 BEARINGS = 6  # of a front, that are tried
 ON_A_SIDE = 3  # neighbours: one or two may be wrong themselves
 AGREES = 2.0  # standard deviations, by which a report may lie outside the two sides' values
@@ -18,10 +18,10 @@ NEARER = 10  # times that the other side may be: a front seldom passes through s
 ROUNDS = 3  # a report that is spared speaks for the next
 
 
-def _is_between_sides(system: System, d: Floats, suspects: Indices, sound: Indices, sources: Indices) -> Mask:
-    count = np.arange(1, min(NEIGHBOURS, len(sound)) + 1)
-    near = sound[cKDTree(system.places[sound]).query(system.places[suspects], count)[1]]
-    near = np.where(sources[near] == sources[suspects, None], -1, near)
+def _is_between_sides(system: System, d: Floats, suspects: Indices, is_sound: Mask, sources: Indices) -> Mask:
+    near = system.tree.query(system.places[suspects], np.arange(1, min(SEARCHED, len(d)) + 1))[1]
+    near = np.take_along_axis(near, np.argsort(~is_sound[near], axis=1, kind="stable")[:, :NEIGHBOURS], axis=1)
+    near = np.where(~is_sound[near] | (sources[near] == sources[suspects, None]), -1, near)
     xyz = system.H.xyz
     east, north = (np.einsum("nkc,nc->nk", xyz[near] - xyz[suspects, None], axis) for axis in tangents(xyz[suspects]))
 
@@ -53,10 +53,10 @@ def on_a_front(system: System, d: Floats, is_suspect: Mask, is_rejected: Mask, s
     system = replace(system, predictors=(), prior_sigmas=())
     spared = np.zeros(len(d), bool)
     for _ in range(ROUNDS):
-        suspects, sound = np.flatnonzero(is_suspect & ~spared), np.flatnonzero(~is_rejected | spared)
-        if not len(suspects) or len(sound) < 2 * ON_A_SIDE:
+        suspects, is_sound = np.flatnonzero(is_suspect & ~spared), ~is_rejected | spared
+        if not len(suspects) or is_sound.sum() < 2 * ON_A_SIDE:
             break
-        spared[suspects] = _is_between_sides(system, d, suspects, sound, sources)
+        spared[suspects] = _is_between_sides(system, d, suspects, is_sound, sources)
         if not spared[suspects].any():
             break
     return spared

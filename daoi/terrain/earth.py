@@ -1,7 +1,9 @@
 """The built-in heights, land and depths, in cells of 5′. `tools/make_terrain.py` makes them; NOTICE credits them."""
 
+from collections.abc import Mapping
 from functools import cache
 from importlib.resources import files
+from io import BytesIO
 
 import numpy as np
 
@@ -18,10 +20,14 @@ FILE = "earth.npz"
 
 
 @cache
+def _archive() -> Mapping[str, np.ndarray]:
+    return np.load(BytesIO(files(__package__).joinpath(FILE).read_bytes()))
+
+
+@cache
 def _tile(layer: str, number: int) -> Floats:
     """It is stored as the differences along its rows, which compress better."""
-    with files(__package__).joinpath(FILE).open("rb") as file:
-        return np.load(file)[f"{layer}{number}"].cumsum(axis=1, dtype=np.int16)
+    return _archive()[f"{layer}{number}"].cumsum(axis=1, dtype=np.int16)
 
 
 def position(lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
