@@ -100,6 +100,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.peak
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.variance
 	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.cluster
 	$(BIN)/python -m benchmarks.bufr

@@ -5,7 +5,7 @@ from setuptools import Extension, setup
 native = Extension(
     "daoi.native._loops",
     ["daoi/native/_loops.c"],
-    depends=[f"daoi/native/{name}.h" for name in ("covariances", "gains", "series", "slopes", "triangles")],
+    depends=[f"daoi/native/{name}.h" for name in ("arrays", "covariances", "gains", "series", "slopes", "triangles")],
     define_macros=[("Py_LIMITED_API", "0x030B0000")],
     extra_compile_args=[
         *("-O3", "-g0", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math", "-funroll-loops"),

@@ -18,7 +18,7 @@ from daoi.io.source import open_source
 from daoi.quantities import show_size
 
 ROOT = Path(__file__).parent.parent
-SHARED = Path(os.environ.get("DAOI_SHARED", ROOT.parent / "shared"))
+SHARED = Path(os.environ.get("DAOI_SHARED", ROOT.parent / "shared")).resolve()
 DAOI = shlex.join([sys.executable, "-m", "daoi"])
 
 

@@ -60,7 +60,7 @@ def _factorised(A: Floats, dtype: Any) -> Floats:
             A = np.add(A, np.outer(faint, faint), dtype=dtype)
         return _in_place("spotrf" if dtype == np.float32 else "dpotrf", A, dtype)
     L = np.zeros(A.shape, dtype)
-    if not LOOPS.factorise(np.ascontiguousarray(A, dtype), L, A.shape[-1], dtype == np.float32):
+    if not LOOPS.factorise(np.ascontiguousarray(A, dtype), L):
         raise np.linalg.LinAlgError("the matrix is not positive definite")
     return L
 
@@ -70,7 +70,7 @@ def _substituted(L: Floats, b: Floats, transposed: bool, dtype: Any) -> Floats:
     n = len(L)
     if _is_small(L, dtype):
         x = np.empty(b.shape, dtype)
-        LOOPS.substitute(L, np.ascontiguousarray(b, dtype), x, n, transposed, dtype == np.float32)
+        LOOPS.substitute(L, np.ascontiguousarray(b, dtype), x, transposed)
         return x
     x = np.array(b, dtype=dtype, order="C")
     if x.size:
@@ -84,7 +84,7 @@ def inverse_factors(stack: Floats) -> Floats:
     """L⁻¹ for each matrix. Its rows give each variable's surprise after those before it."""
     U = np.empty(stack.shape)
     if _is_small(stack, np.float64):
-        LOOPS.invert(_factorised(stack, np.float64), U, stack.shape[-1])
+        LOOPS.invert(_factorised(stack, np.float64), U)
         return U
     for A, inverse in zip(stack, U, strict=True):
         inverse[:] = np.tril(_factorised(A, np.float64))
@@ -115,7 +115,7 @@ class Cholesky:
         L = self._L
         if L.dtype == np.float64 and _is_small(L, L.dtype):
             U = np.empty(L.shape)
-            LOOPS.invert(L, U, len(U))
+            LOOPS.invert(L, U)
             return U.T @ U
         lower = _in_place("spotri" if L.dtype == np.float32 else "dpotri", L, L.dtype)
         return np.where(np.tri(len(L), dtype=bool), lower, lower.T)

@@ -72,8 +72,7 @@ class Compiled:
         assert a.shape[:-2] == b.shape[:-2]
         block = np.empty((*a.shape[:-1], b.shape[-2]), dtype)
         if block.size:
-            stack = block.size // (block.shape[-1] * block.shape[-2])
-            LOOPS.block(self.table, a.shape[-1], a, b, block, stack, dtype == np.float32)
+            LOOPS.block(self.table, a, b, block)
         return block
 
     def times(self, a: Floats, b: Floats, w: Floats, dtype: Any) -> Floats:
@@ -90,11 +89,9 @@ class Compiled:
     ) -> None:
         """Add the covariances of these fields, which have this one kernel. The loadings must be contiguous."""
         sides = self.rows(a), self.rows(b), at_a, at_b
-        stack = block.size // (block.shape[-1] * block.shape[-2])
         for first in range(0, len(fields), MOST_FIELDS):
             some = np.array(fields[first : first + MOST_FIELDS], np.int64)
-            sizes = at_a.shape[-2], varies, stack, block.dtype == np.float32
-            LOOPS.sloped(self.table, sides[0].shape[-1], *sides, some, block, *sizes)
+            LOOPS.sloped(self.table, *sides, some, block, varies)
 
     def sums(self, tree: Floats, sources: Floats, w: Floats, targets: Floats, reach_km: float, dtype: Any) -> Floats:
         """`between_rows(targets, sources) @ w`, through a tree. It is quickest with neighbouring targets together."""
@@ -103,9 +100,7 @@ class Compiled:
         for first in range(0, w.shape[1], RIGHT_HAND_SIDES):
             some = np.ascontiguousarray(w[:, first : first + RIGHT_HAND_SIDES], float)
             part = np.zeros((len(targets), some.shape[1]))
-            LOOPS.sums(
-                self.table, targets.shape[1], tree, sources, some, targets, part, some.shape[1], reach_km, single
-            )
+            LOOPS.sums(self.table, tree, sources, some, targets, part, reach_km, single)
             parts.append(part)
         return np.hstack(parts)
 
@@ -122,7 +117,7 @@ class Compiled:
         r = np.ascontiguousarray(r, float)
         gain = np.empty(sets.shape)
         removed = np.empty(len(sets))
-        LOOPS.gains(self.table, sources.shape[1], sources, r, sets, targets, gain, removed, sets.shape[1])
+        LOOPS.gains(self.table, sources, r, sets, targets, gain, removed)
         if np.isnan(removed).any():
             raise np.linalg.LinAlgError("the matrix is not positive definite")
         return gain, removed

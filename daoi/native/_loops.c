@@ -163,27 +163,17 @@ INLINE int weights_of(const Sloped *job, const double *point, const double *load
 #define WIDEST(function) function
 #endif
 
-#define COUNT(buffer, type, per) ((buffer).len / (Py_ssize_t)sizeof(type) / (per))
+#include "arrays.h"
 
-static Model model_of(const Py_buffer *components, int width) {
-    return (Model){components->buf, (int)COUNT(*components, Component, 1), width};
-}
-
-static PyObject *released(Py_buffer *buffers, int count, int fits) {
-    for (int k = 0; k < count; k++) PyBuffer_Release(buffers + k);
-    if (!fits) return PyErr_Format(PyExc_ValueError, "the arrays' sizes do not match");
-    Py_RETURN_NONE;
-}
-
-/* block(components, width, a, b, out, stack, single) */
+/* block(components, a, b, out), for a stack of blocks */
 static PyObject *block(PyObject *self, PyObject *arguments) {
     Py_buffer v[4];
-    Py_ssize_t stack;
-    int width, single;
-    if (!PyArg_ParseTuple(arguments, "y*iy*y*w*np", v, &width, v + 1, v + 2, v + 3, &stack, &single)) return NULL;
-    const Model model = model_of(v, width);
-    const Py_ssize_t rows = COUNT(v[1], double, width * stack), columns = COUNT(v[2], double, width * stack);
-    if (v[3].len != stack * rows * columns * (single ? 4 : 8)) return released(v, 4, 0);
+    if (!PyArg_ParseTuple(arguments, "O&O&O&O&", doubles, v, doubles, v + 1, doubles, v + 2, reals_out, v + 3))
+        return NULL;
+    const Model model = model_of(v, v + 1, v + 2);
+    if (!model.count || !is_block_of(v + 3, v + 1, v + 2)) return released(v, 4, 0);
+    const Py_ssize_t stack = stacked(v + 3, 2), rows = length(v + 3, 1), columns = length(v + 3, 0);
+    const int width = model.width, single = is_single(v + 3);
     Py_BEGIN_ALLOW_THREADS
     for (Py_ssize_t k = 0; k < stack; k++) {
         const double *a = (double *)v[1].buf + k * rows * width, *b = (double *)v[2].buf + k * columns * width;
@@ -194,19 +184,20 @@ static PyObject *block(PyObject *self, PyObject *arguments) {
     return released(v, 4, 1);
 }
 
-/* sloped(shape, width, a, b, at_a, at_b, fields, out, all_fields, varies, stack, single) */
+/* sloped(shape, a, b, at_a, at_b, fields, out, varies), for a stack of blocks */
 static PyObject *sloped(PyObject *self, PyObject *arguments) {
     Py_buffer v[7];
-    Py_ssize_t stack;
-    int width, all_fields, varies, single;
-    if (!PyArg_ParseTuple(arguments, "y*iy*y*y*y*y*w*ipnp", v, &width, v + 1, v + 2, v + 3, v + 4, v + 5, v + 6,
-                          &all_fields, &varies, &stack, &single))
+    int varies;
+    if (!PyArg_ParseTuple(arguments, "O&O&O&O&O&O&O&p", doubles, v, doubles, v + 1, doubles, v + 2, doubles, v + 3,
+                          doubles, v + 4, integers, v + 5, reals_out, v + 6, &varies))
         return NULL;
-    const Sloped job = {model_of(v, width), v[5].buf, (int)COUNT(v[5], int64_t, 1), all_fields * LOADING, varies};
-    const Py_ssize_t rows = COUNT(v[1], double, width * stack), columns = COUNT(v[2], double, width * stack);
-    if (job.count < 1 || job.count > FIELDS || v[6].len != stack * rows * columns * (single ? 4 : 8) ||
-        COUNT(v[3], double, job.stride) != stack * rows || COUNT(v[4], double, job.stride) != stack * columns)
+    const Py_ssize_t stack = stacked(v + 6, 2), rows = length(v + 6, 1), columns = length(v + 6, 0), all = length(v + 3, 1);
+    const Sloped job = {model_of(v, v + 1, v + 2), v[5].buf, (int)COUNT(v[5], int64_t, 1), (int)all * LOADING, varies};
+    if (!job.model.count || !is_block_of(v + 6, v + 1, v + 2) || job.count < 1 || job.count > FIELDS ||
+        !all_within(v + 5, 0, all) || length(v + 3, 0) != LOADING || length(v + 4, 0) != LOADING || length(v + 4, 1) != all ||
+        stacked(v + 3, 2) != stack * rows || stacked(v + 4, 2) != stack * columns)
         return released(v, 7, 0);
+    const int width = job.model.width, single = is_single(v + 6);
     Py_BEGIN_ALLOW_THREADS
     for (Py_ssize_t k = 0; k < stack; k++) {
         const double *a = (double *)v[1].buf + k * rows * width, *at_a = (double *)v[3].buf + k * rows * job.stride;
@@ -218,20 +209,22 @@ static PyObject *sloped(PyObject *self, PyObject *arguments) {
     return released(v, 7, 1);
 }
 
-/* sums(components, width, tree, sources, w, targets, out, columns, reach, single) */
+/* sums(components, tree, sources, w, targets, out, reach, single) */
 static PyObject *sums(PyObject *self, PyObject *arguments) {
     Py_buffer v[6];
     double reach;
-    int width, columns, single;
-    if (!PyArg_ParseTuple(arguments, "y*iy*y*y*y*w*idp", v, &width, v + 1, v + 2, v + 3, v + 4, v + 5, &columns,
-                          &reach, &single))
+    int single;
+    if (!PyArg_ParseTuple(arguments, "O&O&O&O&O&O&dp", doubles, v, doubles, v + 1, doubles, v + 2, doubles, v + 3,
+                          doubles, v + 4, doubles_out, v + 5, &reach, &single))
         return NULL;
-    const Py_ssize_t count = COUNT(v[4], double, width);
-    if (columns < 1 || columns > COLUMNS || COUNT(v[3], double, columns) != COUNT(v[2], double, width) ||
-        COUNT(v[5], double, columns) != count)
+    const Model model = model_of(v, v + 2, v + 4);
+    const Py_ssize_t count = stacked(v + 4, 1), sources = stacked(v + 2, 1), columns = length(v + 3, 0);
+    if (!model.count || columns < 1 || columns > COLUMNS || stacked(v + 3, 1) != sources || length(v + 5, 0) != columns ||
+        stacked(v + 5, 1) != count || !is_tree_of(v + 1, sources))
         return released(v, 6, 0);
-    const Sum sum = {model_of(v, width), v[1].buf, COUNT(v[1], Node, 1), v[2].buf, v[3].buf, v[4].buf, v[5].buf,
-                     reach, columns};
+    const int width = model.width;
+    const Sum sum = {model, v[1].buf, COUNT(v[1], Node, 1), v[2].buf, v[3].buf, v[4].buf, v[5].buf,
+                     reach, (int)columns};
     Py_BEGIN_ALLOW_THREADS
     for (Py_ssize_t first = 0, last; first < count; first = last) {
         /* A group grows while that hardly widens the ball that its sources must come from. */
@@ -244,17 +237,19 @@ static PyObject *sums(PyObject *self, PyObject *arguments) {
     return released(v, 6, 1);
 }
 
-/* gains(components, width, sources, r, sets, targets, gain, removed, size) */
+/* gains(components, sources, r, sets, targets, gain, removed) */
 static PyObject *gains(PyObject *self, PyObject *arguments) {
     Py_buffer v[7];
-    int width, size;
-    if (!PyArg_ParseTuple(arguments, "y*iy*y*y*y*w*w*i", v, &width, v + 1, v + 2, v + 3, v + 4, v + 5, v + 6, &size))
+    if (!PyArg_ParseTuple(arguments, "O&O&O&O&O&O&O&", doubles, v, doubles, v + 1, doubles, v + 2, integers, v + 3,
+                          doubles, v + 4, doubles_out, v + 5, doubles_out, v + 6))
         return NULL;
-    const Model model = model_of(v, width);
-    const Py_ssize_t count = COUNT(v[4], double, width);
-    if (size < 1 || size > MOST_SELECTED || COUNT(v[3], int64_t, size) != count || v[5].len != v[3].len ||
-        COUNT(v[6], double, 1) != count || COUNT(v[2], double, 1) != COUNT(v[1], double, width))
+    const Model model = model_of(v, v + 1, v + 4);
+    const Py_ssize_t count = stacked(v + 4, 1), sources = stacked(v + 1, 1);
+    if (!model.count || length(v + 3, 0) < 1 || length(v + 3, 0) > MOST_SELECTED || stacked(v + 3, 1) != count ||
+        v[5].len != v[3].len || COUNT(v[6], double, 1) != count || COUNT(v[2], double, 1) != sources ||
+        (count && !sources) || !all_within(v + 3, -1, sources))
         return released(v, 7, 0);
+    const int width = model.width, size = (int)length(v + 3, 0);
     void *room = PyMem_Malloc(sizeof(Lanes) * (size + 1) * (size + 1 + width) + LINE);
     if (!room) return released(v, 7, 1), PyErr_NoMemory();
     const Gains job = {model, v[1].buf, v[2].buf, size, ALIGNED(room), (Lanes *)ALIGNED(room) + (size + 1) * width};
@@ -267,13 +262,14 @@ static PyObject *gains(PyObject *self, PyObject *arguments) {
     return released(v, 7, 1);
 }
 
-/* factorise(A, L, n, single), for a stack of matrices. Returns whether all are positive definite. */
+/* factorise(A, L), for a stack of matrices. Returns whether all are positive definite. */
 static PyObject *factorise(PyObject *self, PyObject *arguments) {
     Py_buffer v[2];
-    int n, single, done = 1;
-    if (!PyArg_ParseTuple(arguments, "y*w*ip", v, v + 1, &n, &single)) return NULL;
-    const Py_ssize_t bytes = (Py_ssize_t)n * n * (single ? 4 : 8);
-    if (n < 1 || v[0].len % bytes || v[1].len != v[0].len) return released(v, 2, 0);
+    if (!PyArg_ParseTuple(arguments, "O&O&", reals, v, reals_out, v + 1)) return NULL;
+    if (!is_square_like(v, v + 1)) return released(v, 2, 0);
+    const int n = (int)length(v, 0), single = is_single(v);
+    const Py_ssize_t bytes = (Py_ssize_t)n * n * v[0].itemsize;
+    int done = 1;
     void *room = PyMem_Malloc((size_t)n * PANEL_BYTES + LINE), *panel = ALIGNED(room);
     if (!room) return released(v, 2, 1), PyErr_NoMemory();
     Py_BEGIN_ALLOW_THREADS
@@ -287,13 +283,16 @@ static PyObject *factorise(PyObject *self, PyObject *arguments) {
     return PyBool_FromLong(done);
 }
 
-/* substitute(L, b, out, n, transposed, single) */
+/* substitute(L, b, out, transposed) */
 static PyObject *substitute(PyObject *self, PyObject *arguments) {
     Py_buffer v[3];
-    int n, transposed, single;
-    if (!PyArg_ParseTuple(arguments, "y*y*w*ipp", v, v + 1, v + 2, &n, &transposed, &single)) return NULL;
-    const Py_ssize_t column = (Py_ssize_t)n * (single ? 4 : 8);
-    if (n < 1 || v[0].len != n * column || v[1].len % column || v[2].len != v[1].len) return released(v, 3, 0);
+    int transposed;
+    if (!PyArg_ParseTuple(arguments, "O&O&O&p", reals, v, reals, v + 1, reals_out, v + 2, &transposed)) return NULL;
+    if (v[0].ndim != 2 || !is_square_like(v, v) || v[1].ndim < 1 || v[1].shape[0] != length(v, 0) || v[2].len != v[1].len ||
+        v[1].itemsize != v[0].itemsize || v[2].itemsize != v[0].itemsize)
+        return released(v, 3, 0);
+    const int n = (int)length(v, 0), single = is_single(v);
+    const Py_ssize_t column = n * v[0].itemsize;
     void *room = PyMem_Malloc((size_t)n * PANEL_BYTES + LINE), *panel = ALIGNED(room);
     if (!room) return released(v, 3, 1), PyErr_NoMemory();
     Py_BEGIN_ALLOW_THREADS
@@ -304,13 +303,13 @@ static PyObject *substitute(PyObject *self, PyObject *arguments) {
     return released(v, 3, 1);
 }
 
-/* invert(L, out, n), for a stack of factors in double precision */
+/* invert(L, out), for a stack of factors in double precision */
 static PyObject *invert(PyObject *self, PyObject *arguments) {
     Py_buffer v[2];
-    int n;
-    if (!PyArg_ParseTuple(arguments, "y*w*i", v, v + 1, &n)) return NULL;
+    if (!PyArg_ParseTuple(arguments, "O&O&", doubles, v, doubles_out, v + 1)) return NULL;
+    if (!is_square_like(v, v + 1)) return released(v, 2, 0);
+    const int n = (int)length(v, 0);
     const Py_ssize_t entries = (Py_ssize_t)n * n;
-    if (n < 1 || v[0].len % (8 * entries) || v[1].len != v[0].len) return released(v, 2, 0);
     void *room = PyMem_Malloc((size_t)n * PANEL_BYTES + LINE), *panel = ALIGNED(room);
     if (!room) return released(v, 2, 1), PyErr_NoMemory();
     Py_BEGIN_ALLOW_THREADS
@@ -325,13 +324,15 @@ static PyObject *invert(PyObject *self, PyObject *arguments) {
 static PyObject *series(PyObject *self, PyObject *arguments) {
     Py_buffer v[4];
     int columns;
-    if (!PyArg_ParseTuple(arguments, "y*y*y*w*i", v, v + 1, v + 2, v + 3, &columns)) return NULL;
+    if (!PyArg_ParseTuple(arguments, "O&O&O&O&i", doubles, v, integers, v + 1, doubles, v + 2, doubles_out, v + 3,
+                          &columns))
+        return NULL;
     const Series job = {v[0].buf, v[1].buf, (int)COUNT(v[1], int64_t, 1), columns};
     if (job.sides < 1 || job.sides > MOST_SIDES || columns < 1) return released(v, 4, 0);
     Py_ssize_t terms = 1, rows = columns, points = COUNT(v[2], double, job.sides);
-    for (int side = 0; side < job.sides; side++) {
-        if (job.counts[side] < 2) return released(v, 4, 0);
-        terms *= job.counts[side], rows += job.counts[side];
+    for (int k = 0; k < job.sides; k++) {
+        if (job.counts[k] < 2 || job.counts[k] > v[0].len / terms) return released(v, 4, 0);
+        terms *= job.counts[k], rows += job.counts[k];
     }
     if (COUNT(v[0], double, columns) != terms || COUNT(v[3], double, columns) != points) return released(v, 4, 0);
     char *room = PyMem_Malloc(sizeof(Abreast) * rows + LINE);
