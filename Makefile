@@ -1,5 +1,6 @@
 # make demo         the 1995 surface reports through all three commands
 # make test         the test suite;  make test-oldest: on the oldest libraries that pyproject.toml allows
+# make test-plain   a representative set without the C;  make test-native: the C's, under the sanitisers
 # make lint         ruff and mypy, and Deno for the report's script
 # make check-wheel  builds the wheel, installs it outside the clone and runs the example
 # make cycle        24 hourly analyses, each the background of the next
@@ -16,7 +17,7 @@ DAOI := $(BIN)/daoi
 REPORTS := sample_data/surface1995
 GRID := -126/-66/24/52/0.25
 
-.PHONY: demo test test-oldest lint check-wheel cycle radar rain figures bench skill clean
+.PHONY: demo test test-plain test-native test-oldest lint check-wheel cycle radar rain figures bench skill clean
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.daoi
@@ -31,6 +32,13 @@ DEMO = -b build/demo/background.nc --time 1995-03-18T15:00 --background-bias mea
 
 test: $(VENV)/.test
 	$(BIN)/pytest -q -n auto
+
+test-plain: $(VENV)/.test
+	DAOI_NO_NATIVE=1 $(BIN)/pytest -q tests/test_release.py tests/solvers/test_blue.py tests/solvers/variance \
+	    tests/qc/test_buddy.py tests/docs/test_pages.py
+
+test-native: $(VENV)/.test
+	tools/check_native.sh $(abspath $(BIN))/python
 
 test-oldest: $(VENV)/.lint
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/oldest
@@ -84,11 +92,10 @@ rain: $(VENV)/.daoi
 	$(BIN)/python -m tools.figures.rain build/rain
 	@echo "Open build/rain/rain.png"
 
-FIGURES := demo scalar line seams crowd correlations storm page
+FIGURES := scalar line seams crowd correlations storm page
 
 figures: $(FIGURES:%=figure-%)
 
-figure-demo: demo
 figure-page: demo $(VENV)/.test
 
 figure-%: $(VENV)/.daoi

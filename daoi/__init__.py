@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from daoi.operators.checker import check_operator
     from daoi.output.result import Analysis, Region
 
-__version__ = "0.1.0"
+__version__ = "1.0.0"
 __all__ = [
     "Analysis",
     "DataError",

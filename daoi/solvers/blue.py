@@ -81,7 +81,7 @@ class Blue(Solver):
         may_start_processes = thread_count() > 1 and memory.share(0.3, needed) >= needed and not cluster_threads()
         return (
             SimpleNamespace(tile=while_threads_last(Offloaded(task.tile, thread_count())))
-            if may_start_processes
+            if may_start_processes and self._search.wants_processes
             else task
         )
 

@@ -105,25 +105,18 @@ def stand_ins(tmp_path):
         for p in (850, 500)
     )
     soundings.to_csv(tmp_path / "temp.bufr", index=False)
-    soundings[soundings["variable"] != "z"].to_csv(tmp_path / "winds.csv", index=False)
-
-    changes = {
-        n: (("member", *x.dims), sizes[n] * rng.standard_normal((4, *x.shape)), x.attrs) for n, x in aloft.items()
-    }
-    aloft.assign(changes).to_netcdf(tmp_path / "differences.nc")
     wrfout().to_netcdf(tmp_path / "wrfout_d01")
     where = scattered(rng, 40, (44, 46), (-76, -74))
     rows("t", 270 + rng.standard_normal(40), rng.uniform(650, 750, 40), *where).to_csv(tmp_path / "soundings.csv")
 
     make_rain.main(tmp_path)
-    (tmp_path / "totals.grib").symlink_to("radar.nc")
     (tmp_path / "wrfout.nc").symlink_to(ROOT / "sample_data/storm/background.nc")
     gates = pd.read_csv(ROOT / "sample_data/storm/radar.csv.gz").query("variable == 'dbz'")[::41]
-    gates.to_csv(tmp_path / "gates.csv", index=False)
     gates.assign(site_lat=35, site_lon=-97, site_height=370).to_csv(tmp_path / "volume.h5", index=False)
     write_hours(tmp_path, rng)
     write_year(tmp_path)
     write_systems(tmp_path)
+    network(0, 12, 8)[0].assign(pm10=lambda x: 20 * np.exp((x.pop("t2m") - 280) / 5)).to_csv(tmp_path / "pm10.csv")
     image = cloudy(0, side=60)
     image.image.to_netcdf(tmp_path / "l2p.nc")
     image.buoys.to_csv(tmp_path / "buoys.csv", index=False)

@@ -30,13 +30,13 @@ def test_the_error_model_example_is_valid():
 
 
 def test_the_operator_example_passes_its_own_check_and_is_used():
-    exec(block("instruments.md", "python"), names := {})
+    exec(blocks("architecture.md", "python")[1], names := {})
     table = innovations(atmosphere(["t"]), rows("theta", 290, 1000), operators=[names["PotentialTemperature"]()])
     assert table["omb"][0] == 2
 
 
 def test_the_examples_of_levels_and_balance_are_valid():
-    levels, balance = (ErrorModel.from_dict(tomllib.loads(block(page, "toml"))) for page in ("levels.md", "balance.md"))
+    levels, balance = (ErrorModel.from_dict(tomllib.loads(text)) for text in blocks("errors.md", "toml")[1:])
     assert levels.variables["t"].background[0].length_profile
     assert (balance.balance.coupling, balance.surface_balance.turning_angle) == (0.85, 40)
 

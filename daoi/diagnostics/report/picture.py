@@ -30,7 +30,7 @@ DRAWN = ("Analysis", "Increment", "Standard error", "Probability", "Reports: Oâˆ
 _STYLES = {"solid": "-", "dashed": "--", "dots": "o"}
 
 
-def draw_outlines(axes: Axes, region: Region) -> None:
+def _draw_outlines(axes: Axes, region: Region) -> None:
     for name, (colour, width) in OUTLINES.items():
         lon, lat = outline(name)
         for shift in (-360, 0, 360):
@@ -67,7 +67,7 @@ def _map(axes: Axes, scene: Scene, theme: Theme) -> str:
         )
     label = f"{theme.units}   dots: {theme.dots_title}" + "; â–² rejected" * bool(is_out.any())
     axes.figure.colorbar(ScalarMappable(**style), ax=axes, label=label, shrink=0.85, ticks=scale.edges, format="{x:g}")
-    draw_outlines(axes, scene.region)
+    _draw_outlines(axes, scene.region)
     return f"{theme.title}\n{scene.where(moment)}".strip()
 
 

@@ -130,6 +130,7 @@ class _WithLongScales(Neighbourhood):
 
 class BeyondLongScales(Search):
     wants_pivots = False
+    wants_processes = False
 
     def __init__(self, system: System, short: System, units: _Units) -> None:
         self.system = system

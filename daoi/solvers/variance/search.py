@@ -53,6 +53,7 @@ class Neighbourhood:
 
 class Search(ABC):
     wants_pivots: ClassVar[bool]  # its neighbourhoods are so large that choosing pivots costs less than it saves
+    wants_processes: ClassVar[bool] = True  # so much of its time is in Python that threads would wait for the lock
     storey: ClassVar[float] = 2.6  # vertical scales: slabs within so many share a neighbourhood
     system: System
 

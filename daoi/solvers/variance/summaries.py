@@ -17,7 +17,7 @@ from daoi.arrays import Floats, Indices
 from daoi.linalg import memory
 from daoi.linalg.cholesky import Cholesky
 from daoi.linalg.parallel import chunks, in_parallel
-from daoi.linalg.tiles import partition
+from daoi.linalg.tiles import halves, partition
 from daoi.model.covariance import Covariance
 from daoi.model.points import KIND
 from daoi.solvers.footprints import Footprints
@@ -33,6 +33,7 @@ MOST_KEPT = 0.5  # sums for each observation
 FAINT = 0.05  # a sum with less of its variance from the signal is dropped. That loses about 0.002 σb²
 OVERLAP = 10  # groups within a length scale: more than so many share the loss, and each keeps fainter sums
 MOST_SUMS = 8000  # in one factorisation
+SMALLEST_TILE = 10_000  # targets: the more there are in one, the fewer of them are pivots
 BYTES = 12  # for each entry of that
 
 
@@ -89,6 +90,7 @@ def _sums(system: System, noise: System, rows: Indices, faint: float) -> Floats:
 
 class BySummaries(Search):
     wants_pivots = True
+    wants_processes = False
     storey = np.inf
 
     def __init__(self, system: System, groups: Sequence[tuple[Indices, Floats]], most: int) -> None:
@@ -127,7 +129,7 @@ class BySummaries(Search):
 
     def tiles(self, targets: Footprints) -> list[Indices]:
         if self.whole:
-            return partition(targets.xyz, min(TILE_TARGETS, max(len(targets), 10_000)))
+            return halves(targets.xyz, min(max(len(targets) // 4, SMALLEST_TILE), TILE_TARGETS))
         return ByShells(self.system).tiles(targets)
 
     def allows_float32(self, targets: Footprints) -> bool:

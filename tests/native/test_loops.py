@@ -1,0 +1,70 @@
+"""The compiled loops refuse arrays that would take them outside their memory."""
+
+import os
+
+import numpy as np
+import pytest
+
+from daoi.native import LOOPS
+from tests.support import needs_loops
+
+pytestmark = [] if os.environ.get("DAOI_NEEDS_NATIVE") else needs_loops
+
+
+def model(amplitude=0):
+    return np.array([[0, 0, 0, 1, 1, amplitude, *[0] * 8]], float)
+
+
+def arguments():
+    """Sound ones, for each function."""
+    rng = np.random.default_rng(0)
+    a, b, at_a, at_b = rng.random((5, 3)), rng.random((4, 3)), np.ones((5, 2, 8)), np.ones((4, 2, 8))
+    leaf = np.array([0, 0, 0, 0, 0, 0, 0, 5, 1, 0, 0, np.inf])
+    return {
+        "block": [model(), a, b, np.empty((5, 4))],
+        "sloped": [model(), a, b, at_a, at_b, np.array([0, 1]), np.zeros((5, 4)), False],
+        "sums": [model(), leaf, a, np.ones((5, 2)), b, np.zeros((4, 2)), np.inf, False],
+        "gains": [model(), a, np.ones(5), np.tile([0, 4, -1], (4, 1)), b, np.empty((4, 3)), np.empty(4)],
+        "factorise": [np.eye(4), np.zeros((4, 4))],
+        "substitute": [np.eye(4), np.ones((4, 2)), np.empty((4, 2)), False],
+        "invert": [np.eye(4), np.empty((4, 4))],
+        "series": [np.ones((3, 2, 1)), np.array([3, 2]), np.zeros((4, 2)), np.empty((4, 1)), 1],
+    }
+
+
+ARRAYS = [(name, k) for name, given in arguments().items() for k, x in enumerate(given) if isinstance(x, np.ndarray)]
+
+
+def call(name, changes):
+    return getattr(LOOPS, name)(*(changes.get(k, x) for k, x in enumerate(arguments()[name])))
+
+
+@pytest.mark.parametrize(("name", "place"), ARRAYS)
+def test_an_array_of_another_type_layout_or_size_is_refused(name, place):
+    sound = arguments()[name][place]
+    call(name, {})
+    other_types = (sound.astype(t) for t in (np.float32, np.int32, np.complex64, sound.dtype.newbyteorder()))
+    for array in (*other_types, np.repeat(sound, 2, axis=-1)[..., ::2], sound[..., :0].copy()):
+        with pytest.raises((TypeError, ValueError)):
+            call(name, {place: array})
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("block", {1: np.ones((5, 12)), 2: np.ones((4, 12))}),
+        ("block", {1: np.ones((5, 2)), 2: np.ones((4, 2))}),
+        ("block", {0: model(amplitude=3)}),
+        ("block", {3: np.empty((4, 5))}),
+        ("sloped", {5: np.array([2])}),
+        ("sums", {1: np.array([0, 0, 0, 0, 0, 0, 0, 6, 1, 0, 0, np.inf])}),
+        ("sums", {1: np.array([0, 0, 0, 0, 0, 0, 0, 5, 0, 0, 0, np.inf])}),
+        ("gains", {3: np.tile([0, 5, -1], (4, 1))}),
+        ("gains", {3: np.tile([0, 4, -2], (4, 1))}),
+        ("substitute", {1: np.ones((2, 4))}),
+        ("series", {1: np.array([2**32, 2**32])}),
+    ],
+)
+def test_a_width_or_an_index_out_of_range_is_refused(name, changes):
+    with pytest.raises(ValueError, match="do not match"):
+        call(name, changes)
