@@ -79,7 +79,10 @@ def analyse(background: Background, frames: Sequence[pd.DataFrame], settings: Se
             log_summary(group)
 
         table = _feedback(plan, analysed, settings) if request.feedback else None
-        sampled = fingerprint.of_reports(dict(x for group in analysed for x in some_residuals(group, settings.method)))
+        with progress.shown_by(None):
+            sampled = fingerprint.of_reports(
+                dict(x for group in analysed for x in some_residuals(group, settings.method))
+            )
         analysis = Analysis(run.errors_used(plan, groups, settings), time, table, fingerprint=sampled)
         solved = AnalysedRun(
             background, analysed, run.written(plan, groups), time, request.variance, request.uncertainty, plan.derived

@@ -116,7 +116,9 @@ def stand_ins(tmp_path):
     write_hours(tmp_path, rng)
     write_year(tmp_path)
     write_systems(tmp_path)
-    network(0, 12, 8)[0].assign(pm10=lambda x: 20 * np.exp((x.pop("t2m") - 280) / 5)).to_csv(tmp_path / "pm10.csv")
+    network(0, 12, 8)[0].assign(pm10=lambda x: 20 * np.exp((x.pop("t2m") - 280) / 5)).rename(
+        columns={"pm10": "pm10 [ug/m3]"}
+    ).to_csv(tmp_path / "pm10.csv")
     image = cloudy(0, side=60)
     image.image.to_netcdf(tmp_path / "l2p.nc")
     image.buoys.to_csv(tmp_path / "buoys.csv", index=False)

@@ -43,7 +43,9 @@ def call(name, changes):
 def test_an_array_of_another_type_layout_or_size_is_refused(name, place):
     sound = arguments()[name][place]
     call(name, {})
-    other_types = (sound.astype(t) for t in (np.float32, np.int32, np.complex64, sound.dtype.newbyteorder()))
+    types = [np.int32, np.complex64, sound.dtype.newbyteorder()]
+    types += [] if (name, place) in (("block", 3), ("sloped", 6)) else [np.float32]  # those results may be single
+    other_types = (np.zeros(sound.shape, dtype) for dtype in types)
     for array in (*other_types, np.repeat(sound, 2, axis=-1)[..., ::2], sound[..., :0].copy()):
         with pytest.raises((TypeError, ValueError)):
             call(name, {place: array})
