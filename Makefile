@@ -34,8 +34,8 @@ test: $(VENV)/.test
 	$(BIN)/pytest -q -n auto
 
 test-plain: $(VENV)/.test
-	DAOI_NO_NATIVE=1 $(BIN)/pytest -q tests/test_release.py tests/solvers/test_blue.py tests/solvers/variance \
-	    tests/qc/test_buddy.py tests/docs/test_pages.py
+	DAOI_NO_NATIVE=1 $(BIN)/pytest -q tests/test_release.py tests/test_stored.py tests/solvers/test_choose.py \
+	    tests/solvers/variance tests/docs/test_pages.py
 
 test-native: $(VENV)/.test
 	tools/check_native.sh $(abspath $(BIN))/python

@@ -11,6 +11,7 @@ cd "$scratch"
 include=$("$python" -c 'import sysconfig; print(sysconfig.get_paths()["include"])')
 
 for compiler in gcc clang; do
+    command -v "$compiler" > /dev/null || { echo "$compiler is not installed, so it is not tried"; continue; }
     rm -f daoi/native/*.so
     # Both use gcc's runtime of the sanitisers, which Python must load first.
     "$compiler" -c -fPIC -O1 -g1 -Wall -Werror -Wno-unused-function -Wno-pass-failed -fopenmp-simd -I "$include" \

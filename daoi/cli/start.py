@@ -29,7 +29,7 @@ def own_process() -> Iterator[None]:
 
 
 def load_xarray() -> None:
-    """If pint or dask is installed, xarray imports it to learn its array type, which takes up to a second and is then
+    """If pint or dask is installed, xarray imports it to learn its array type, which takes 0.15 s or more and is then
     remembered. daoi makes no such arrays, so xarray is let learn that there are none."""
     hidden = [name for name in ("pint", "dask.array") if name not in sys.modules and _is_own_process]
     import xarray as xr

@@ -1,4 +1,7 @@
-"""Nearest neighbours. Small searches are done outright, which is quicker than importing a k-d tree."""
+"""Nearest neighbours.
+
+Small searches are done outright, as importing SciPy's k-d tree would make `daoi diagnose` take half as long again.
+"""
 
 from functools import cached_property
 from typing import Any

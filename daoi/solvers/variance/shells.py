@@ -67,7 +67,7 @@ def _nearness(places: Floats, to: Floats) -> Floats:
 
 
 def wide_tiles(_: System, targets: Footprints) -> list[Indices]:
-    return partition(targets.xyz, TILE_TARGETS)
+    return partition(targets.xyz, TILE_TARGETS // 4)
 
 
 class ByShells(Search):

@@ -63,7 +63,7 @@ def opened(browser, tmp_path):
 def surface():
     """Two analysed variables, and a first that is not. The first station is far too warm."""
     table = twin_reports(0, 200).assign(type=["synop", "crowd"] * 100)
-    table = table.assign(d2m=table["t2m"] - 5, a_thing=1.0)
+    table = table.assign(d2m=table["t2m"][:100] - 5, a_thing=1.0)
     table.loc[0, ["station", "t2m"]] = NAME, 300
     background = field(278.0).assign(d2m=lambda x: x["t2m"].copy(data=x["t2m"].values - 5))
     options = CHECKED | {"length_scale": 50, "threshold": {"t2m": 281}, "quantiles": 0.9, "bias": "none"}
@@ -75,10 +75,7 @@ def surface():
 
 @pytest.fixture
 def page(opened, surface):
-    page = opened(surface[2])
-    page.select_option("#variable", "t2m")
-    expect(page.locator("#caption")).to_contain_text("Analysis: t2m")
-    return page
+    return opened(surface[2])
 
 
 @pytest.fixture(scope="module")
@@ -109,10 +106,8 @@ def value_at(page, layer, lon, lat):
     return float(re.match(r".*?: (\S+)", pointed_at(page, lon, lat))[1])
 
 
-def test_it_opens_on_an_analysed_variable_and_offers_every_layer(opened, surface):
-    page = opened(surface[2])
-    expect(page.locator("#caption")).to_contain_text("Analysis: d2m")
-    page.select_option("#variable", "t2m")
+def test_it_opens_on_an_analysed_variable_and_offers_every_layer(page):
+    expect(page.locator("#caption")).to_contain_text("Analysis: t2m")
     starts = [text.split(" (")[0] for text in page.locator("#layer option").all_text_contents()]
     assert starts[:6] == [
         "Analysis",
