@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from daoi import units
-from daoi.arrays import Floats
+from daoi.arrays import Floats, Indices
 from daoi.background import interpolation, selection
 from daoi.background.field import Field
 from daoi.background.layers import Layer
@@ -86,10 +86,15 @@ def real_heights(field: Field, land: Field | None = None) -> Floats:
     return heights
 
 
+def enough_to_average(values: Floats) -> Indices:
+    """The points of a fine terrain that have a value, or a sample of them."""
+    known = np.flatnonzero(np.isfinite(values))
+    return np.random.default_rng(0).choice(known, MOST_AVERAGED) if len(known) > MOST_AVERAGED else known
+
+
 def _averaged(field: Field, values: Floats, onto: Field) -> Floats:
     """A fine field's mean round each point of a coarse one's grid, as a model sees the ground."""
-    known = np.flatnonzero(np.isfinite(values))
-    some = np.random.default_rng(0).choice(known, MOST_AVERAGED) if len(known) > MOST_AVERAGED else known
+    some = enough_to_average(values)
     stencil = onto.grid.stencil(*field.grid.lat_lon_of(some))
     weight = np.nan_to_num(stencil.weight) ** 2  # which narrows the mean to about one cell
     total, count = (

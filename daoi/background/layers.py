@@ -97,6 +97,11 @@ class Layer:
         return bool(self.attrs.get("GRIB_uvRelativeToGrid")) or "stagger" in self.attrs  # all of WRF's winds are
 
 
+def wrf_start(file: xr.Dataset) -> pd.Timestamp:
+    """Of the run; NaT if the file does not say."""
+    return pd.to_datetime(file.attrs.get("SIMULATION_START_DATE", ""), format="%Y-%m-%d_%H:%M:%S", errors="coerce")
+
+
 def cut(layers: Sequence[Layer], block: Mapping[Hashable, slice]) -> list[Layer]:
     """A block of each layer. Layers that shared an array share its block."""
     wholes = {id(x.origin.whole): x.origin.whole for x in layers if isinstance(x.origin, Slice)}

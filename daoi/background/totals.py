@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from daoi.arrays import Floats
-from daoi.background.layers import Layer
+from daoi.background.layers import Layer, wrf_start
 
 Signed = list[tuple[int, Layer]]
 Steps = dict[pd.Timestamp, list[tuple[int, Layer, pd.Timestamp]]]  # to each time: a sign, a layer, and whence it leads
@@ -141,9 +141,7 @@ def wrf_totals(layers: Sequence[Layer]) -> list[Layer]:
     """WRF's precipitation since the run's start, which it keeps in several fields."""
     totals = []
     for layer in (x for x in layers if x.is_wrf and x.name == _WRF_RAIN[0] and "tp" not in x.origin.file):
-        start = pd.to_datetime(
-            layer.origin.file.attrs.get("SIMULATION_START_DATE"), format="%Y-%m-%d_%H:%M:%S", errors="coerce"
-        )
+        start = wrf_start(layer.origin.file)
         hours = (layer.end - start) / pd.Timedelta(hours=1) if layer.valid_time and pd.notna(start) else None
         attrs = {**layer.attrs, "description": "total precipitation", "units": "mm", "cell_methods": "time: sum"}
         totals.append(

@@ -9,10 +9,8 @@ import numpy as np
 
 from daoi.arrays import Floats
 from daoi.background.field import Field
-from daoi.background.ground import real_heights, sampled
+from daoi.background.ground import enough_to_average, real_heights, sampled
 from daoi.terrain import earth
-
-MOST_AVERAGED = 2_000_000  # points of a fine terrain that its cells' means are taken from
 
 
 class Surface(Protocol):
@@ -48,8 +46,7 @@ class FromFile:
 
     @cached_property
     def _cell_means(self) -> Floats:
-        known = np.flatnonzero(np.isfinite(self._metres))
-        some = np.random.default_rng(0).choice(known, MOST_AVERAGED) if len(known) > MOST_AVERAGED else known
+        some = enough_to_average(self._metres)
         y, x = (np.round(position).astype(int) for position in earth.position(*self.field.grid.lat_lon_of(some)))
         cells, which = np.unique(y * earth.COLUMNS + x % earth.COLUMNS, return_inverse=True)
         means = np.full((earth.ROWS, earth.COLUMNS), np.nan, np.float32)

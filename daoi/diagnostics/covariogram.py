@@ -12,7 +12,6 @@ from daoi.faults import DataError
 from daoi.grids.sphere import APART_KM, apart_by_epoch
 from daoi.model.component import Component
 from daoi.model.correlations import Exponential, Gaussian, Soar
-from daoi.model.covariance import Covariance
 from daoi.model.variable import VariableErrors
 from daoi.reports.sample import Sample
 
@@ -40,12 +39,6 @@ class Covariogram:
     @property
     def observed(self) -> Floats:
         return self.mean(self.sample.d[self.first] * self.sample.d[self.second])
-
-    def modelled(self, model: VariableErrors) -> Floats:
-        """The model's covariances, binned over the same pairs of reports, so that heights count as in the data."""
-        points = self.sample.H.centres
-        both = Covariance.of(model.whole_background + model.observation)
-        return self.mean(both.block(points[self.first[:, None]], points[self.second[:, None]]).ravel())
 
 
 def covariogram(sample: Sample) -> Covariogram:

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from daoi.background import wrf
-from daoi.background.layers import Layer
+from daoi.background.layers import Layer, wrf_start
 from daoi.output.wrf_balance import rebalanced
 
 
@@ -27,7 +27,7 @@ def in_wrf_layout(dataset: xr.Dataset, layer: Layer, time: pd.Timestamp | None, 
             dataset[name] = variable.dims, variable.values, variable.attrs
     if time:
         dataset["Times"] = "Time", np.array([f"{time:%Y-%m-%d_%H:%M:%S}"], "S19")
-        start = pd.to_datetime(file.attrs.get("SIMULATION_START_DATE"), format="%Y-%m-%d_%H:%M:%S", errors="coerce")
+        start = wrf_start(file)
         if pd.notna(start):
             minutes = np.array([(time - start) / pd.Timedelta(minutes=1)], np.float32)
             dataset["XTIME"] = "Time", minutes, {"units": f"minutes since {start}"}
