@@ -18,21 +18,24 @@ ALL_AT_ONCE = 2000  # observations: more are checked in overlapping groups
 FLOAT32_FROM = 1000  # observations in such a group
 FLOAT32_NOISE = 1e-3  # of a report's variance: with so much noise, float32 gives a surprise to about 1%
 SIFTED_FROM = 20_000  # observations: of more, only those are checked that a few neighbours make suspect
-FOR_WEIGHTS = 1000  # observations
+FOR_WEIGHTS = 1000  # observations, from which the predictors' weights are estimated for a large check
 BESIDE = 4  # neighbours on each side along the space-filling curve
 SUSPECT = 0.6  # of the limit: a report that is this far from those neighbours is checked in full
 BUDDIES = 60  # of a suspect
 TO_BLAME = 1.0  # standard deviations that a report must be out, before a trusted one's surprise is blamed on it
 BLAMED = 1e4  # past any limit
-WHOLE_SOURCE = (
-    0.75  # of the limit: with half of its reports this far out, all of a source's go, if they are three or more
-)
+WHOLE_SOURCE = 0.75  # of the limit: with half of three or more reports this far out, all of a source's go
 LEAST_RELIEF = 0.15  # standard deviations that its removal must take off that surprise
 
 
 def _inverse(A: Floats) -> Floats:
     """It is found in the precision of A."""
     return Cholesky(A, A.dtype).inverse().astype(float, copy=False)
+
+
+def _by_variable(sources: Indices, kinds: Floats) -> Indices:
+    """A number for each variable of each source."""
+    return np.unique(sources * (kinds.max() + 1) + kinds, return_inverse=True)[1]
 
 
 def _with_whole_sources(z: Floats, groups: Indices) -> Floats:
@@ -50,7 +53,7 @@ def _without_bad_sources(Q: Floats, d: Floats, limit: Floats, sources: Indices, 
     A source departs from the analysis without it by M w, where M is the inverse of its block of Q (see `withheld`).
     Taking reports out lowers Q by GᵀG, and each other source's M follows by Woodbury's formula.
     """
-    groups = np.unique(sources + 1j * kinds, return_inverse=True)[1]  # each variable of each source
+    groups = _by_variable(sources, kinds)
     stacks = [(rows, np.linalg.inv(Q[rows[:, :, None], rows[:, None, :]])) for rows in by_size(sources)]
     w = Q @ d
     lowered = np.empty((0, len(d)))  # the rows of every G so far
@@ -72,6 +75,7 @@ def _without_bad_sources(Q: Floats, d: Floats, limit: Floats, sources: Indices, 
         lowered = np.vstack([lowered, G])
         left[out] = False
         for rows, M in stacks:
+            # The source that loses reports keeps its M, but for their rows and columns.
             g = (G.T * (left & ~is_its)[:, None])[rows]
             Mg = M @ g
             M += Mg @ np.linalg.solve(np.eye(len(out)) - g.mT @ Mg, Mg.mT)
@@ -146,7 +150,10 @@ def _worst_first(Q: Floats, d: Floats, limit: Floats | float) -> Floats:
 
 
 class _Sifting:
-    """A quicker buddy check for many reports. It needs a compiled covariance, and the reports in curve order."""
+    """A quicker buddy check for many reports. It needs a compiled covariance, and the reports in curve order.
+
+    A trusted report is never rejected here, but nor are its neighbours blamed for its surprise.
+    """
 
     def __init__(self, system: System, d: Floats, sources: Indices) -> None:
         self.system = system
@@ -179,7 +186,7 @@ class _Sifting:
         return np.concatenate(list(spread_for(len(self.d), task, parts, self)))
 
     def worst_first(self, limit: Floats) -> Floats:
-        """The same in rounds. In each, a report is taken out if it is past its limit and no neighbour is worse."""
+        """The surprises. In each round, a report is taken out if it is past its limit and no neighbour is worse."""
         count = len(self.d)
         last = self._of_all(_Sifting._beside_on_curve, np.arange(count))
         suspects = np.flatnonzero(last > SUSPECT * limit)
@@ -234,7 +241,13 @@ def surprises(system: System, d: Floats, limit: Floats | float = LIMIT, sources:
     system = system.with_wide_prior()
     sets = everything if sources is None else sets_of(system, sources[order])
     if len(d) > SIFTED_FROM and system.compiled:
-        surprise[order] = _Sifting(system, d, sets).worst_first(limits)
+        sifted = _Sifting(system, d, sets).worst_first(limits)
+        has_whole_sources = np.bincount(sets).max() > 2
+        surprise[order] = (
+            _with_whole_sources(sifted, _by_variable(sets, system.H.centres.trait(KIND)))
+            if has_whole_sources
+            else sifted
+        )
         return surprise
     groups = [(everything, everything)] if len(d) <= ALL_AT_ONCE else local_groups(system, sets)
     found = spread_for(len(d), _checked, groups, (system, d, limits, sets))

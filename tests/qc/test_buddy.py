@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -55,3 +56,16 @@ def test_a_sounding_that_is_wrong_throughout_cannot_vouch_for_itself():
     rejected = feedback["status"] != "used"
     assert rejected[feedback["station"] == "S3"].all()
     assert rejected[feedback["station"] != "S3"].mean() < 0.01
+
+
+@pytest.mark.parametrize("sifted_from", [0, 10**6], ids=["sifted", "in full"])
+def test_a_source_with_most_reports_far_out_goes_whole_in_a_network_of_any_size(monkeypatch, sifted_from):
+    monkeypatch.setattr(buddy, "SIFTED_FROM", sifted_from)
+    lat, lon = scattered(np.random.default_rng(0), 30, (40, 50), (5, 15))
+    hpa, wrong = np.linspace(900, 300, 5), np.array([5, 0, 5, 0, 5])
+    table = pd.concat(
+        rows("t", column("t", hpa) + wrong * (k == 3), hpa, lat[k], lon[k], station=f"S{k}") for k in range(30)
+    )
+    errors = {"sigma_b": 0.5, "sigma_o": 1, "length_scale": "60km", "vertical_scale": "0.2lnp"}
+    feedback = daoi.analyse(atmosphere(["t"]), table, **errors).feedback
+    assert feedback["station"][feedback["status"] != "used"].tolist() == ["S3"] * 5
