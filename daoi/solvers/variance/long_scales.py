@@ -31,7 +31,7 @@ from daoi.solvers.variance.shells import FLOAT32_NOISE, ByShells
 
 GAP = 5.0  # the least ratio between a long scale and a short one
 SAMPLED = 4000  # observations, among which the pivots for ξ are chosen
-UNEXPLAINED = 6e-6  # of an observation's long-scale variance, by ξ. What lies beyond the observations needs so little
+UNEXPLAINED = 6e-6  # of an observation's long-scale variance, by ξ. Extrapolation needs it so small
 UNEXPLAINED_IN_A_TILE = 1e-4
 MOST_PIVOTS = 2500
 GROUP = 384  # observations whose information is found together
@@ -39,7 +39,7 @@ BEFORE = 512  # earlier ones, on which a group is conditioned
 
 
 @dataclass(frozen=True)
-class _Units:
+class _Modes:
     """Independent variables of unit variance, which are combinations of the long scales' errors at some pivots."""
 
     B: Covariance
@@ -47,7 +47,7 @@ class _Units:
     from_pivots: Floats
 
     @staticmethod
-    def spanning(B: Covariance, points: Footprints, allowed: float) -> "_Units | None":
+    def spanning(B: Covariance, points: Footprints, allowed: float) -> "_Modes | None":
         """None if that takes too many."""
         points = points[variances(B, points) > 0]
         sigma = np.sqrt(variances(B, points))
@@ -61,18 +61,19 @@ class _Units:
             return None
         pivots, unit = found.pivots, np.eye(len(found.pivots))
         factor = Cholesky(correlations(pivots, pivots) + 1e-10 * unit)  # the basis's own is too rough, in float32
-        return _Units(B, points[pivots], factor.whiten_transposed(unit) / sigma[pivots, None])
+        return _Modes(B, points[pivots], factor.whiten_transposed(unit) / sigma[pivots, None])
 
     @staticmethod
-    def spanning_many(B: Covariance, points: Footprints) -> "_Units | None":
+    def spanning_many(B: Covariance, points: Footprints) -> "_Modes | None":
         """From a sample, to which those are added that it does not speak for, such as lone ones high up."""
         sample, doubtful = np.split(coarse_to_fine(B.coordinates(points.centres)), [SAMPLED])
-        while units := _Units.spanning(B, points[sample].compact(), UNEXPLAINED):
+        while modes := _Modes.spanning(B, points[sample].compact(), UNEXPLAINED):
             parts = (points[doubtful[part]] for part in chunks(len(doubtful), 500))
-            left = np.concatenate([np.empty(0), *in_parallel(units.unexplained, parts)])
-            worst, doubtful = np.split(doubtful[np.argsort(-left)[: (left > 3 * UNEXPLAINED).sum()]], [SAMPLED])
+            left = np.concatenate([np.empty(0), *in_parallel(modes.unexplained, parts)])
+            missed = np.argsort(-left)[: (left > 3 * UNEXPLAINED).sum()]
+            worst, doubtful = np.split(doubtful[missed], [SAMPLED])
             if not len(worst):
-                return units
+                return modes
             sample = np.append(sample, worst)
         return None
 
@@ -81,11 +82,11 @@ class _Units:
         return (whole - np.square(self.at(points)).sum(axis=1)) / np.maximum(whole, 1e-300)
 
     def at(self, points: Footprints) -> Floats:
-        """What each point takes from each unit."""
+        """What each point takes from each mode."""
         return covariance(self.B, points, self.pivots) @ self.from_pivots
 
 
-def _information(short: System, units: _Units) -> Floats:
+def _information(short: System, modes: _Modes) -> Floats:
     """GᵀA⁻¹G, with A of the short scales alone. Groups are conditioned on near ones only (Vecchia 1988)."""
     dtype = np.float32 if short.noise_ratio >= FLOAT32_NOISE else np.float64
     groups = halves(short.H.xyz, GROUP)
@@ -98,30 +99,30 @@ def _information(short: System, units: _Units) -> Floats:
         km = cKDTree(short.H.xyz[group]).query(short.H.xyz[earlier], distance_upper_bound=reach)[0]
         members = np.append(earlier[np.argsort(km, kind="stable")[: min(BEFORE, np.isfinite(km).sum())]], group)
         last = np.eye(len(members), len(group), len(group) - len(members))
-        surprises = Cholesky(short.matrix(members, dtype), dtype).whiten_transposed(last)
-        return surprises.T @ covariance(units.B, short.H[members], units.pivots)
+        weights = Cholesky(short.matrix(members, dtype), dtype).whiten_transposed(last)
+        return weights.T @ covariance(modes.B, short.H[members], modes.pivots)
 
     def of_groups(numbers: slice) -> Floats:
         whitened = np.vstack([of_group(number) for number in range(len(groups))[numbers]])
         return whitened.T @ whitened
 
-    return units.from_pivots.T @ sum(in_parallel(of_groups, chunks(len(groups), 4))) @ units.from_pivots
+    return modes.from_pivots.T @ sum(in_parallel(of_groups, chunks(len(groups), 4))) @ modes.from_pivots
 
 
 @dataclass(frozen=True)
 class _WithLongScales(Neighbourhood):
     """`system` is of the short scales."""
 
-    units: _Units = field(kw_only=True)  # the tile's own, which are far fewer than ξ
-    whitened_units: Floats = field(kw_only=True)  # L⁻¹G
+    modes: _Modes = field(kw_only=True)  # the tile's own, which are far fewer than ξ
+    whitened_modes: Floats = field(kw_only=True)  # L⁻¹G
     P: Floats = field(kw_only=True)
 
     def removed(self, targets: Footprints) -> Floats:
         removed = np.empty(len(targets))
         for part in chunks(len(targets), max(256, BLOCK // max(len(self.S), 1))):
             z = self.whitened(targets[part])
-            g = self.units.at(targets[part])
-            h = g - z.T @ self.whitened_units
+            g = self.modes.at(targets[part])
+            h = g - z.T @ self.whitened_modes
             removed[part] = (
                 np.einsum("ij,ij->j", z, z) + np.einsum("ij,ij->i", g, g) - np.einsum("ij,ij->i", h @ self.P, h)
             )
@@ -132,13 +133,13 @@ class BeyondLongScales(Search):
     wants_pivots = False
     wants_processes = False
 
-    def __init__(self, system: System, short: System, units: _Units) -> None:
+    def __init__(self, system: System, short: System, modes: _Modes) -> None:
         self.system = system
         self.shells = ByShells(short, judged_by=system.B)
-        self.units = units
-        N = np.eye(len(units.pivots)) + _information(short, units)
+        self.modes = modes
+        N = np.eye(len(modes.pivots)) + _information(short, modes)
         # Between the pivots' covariances with two points, this gives the covariance that the observations remove.
-        self.removed = units.from_pivots @ (np.eye(len(N)) - Cholesky(N).inverse()) @ units.from_pivots.T
+        self.removal = modes.from_pivots @ (np.eye(len(N)) - Cholesky(N).inverse()) @ modes.from_pivots.T
 
     @staticmethod
     def of(system: System) -> "BeyondLongScales | None":
@@ -149,8 +150,8 @@ class BeyondLongScales(Search):
         short, long = parts
         if not all(shape.correlation.is_gaussian for shape in long.shapes):
             return None
-        units = _Units.spanning_many(long, system.H)
-        return BeyondLongScales(system, replace(system, B=short), units) if units and len(units.pivots) else None
+        modes = _Modes.spanning_many(long, system.H)
+        return BeyondLongScales(system, replace(system, B=short), modes) if modes and len(modes.pivots) else None
 
     def tiles(self, targets: Footprints) -> list[Indices]:
         return self.shells.tiles(targets)
@@ -162,9 +163,9 @@ class BeyondLongScales(Search):
         near = self.shells.around(probes, dtype)[0]
         observed = self.system.H[near.S].compact()
         points = Footprints.joined([observed, *(slab.points for slab in probes)])
-        own = _Units.spanning(self.units.B, points, UNEXPLAINED_IN_A_TILE) or self.units
-        with_pivots = own.at(self.units.pivots)
-        P = np.eye(len(own.pivots)) - with_pivots.T @ self.removed @ with_pivots
+        own = _Modes.spanning(self.modes.B, points, UNEXPLAINED_IN_A_TILE) or self.modes
+        with_pivots = own.at(self.modes.pivots)
+        P = np.eye(len(own.pivots)) - with_pivots.T @ self.removal @ with_pivots
         G = near.factor.whiten(own.at(observed).astype(dtype))
-        whole = _WithLongScales(near.system, near.S, near.factor, dtype, units=own, whitened_units=G, P=P)
+        whole = _WithLongScales(near.system, near.S, near.factor, dtype, modes=own, whitened_modes=G, P=P)
         return whole, [None] * len(probes)

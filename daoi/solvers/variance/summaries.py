@@ -1,8 +1,8 @@
 """The search that suits profiles under long scales, where a point depends on a continent's soundings.
 
 A profile's many levels tell of only a few vertical modes. So each compact group of observations is replaced by the few
-weighted sums of it that have most signal. That can only overstate a variance. All the sums then share one
-factorisation, which serves every level and variable. If there are too many for that, each tile takes the nearest.
+weighted sums of it that have most signal, which is the part that B makes. That can only overstate a variance. All the
+sums then share one factorisation, for every level and variable. If there are too many, each tile takes the nearest.
 """
 
 from collections.abc import Sequence
@@ -30,11 +30,11 @@ LARGEST_GROUP = 400
 BATCH = 8  # groups whose covariances are made together
 CROWDED = 4000  # observations within reach of a typical one, or half of all: with fewer, shells are quick and enough
 MOST_KEPT = 0.5  # sums for each observation
-FAINT = 0.05  # a sum with less of its variance from the signal is dropped. That loses about 0.002 σb²
+FAINT = 0.05  # a sum with less of its variance from the signal is dropped, which overstates by 0.002 σb²
 OVERLAP = 10  # groups within a length scale: more than so many share the loss, and each keeps fainter sums
 MOST_SUMS = 8000  # in one factorisation
 SMALLEST_TILE = 10_000  # targets: the more there are in one, the fewer of them are pivots
-BYTES = 12  # for each entry of that
+BYTES = 12  # for each entry of the sums' matrix
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def _sums(system: System, noise: System, rows: Indices, faint: float) -> Floats:
 class BySummaries(Search):
     wants_pivots = True
     wants_processes = False
-    storey = np.inf
+    storey = np.inf  # all levels share a neighbourhood
 
     def __init__(self, system: System, groups: Sequence[tuple[Indices, Floats]], most: int) -> None:
         self.system = system
@@ -124,6 +124,7 @@ class BySummaries(Search):
         tried = list(in_parallel(group, range(0, len(members), len(members) // 12 + 1)))
         if sum(len(weights) for _, weights in tried) > MOST_KEPT * sum(len(rows) for rows, _ in tried):
             return None
+        # However little memory is spare, fewer than a quarter of the most would not hold the variance's bound.
         most = min(MOST_SUMS, int((memory.share(0.3, BYTES * MOST_SUMS**2) / BYTES) ** 0.5))
         return BySummaries(system, list(in_parallel(group, range(len(members)))), max(most, MOST_SUMS // 4))
 
