@@ -106,7 +106,9 @@ class Surroundings:
         if real.underfoot:
             return f"the analysis stands on {real.underfoot}"
         if self.forecast.field and real.terrain:
-            return f"the analysis stands on the forecast's ground, and the landforms are those of {real.terrain}"
+            is_known = self.background.ground.has_orography
+            ground = "the analysis stands on the forecast's ground" if is_known else "the forecast has no orography"
+            return f"{ground}, and the landforms are those of {real.terrain}"
         doubt = "the stations' heights do not agree with the built-in terrain, so " * real.is_doubted
         if self.forecast.field:
             return doubt and f"{doubt}it is not used"

@@ -42,6 +42,15 @@ def test_a_map_from_stations_alone_has_the_summits_and_is_a_right_background(roc
     assert daoi.innovations(analysis, valley, qc="none")["omb"][0] == pytest.approx(0, abs=1)
 
 
+@pytest.mark.parametrize("has_orography", [True, False])
+def test_a_run_says_that_it_stands_on_the_forecasts_ground_only_if_that_is_known(rockies, caplog, has_orography):
+    caplog.set_level("INFO", "daoi")
+    background = daoi.analyse(None, rockies, grid=GRID, **FIXED).dataset[["t2m", "orog"] if has_orography else ["t2m"]]
+    daoi.analyse(background, rockies, **FIXED)
+    assert ("stands on the forecast's ground" in caplog.text) == has_orography
+    assert ("the forecast has no orography, and the landforms" in caplog.text) != has_orography
+
+
 def test_a_point_with_no_height_is_on_the_grid_and_one_with_a_height_keeps_it(rockies):
     points = pd.DataFrame({"lat": 39.1, "lon": -106.4, "elevation": [np.nan, 1500]})
     on_ground, low = daoi.analyse(None, rockies, at=points).dataset["t2m"].values
