@@ -46,6 +46,7 @@ class Scheme:
 
 
 def statuses(ranks: Ranks) -> np.ndarray:
+    """The status that each rank stands for: "used", "passive" or "blacklist"."""
     return np.array([verdict.value for verdict in Verdict], object)[ranks.clip(max=2)]
 
 

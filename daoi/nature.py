@@ -70,7 +70,7 @@ def _bounds(record: Variable, unit: str, values: Floats) -> tuple[float, float]:
 
 
 def nature_of(key: str, unit: str, attrs: Mapping[str, Any], reported: Floats, forecast: Floats) -> Nature:
-    """A bound that the values pass is no bound: they are anomalies, or per cent of the normal.
+    """The variable's record and bounds. A bound is dropped if the values pass it, as anomalies do.
 
     A known variable is judged by its `forecast` values, if it has any, so that faulty reports cannot free it.
     """

@@ -211,6 +211,7 @@ def is_reference(kind: str) -> bool:
 
 
 def keeps_its_name(text: str) -> bool:
+    """Whether this is a `kept` alias, such as "rain": a field so named keeps it as its key if the user uses it too."""
     return folded(text) in _KEPT
 
 

@@ -145,7 +145,7 @@ class Ground:
 
     @cached_property
     def _orography(self) -> tuple[Field, Floats] | None:
-        """A forecast stands on its own, if it says what that is."""
+        """The background's own `orog` if it has one, else that of --orography, else its surface geopotential."""
         if not (self._given and "orog" in self.by_key and self._own):
             return self._given or self._own
         (own, heights), (given, others) = self._own, self._given

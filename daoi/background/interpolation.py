@@ -1,4 +1,4 @@
-"""H for an instrument that measures the field itself: bilinear in space, linear in time."""
+"""Interpolation of a scalar or a wind along one level, with a stencil's weights. Masked points are left out."""
 
 import numpy as np
 

@@ -39,6 +39,8 @@ class Level:
 
 @dataclass(frozen=True, eq=False)
 class Slice:
+    """Where a layer lies in an xarray dataset: at `position` along the outer dimensions of `whole`."""
+
     whole: xr.Dataset
     position: Mapping[Hashable, int]
     file: xr.Dataset  # with every other variable too
@@ -46,6 +48,8 @@ class Slice:
 
 @dataclass(frozen=True, eq=False)
 class Layer:
+    """One horizontal slice of one variable, at one time and on one level."""
+
     source: str
     name: str  # as the file has it
     key: str  # as the vocabulary has it, or else `name`

@@ -1,1 +1,1 @@
-"""Files to and from xarray and pandas objects, one module for each format. Knows nothing of analysis."""
+"""Files to and from xarray and pandas objects, one module for each format. `registry` lists the formats."""

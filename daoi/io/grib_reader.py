@@ -197,7 +197,7 @@ def _read(place: Place, name: str) -> xr.Dataset:
     return dataset
 
 
-def _time(message: cfgrib.messages.Message, date: str, time: str) -> pd.Timestamp:
+def time_in(message: cfgrib.messages.Message, date: str, time: str) -> pd.Timestamp:
     return pd.Timestamp(f"{message[date]:08d}T{message[time]:04d}")
 
 
@@ -251,8 +251,8 @@ def _layer(source: Source, number: int, offset: Any, message: cfgrib.messages.Me
         "GRIB_gridType": message["gridType"],
         "GRIB_uvRelativeToGrid": _relative_to_grid(message),
     }
-    start = _time(message, "dataDate", "dataTime")
-    valid = _time(message, "validityDate", "validityTime")
+    start = time_in(message, "dataDate", "dataTime")
+    valid = time_in(message, "validityDate", "validityTime")
     if message["minute"] > 59:  # ecCodes would carry it into the hour
         raise ValueError("its time is not a time")
     place = Place(source, offset)

@@ -11,7 +11,7 @@ from daoi.arrays import Floats
 from daoi.background.layers import Layer
 from daoi.faults import DataError
 from daoi.io.eccodes_library import eccodes
-from daoi.io.grib_reader import scan_order
+from daoi.io.grib_reader import scan_order, time_in
 
 # isort: split
 from cfgrib.messages import MISSING_VAUE_INDICATOR, Message
@@ -56,7 +56,9 @@ def _mark_as_analysis(message: Message, time: pd.Timestamp, hours: float | None,
 
 
 def _end_at(message: Message, time: pd.Timestamp) -> None:
-    start, valid = (pd.Timestamp(f"{message[a + 'Date']:08d}T{message[a + 'Time']:04d}") for a in ("data", "validity"))
+    """Move the message's start so that it is valid at this time."""
+    start = time_in(message, "dataDate", "dataTime")
+    valid = time_in(message, "validityDate", "validityTime")
     if valid != time:
         steps = message["stepRange"]
         _set_start(message, start + (time - valid))

@@ -12,7 +12,7 @@ from daoi.io.source import Source
 
 
 def is_whole(source: Source, dataset: xr.Dataset | None = None) -> bool:
-    """The netCDF library reads zeros past the end of a file in the classic formats."""
+    """False for a file in a classic format that is cut short. The netCDF library would read zeros past its end."""
     with source.path.open("rb") as file:
         magic = file.read(4)
     if magic == b"CDF\x05":

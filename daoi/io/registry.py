@@ -42,8 +42,9 @@ def _has_departures(file: Any) -> bool:
 _BOM = rb"\A(\xef\xbb\xbf)?"
 _GHCN = _BOM + rb"[A-Z]{2}[A-Za-z0-9_-]{9}"  # a station's name
 
-# The first whose signature matches is a file's format. GRIB and BUFR may follow a bulletin's header or padding, and
-# their edition byte tells them from the same words in a text. Formats with no reader are known only to be refused.
+# A file's format is the one whose signature is found earliest in it; in a tie, the one listed first. GRIB and BUFR may
+# follow a bulletin's header or padding, and their edition byte tells them from the same words in a text. Formats with
+# no reader are known only to be refused.
 FORMATS = (
     Format(
         "netCDF",

@@ -16,7 +16,7 @@ CHUNK_VALUES = 250_000
 
 
 def _changing(dataset: xr.Dataset) -> dict[str, xr.Variable]:
-    """As they are stored."""
+    """The variables that run along time, encoded as the file stores them."""
     timed = {str(name): variable for name, variable in conforming(dataset).variables.items() if TIME in variable.dims}
     return {name: xr.conventions.encode_cf_variable(variable) for name, variable in timed.items()}
 

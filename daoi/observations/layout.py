@@ -58,7 +58,7 @@ def _role_named(name: str) -> str | None:
 
 
 def _provider_of(frame: pd.DataFrame) -> Provider:
-    """One whose units are those of whole numbers has none for a table that has been converted."""
+    """The table's provider. If it writes whole numbers and the table has decimals, its units no longer apply."""
     if origin_of(frame).decoded or written_by_daoi(frame.columns):
         return Provider()
     provider = providers.provider_of(list(frame.columns))

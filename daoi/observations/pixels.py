@@ -6,8 +6,8 @@ import pandas as pd
 from daoi.arrays import Floats, Indices, Mask, to_seven_digits
 from daoi.grids.sphere import wrapped
 from daoi.observations.table import PIXELS, SIGMA_SHARED, STATED_BIAS
+from daoi.terrain.earth import KM_PER_DEGREE
 
-KM_PER_DEGREE = 111.2
 SHIFT = 0.3183  # of a cell: the edges of cells are then not where an image's own rows and columns tend to be
 _AVERAGED = ("lat", "value", STATED_BIAS, SIGMA_SHARED, "background", "background_input")
 _ALIKE = ("variable", "units", "type", "status", "flag", "quality_level")

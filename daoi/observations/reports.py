@@ -194,7 +194,7 @@ class Columns:
 
 
 def reports(columns: Columns) -> pd.DataFrame:
-    """The contract's columns up to `height`, `type` and `status`, then the user's own; one row for each raw row."""
+    """The columns of `REPORT`, `type` and `status`, then the user's own; one row for each raw row."""
     frame = columns.frame
     roles = columns.roles
     lat, lon = columns.positions()

@@ -21,17 +21,18 @@ SIGMA_MEAN = "sigma_mean"  # the error of the estimated mean; only in the feedba
 VERIFICATION = ("withheld", "sigma_withheld", "impact", "benefit", SHIFT, SIGMA_MEAN)  # the feedback's last columns
 NUMBERS = (*REPORT[2:], "value", "sigma_o", *INNOVATION[:-1], *FEEDBACK[:-1], *VERIFICATION)
 
-PERIOD = "period"  # the hours, up to its time, that a sum or an extreme is of; only some tables have this column
+# Only some tables have the columns from here to STATED_BIAS.
+PERIOD = "period"  # the hours, up to its time, that a sum or an extreme is of
 PERIOD_END = "period_end"  # the hours from its time to that period's end; if empty, it ends some time on that date
 LEAD_TIME = "lead_time"  # hours from the start of the forecast; only against one of several steps or runs
-DEPTH = "depth"  # m below the surface; likewise
-ABOVE_GROUND = "height_above_ground"  # m, of a sensor whose ground is not known; likewise
-CHANNEL = "channel"  # of a satellite's instrument; likewise
-SPREAD = "spread"  # of the ensemble that gave another system's background; likewise
-SYSTEM = "system"  # the format of the file, if it is another system's or an archive's; likewise
-PIXELS = "pixels"  # how many of an image's a row stands for; likewise
-SIGMA_SHARED = "sigma_shared"  # the part of their stated error that their own noise does not account for; likewise
-STATED_BIAS = "stated_bias"  # that the provider gives for the value, and that is part of `bias`; likewise
+DEPTH = "depth"  # m below the surface
+ABOVE_GROUND = "height_above_ground"  # m, of a sensor whose ground is not known
+CHANNEL = "channel"  # of a satellite's instrument
+SPREAD = "spread"  # of the ensemble that gave another system's background
+SYSTEM = "system"  # the format of the file, if it is another system's or an archive's
+PIXELS = "pixels"  # how many of an image's a row stands for
+SIGMA_SHARED = "sigma_shared"  # the part of their stated error that their own noise does not account for
+STATED_BIAS = "stated_bias"  # that the provider gives for the value, and that is part of `bias`
 PLACE = "_place"  # a working column: the file and column that a value came from, for messages
 HOURS_OFF = "_hours"  # a working column: how long after the analysis time a report is
 RADAR = ("dbz", "vr", "zdr")  # the variables of a radar's gates, whose rows have the next columns too
@@ -136,7 +137,7 @@ def written_by_daoi(headings: Any) -> bool:
 
 
 def in_order(table: pd.DataFrame) -> pd.DataFrame:
-    """The contract's columns, then the user's own."""
+    """With daoi's standard columns first, then the user's own, then those of `VERIFICATION`."""
     known = [column for column in REPORT + MEASUREMENT + INNOVATION + FEEDBACK if column in table]
     known.sort(key=lambda column: column == "model_elevation")  # not always there, so it must not shift the others
     others = sorted((column for column in table if column not in known), key=lambda column: column in VERIFICATION)

@@ -67,6 +67,7 @@ def _read(columns: Columns, heading: str, key: str) -> Floats:
 
 
 def _is_guess(heading: str, columns: Columns, matcher: Matcher) -> bool:
+    """Whether only its heading says what a column is: no option names it, and no unit or provider bears it out."""
     layout = columns.layout
     is_paired = matcher.key("", False, heading) is not None
     return not (is_paired or any(heading in some for some in (layout.named, layout.units, layout.known)))

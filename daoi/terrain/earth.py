@@ -10,7 +10,8 @@ import numpy as np
 from daoi.arrays import Floats
 
 PER_DEGREE = 12  # cells
-CELL_KM = 111.2 / PER_DEGREE
+KM_PER_DEGREE = 111.2
+CELL_KM = KM_PER_DEGREE / PER_DEGREE
 ROWS = 180 * PER_DEGREE  # from the north
 COLUMNS = 360 * PER_DEGREE  # from 180°W
 TILE = 270  # cells along a side. A tile has one more row and column, its neighbours' first, and is read by itself

@@ -11,7 +11,6 @@ from daoi.terrain import earth
 
 Sampler = Callable[[Floats, Floats], Floats]
 
-KM_PER_DEGREE = 111.2
 GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
 VALLEY_KM = 21.0  # PRISM's topographic index looks 15 km for the valley floor (Daly et al. 2008)
 FLOOR = 1.5  # standard deviations of the heights round a place, by which its valley floor is below their mean
@@ -33,7 +32,7 @@ def disc(radius_km: float, count: int) -> Floats:
 
 def around(sampler: Sampler, lat: Floats, lon: Floats, offsets_km: Floats) -> Floats:
     """Samples × places."""
-    east, north = offsets_km[..., None] / KM_PER_DEGREE
+    east, north = offsets_km[..., None] / earth.KM_PER_DEGREE
     lats = np.clip(lat + north, -90, 90)
     lons = lon + east / np.maximum(np.cos(np.radians(lat)), 0.01)
     return sampler(lats.ravel(), lons.ravel()).reshape(lats.shape)

@@ -78,7 +78,7 @@ class Elements:
         return values
 
     def _period(self, places: Indices) -> tuple[Floats, Floats]:
-        """The two time displacements in force, which are a period's start and end. The first is NaN if there is one."""
+        """The two time displacements in force: a period's start and end. The start is NaN if only one is given."""
         last = self.before(places, "timePeriod")
         start = np.where((last > 0) & (self.block.codes[last - 1] == self.block.codes[last]), last - 1, -1)
         return self.at(start), self.at(last)

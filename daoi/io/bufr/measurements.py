@@ -85,9 +85,8 @@ class Measured:
     variable: str
     values: Floats
     ranks: Ranks  # of the provider's flags
-    is_expected: Mask | np.bool | bool = (
-        False  # a missing value is a missing observation, and not an unused part of a template
-    )
+    # Where this is true, a missing value is a missing observation, and not an unused part of a template.
+    is_expected: Mask | np.bool | bool = False
     columns: dict[str, Floats] = field(default_factory=dict)  # what it has of its own, such as a level or a period
 
 
