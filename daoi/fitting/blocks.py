@@ -17,12 +17,13 @@ from daoi.reports.sample import Sample
 ENOUGH = 12_000  # reports: more would slow the checks that precede a fit, and hardly change it
 REGION = 400  # reports
 OF_EACH_VARIABLE = 300  # reports that a sample keeps, so that a rare variable is not lost
-FEW_AMONG_PIXELS = 0.25  # of the reports
-WITNESSES = 3  # such reports in a block
+# A *witness* is an ordinary report among an image's pixels: see `is_among_pixels`.
+FEW_AMONG_PIXELS = 0.25  # ordinary reports are witnesses if they are under this share of all
+WITNESSES = 3  # the most in one block
 LAYER = 0.3  # of level
 LEAST_SPREAD_H = 0.2  # of their times: hourly reports differ by less, and show nothing
 FASTEST_KM_H = 40  # at which weather moves
-LARGE_EFFORT = 2
+LARGE_EFFORT = 2  # a large sample is fitted on this many times more blocks
 GROWTH = 4  # each generation of blocks makes the network this many times denser
 SEARCHED = 40  # the nearest reports to each member, among which a block's neighbours are looked for
 

@@ -26,8 +26,10 @@ HILLY_M = 20  # the spread of the heights: below it a lapse rate is lost in a th
 ONE_STATION_KM = 0.01
 MOST_TYPES = 8
 SYSTEM_KM = 300  # the length scale of a weather system, as SOAR has it
-SYSTEMS = 4  # that a network must span, for even odds that it has seen the size of their errors
-SYSTEMS_POWER = 3  # with which the odds go: a town, which is within one, then has that term 49 times in 50
+# The odds against the term that `weather` adds are (n / SYSTEMS) ** SYSTEMS_POWER, for a network that spans n systems.
+# So a town's network, which lies within one, has that term about 49 times in 50.
+SYSTEMS = 4
+SYSTEMS_POWER = 3
 WIDE_WIDTH = 0.5  # of the prior of ln σ for those errors: they are seldom half or twice the typical
 # The loss in log likelihood, with no refit, past which a part stays.
 AXIS_NEEDED = 12.0  # a refit of the length scale makes up for much of it

@@ -114,7 +114,7 @@ def _hour_km(best: Fit, sample: Sample) -> float:
 
 
 def _has_ties(sample: Sample) -> bool:
-    """Student's loss would then take all the other reports for outliers."""
+    """Whether any report is censored, or many are equal. Student's loss would take all the others for outliers."""
     return bool(sample.is_censored.any()) or any(is_tied(sample.d[sample.of(name)]).any() for name in sample.names)
 
 
@@ -173,7 +173,7 @@ def _with_sigma_maps(fits: list[Fit], sample: Sample) -> tuple[list[Fit], list[M
 
 
 def _tidy(fit: Fit) -> GroupErrors:
-    """With the terrain's terms last, and without the variables that nothing is left to change."""
+    """The fitted model with the terrain's terms last. A variable with no part in B is dropped from its state."""
     errors = fit.model
     for key in (key for leader in fit.template.open for key in fit.template.followers(leader)):
         errors = errors.changed(

@@ -34,8 +34,8 @@ from daoi.model.points import AMOUNT
 from daoi.model.variable import VariableErrors
 from daoi.reports.sample import Sample
 
-PER_PARAMETER = 7  # reports for each number, with which its error is about a third, and smaller than a loan's
-FOR_ENSEMBLE = 4 * PER_PARAMETER
+PER_PARAMETER = 7  # reports for each number: its fit then errs by about a third, which is less than a `Loan` does
+FOR_ENSEMBLE = 4 * PER_PARAMETER  # the fewest reports that an ensemble's term is fitted to, if B is given in full
 SIBLINGS = (("u", "v"), ("u10", "v10"), ("qr", "qs", "qh"))  # they have the same errors, unless the user says otherwise
 BIAS_KM = 3000
 BIAS_DEPTH_M = 2200

@@ -41,7 +41,7 @@ class Score(NamedTuple):
     information: Floats
 
 
-class _Part:
+class _Piece:
     """A piece of one term of B or R, with the footprints that it acts on."""
 
     def __init__(self, piece: Term, H: Footprints) -> None:
@@ -58,13 +58,13 @@ class _Part:
         return covariance(self.covariance, H, H)
 
 
-Name = tuple[int, Term]  # of a part: the place of its term among those of B and R, and the piece
+Name = tuple[int, Term]  # the key of a `_Piece`: the place of its term among those of B and R, and the piece
 
 
 class _Change(NamedTuple):
     """How a nudged model differs from the one that is scored."""
 
-    added: list[_Part]
+    added: list[_Piece]
     dropped: list[Name]
     noise: Floats
 
@@ -125,19 +125,19 @@ class Likelihood:
         pieces = term.pieces(H.terms.points if H.terms else H.centres)
         return {(number, piece): H.with_points(lambda _, points=points: points) for piece, points in pieces}  # type: ignore[misc]
 
-    def _change(self, errors: GroupErrors, parts: dict[Name, _Part], other: GroupErrors, noise: Floats) -> _Change:
+    def _change(self, errors: GroupErrors, parts: dict[Name, _Piece], other: GroupErrors, noise: Floats) -> _Change:
         change = _Change([], [], noise)
         for number, ((before, _), (term, H)) in enumerate(zip(self._terms(errors), self._terms(other), strict=True)):
             if term != before:
                 pieces = self._pieces(number, term, H)
-                change.added.extend(_Part(name[1], H) for name, H in pieces.items() if name not in parts)
+                change.added.extend(_Piece(name[1], H) for name, H in pieces.items() if name not in parts)
                 change.dropped.extend(name for name in parts if name[0] == number and name not in pieces)
         return change
 
     def __call__(self, errors: GroupErrors, nudged: Sequence[GroupErrors] = (), step: float = 1.0) -> Score:
         """The score of a model. Each of the `nudged` models has one parameter moved by `step`."""
         parts = {
-            name: _Part(name[1], H)
+            name: _Piece(name[1], H)
             for number, term in enumerate(self._terms(errors))
             for name, H in self._pieces(number, *term).items()
         }
@@ -163,7 +163,7 @@ class Likelihood:
             float(cost) + of_weights - self.over_members(self.plain.log_scale), gradient / step, information / step**2
         )
 
-    def _factorised(self, sets: Indices, parts: dict[Name, _Part], noise: Floats, columns: Floats) -> _Factorised:
+    def _factorised(self, sets: Indices, parts: dict[Name, _Piece], noise: Floats, columns: Floats) -> _Factorised:
         present = sets >= 0
         epoch = np.where(present, self.sample.epoch[sets], -1)
         linked = (epoch[:, :, None] == epoch[:, None, :]) & present[:, :, None]

@@ -27,11 +27,14 @@ def expected(values: Floats, errors: Floats, is_known: Floats) -> tuple[Floats, 
     def foretold(memory: float) -> Floats:
         return usual + _around(is_known * (values - usual), memory) / (_around(is_known, memory) + OF_THE_RECORD)
 
-    def doubt(memory: float) -> float:
-        misfit = np.average(np.square(values - foretold(memory)), weights=is_known)
-        return float(max(misfit - errors_explain, LEAST_DOUBT * misfit, 1e-12))
+    def misfit(memory: float) -> float:
+        return float(np.average(np.square(values - foretold(memory)), weights=is_known))
 
-    memory = min(MEMORIES, key=lambda memory: np.average(np.square(values - foretold(memory)), weights=is_known))
+    def doubt(memory: float) -> float:
+        whole = misfit(memory)
+        return float(max(whole - errors_explain, LEAST_DOUBT * whole, 1e-12))
+
+    memory = min(MEMORIES, key=misfit)
     support = _around(is_known, memory)
     support = np.minimum(support / max(np.average(support, weights=is_known), 1e-9), 1)
     return foretold(memory), (support * doubt(memory) + (1 - support) * doubt(0)) * (1 + 2 / is_known.sum())

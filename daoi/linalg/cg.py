@@ -9,7 +9,7 @@ from daoi.arrays import Floats
 
 Operator = Callable[[Floats], Floats]
 Watch = Callable[[float], None]
-FELT = 2000  # entries
+FELT = 2000  # the largest entries of a column, which are all that `local_norm` counts
 
 
 def whole_norm(x: Floats) -> Floats:

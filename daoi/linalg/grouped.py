@@ -16,9 +16,9 @@ from daoi.linalg.parallel import in_parallel
 from daoi.linalg.tiles import partition, spread_out
 from daoi.linalg.vecchia import coarse_to_fine
 
-GROUP = 128
-NEAR = 200
-FAR = 200
+GROUP = 128  # variables that share a conditioning set
+NEAR = 200  # members of that set that are the nearest earlier variables
+FAR = 200  # members that are drawn at random from the other earlier ones
 BYTES = 12 * (GROUP + NEAR + FAR)  # of the factor, for each variable
 
 

@@ -135,9 +135,7 @@ class Balanced(Term):
         return slopes.summed_covariance(self.shapes, a, b, self.loadings(a), self.loadings(b), dtype)
 
     def diagonal(self, points: Points) -> Floats:
-        loadings = self.loadings(points)
-        variances = (shape.variance(loadings[..., k, :]) for k, shape in enumerate(self.shapes))
-        return sum(variances, np.zeros(points.xyz.shape[:-1]))
+        return slopes.summed_variance(self.shapes, self.loadings(points))
 
     def implied_sigma(self, key: str, points: Points) -> Floats:
         """The σb of a wind or the temperature, were it derived from the mass."""

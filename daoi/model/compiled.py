@@ -13,12 +13,12 @@ from daoi.model.points import Points
 from daoi.model.shape import Scaled, Shape
 from daoi.native import LOOPS
 
-CACHED = 2**17  # covariances
+CACHED = 2**17  # covariances in a block that stays in the processor's cache
 MOST_COLUMNS = 8  # TRAITS in native/_loops.c
 RIGHT_HAND_SIDES = 32  # COLUMNS in native/_loops.c
 FEW_SIDES = 4  # with more, BLAS is the quicker to apply a block
 MOST_FIELDS = 4  # FIELDS in native/_loops.c
-MOST_SELECTED = 127  # the limit of `gains` in native/_loops.c
+MOST_SELECTED = 127  # sources for each target in `gains`: MOST_SELECTED in native/_loops.c
 
 # By Matérn's order: zero for the Gaussian; else one, and the a and b of (1 + a s + b s²) exp(−s).
 _FORMS = {np.inf: (0, 0, 0), 0.5: (1, 0, 0), 1.5: (1, 1, 0), 2.5: (1, 1, 1 / 3)}
@@ -108,6 +108,7 @@ class Compiled:
         """The same with no source left out: the tree is one leaf."""
         if w.shape[1] > FEW_SIDES:
             return self.times(np.ascontiguousarray(targets), sources, w, dtype)
+        # This is one node, with the columns that `solvers.products.tree` names. It holds every source and no proxies.
         leaf = np.array([0, 0, 0, 0, 0, 0, 0, len(sources), 1, 0, 0, np.inf])
         return self.sums(leaf, sources, w, np.ascontiguousarray(targets), np.inf, dtype)
 

@@ -78,7 +78,7 @@ class Component:
 
     @property
     def is_terrain(self) -> bool:
-        """Such a component is no part of "σb", nor of a balance."""
+        """Whether its σ grows with the terrain or the amount. It is then no part of "σb", nor of a balance."""
         return bool(self.part(Growing))
 
     @property

@@ -83,7 +83,10 @@ class Covariance:
 
     @cached_property
     def rough(self) -> "Covariance":
-        """The terms of which near neighbours tell nearly all that can be told, as of a Gaussian they do not."""
+        """The exponential and SOAR terms; none if the covariance has levels or slopes.
+
+        Under these, the nearest reports tell nearly all that can be known of a point. Under a Gaussian they do not.
+        """
         terms = () if self.has_levels or self.has_slopes else self.terms
         return Covariance(tuple(term for term in terms if term.shapes[0].correlation.order in (0.5, 1.5)))
 

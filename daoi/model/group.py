@@ -152,7 +152,7 @@ class GroupErrors:
         return bool(self.roles.winds) and key in (self.roles.mass, *self.roles.winds)
 
     def check_correlations(self) -> None:
-        """Refuse parts that cannot go together. Nothing else does."""
+        """Refuse a correlation, part, barrier or transform that cannot go with the rest of the model."""
         for key in self.state:
             for component in (c for variant in self.variables[key].variants for c in variant.whole_background):
                 self._check_correlation(key, component)

@@ -43,8 +43,7 @@ class _SomeFields(Term):
         return slopes.summed_covariance(self.shapes, a, b, self.loadings(a), self.loadings(b), dtype)
 
     def diagonal(self, points: Points) -> Floats:
-        loadings = self.loadings(points)
-        return np.sum([shape.variance(loadings[..., k, :]) for k, shape in enumerate(self.shapes)], axis=0)
+        return slopes.summed_variance(self.shapes, self.loadings(points))
 
 
 def _between(B: Covariance, shortest_km: float, longest_km: float) -> Covariance:

@@ -41,6 +41,12 @@ def summed_covariance(shapes: Sequence[Shape], a: Points, b: Points, at_a: Float
     return total
 
 
+def summed_variance(shapes: Sequence[Shape], loadings: Floats) -> Floats:
+    """The diagonal of `summed_covariance` between some points and themselves."""
+    variances = (shape.variance(loadings[..., k, :]) for k, shape in enumerate(shapes))
+    return sum(variances, np.zeros(loadings.shape[:-2]))
+
+
 def _add_plainly(shape: Shape, a: Points, b: Points, at_a: Floats, at_b: Floats, total: Floats) -> None:
     rows, columns = (np.asarray(loadings[..., : UP + 1].any(axis=(-1, -2))) for loadings in (at_a, at_b))
     if total.ndim > 2:  # a stack of small blocks: those in which these fields take part

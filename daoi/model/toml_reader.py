@@ -175,7 +175,7 @@ class Reader:
         return replace(model, alternatives=self._alternatives(name, table.get("alternative", []), model))
 
     def _own(self, name: str, table: Table) -> VariableErrors:
-        """What a variable and each of its alternatives have their own of."""
+        """Read the keys that a variable and each of its alternatives set separately: see `variable.OWN`."""
         by_type = as_table(table.get("sigma_o_by_type", {}))
         model = VariableErrors(
             sigma_o_by_type={kind: quantities.not_negative(sigma, f"{kind} =") for kind, sigma in by_type.items()},

@@ -53,7 +53,7 @@ class Writer:
         return blocks
 
     def _own(self, heading: str, table: dict[str, Any], model: VariableErrors) -> list[str]:
-        """The table, with what a variable and each of its alternatives have their own of."""
+        """Write the table with the keys that a variable and each alternative set separately: see `variable.OWN`."""
         name = heading[2:-2] if heading.startswith("[[") else heading[1:-1]
         predictors = [self.reference(self.fields[p].reference) if p in self.fields else p for p in model.predictors]
         table = table | written_parameters(model, [SIGMA_O]) | {"predictors": predictors or None}

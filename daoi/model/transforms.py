@@ -13,7 +13,7 @@ from daoi.model.controls import Control
 _NODES, _WEIGHTS = hermegauss(16)
 _ABOVE_BOUND = leggauss(24)
 DRIEST = -1.3  # standard deviations: where no gauge tells, a dry forecast is taken to be wrong one time in ten
-REACH = 5.5  # standard deviations, over which a distribution is summed
+REACH = 5.5  # standard deviations on each side of the centre, over which a distribution is integrated
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from daoi.operators.indirect import conversion_to_si
 from daoi.operators.phases import in_si
 
 DRIEST = 2.0  # %: the analysis makes no air drier than this
-MOIST = 50.0  # %
+MOIST = 50.0  # %: in drier air the errors shrink with the humidity
 
 
 def _saturated(background: Background, key: str, sites: Sites) -> Floats:

@@ -52,13 +52,13 @@ def _operators(background: Background, instruments: registry.Instruments) -> dic
     """For each observed variable, the first operator that the background has the fields for."""
     if "qr" in background.stored and background.by_key["qr"][0].origin.file.attrs.get("MP_PHYSICS") == wrf.WSM3:
         instruments = replace(instruments, snow_in_rain=True)
-    traits = registry.Model(
+    model = registry.Model(
         background.by_key,
         has_graupel="qh" in background.by_key and _is_graupel(background.by_key["qh"][0]),
         is_over_ice="r" in background.by_key and is_over_ice(background.by_key["r"][0]),
     )
     operators: dict[str, Operator] = {}
-    for operator in registry.operators(instruments, traits) if background.layers else ():
+    for operator in registry.operators(instruments, model) if background.layers else ():
         if _allows(background, operator):
             operators.setdefault(operator.name, operator)
     return operators

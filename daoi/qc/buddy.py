@@ -91,7 +91,7 @@ def by_source(A: Floats, d: Floats, limit: Floats, sources: Indices, kinds: Floa
         return worst_first(A, d, limit)
     surprise, Q = _without_bad_sources(_inverse(A), d, limit, sources, kinds)
     left = surprise <= limit
-    surprise[left] = np.maximum(surprise[left], _worst_first(Q, d[left], limit[left]))
+    surprise[left] = np.maximum(surprise[left], _worst_first_from_inverse(Q, d[left], limit[left]))
     return surprise
 
 
@@ -104,10 +104,10 @@ def worst_first(A: Floats, d: Floats, limit: Floats | float) -> Floats:
     A report with no limit is trusted. If it is far out all the same, the blame goes to the neighbour whose removal
     would help it most, and that neighbour's surprise is `BLAMED`. So bad neighbours cannot vouch for one another.
     """
-    return _worst_first(_inverse(A), d, limit)
+    return _worst_first_from_inverse(_inverse(A), d, limit)
 
 
-def _worst_first(Q: Floats, d: Floats, limit: Floats | float) -> Floats:
+def _worst_first_from_inverse(Q: Floats, d: Floats, limit: Floats | float) -> Floats:
     w = Q @ d
     precision = Q.diagonal().copy()
     is_trusted = np.isinf(np.broadcast_to(limit, len(d)))

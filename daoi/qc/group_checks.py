@@ -17,8 +17,8 @@ from daoi.solvers.system import System
 
 log = logging.getLogger("daoi")
 
-BESIDE_ANCHORS = 0.75  # of the limit, for the other types: they are many, and a bad one does more harm than a lost one
-NEARLY = 0.95  # of a limit
+BESIDE_ANCHORS = 0.75  # of the limit, for biased types: they are many, and a bad one does more harm than a lost one
+NEARLY = 0.95  # the reports are judged again only if a limit falls below this share of what it was
 ALWAYS = 1e-9  # a limit that every report is past
 
 

@@ -137,7 +137,7 @@ def _as_cells(gates: pd.DataFrame, background: Background, operator: Operator) -
 
 
 def _averaged(volume: pd.DataFrame, background: Background, variables: Variables, site: Site) -> pd.DataFrame:
-    """zdr is noisy, and is taken only if it is asked for."""
+    """A volume as a table of cells. zdr is noisy, and is taken only if it is asked for."""
     origin = origin_of(volume)
     held = [str(key) for key in volume["variable"].unique()]
     wanted = [key for key in held if key in variables.operators and (key != "zdr" or key in variables.named)]
@@ -169,7 +169,7 @@ def _is_from_radar(frame: pd.DataFrame, variables: Variables) -> bool:
 
 
 def with_gates_placed(frame: pd.DataFrame, background: Background, variables: Variables, site: Site) -> pd.DataFrame:
-    """Any table. A radar's gates get their positions, and those of a volume are averaged."""
+    """A radar's gates get their positions, and those of a volume are averaged. Any other table is left as it is."""
     if origin_of(frame).is_volume:
         return _averaged(frame, background, variables, site)
     return located(frame, site) if _is_from_radar(frame, variables) else frame

@@ -20,7 +20,7 @@ from daoi.model.shape import Shape
 from daoi.solvers.footprints import BLOCK, Footprints, apply, covariance, variances
 
 ALL_NOISE_FROM = 6000  # observations: fewer are solved directly, whatever their noise
-UNPREDICTABLE_OVER_LEAST = 6
+UNPREDICTABLE_OVER_LEAST = 6  # the least 1/(A⁻¹)ᵢᵢ over the least eigenvalue of A: see `System.noise_ratio`
 _EVERYWHERE = Shape(Gaussian(), 1e9)  # a correlation of one, between any two places on Earth
 
 

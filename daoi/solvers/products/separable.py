@@ -120,7 +120,8 @@ class _Field:
         self.levels = white_noise.Line(v.eta, v.is_slope)
         self.times = white_noise.Line(*self._times(v)[:2])
         self.features = self._features(v)
-        self.terms = csr_array((sources.weight, (sources.across, np.arange(len(sources.row)))))  # of each horizontal
+        # Each row lists the terms of one horizontal, with their weights.
+        self.terms = csr_array((sources.weight, (sources.across, np.arange(len(sources.row)))))
         count = len(self.across.tiles)
         self.pieces = [range(part.start, part.stop) for part in chunks(count, max(count // 256, PIECE))]
 

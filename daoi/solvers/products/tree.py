@@ -83,7 +83,7 @@ def _smooth_from(shape: Shape, half_km: Floats, negligible: float) -> Floats:
 class Tree(Product):
     """The loops compute the correlation alone. The amplitudes multiply the weights and the sums."""
 
-    is_on_tile_mesh = True  # where its term is homogeneous, which leaves it few targets
+    is_on_tile_mesh = True  # a homogeneous term is summed only at the few nodes of a tile's mesh: see `increment`
 
     def __init__(self, B: Covariance, H: Footprints, negligible: float) -> None:
         super().__init__(B, H, negligible)

@@ -27,9 +27,9 @@ from daoi.solvers.system import System
 from daoi.solvers.variance.search import Neighbourhood, Probes, Search
 
 TILE_OBSERVATIONS = 300  # a tile with more in its ball is halved: a variance costs their number squared
-NARROW = (
-    0.4  # of the length that B is smooth over: a tile of less radius needs more from outside, and may hold twice that
-)
+# A tile whose radius is under this share of `smooth_over_km` needs many observations from outside it anyway, so it may
+# hold twice TILE_OBSERVATIONS.
+NARROW = 0.4
 TILE_POINTS = 5000
 SMOOTH_TILE_POINTS = 30_000  # where a mesh stands in for the points, more share a tile at little cost
 ROUNDING = 1e-3  # σb², out of a budget of 0.01
