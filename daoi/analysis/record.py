@@ -46,7 +46,7 @@ SPOILING = 0.005  # the share of the departures' variance that rejected reports 
 SHORT = 0.2  # of the usual length: the mean of a record that is shorter says too little of its place
 MOSTLY_WET = 0.6  # of the wet reports on the wettest days
 ROUGHLY = 4.0  # times the variance, in the first pass, which knows nothing yet of each station's own noise
-SHARED_FREEDOM = 30  # degrees of it, that the other times lend to the check of one
+SHARED_FREEDOM = 30  # degrees of freedom that the other times lend to the check of one time's reports
 SPOT_KM = 0.1  # the length scale that a spot's own lasting error is saved with
 
 
@@ -91,7 +91,11 @@ def _climate(reports: Reports, errors: VariableErrors, rows: pd.DataFrame, setti
 def _stations(
     reports: Reports, errors: VariableErrors, record: Record, settings: Settings
 ) -> tuple[Setting, Places, Floats]:
-    """With what is left of each report. A short record's mean is drawn toward the analysis of all the means."""
+    """Analyse the stations' means. Return that setting, the stations as places, and what is left of each report.
+
+    What is left is its innovation less its station's mean and its time's. The mean of a station with a short record
+    is drawn toward the analysis of all the means.
+    """
     key = reports.key
     count = np.bincount(record.station)
     means, left = record.lasting(len(count))

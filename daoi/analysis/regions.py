@@ -100,7 +100,7 @@ def _stamps(paths: Sequence[Path]) -> list[tuple[int, int] | None]:
 
 
 def _save_or_say_why_not(maker: _Maker, saved: _OnDisk, cluster: Cluster) -> str | None:
-    """Save the maker for the workers, or return why they cannot use it. It has made a region, and so is whole."""
+    """Save the maker for the workers, or return why they cannot use it. It must already have made a region."""
     background = maker.solved.background
     origins = [layer.origin for fields in (background, *background.members) for layer in fields.layers]
     files = {origin.file.encoding.get("source") if isinstance(origin, Slice) else None for origin in origins}

@@ -182,12 +182,13 @@ class _Series:
         if not made or self.request.each_time:
             return _Made(None, made, rows, warnings)
         if self.points is not None:
-            return _Made(_joined([parts.datasets[0] for _, parts in made]), [], rows, warnings)
+            return _Made(_joined([parts.datasets[0] for _, parts in made], "point"), [], rows, warnings)
         datasets = [without_times(parts.together(time)) for time, parts in made]
         return _Made(along_time(datasets, times, _fixed(made[0][1].carried, self.plan)), [], rows, warnings)
 
 
 def _fixed(carried: Sequence[Layer], plan: Plan) -> set[str]:
+    """The names of the fields that are the same at every time, and so get no time axis."""
     ground = {"orog"} - set(plan.written)
     return ground | {
         layer.name
@@ -196,8 +197,8 @@ def _fixed(carried: Sequence[Layer], plan: Plan) -> set[str]:
     }
 
 
-def _joined(datasets: Sequence[xr.Dataset]) -> xr.Dataset:
-    return xr.concat(datasets, "point", data_vars="minimal", coords="minimal", compat="override", join="override")
+def _joined(datasets: Sequence[xr.Dataset], dim: str) -> xr.Dataset:
+    return xr.concat(datasets, dim, data_vars="minimal", coords="minimal", compat="override", join="override")
 
 
 def _by_time(epochs: Indices) -> dict[int, Indices]:
@@ -365,9 +366,6 @@ def analyse_series(comparison: Compared, background: Background, settings: Setti
     if not datasets:
         return analysis
     if series.points is None:
-        return replace(
-            analysis,
-            series=xr.concat(datasets, TIME, data_vars="minimal", coords="minimal", compat="override", join="override"),
-        )
+        return replace(analysis, series=_joined(datasets, TIME))
     in_order = np.argsort(np.concatenate([series.points[number] for number in sorted(series.points)]))
-    return replace(analysis, series=_joined(datasets).isel(point=in_order))
+    return replace(analysis, series=_joined(datasets, "point").isel(point=in_order))

@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("daoi")
 
-OVERLAP = 0.1  # of pooled rows: the windows of successive runs may share fewer
+OVERLAP = 0.1  # the share of rows that files may have in common with no warning, as successive runs' windows overlap
 
 
 def _without_nan(value: Any) -> Any:

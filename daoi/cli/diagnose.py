@@ -14,7 +14,8 @@ from daoi.cli.start import load_xarray
 
 log = logging.getLogger("daoi")
 
-# In Python, the diagnosis that is returned may still use these.
+# For each flag, the flags of which it needs one to have any effect. Only the command warns of this, because in Python
+# the diagnosis that is returned may still use the option.
 NEEDS = {"anchor": ("fit_bias",), "fit_method": ("fit",)} | dict.fromkeys(
     declared(ErrorOptions), ("fit", "report", "plot")
 )

@@ -29,6 +29,11 @@ daoi innovations -b forecast.grib -y synop.bufr --var t2m |
 daoi diagnose feedback.csv"""
 
 
+def _discard_stdout() -> None:
+    """Point standard output at the null device, or Python would fail again when it flushes it at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 class Commands(WithExample, click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return super().get_command(ctx, "analyse" if cmd_name == "analyze" else cmd_name)
@@ -38,7 +43,7 @@ class Commands(WithExample, click.Group):
             super().invoke(ctx)
             sys.stdout.flush()
         except BrokenPipeError:  # the reader has all that it wants
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _discard_stdout()
 
 
 def _version(ctx: click.Context, _: click.Parameter, is_asked: bool) -> None:
@@ -101,7 +106,7 @@ def run(arguments: list[str] | None = None) -> None:
         if debug:
             raise
         if isinstance(fault, OSError):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries to flush it again
+            _discard_stdout()
             _stop(f"{fault.filename or 'input or output'}: {fault.strerror or fault}.\nCheck the file and its disk.", 1)
         _stop(
             f"an internal error stopped the run ({type(fault).__name__}: {fault}).\n"

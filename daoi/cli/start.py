@@ -13,7 +13,10 @@ _is_own_process = False
 
 @contextmanager
 def own_process() -> Iterator[None]:
-    """Imports make many objects and no garbage, and at the end none need be looked for."""
+    """Tune the interpreter for one run of the command.
+
+    Garbage is collected rarely, as imports make many objects that all stay in use, and it is not looked for at exit.
+    """
     global _is_own_process
     _is_own_process = True
     for name in ("stdin", "stdout", "stderr"):  # a closed one's number would go to the first file that is opened
@@ -30,7 +33,7 @@ def own_process() -> Iterator[None]:
 
 def load_xarray() -> None:
     """If pint or dask is installed, xarray imports it to learn its array type, which takes 0.15 s or more and is then
-    remembered. daoi makes no such arrays, so xarray is let learn that there are none."""
+    remembered. daoi makes no such arrays, so both are hidden while xarray looks for them."""
     hidden = [name for name in ("pint", "dask.array") if name not in sys.modules and _is_own_process]
     import xarray as xr
 

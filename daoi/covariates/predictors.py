@@ -57,9 +57,7 @@ log = logging.getLogger("daoi")
 SAMPLED = 2000  # reports, that show whether a landform varies among them
 LEAST_SPREAD = {VALLEY: 0.1, COAST: 0.05, SLOPE: 3.0}  # among the reports, for it to be tried; a slope is in m/km
 AMOUNT_FADE = 0.5  # of the greatest amount at the gauges, as transformed: the excess at which its calibration is 1/e
-AMOUNT_DOUBT = (
-    0.3  # of the transformed amount: under a square root, a storm that no gauge saw may be half or twice as wet
-)
+AMOUNT_DOUBT = 0.3  # of the transformed amount: under a square root, an unseen storm may be half or twice as wet
 
 
 @dataclass(frozen=True)
@@ -275,7 +273,10 @@ class Predictors:
         return columns
 
     def _around(self, sites: Sites, steps: float) -> list[Floats]:
-        """Their weights move and smooth the background: rain drifts under a radar's beam, and forecasts misplace it."""
+        """The background so many grid steps to the north, east, south and west of each site.
+
+        As predictors, these move and smooth it: rain drifts under a radar's beam, and forecasts misplace it.
+        """
         east, north = east_and_north(sites.lat, sites.lon)
         assert self.surroundings.forecast.field
         km = steps * self.surroundings.forecast.field.step_km

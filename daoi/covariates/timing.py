@@ -73,7 +73,7 @@ class Timing:
         return np.nan_to_num((times - self.centres[0]) / np.timedelta64(1, "h"))
 
     def times_after(self, hours: Floats | None, count: int) -> np.ndarray:
-        """The reverse of that."""
+        """The times that are so many hours after the analysis time. None stands for `count` zeros."""
         centre = self.centres[0] if len(self.centres) else np.datetime64("NaT", "s")
         return centre + np.round(3600 * (np.zeros(count) if hours is None else hours)).astype("timedelta64[s]")
 

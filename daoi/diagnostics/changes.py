@@ -17,7 +17,7 @@ LARGE = 1.5  # standard deviations of what is left of the station's departures
 
 
 def _best_step(x: Floats) -> Floats:
-    """One after the jump that explains most, and zero before it."""
+    """The step function that explains most of x. It is zero before its jump, and one after it."""
     before = np.arange(SHORTEST_SIDE, len(x) - SHORTEST_SIDE + 1)
     sums = np.cumsum(x - x.mean())[before - 1]
     return (np.arange(len(x)) >= before[np.argmax(sums**2 / (before * (len(x) - before)))]).astype(float)

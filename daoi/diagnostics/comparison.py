@@ -32,7 +32,7 @@ _DECIMALS = {"lat": 3, "lon": 3, "pressure": 1, "height": 0}
 
 
 def _coordinates(rows: pd.DataFrame, spread: float) -> Floats:
-    """In which one report in two systems' files is less than a unit from itself."""
+    """Coordinates so scaled that two systems' copies of one report are less than a unit apart."""
     seconds = (rows["time"] - pd.Timestamp(0)).dt.total_seconds()
     columns = [
         *(to_xyz(rows["lat"].to_numpy(), rows["lon"].to_numpy()) / SAME_KM).T,
@@ -111,7 +111,10 @@ def _districts(rows: pd.DataFrame) -> Indices:
 
 
 def _margins(squares: Floats, rows: pd.DataFrame) -> Floats:
-    """Of the logarithm of each RMS over the first's. Districts and hours are resampled independently (Owen 2007)."""
+    """For each experiment, the half-width of the confidence interval of ln(its RMS / the first's RMS).
+
+    Districts and hours are resampled independently (Owen 2007).
+    """
     district = _districts(rows)
     hour = rows["time"].dt.round("h").factorize(use_na_sentinel=False)[0]
     shape = district.max() + 1, hour.max() + 1

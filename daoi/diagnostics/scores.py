@@ -22,6 +22,11 @@ def _normal_cdf(z: Floats) -> Floats:
     return np.fromiter(map(math.erfc, (-z / math.sqrt(2)).tolist()), float, len(z)) / 2  # SciPy is slow to import
 
 
+def withheld_column(rows: pd.DataFrame) -> str:
+    """The column of departures from an analysis without the report's source, or else without the report alone."""
+    return "withheld" if "withheld" in rows else "loo"
+
+
 @dataclass(frozen=True)
 class Estimates:
     """Each report's distribution, given the analysis without its source. It is Gaussian, or for an amount a gamma."""
@@ -33,8 +38,7 @@ class Estimates:
 
     @staticmethod
     def of(rows: pd.DataFrame) -> "Estimates":
-        """A table with no `withheld` has only leave-one-out."""
-        column = "withheld" if "withheld" in rows else "loo"
+        column = withheld_column(rows)
         is_amount = has_dry_reports(rows) and (rows["value"] > 0).any()
         rounding = rows["value"][rows["value"] > 0].min() / 2 if is_amount else 0.0
         rows = rows[rows[column].notna() & (rows[f"sigma_{column}"] > 0)]
@@ -86,7 +90,7 @@ def has_enough(rows: pd.DataFrame) -> bool:
 
 def is_gross(rows: pd.DataFrame) -> pd.Series:
     """No check sees a passive report. One that is far from both the background and the analysis is taken as wrong."""
-    column = "withheld" if "withheld" in rows else "loo"
+    column = withheld_column(rows)
     is_far = rows["omb"].abs() > GROSS * np.hypot(rows["sigma_b"], rows["sigma_o"])
     return is_far & (rows[column].abs() > GROSS * rows[f"sigma_{column}"])
 

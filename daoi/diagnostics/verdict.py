@@ -70,7 +70,7 @@ def _intervals(coverage: float, count: int) -> str:
 
 def _rms(rows: pd.DataFrame) -> tuple[float, float]:
     """Of the background, and of the analysis without each report's source."""
-    return rms(rows["omb"].to_numpy()), rms(rows["withheld" if "withheld" in rows else "loo"].to_numpy())
+    return rms(rows["omb"].to_numpy()), rms(rows[scores.withheld_column(rows)].to_numpy())
 
 
 def _gain(rows: pd.DataFrame, first_guess: str, unit: str) -> str:

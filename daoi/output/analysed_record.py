@@ -174,7 +174,8 @@ class Times:
         return replace(time, K=K, F=F, d=np.concatenate(d), noise=np.concatenate(noise)), station, link
 
 
-def _names_of(sites: Sites) -> pd.Index:
+def _hashes_of(sites: Sites) -> pd.Index:
+    """A hash of each site's position and elevation, by which a place that is asked for again is recognised."""
     heights = np.zeros(len(sites)) if sites.elevation is None else np.nan_to_num(sites.elevation, nan=-1e9)
     parts = (pd.util.hash_array(np.asarray(x, float)) for x in (sites.lat, sites.lon, heights))
     return pd.Index(sum(part * np.uint64(odd) for part, odd in zip(parts, (1, 3, 7), strict=True)))
@@ -230,7 +231,7 @@ class AnalysedRecord(AnalysedGroup):
 
     def places(self, wanted: Wanted) -> tuple[Places, Floats | None]:
         """With their covariance with the stations, if that is small enough to keep."""
-        names = _names_of(wanted.columns)
+        names = _hashes_of(wanted.columns)
         if not self.kept:
             places = self._found(wanted)
             is_small = len(names) * len(self.times.noise) <= KEPT_PAIRS

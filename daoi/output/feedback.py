@@ -101,7 +101,10 @@ def _solved(analysed: AnalysedGroup, observations: GroupProblem) -> _Solved:
 
 
 def _as_they_are(observer: Observer, solved: _Solved) -> list[Floats]:
-    """A report at an operator's floor is not missed by an analysis that is at the floor too."""
+    """The columns for reports that are compared in their own unit.
+
+    A report at an operator's floor is not missed by an analysis that is at the floor too.
+    """
     floor = observer.view.operator.floor
     least = -np.inf if floor is None else floor - observer.rows["background"].to_numpy()
     loo, withheld = (observer.innovations - np.maximum(x.increment, least) for x in (solved.alone, solved.apart))
@@ -112,7 +115,10 @@ def _as_they_are(observer: Observer, solved: _Solved) -> list[Floats]:
 
 
 def _as_amounts(observer: Observer, solved: _Solved, transform: Transform, nugget: float) -> list[Floats]:
-    """σo is what the variation at a point adds to the amount's spread, and at least the rounding of a dry report."""
+    """The columns for transformed reports, converted back to amounts.
+
+    σo is what the variation at a point adds to the amount's spread, and at least the rounding of a dry report.
+    """
     xb = observer.rows["background"].to_numpy()
     y = observer.rows["omb"].to_numpy() + xb
     rounding = transform.floor**2 / 3
@@ -125,8 +131,11 @@ def _as_amounts(observer: Observer, solved: _Solved, transform: Transform, nugge
     return [analysis - xb, sigma_b, np.sqrt(smooth), *alone, sigma_o, *apart]
 
 
-def _off_scale(observer: Observer, solved: _Solved, scale: Control) -> list[Floats]:
-    """A σ is converted between the report and what it is compared with, so that their ratio stays what it was."""
+def _from_scale(observer: Observer, solved: _Solved, scale: Control) -> list[Floats]:
+    """The columns for reports that are compared on `Observer.scale`, converted back to their own unit.
+
+    A σ is converted by the slope midway between the report and its estimate, so that the departure over σ is kept.
+    """
     xb = observer.rows["background"].to_numpy()
     y = observer.rows["omb"].to_numpy() + xb
     analysis, *without = (scale.moved(xb, x.increment) for x in (solved.analysis, solved.alone, solved.apart))
@@ -155,7 +164,7 @@ def _numbers(analysed: AnalysedGroup, observations: GroupProblem) -> Floats:
         if observer.of_reports:
             columns = _as_amounts(observer, part, observer.of_reports, analysed.nugget(observer.key))
         elif observer.scale:
-            columns = _off_scale(observer, part, observer.scale)
+            columns = _from_scale(observer, part, observer.scale)
         else:
             columns = _as_they_are(observer, part)
         parts.append([*columns, *part.influence])

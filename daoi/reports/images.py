@@ -20,7 +20,10 @@ LENGTH_KM = 30  # the likeliest scale
 
 
 def with_shared_error(errors: VariableErrors, reports: Reports) -> VariableErrors:
-    """It is in every model, unless R is given: an image alone cannot show that it has none."""
+    """Add to R a correlated error of the pixels, whose size and scale are to be fitted.
+
+    It is added whenever pixels are used and R is not given, as an image alone cannot show that it has no such error.
+    """
     rows = reports.rows[reports.used & is_pixel(reports.rows)]
     if not len(rows) or errors.observation or not np.isnan(errors.sigma_o):
         return errors

@@ -59,7 +59,7 @@ def _over(layers: Sequence[Layer], hours: float, is_sum: bool) -> list[Layer]:
 
 
 def _matched(rows: pd.DataFrame, layers: Sequence[Layer], asked: float, is_sum: bool) -> tuple[list[Layer], str]:
-    """The layers for these reports, and what is to be said of them. None if they are to stay as they are."""
+    """The layers of the reports' period, and a remark for the log. The list is empty if the layers need no change."""
     stated = pd.to_numeric(rows[PERIOD], errors="coerce").value_counts().index.tolist() if PERIOD in rows else []
     wanted = stated if np.isnan(asked) else [asked]
     is_unstated = is_sum and all(layer.period_h is None for layer in layers)

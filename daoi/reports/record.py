@@ -74,7 +74,7 @@ class Record:
         return np.diff(self._starts)
 
     def by_station(self, values: Floats, stations: int) -> Floats:
-        """Means."""
+        """The mean of the values at each station, or zero for a station that has none."""
         return np.bincount(self.station, values, stations) / np.maximum(np.bincount(self.station, None, stations), 1)
 
     def lasting(self, stations: int) -> tuple[Floats, Floats]:

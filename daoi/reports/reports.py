@@ -33,9 +33,7 @@ class Reports:
     timing: Timing
     unknown_mean: bool  # there is no background, and the constant that stands in for one is to be estimated
     background_shift: float = 0.0  # what has been added to the background
-    predictors: Predictors | None = (
-        None  # None until the reports are compared, and where none is a direct one that can be used
-    )
+    predictors: Predictors | None = None  # set by `with_network`, unless there is an operator or no usable report
     anchors: Sequence[str] = ()  # the types that have no bias
     offset_doubt: float = 0.0  # the error of the whole level, where types disagree and none is known to be right
     has_copies: bool = False  # some report is there under two names
@@ -74,7 +72,7 @@ class Reports:
         return bias_labels(self.rows["type"], self.anchors, self.used)
 
     def with_network(self) -> "Reports":
-        """With the frame of its predictors, which later checks do not move."""
+        """With `predictors`, built on the reports that are usable now. Later rejections do not change them."""
         rows = self.rows.iloc[selecting(self.rows["status"].isin([Status.USED, Status.DUPLICATE]).to_numpy())]
         if self.operator or not len(rows):
             return self
