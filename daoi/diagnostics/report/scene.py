@@ -26,7 +26,7 @@ PIXELS_FOR_A_SCALE = 20_000
 
 
 def _evenly(values: Floats) -> Floats:
-    """A thousand with the same distribution."""
+    """1,001 quantiles of the finite values, so that samples of any two sizes can be given equal weight."""
     known = values[np.isfinite(values)]
     return np.quantile(known, np.linspace(0, 1, 1001)) if len(known) else known
 

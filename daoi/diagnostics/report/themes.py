@@ -42,7 +42,7 @@ def analysed_name(variable: str, analysis: Sequence[Layer]) -> str | None:
 
 
 def _value_scale(variable: str, rows: pd.DataFrame, unit: str) -> tuple[Callable[[Floats], Scale], bool]:
-    """And whether it is one for rain."""
+    """The function that makes a colour scale for the values, and whether that is the scale for rain."""
     nature = vocabulary.of(variable)
     if nature.depth_unit or (has_dry_reports(rows) and (rows["value"] == 0).mean() > OFTEN_DRY):
         in_unit = max(units.factor(name, unit, 0.0) for name in ("mm", "kg m-2", "mm h-1"))
