@@ -33,6 +33,7 @@ _SPELLINGS = {
     "degree": "deg degt degrees degreetrue degreestrue degreescompass",
     "%": "pct percent percentrelativehumidity",
     "1": "01 fraction proportion",
+    "0.1": "tenth tenths",
     "0.125": "okta oktas octa octas eighths",
     "ug m-3": "ugm3 μgm3 μgm³ ugm³ microgramspercubicmeter microgramspercubicmetre "
     "microgramscubicmeterlc microgramscubicmeter25c",
@@ -69,6 +70,8 @@ def virtual(q: Floats) -> Floats:
 def split_multiple(text: str) -> tuple[float, str]:
     """(0.1, "degC") from "0.1 degC" or "tenths of degC". UDUNITS would scale the zero point of such a unit too."""
     text = text.strip().removeprefix("in ")
+    if folded(text) in _STANDARD:
+        return 1.0, text
     for pattern, multiple in _MULTIPLES.items():
         if match := re.fullmatch(pattern, text, re.I):
             return multiple, match[1]
@@ -81,6 +84,8 @@ def standard(text: str) -> str:
     text = text.strip()
     if text.casefold() in ("m/s", "m/sec", "ms-1"):
         return "m s-1"
+    if re.fullmatch(r"0\.\d+", text):  # folded, 0.1 would be the range 0-1
+        return text
     return _STANDARD.get(folded(text) or text) or {"°": "degree"}.get(text) or re.sub(r"\*\*|\^", "", text)
 
 
