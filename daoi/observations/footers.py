@@ -9,16 +9,24 @@ from daoi.observations.headings import role_of
 from daoi.observations.numbers import as_text
 
 LONGEST = 20  # rows
+_MOST: dict[str | None, float] = {"lat": 90, "lon": 360}
 _TOTAL = r"(grand |sub)?totals?|sum|summe|gesamt|totaal|totale|somme"
 _STATISTIC = r"mean|average|avg|median|count|min(imum)?|max(imum)?|std\.?( ?dev)?|mittel(wert)?|moyenne|media"
 
 
-def _is_mean_position(frame: pd.DataFrame, number: int, positions: list[str]) -> bool:
-    """Whether a row's position is a statistic of those above it, and so not a station that is called Max."""
+def _is_derived_position(frame: pd.DataFrame, number: int, positions: list[str]) -> bool:
+    """Whether a row's position is a statistic of those above it, and so not a station called Max or Somme."""
     for heading in positions:
-        values = pd.to_numeric(as_text(frame[heading]).str.replace(",", "."), errors="coerce").to_numpy(float)
-        candidates = [np.nanmean(values[:end]) for end in range(max(number - LONGEST, 1), number + 1)]
+        cells = as_text(frame[heading])
+        values = pd.to_numeric(cells.str.replace(",", "."), errors="coerce").to_numpy(float)
+        if not re.search(r"\d", cells.iloc[number]) or abs(values[number]) > _MOST.get(role_of(heading), np.inf):
+            continue
+        if np.isnan(values[number]):  # degrees and minutes
+            return False
+        ends = range(max(number - LONGEST, 1), number + 1)
+        candidates = [of(values[:end]) for end in ends for of in (np.nanmean, np.nansum)]
         candidates += [np.nanmin(values[:number]), np.nanmax(values[:number]), number]
+        candidates += list(np.nancumsum(values[:number][::-1][:LONGEST]))  # a subtotal
         if not np.isclose(values[number], candidates, rtol=0, atol=0.006).any():
             return False
     return True
@@ -31,10 +39,8 @@ def _is_footer(frame: pd.DataFrame, number: int) -> bool:
         return False
     heading, first = filled[0]
     positions = [other for other, _ in filled[1:] if role_of(other) in ("lat", "lon", "x", "y")]
-    if re.fullmatch(rf"(?i)({_TOTAL})\b.*", first) and (len(first.split()) < 3 or not positions):
-        return True
-    if re.fullmatch(rf"(?i)({_STATISTIC}):?", first):
-        return _is_mean_position(frame, number, positions)
+    if re.fullmatch(rf"(?i)({_TOTAL})\b.*|({_STATISTIC}):?", first):
+        return _is_derived_position(frame, number, positions)
     is_sentence = re.search(r"[^\W\d_]{3}", first) and (role_of(heading) != "station" or re.search(": |©", first))
     return len(filled) == 1 and len(row) > 2 and heading == next(iter(row)) and bool(is_sentence)
 

@@ -118,7 +118,8 @@ def test_minutes_in_columns_of_their_own(compare):
 
 
 @pytest.mark.parametrize(
-    "footer", ["Total,101,13,5", "Mean,50.5,6.5,2.5", "Sum,,,5\nSource: the county,,,", "Count,2,2,2"]
+    "footer",
+    ["Total,101,13,5", "Total,-,-,5", "Mean,50.5,6.5,2.5", "Sum,,,5\nSource: the county,,,", "Count,2,2,2"],
 )
 def test_a_footer_is_no_report(compare, footer):
     result = compare(f"station,lat,lon,tp\nA,50,6,2\nB,51,7,3\n{footer}\n", of=("tp",))
@@ -126,8 +127,9 @@ def test_a_footer_is_no_report(compare, footer):
     assert "skipped as a footer: line 4" in result.err
 
 
-def test_a_station_may_be_called_max(compare):
-    assert used(compare("station,lat,lon,tp\nA,50,6,2\nB,51,7,3\nMax,47.8,10.3,1\n", of=("tp",))) == [2, 3, 1]
+@pytest.mark.parametrize("last", ["Max,47.8,10.3", "Somme,49.9,2.3", "Total Sud,49.9,2.3", "Somme,49°54'N,2°18'E"])
+def test_a_station_may_be_called_like_a_footer(compare, last):
+    assert used(compare(f"station,lat,lon,tp\nA,50,6,2\nB,51,7,3\n{last},1\n", of=("tp",))) == [2, 3, 1]
 
 
 def test_only_the_top_of_a_profile_is_the_sea_surface_in_a_pipe_too(compare):
