@@ -53,10 +53,11 @@ def on_interrupt(handler: Any) -> Iterator[None]:
 def new_folder(parent: Path | None = None) -> Path:
     arrived: list[int] = []
     with on_interrupt(lambda number, _: arrived.append(number)):  # not between making it and noting it
-        _folders.append(Path(tempfile.mkdtemp(prefix=".daoi-", dir=parent)))
+        folder = Path(tempfile.mkdtemp(prefix=".daoi-", dir=parent))
+        _folders.append(folder)
     if arrived:
         signal.raise_signal(arrived[0])
-    return _folders[-1]
+    return folder
 
 
 def remove(folder: Path) -> None:
