@@ -37,7 +37,6 @@ def in_background_units(
 ) -> pd.DataFrame:
     """The rows with `value` and `sigma_o` converted. An amount over so many `hours` converts to a rate."""
     values = rows["value"].to_numpy().copy()
-    sigma_o = rows["sigma_o"].to_numpy().copy()
     scales = np.ones(len(rows))
     xb = rows["background"].to_numpy()
     telling = np.where(rows["status"] == Status.BLACKLIST, np.nan, xb)
@@ -60,9 +59,8 @@ def in_background_units(
                     f"{place}: these are amounts, and the background is a rate, in {forecast.units!r}.\n"
                     "Say what period they are of, as with --select period=24."
                 )
-            values[index], sigma_o[index] = (
-                x[index] * units.factor(unit, "mm") / hours[index] for x in (values, sigma_o)
-            )
+            scales[index] = units.factor(unit, "mm") / hours[index]
+            values[index] *= scales[index]
             unit = "mm h-1"
             conversion = units.conversion(unit, forecast.units)
         if conversion is None and not stated and may_be_for_another:
@@ -87,9 +85,9 @@ def in_background_units(
             _check_like_the_others(place, values[index], others, forecast.units)
         # A single observation that misses the background still needs a value, so that it counts as `outside`.
         values[index] = values[index] * scale + (np.nan_to_num(xb[index]) if comparison.single_obs else offset)
-        scales[index] = scale
-    rows = rows.assign(**{name: rows[name] * scales for name in (STATED_BIAS, SIGMA_SHARED) if name in rows})
-    return rows.assign(value=values, sigma_o=sigma_o * scales, units=forecast.units or rows["units"])
+        scales[index] *= scale
+    rows = rows.assign(**{name: rows[name] * scales for name in ("sigma_o", STATED_BIAS, SIGMA_SHARED) if name in rows})
+    return rows.assign(value=values, units=forecast.units or rows["units"])
 
 
 def _with_stated_unit(rows: pd.DataFrame, unit: str) -> Floats:
