@@ -73,7 +73,8 @@ def typed(frame: pd.DataFrame) -> pd.DataFrame:
 def _hours(table: pd.DataFrame) -> pd.Series:
     """The hour of each row, if the table holds several times, as it does where stations repeat."""
     used = table[table["status"] == Status.USED]
-    repeats = used.duplicated(["variable", "lat", "lon", "pressure", "height"]).mean() > 0.2 if len(used) else False
+    what_and_where = used.filter(["variable", "lat", "lon", "pressure", "height", DEPTH, CHANNEL])
+    repeats = what_and_where.duplicated().mean() > 0.2 if len(used) else False
     spread = table["time"].max() - table["time"].min() > pd.Timedelta(hours=6)
     return table["time"].dt.round("h") if repeats or spread else pd.Series(pd.NaT, table.index, "datetime64[s]")
 
@@ -97,6 +98,8 @@ def pooled(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
                 )
             rows = (table["variable"] == variable) & (table["units"] == unit)
             table.loc[rows, [column for column in _DIFFERENCES if column in table]] *= conversion[0]
+            if SPREAD in table and (of_a_system := rows & is_of_a_system(table)).any():  # else it is the user's own
+                table.loc[of_a_system, SPREAD] *= conversion[0]
             values = [column for column in _VALUES if column in table]
             table.loc[rows, values] = table.loc[rows, values] * conversion[0] + conversion[1]
             table.loc[rows, "units"] = stated[0]

@@ -48,7 +48,9 @@ def _errors(figures: Mapping[str, Any]) -> Iterator[str]:
     if not chi2 > 0 or abs(math.log(chi2)) > allowed:
         side = "small, so the variance promises too much" if chi2 > 1 else "large, so the variance is too cautious"
         yield f"χ² is {chi2:.3g} where 1 is right: the assumed errors are too {side}. {advice}"
-    elif abs(2 * math.log(figures["desroziers_ratio_o"] or 1e-9)) > allowed:
+    elif figures["desroziers_ratio_o"] == 0:
+        yield "χ² is near 1, but the analysis passes through the reports, so the residuals say nothing of σo."
+    elif abs(2 * math.log(figures["desroziers_ratio_o"])) > allowed:
         side = "too closely" if figures["desroziers_ratio_o"] > 1 else "too loosely"
         yield (
             f"χ² is near 1, but σo is {1 / figures['desroziers_ratio_o']:.2g} times what the residuals show: the "

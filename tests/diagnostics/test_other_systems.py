@@ -33,6 +33,14 @@ def test_desroziers_finds_the_true_errors_and_no_skill_is_claimed():
     assert [group["level"] for group in json.loads(diagnosis.to_json())["breakdowns"]["level"]] == [500, 850]
 
 
+def test_an_ensembles_spread_is_converted_with_its_table():
+    first, second = departures(), departures(1).assign(time="2020-01-02T00:00")
+    scaled = second.assign(
+        units="mK", **{c: second[c] * 1000 for c in ("value", "background", "omb", "oma", "sigma_o", "spread")}
+    )
+    assert str(diagnose([first, scaled])) == str(diagnose([first, second]))
+
+
 def test_the_verdict_names_a_biased_group_and_errors_that_are_wrong():
     table = departures(sigma_o=0.5, spread=1)
     table["omb"] += 2 * ((table["type"] == "b") & (table["pressure"] == 500))

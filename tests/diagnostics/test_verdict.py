@@ -22,6 +22,11 @@ def test_the_verdict_says_what_is_wrong(options, shift, words):
     assert words in " ".join(daoi.diagnose(feedback).verdicts["t2m"])
 
 
+def test_residuals_that_were_rounded_to_zero_get_a_verdict():
+    feedback = daoi.analyse(field(), twin_reports(0, 500), **GIVEN).feedback.assign(oma=0.0)
+    assert "passes through the reports" in " ".join(daoi.diagnose(feedback).verdicts["t2m"])
+
+
 def test_with_no_forecast_the_weather_is_not_called_a_bias():
     rng, weather = np.random.default_rng(0), 300 - 3 * (twin_reports(0, 500)["lat"] - 45)
     tables = [

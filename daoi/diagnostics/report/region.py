@@ -9,10 +9,10 @@ import numpy as np
 
 from daoi.arrays import Floats, Indices, Mask
 from daoi.background.field import Field
+from daoi.terrain.earth import KM_PER_DEGREE
 
 PEN_UP = -32768  # in outlines.npz, whose other values are hundredths of a degree
 OUTLINES = {"coasts": ("#222222", 1.0), "borders": ("#444444", 0.7)}  # their colours and widths
-KM_IN_A_DEGREE = 111.2
 SHARPEST = 400_000  # pixels in a raster
 
 
@@ -97,7 +97,7 @@ class Raster:
             finer = 1.0
         else:
             finer = 2.0  # pixels across a cell, as the two do not line up
-            dy = field.step_km / KM_IN_A_DEGREE / finer
+            dy = field.step_km / KM_PER_DEGREE / finer
             dx = dy / view.squeeze
             region = view
             limits = np.array([view.south, view.north]), np.array([view.west, view.east])
