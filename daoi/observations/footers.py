@@ -26,7 +26,7 @@ def _is_derived_position(frame: pd.DataFrame, number: int, positions: list[str])
         ends = range(max(number - LONGEST, 1), number + 1)
         candidates = [of(values[:end]) for end in ends for of in (np.nanmean, np.nansum)]
         candidates += [np.nanmin(values[:number]), np.nanmax(values[:number]), number]
-        candidates += list(np.nancumsum(values[:number][::-1][:LONGEST]))  # a subtotal
+        candidates += list(np.nancumsum(values[:number][::-1][:LONGEST])[1:])  # a subtotal
         if not np.isclose(values[number], candidates, rtol=0, atol=0.006).any():
             return False
     return True
@@ -40,7 +40,9 @@ def _is_footer(frame: pd.DataFrame, number: int) -> bool:
     heading, first = filled[0]
     positions = [other for other, _ in filled[1:] if role_of(other) in ("lat", "lon", "x", "y")]
     if re.fullmatch(rf"(?i)({_TOTAL})\b.*|({_STATISTIC}):?", first):
-        return _is_derived_position(frame, number, positions)
+        is_dated = any(role_of(other) in ("time", "date") and re.search(r"\d", cell) for other, cell in filled[1:])
+        has_a_record = is_dated and (as_text(frame[heading]).iloc[:number] == first).any()
+        return not has_a_record and _is_derived_position(frame, number, positions)
     is_sentence = re.search(r"[^\W\d_]{3}", first) and (role_of(heading) != "station" or re.search(": |©", first))
     return len(filled) == 1 and len(row) > 2 and heading == next(iter(row)) and bool(is_sentence)
 

@@ -132,6 +132,11 @@ def test_a_station_may_be_called_like_a_footer(compare, last):
     assert used(compare(f"station,lat,lon,tp\nA,50,6,2\nB,51,7,3\n{last},1\n", of=("tp",))) == [2, 3, 1]
 
 
+def test_a_record_of_a_station_called_like_a_footer_is_whole(compare):
+    rows = "".join(f"Somme,49.9,2.3,2020-01-15T{hour}:00,{hour}\n" for hour in (10, 11, 12))
+    assert compare(f"station,lat,lon,time,tp\n{rows}", of=("tp",)).table["value"].tolist() == [10, 11, 12]
+
+
 def test_only_the_top_of_a_profile_is_the_sea_surface_in_a_pipe_too(compare):
     content = "station,lat,lon,pres (dbar),temp (degC)\n" + "".join(
         f"F,50,6,{p},{t}\n" for p, t in ((4, 18), (8, 17), (150, 9))
