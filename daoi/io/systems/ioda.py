@@ -29,11 +29,8 @@ from daoi.vocabulary import folded
 _NAMES = {"brightnesstemperature": "tb", "windeastward": "u", "windnorthward": "v", "watertemperature": "temp"}
 _NAMES |= {"windeastwardat10m": "u10", "windnorthwardat10m": "v10", "specifichumidityat2m": "sh2"}
 _PRESSURES = ("pressure", "air_pressure")
-_JEDI_BACKGROUNDS = (
-    "hofx",
-    "hofx0",
-    "hofx_y_mean_xb0",
-)  # each has any bias in it, as GsiHofXBc has and GsiHofX has not
+# Each has any bias in it, as GsiHofXBc has and GsiHofX has not.
+_JEDI_BACKGROUNDS = ("hofx", "hofx0", "hofx_y_mean_xb0")
 
 
 class _File:

@@ -117,7 +117,7 @@ def table_of(parts: Sequence[pd.DataFrame], source: Source, row_word: str) -> pd
         sigma_o=table["sigma_o"].where((table["sigma_o"] > 0) & (table["sigma_o"] < np.inf)),
         background=table["value"] - bias - table["omb"],
         bias=bias,
-        status=pd.Series(ranks, table.index).map({rank: verdict.value for verdict, rank in flags.RANKS.items()}),
+        status=flags.statuses(ranks),
         **({"analysis": table["value"] - bias - table["oma"]} if "oma" in table else {}),
         **({STATED_BIAS: bias} if bias.any() else {}),
         **{SYSTEM: source.format},
