@@ -12,7 +12,7 @@ from daoi.diagnostics.pooled import Pooled
 from daoi.diagnostics.records import is_rejected
 from daoi.diagnostics.report.scene import Scene
 from daoi.diagnostics.report.steps import milliseconds
-from daoi.diagnostics.tables import DEPARTURES
+from daoi.diagnostics.report.themes import departures_in
 from daoi.observations.table import is_used
 
 COLOURS = {"omb": "#1f77b4", "withheld": "#e08214", "loo": "#e08214", "oma": "#2ca02c"}
@@ -44,11 +44,10 @@ class Chart:
 def _departures(scene: Scene) -> Iterator[tuple[pd.Series, str, str]]:
     """Of the used rows; NaN at the others."""
     rows = scene.rows
-    for column, label in DEPARTURES.items():
-        if column in rows and (column != "loo" or "withheld" not in rows):
-            values = rows[column].where(is_used(rows))
-            if values.notna().any():
-                yield values, label, COLOURS[column]
+    for column, label in departures_in(rows).items():
+        values = rows[column].where(is_used(rows))
+        if values.notna().any():
+            yield values, label, COLOURS[column]
 
 
 def _errors(scene: Scene, groups: Floats) -> Iterator[Line]:

@@ -9,7 +9,7 @@ from daoi.background.field import Field
 from daoi.background.layers import Layer
 from daoi.diagnostics.records import judged
 from daoi.diagnostics.report.region import Region
-from daoi.diagnostics.report.themes import analysed_name
+from daoi.diagnostics.report.themes import analysed_layers
 from daoi.faults import DataError, listing
 from daoi.quantities import show_time
 from daoi.reports import fingerprint
@@ -52,7 +52,6 @@ def check_analysis(tables: Mapping[str, pd.DataFrame], analysis: Sequence[Layer]
             "--analysis takes the netCDF or Zarr of the run that wrote the feedback."
         )
     for name, rows in tables.items():
-        own_name = analysed_name(name, analysis)
-        layers = [layer for layer in analysis if layer.name == own_name]
+        layers = analysed_layers(name, analysis)
         if layers and (cause := _why_of_another_run(name, layers, rows)):
             raise DataError(f"{layers[0].source} {cause}.\nGive the analysis that the feedback is from.")

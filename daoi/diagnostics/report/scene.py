@@ -35,8 +35,7 @@ class Scene:
     def __init__(self, name: str, rows: pd.DataFrame, analysis: Sequence[Layer]) -> None:
         self.name = name
         self.rows = rows = rows.dropna(subset=["lat", "lon"])
-        own_name = themes.analysed_name(name, analysis)
-        layers = [layer for layer in analysis if layer.name == own_name]
+        layers = themes.analysed_layers(name, analysis)
         self.field = Field(layers[:1]) if layers else None
         self.units = unit_of(rows) or (layers[0].units if layers else "")
         self.times = steps.time_steps(rows, layers)

@@ -34,11 +34,17 @@ class Theme:
     is_fine_near_zero: bool = False
 
 
-def analysed_name(variable: str, analysis: Sequence[Layer]) -> str | None:
-    """What the file calls this variable, if it has analysed it."""
+def analysed_layers(variable: str, analysis: Sequence[Layer]) -> list[Layer]:
+    """Of this variable, under whatever name the file gives it. There are none unless the file has its increment."""
     names = {layer.name for layer in analysis}
     own = (layer.name for layer in analysis if variable in (layer.key, layer.name))
-    return next((name for name in own if f"{name}_increment" in names), None)
+    name = next((name for name in own if f"{name}_increment" in names), None)
+    return [layer for layer in analysis if layer.name == name]
+
+
+def departures_in(rows: pd.DataFrame) -> dict[str, str]:
+    """The columns to show, with their titles. Leave-one-out is shown only where no source was withheld."""
+    return {c: title for c, title in DEPARTURES.items() if c in rows and (c != "loo" or "withheld" not in rows)}
 
 
 def _value_scale(variable: str, rows: pd.DataFrame, unit: str) -> tuple[Callable[[Floats], Scale], bool]:
@@ -52,8 +58,8 @@ def _value_scale(variable: str, rows: pd.DataFrame, unit: str) -> tuple[Callable
 
 def of_reports(variable: str, rows: pd.DataFrame, unit: str) -> Iterator[Theme]:
     """With no field under them."""
-    for column, title in DEPARTURES.items():
-        if column in rows and rows[column].notna().any() and (column != "loo" or "withheld" not in rows):
+    for column, title in departures_in(rows).items():
+        if rows[column].notna().any():
             yield Theme(f"Reports: {title}", unit, scales.of_departures, title, rows[column])
     if "value" in rows and rows["value"].notna().any():
         yield Theme("Reports: value", unit, _value_scale(variable, rows, unit)[0], "value", rows["value"])
@@ -77,13 +83,13 @@ def of_analysis(
     shifts: Floats,
 ) -> Iterator[Theme]:
     """`shifts` are what the run added to the background at each time. They are in the table's O−B, and so here."""
-    name = analysed_name(variable, analysis)
-    by_ending: dict[str, list[Layer]] = {}
-    for layer in (layer for layer in analysis if name and layer.name.startswith(name)):
-        by_ending.setdefault(layer.name[len(name or "") :], []).append(layer)
-    if not by_ending:
+    if not (own := analysed_layers(variable, analysis)):
         return
-    factor, offset = units.conversion(by_ending[""][0].units, unit) or (1.0, 0.0)
+    name = own[0].name
+    by_ending: dict[str, list[Layer]] = {}
+    for layer in (layer for layer in analysis if layer.name.startswith(name)):
+        by_ending.setdefault(layer.name.removeprefix(name), []).append(layer)
+    factor, offset = units.conversion(own[0].units, unit) or (1.0, 0.0)
 
     def grids(layers: Sequence[Layer], convert: Callable[[Floats, Moment], Floats]) -> Grids:
         reader = Field(layers[:1])
@@ -101,8 +107,8 @@ def of_analysis(
     beside_values = partial(Theme, units=unit, scale=scale, dots_title="value", dots=value, is_fine_near_zero=is_rain)
     increments = grids(by_ending["_increment"], lambda x, at: x * factor - shifts[at[0]])
     shifted = " (shifted)" * bool(shifts.any())
-    yield beside_values("Analysis", grids=grids(by_ending[""], as_value))
-    yield beside_values(f"Background{shifted}", grids=grids(by_ending[""], as_background))
+    yield beside_values("Analysis", grids=grids(own, as_value))
+    yield beside_values(f"Background{shifted}", grids=grids(own, as_background))
     title = "Increment" + " (from the shifted background)" * bool(shifted)
     yield Theme(title, unit, scales.of_departures, "O−B", rows["omb"], increments, is_fine_near_zero=True)
     if "_variance" in by_ending:
