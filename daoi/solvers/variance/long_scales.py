@@ -92,10 +92,10 @@ def _information(short: System, modes: _Modes) -> Floats:
     groups = halves(short.H.xyz, GROUP)
     order = np.concatenate(groups)
     starts = np.cumsum([0, *map(len, groups)])
+    reach = short.reach_km(1e-3)
 
     def of_group(number: int) -> Floats:
         group, earlier = groups[number], order[: starts[number]]
-        reach = short.reach_km(1e-3)
         km = cKDTree(short.H.xyz[group]).query(short.H.xyz[earlier], distance_upper_bound=reach)[0]
         members = np.append(earlier[np.argsort(km, kind="stable")[: min(BEFORE, np.isfinite(km).sum())]], group)
         last = np.eye(len(members), len(group), len(group) - len(members))
