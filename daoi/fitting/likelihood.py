@@ -5,16 +5,19 @@
 vᵢ is the variance of dᵢ given the earlier members of its block and the block's neighbours, and zᵢ is its standardised
 surprise. Only some blocks are taken, so the cost does not grow with the data.
 
-With A = L Lᵀ for a block and uᵢ the rows of L⁻¹, zᵢ = uᵢᵀd. A small change dA moves log vᵢ by pᵢ = uᵢᵀ dA uᵢ. It moves
-the prediction of dᵢ by qᵢ = uᵢᵀ dA αᵢ standard deviations, where αᵢ is the sum of uⱼzⱼ over the earlier rows. These two
-give the gradient, and the Fisher information Σ q qᵀ + ½ p pᵀ.
+With A = L Lᵀ for a block and U = L⁻¹, z = U d. A small change dA moves the cost by Σ M ∘ dA, where M is one matrix
+for all changes. The Fisher information of two changes is Σ S ∘ S′ over the members' rows, where S = U dA Uᵀ and the
+members' own columns count half. As z has unit variance, S z estimates that: the average information of Gilmour,
+Thompson and Cullis (1995). So a parameter costs one pass over its blocks, and no product of two matrices.
 
 With predictors, d is what their best weights leave. The weights have a wide Gaussian prior S and are integrated out,
 which adds ½ βᵀS⁻¹β + ½ log|I + S FᵀA⁻¹F|. So a predictor that explains little lowers the likelihood.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from copy import copy
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +35,7 @@ from daoi.solvers.censoring import Equivalents
 from daoi.solvers.footprints import Footprints, covariance, variances
 
 STUDENT_DEGREES = 4  # of the robust loss
+FEW = 64  # reports: see `Likelihood._probes`
 STACK = 2**16  # entries of the matrices that are worked on together: they fit in the cache
 
 
@@ -41,16 +45,16 @@ class Score(NamedTuple):
     information: Floats
 
 
-class _Piece:
-    """A piece of one term of B or R, with the footprints that it acts on."""
+class _Blocks:
+    """A term of B or R, with the footprints that it acts on."""
 
-    def __init__(self, piece: Term, H: Footprints) -> None:
-        self.covariance = Covariance((piece,))
+    def __init__(self, term: Term, H: Footprints) -> None:
+        self.covariance = Covariance((term,))
         self.H = H
         self.loops = None if H.terms else self.covariance.compiled
         self.rows = self.loops.rows(H.centres) if self.loops else np.empty(0)
 
-    def blocks(self, sets: Indices) -> Floats:
+    def of(self, sets: Indices) -> Floats:
         if self.loops:
             rows = self.rows.take(sets, axis=0)
             return self.loops.between_rows(rows, rows, np.float64)
@@ -58,15 +62,48 @@ class _Piece:
         return covariance(self.covariance, H, H)
 
 
-Name = tuple[int, Term]  # the key of a `_Piece`: the place of its term among those of B and R, and the piece
+class _Name(NamedTuple):
+    """Of a piece of A."""
+
+    is_of_B: bool
+    term: Term
 
 
-class _Change(NamedTuple):
-    """How a nudged model differs from the one that is scored."""
+class _Pieces:
+    """All the pieces that some models' terms are made of. Models that differ in one number share most."""
 
-    added: list[_Piece]
-    dropped: list[Name]
-    noise: Floats
+    def __init__(self, H: Footprints) -> None:
+        self.H = H
+        self.blocks: dict[_Name, _Blocks] = {}
+        self._of_terms: dict[_Name, list[tuple[_Name, float]]] = {}
+
+    def _of_term(self, whole: _Name) -> list[tuple[_Name, float]]:
+        H = self.H if whole.is_of_B else Footprints(self.H.centres)
+        named = []
+        for term, points, variance in whole.term.pieces(H.spelt_out.points):
+            if (name := _Name(whole.is_of_B, term)) not in self.blocks:
+                self.blocks[name] = _Blocks(term, H.with_points(lambda _, points=points: points))  # type: ignore[misc]
+            named.append((name, variance))
+        return named
+
+    def weights(self, errors: GroupErrors) -> Counter[_Name]:
+        """What each piece is multiplied by in this model."""
+        weights: Counter[_Name] = Counter()
+        for is_of_B, terms in (True, errors.B.terms), (False, errors.R_correlated.terms):
+            for whole in (_Name(is_of_B, term) for term in terms):
+                if (named := self._of_terms.get(whole)) is None:
+                    named = self._of_terms[whole] = self._of_term(whole)
+                for name, variance in named:
+                    weights[name] += variance  # type: ignore[assignment]
+        return weights
+
+
+class _Changes(NamedTuple):
+    """How the nudged models differ from the one that is scored."""
+
+    pieces: list[_Blocks]
+    weights: Floats  # pieces × models
+    noise: Floats  # reports × models
 
 
 class _Factorised(NamedTuple):
@@ -74,7 +111,6 @@ class _Factorised(NamedTuple):
 
     sets: Indices
     linked: Floats  # which pairs are both present, and of one epoch
-    blocks: dict[Name, Floats]
     U: Floats  # L⁻¹
     whitened: Floats  # U times d and the columns of F
 
@@ -116,39 +152,14 @@ class Likelihood:
         _, F, sizes = self.sample.design(errors, all_with_priors=True)
         return np.column_stack([self.plain.d, F * sizes])
 
-    def _terms(self, errors: GroupErrors) -> list[tuple[Term, Footprints]]:
-        H = self.sample.H
-        return [(term, H) for term in errors.B.terms] + [(t, Footprints(H.centres)) for t in errors.R_correlated.terms]
-
-    @staticmethod
-    def _pieces(number: int, term: Term, H: Footprints) -> dict[Name, Footprints]:
-        pieces = term.pieces(H.terms.points if H.terms else H.centres)
-        return {(number, piece): H.with_points(lambda _, points=points: points) for piece, points in pieces}  # type: ignore[misc]
-
-    def _change(self, errors: GroupErrors, parts: dict[Name, _Piece], other: GroupErrors, noise: Floats) -> _Change:
-        change = _Change([], [], noise)
-        for number, ((before, _), (term, H)) in enumerate(zip(self._terms(errors), self._terms(other), strict=True)):
-            if term != before:
-                pieces = self._pieces(number, term, H)
-                change.added.extend(_Piece(name[1], H) for name, H in pieces.items() if name not in parts)
-                change.dropped.extend(name for name in parts if name[0] == number and name not in pieces)
-        return change
-
     def __call__(self, errors: GroupErrors, nudged: Sequence[GroupErrors] = (), step: float = 1.0) -> Score:
         """The score of a model. Each of the `nudged` models has one parameter moved by `step`."""
-        parts = {
-            name: _Piece(name[1], H)
-            for number, term in enumerate(self._terms(errors))
-            for name, H in self._pieces(number, *term).items()
-        }
-        of_B = (variances(part.covariance, part.H) for name, part in parts.items() if name[0] < len(errors.B.terms))
+        pieces = _Pieces(self.sample.H)
+        weights = pieces.weights(errors)
+        parts = [(weight, pieces.blocks[name]) for name, weight in weights.items()]
+        of_B = (w * variances(p.covariance, p.H) for name, (w, p) in zip(weights, parts, strict=True) if name.is_of_B)
         least = self.sample.least_noise(sum(of_B, np.zeros(len(self.sample))))
         noise = np.maximum(self.sample.sigma_o(errors) ** 2, least)
-
-        def change_to(other: GroupErrors) -> _Change:
-            return self._change(errors, parts, other, np.maximum(self.sample.sigma_o(other) ** 2, least) - noise)
-
-        changes = list(map(change_to, nudged))
         columns = self._columns(errors)
         stacks = chunks(len(self.sets), STACK // self.sets.shape[1] ** 2)
         factors = list(
@@ -157,25 +168,38 @@ class Likelihood:
             )
         )
         combinations, of_weights = self._regression(factors)
+
+        others = [pieces.weights(other) for other in nudged]
+        moved = {name: [other[name] - weights[name] for other in others] for name in pieces.blocks}
+        moved = {name: by for name, by in moved.items() if any(by)}
+        noises = np.reshape([np.maximum(self.sample.sigma_o(other) ** 2, least) for other in nudged], (-1, len(noise)))
+        changes = _Changes(
+            [pieces.blocks[name] for name in moved],
+            np.reshape(list(moved.values()), (len(moved), len(nudged))),
+            (noises - noise).T,
+        )
         scores = list(in_parallel(lambda factor: self._score(factor, combinations, changes), factors))
         cost, gradient, information = (np.sum(values, axis=0) for values in zip(*scores, strict=True))
         return Score(
             float(cost) + of_weights - self.over_members(self.plain.log_scale), gradient / step, information / step**2
         )
 
-    def _factorised(self, sets: Indices, parts: dict[Name, _Piece], noise: Floats, columns: Floats) -> _Factorised:
+    def _factorised(
+        self, sets: Indices, parts: list[tuple[float, _Blocks]], noise: Floats, columns: Floats
+    ) -> _Factorised:
         present = sets >= 0
         epoch = np.where(present, self.sample.epoch[sets], -1)
         linked = (epoch[:, :, None] == epoch[:, None, :]) & present[:, :, None]
-        blocks = {name: part.blocks(sets) for name, part in parts.items()}
         A = np.zeros(linked.shape)
-        for block in blocks.values():
+        for weight, part in parts:
+            block = part.of(sets)
+            block *= weight
             A += block
         A *= linked
         diagonal = np.arange(sets.shape[1])
         A[:, diagonal, diagonal] += np.where(present, noise[sets], 1)
         U = inverse_factors(A)
-        return _Factorised(sets, linked, blocks, U, U @ (columns[sets] * present[..., None]))
+        return _Factorised(sets, linked, U, U @ (columns[sets] * present[..., None]))
 
     def _regression(self, factors: list[_Factorised]) -> tuple[Floats, float]:
         """The combinations of the columns that give d − Fβ, and F times a root of β's covariance; and the cost."""
@@ -190,47 +214,60 @@ class Likelihood:
         combinations = np.block([[np.eye(1, 1 + len(beta))], [-beta, root]])
         return combinations, float(np.square(beta).sum() / 2 - np.log(root.diagonal()).sum())
 
-    def _score(self, factor: _Factorised, combinations: Floats, changes: list[_Change]) -> Score:
-        sets = factor.sets
+    def _score(self, factor: _Factorised, combinations: Floats, changes: _Changes) -> Score:
+        sets, linked, U, whitened = factor
         members = self.members
-        z, of_weights = np.split(factor.whitened @ combinations, [1], axis=-1)
-        steps = factor.U * z
-        alpha = (steps.cumsum(axis=1) - steps)[:, members]
-        log_variance = -2 * np.log(factor.U.diagonal(axis1=1, axis2=2)[:, members])
-        U = factor.U[:, members] * (sets >= 0)[:, members, None]
-        z = z[:, members].ravel()
-        # The log determinant changes as the squares of those other columns do.
-        pairs = of_weights[:, members] @ of_weights.transpose(0, 2, 1)
-        lead = np.arange(sets.shape[1])[members, None] - np.arange(sets.shape[1])
-        earlier = np.heaviside(lead, 0.5)
-        by_weights = (pairs * earlier) @ factor.U if of_weights.size else None
+        whitened = whitened @ combinations
+        loss, slope = self._loss(whitened[..., :1])
+        cost = loss[:, members].sum() - np.log(U.diagonal(axis1=1, axis2=2)[:, members]).sum()
+        if not changes.noise.size:
+            return Score(cost, np.empty(0), np.empty((0, 0)))
 
-        p, q = np.zeros((2, len(changes), len(z)))
-        of_determinant = np.zeros(len(changes))
-        diagonal = np.arange(sets.shape[1])
-        for number, change in enumerate(changes):
-            if not change.added:
-                UdA = U * change.noise[sets][:, None, :]
-            else:
-                dA = change.added[0].blocks(sets)
-                for part in change.added[1:]:
-                    dA += part.blocks(sets)
-                for name in change.dropped:
-                    dA -= factor.blocks[name]
-                dA[:, diagonal, diagonal] += change.noise[sets]
-                UdA = U @ (dA * factor.linked if self.has_epochs else dA)
-            p[number] = np.vecdot(UdA, U).ravel()
-            q[number] = np.vecdot(UdA, alpha).ravel()
-            of_determinant[number] = 0 if by_weights is None else -np.vdot(UdA, by_weights)
+        # The log determinant of the predictors' weights changes as the squares of the other columns do.
+        pulls = np.concatenate([slope, whitened[..., 1:]], axis=-1)[:, members]
+        of_members = U[:, members] * (sets >= 0)[:, members, None]
+        M = of_members.mT @ ((self._own / 2 - (pulls @ whitened.mT) * self._earlier) @ U)
+        if self.has_epochs:
+            M *= linked
+        V = U.mT @ self._probes(sets, slope)
 
-        loss, slope, (of_mean, of_variance) = self._loss(z)
-        gradient = p @ (1 - slope * z) / 2 - q @ slope + of_determinant
-        return Score(log_variance.sum() / 2 + loss.sum(), gradient, of_mean * q @ q.T + of_variance * p @ p.T)
+        gradients = np.empty(len(changes.pieces))
+        products = np.empty((*V.shape, len(changes.pieces)))
+        for number, piece in enumerate(changes.pieces):
+            block = piece.of(sets)
+            if self.has_epochs:
+                block *= linked
+            gradients[number] = np.vdot(block, M)
+            products[..., number] = block @ V
+        noise = changes.noise[sets]
+        gradient = gradients @ changes.weights + np.tensordot(M.diagonal(axis1=1, axis2=2), noise)
+        moved = np.tensordot(products, changes.weights, 1) + V[..., None] * noise[:, :, None]
+        moved = (of_members @ moved.reshape(*sets.shape, -1)).reshape(-1, len(gradient))
+        return Score(cost, gradient, moved.T @ moved)
 
-    def _loss(self, z: Floats) -> tuple[Floats, Floats, tuple[float, float]]:
-        """The loss, its slope, and the information that one report has about its mean and its log variance."""
+    @cached_property
+    def _earlier(self) -> Floats:
+        """For each member, one for the rows before it and a half for its own."""
+        rows = np.arange(self.sets.shape[1])
+        return np.heaviside(rows[self.members, None] - rows, 0.5)
+
+    @cached_property
+    def _own(self) -> Floats:
+        return np.eye(self.sets.shape[1])[self.members]
+
+    def _probes(self, sets: Indices, slope: Floats) -> Floats:
+        """What S multiplies. Few reports would estimate the information badly, and for them S is taken whole."""
+        probes = slope
+        if self.count <= FEW:
+            nu = STUDENT_DEGREES
+            probes = np.eye(sets.shape[1]) * ((nu + 1) / (nu + 3) if self.robust else 1) ** 0.5  # the slope's RMS
+        probes = probes * (sets >= 0)[..., None]
+        probes[:, self.members] *= 0.5**0.5
+        return probes
+
+    def _loss(self, z: Floats) -> tuple[Floats, Floats]:
+        """The loss, and its slope."""
         if not self.robust:
-            return z * z / 2, z, (1.0, 0.5)
+            return z * z / 2, z
         nu = STUDENT_DEGREES
-        information = (nu + 1) / (nu + 3), nu / (nu + 3) / 2
-        return (nu + 1) / 2 * np.log1p(z * z / nu), (nu + 1) * z / (nu + z * z), information
+        return (nu + 1) / 2 * np.log1p(z * z / nu), (nu + 1) * z / (nu + z * z)

@@ -1,4 +1,4 @@
-"""The most probable parameters, by SciPy's trust-region method with the Fisher information as the curvature.
+"""The most probable parameters, by SciPy's trust-region method with the information as the curvature.
 
 That method takes no bounds. So it works on t, where the coordinate of a parameter, which is most often its logarithm,
 is middle + half · tanh(t / half).

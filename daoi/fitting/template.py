@@ -72,14 +72,28 @@ def _changed(model: VariableErrors, unknown: Unknown, change: dict[str, Any]) ->
     return replace(model, **change)
 
 
-def _filled(model: VariableErrors, unknown: Unknown, value: float) -> VariableErrors:
-    if unknown.type:
-        return replace(model, sigma_o_by_type={**model.sigma_o_by_type, unknown.type: value})
+def _filled_component(component: Component, unknown: Unknown, value: float) -> Component:
     if unknown.parameter is LENGTH_FACTOR:
-        profile = getattr(model, unknown.matrix)[unknown.number].length_profile
+        profile = component.length_profile
+        assert profile
         factors = (*profile.factors[: unknown.knot], value, *profile.factors[unknown.knot + 1 :])
-        return _changed(model, unknown, {"length_profile": replace(profile, factors=factors)})
-    return _changed(model, unknown, {unknown.parameter.attribute: value})
+        return replace(component, length_profile=replace(profile, factors=factors))
+    return component.changed(unknown.parameter, {unknown.parameter.attribute: value})
+
+
+def _filled(model: VariableErrors, values: Values) -> VariableErrors:
+    """With the values of some of its own unknowns."""
+    changes: dict[str, Any] = {}
+    for unknown, value in values.items():
+        if unknown.type:
+            changes["sigma_o_by_type"] = {**changes.get("sigma_o_by_type", model.sigma_o_by_type), unknown.type: value}
+        elif unknown.matrix:
+            components = list(changes.get(unknown.matrix) or getattr(model, unknown.matrix))
+            components[unknown.number] = _filled_component(components[unknown.number], unknown, value)
+            changes[unknown.matrix] = tuple(components)
+        else:
+            changes[unknown.parameter.attribute] = value
+    return replace(model, **changes) if changes else model
 
 
 def _with_loan(model: VariableErrors, lender: VariableErrors, parameters: tuple[Parameter, ...]) -> VariableErrors:
@@ -154,14 +168,13 @@ class Template:
 
     def model(self, values: Values) -> GroupErrors:
         """The error model with these values in its gaps."""
-        variables = dict(self.errors.variables)
+        variables = {
+            key: _filled(model, {u: x for u, x in values.items() if u.variable == key}).scaled_to_total()
+            for key, model in self.errors.variables.items()
+        }
         balance = self.errors.balance
-        for unknown, value in values.items():
-            if unknown.variable:
-                variables[unknown.variable] = _filled(variables[unknown.variable], unknown, value)
-            else:
-                balance = replace(balance, **unknown.parameter.attributes(value))
-        variables = {key: model.scaled_to_total() for key, model in variables.items()}
+        for unknown in (unknown for unknown in values if not unknown.variable):
+            balance = replace(balance, **unknown.parameter.attributes(values[unknown]))
         for key, (lender, parameters) in self.loans.items():
             variables[key] = _with_loan(variables[key], variables[lender], parameters).scaled_to_total()
         for key, lender in self.copies.items():

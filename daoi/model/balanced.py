@@ -12,7 +12,6 @@ A σb that is given always stands: where balance alone would exceed it, the bala
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from hashlib import sha1
 from typing import Any, NamedTuple
 from uuid import uuid4
 
@@ -22,10 +21,11 @@ from daoi.arrays import Floats
 from daoi.model import slopes
 from daoi.model.balance import Balance, Geostrophy, Roles
 from daoi.model.component import Component
+from daoi.model.loaded import Loaded
 from daoi.model.points import Points, weight_of
 from daoi.model.scalar import Scalar
 from daoi.model.shape import EAST, NORTH, STRETCH, UP, VALUE, WIDENING, Shape
-from daoi.model.term import Term
+from daoi.model.term import Piece, Term
 from daoi.units import GAS_CONSTANT
 
 _TINY = 1e-300
@@ -36,38 +36,6 @@ class Latent(NamedTuple):
 
     shape: Shape
     name: Hashable
-
-
-@dataclass(frozen=True)
-class _Loaded(Term):
-    """The fields of one shape, at points that hold their loadings."""
-
-    shape: Shape
-    count: int
-    trait: str  # it is named by a digest of the loadings, so that equal terms have equal covariances
-
-    @staticmethod
-    def of(shape: Shape, points: Points, loadings: Floats) -> "tuple[Term, Points]":
-        trait = f"loadings {sha1(loadings.data, usedforsecurity=False).hexdigest()}"
-        traits = {name: points.traits[name] for name in shape.scaled_traits}
-        return _Loaded(shape, loadings.shape[-2], trait), Points(points.xyz, traits | {trait: loadings})
-
-    @property
-    def shapes(self) -> tuple[Shape, ...]:
-        return (self.shape,) * self.count
-
-    @property
-    def sigma_traits(self) -> set[str]:
-        return {self.trait}
-
-    def loadings(self, points: Points) -> Floats:
-        return points.traits[self.trait]
-
-    def block(self, a: Points, b: Points, dtype: Any = np.float64) -> Floats:
-        return slopes.summed_covariance(self.shapes, a, b, self.loadings(a), self.loadings(b), dtype)
-
-    def diagonal(self, points: Points) -> Floats:
-        return self.shape.variance(self.loadings(points)).sum(axis=-1)
 
 
 @dataclass(frozen=True)
@@ -125,11 +93,11 @@ class Balanced(Term):
     def prepared(self, points: Points) -> Points:
         return points.with_traits({self._loadings_trait: self.loadings(points)})
 
-    def pieces(self, points: Points) -> list[tuple[Term, Points]]:
-        """One for each shape, as most parameters leave most of them unchanged."""
+    def pieces(self, points: Points) -> list[Piece]:
+        """One for each shape."""
         loadings = self.loadings(points)
         fields = {shape: [k for k, other in enumerate(self.shapes) if other == shape] for shape in self.shapes}
-        return [_Loaded.of(shape, points, loadings.take(numbers, axis=-2)) for shape, numbers in fields.items()]
+        return [Loaded.piece(shape, points, loadings.take(numbers, axis=-2)) for shape, numbers in fields.items()]
 
     def block(self, a: Points, b: Points, dtype: Any = np.float64) -> Floats:
         return slopes.summed_covariance(self.shapes, a, b, self.loadings(a), self.loadings(b), dtype)

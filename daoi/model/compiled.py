@@ -87,8 +87,12 @@ class Compiled:
     def add_sloped(
         self, a: Points, b: Points, at_a: Floats, at_b: Floats, fields: Sequence[int], varies: bool, block: Floats
     ) -> None:
-        """Add the covariances of these fields, which have this one kernel. The loadings must be contiguous."""
-        sides = self.rows(a), self.rows(b), at_a, at_b
+        """Add the covariances of these fields, which have this one kernel. The loadings must be contiguous.
+
+        If both sides are the same objects, `block` must be symmetric, and only half of it is worked out.
+        """
+        rows = self.rows(a)
+        sides = rows, rows if a is b else self.rows(b), at_a, at_b
         for first in range(0, len(fields), MOST_FIELDS):
             some = np.array(fields[first : first + MOST_FIELDS], np.int64)
             LOOPS.sloped(self.table, *sides, some, block, varies)

@@ -1,6 +1,6 @@
 """The commonest term of a covariance: a(p) a(q) ρ(p, q)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -10,10 +10,11 @@ from daoi.arrays import Floats
 from daoi.model import compiled, slopes
 from daoi.model.amplitudes import Weight
 from daoi.model.component import Component
+from daoi.model.loaded import Loaded
 from daoi.model.part import Amplitude
 from daoi.model.points import Points, weight_of
 from daoi.model.shape import VALUE, Shape
-from daoi.model.term import Term
+from daoi.model.term import Piece, Term
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,12 @@ class Scalar(Term):
             points = amplitude.prepared(points)
         return points
 
+    def pieces(self, points: Points) -> list[Piece]:
+        unit = replace(self, sigma=1.0)
+        if self._is_made_from_loadings and not self.kernel:
+            return [Loaded.piece(self.shape, points, unit.loadings(points), self.sigma**2)]
+        return [Piece(unit, self.prepared(points), self.sigma**2)]
+
     def relative_slope(self, points: Points) -> Floats:
         """Of ln σ, by level."""
         return np.asarray(sum(amplitude.relative_slope(points) for amplitude in self.amplitudes))
@@ -92,8 +99,12 @@ class Scalar(Term):
             block[rows, columns] = self._plain_block(a[rows], b[columns], at_a[rows], at_b[columns])
         return block
 
+    @property
+    def _is_made_from_loadings(self) -> bool:
+        return bool(self.shape.length_profile or compiled.for_slopes(self.shape))
+
     def _plain_block(self, a: Points, b: Points, at_a: Floats, at_b: Floats) -> Floats:
-        if self.shape.length_profile or compiled.for_slopes(self.shape):
+        if self._is_made_from_loadings:
             return slopes.summed_covariance(self.shapes, a, b, self.loadings(a), self.loadings(b), at_a.dtype)
         block = self.shape.between(a, b, at_a.dtype)
         block *= at_a[..., :, None]

@@ -1,7 +1,7 @@
 """What a covariance asks of each of its terms."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,14 @@ from daoi.model.points import Points
 from daoi.model.shape import VALUE, Shape
 
 SLOPE_TAIL = 12  # at the distances that are cut, slopes are correlated at most this many times more than values
+
+
+class Piece(NamedTuple):
+    """The covariance of a term, at the points that were prepared for it, times a number."""
+
+    term: "Term"
+    points: Points
+    variance: float
 
 
 class Term(ABC):
@@ -55,9 +63,9 @@ class Term(ABC):
         """The points with whatever is worth computing once, for those that will meet this term many times."""
         return points
 
-    def pieces(self, points: Points) -> "list[tuple[Term, Points]]":
-        """Terms that add up to this one at these points, each with the points prepared for it."""
-        return [(self, self.prepared(points))]
+    def pieces(self, points: Points) -> list[Piece]:
+        """They add up to this term at these points. A change to one of its numbers leaves most of their terms equal."""
+        return [Piece(self, self.prepared(points), 1.0)]
 
     def amplitude(self, points: Points) -> Floats:
         """The weight on the value of its first field. For a scalar term that is a(p), which may be negative."""

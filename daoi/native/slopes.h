@@ -73,9 +73,9 @@ INLINE void NAMED(weigh)(const double *w, const REAL W[][CHUNK], const NAMED(Pai
     }
 }
 
-/* Takes the next points that have any weight, from number `*next` on. Returns how many, in whole vectors. */
-INLINE int NAMED(gather)(const Sloped *job, const double *b, const double *at_b, Py_ssize_t columns, Py_ssize_t *next,
-                         NAMED(Side) *side) {
+/* Takes the next points that have any weight, from number `*next` on, and fills up the last vector. */
+INLINE void NAMED(gather)(const Sloped *job, const double *b, const double *at_b, Py_ssize_t columns, Py_ssize_t *next,
+                          NAMED(Side) *side) {
     const int width = job->model.width;
     double w[FIELDS][WEIGHTS];
     NAMED(start)(&side->points, b + columns / 2 * width);
@@ -95,19 +95,31 @@ INLINE int NAMED(gather)(const Sloped *job, const double *b, const double *at_b,
             for (int k = 0; k < WEIGHTS; k++) side->weights[f][k][j] = 0;
         side->eta[j] = side->tau[j] = 0, side->stretch[j] = 1;
     }
-    return end;
 }
 
-/* Adds a block to `out`. Rows and columns that take nothing from these fields cost nothing. */
+/* Copies the lower triangle to the upper, by squares that stay in the cache. */
+INLINE void NAMED(mirror)(REAL *out, Py_ssize_t n) {
+    for (Py_ssize_t top = 0; top < n; top += LANES)
+        for (Py_ssize_t j = top; j < n; j++)
+            for (Py_ssize_t i = top; i < top + LANES && i < j; i++) out[i * n + j] = out[j * n + i];
+}
+
+/* Adds a block to `out`. Rows and columns that take nothing from these fields cost nothing. If the two sides are the
+   same arrays, `out` is taken to be symmetric. */
 CLONED static void NAMED(sloped)(const Sloped *job, const double *a, const double *at_a, Py_ssize_t rows,
                                  const double *b, const double *at_b, Py_ssize_t columns, REAL *out) {
     NAMED(Side) side;
     NAMED(Pairs) pairs;
     LINED REAL row[CHUNK];
     double w[FIELDS][WEIGHTS];
+    const int is_symmetric = a == b && at_a == at_b && rows == columns;
     for (Py_ssize_t next = 0; next < columns;) {
-        const int count = NAMED(gather)(job, b, at_b, columns, &next, &side), taken = side.points.count;
-        for (Py_ssize_t i = 0; i < rows && taken; i++) {
+        NAMED(gather)(job, b, at_b, columns, &next, &side);
+        int taken = is_symmetric ? 0 : side.points.count;
+        for (Py_ssize_t i = 0; i < rows; i++) {
+            while (taken < side.points.count && side.column[taken] <= i) taken++;
+            if (!taken) continue;
+            const int count = (taken + LANES - 1) & -LANES;
             const double *point = a + i * job->model.width, *loadings = at_a + i * job->stride;
             const int live = weights_of(job, point, loadings, w);
             if (!live) continue;
@@ -126,4 +138,5 @@ CLONED static void NAMED(sloped)(const Sloped *job, const double *a, const doubl
                 for (int j = 0; j < taken; j++) to[side.column[j]] += row[j];
         }
     }
+    if (is_symmetric) NAMED(mirror)(out, rows);
 }
