@@ -34,11 +34,13 @@ def own_process() -> Iterator[None]:
 def load_xarray() -> None:
     """If pint or dask is installed, xarray imports it to learn its array type, which takes 0.15 s or more and is then
     remembered. daoi makes no such arrays, so both are hidden while xarray looks for them."""
-    hidden = [name for name in ("pint", "dask.array") if name not in sys.modules and _is_own_process]
-    import xarray as xr
-
+    if "xarray" in sys.modules or not _is_own_process:
+        return
+    hidden = [name for name in ("pint", "dask") if name not in sys.modules]
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     try:
+        import xarray as xr
+
         xr.Variable("x", [0]).to_numpy()
     finally:
         for name in hidden:

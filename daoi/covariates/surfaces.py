@@ -74,8 +74,10 @@ class InTurn:
         return ", and beyond that ".join(map(str, self.surfaces))
 
     def _first_known(self, method: str, lat: Floats, lon: Floats) -> Floats:
-        heights = np.full(len(lat), np.nan)
-        for surface in self.surfaces:
+        if not self.surfaces:
+            return np.full(len(lat), np.nan)
+        heights = getattr(self.surfaces[0], method)(lat, lon).astype(float)
+        for surface in self.surfaces[1:]:
             if (unknown := np.isnan(heights)).any():
                 heights[unknown] = getattr(surface, method)(lat[unknown], lon[unknown])
         return heights

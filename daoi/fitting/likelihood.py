@@ -14,7 +14,6 @@ With predictors, d is what their best weights leave. The weights have a wide Gau
 which adds ½ βᵀS⁻¹β + ½ log|I + S FᵀA⁻¹F|. So a predictor that explains little lowers the likelihood.
 """
 
-from collections import Counter
 from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
@@ -22,17 +21,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daoi.arrays import Floats, Indices
+from daoi.arrays import Floats, Indices, Mask
 from daoi.fitting.blocks import Effort, blocks_with_witnesses, is_among_pixels
+from daoi.fitting.pieces import Blocks, Pieces, differences
 from daoi.grids.sphere import apart_by_epoch
 from daoi.linalg.cholesky import inverse_factors
 from daoi.linalg.parallel import chunks, in_parallel
-from daoi.model.covariance import Covariance
 from daoi.model.group import GroupErrors
-from daoi.model.term import Term
 from daoi.reports.sample import Sample
 from daoi.solvers.censoring import Equivalents
-from daoi.solvers.footprints import Footprints, covariance, variances
 
 STUDENT_DEGREES = 4  # of the robust loss
 FEW = 64  # reports: see `Likelihood._probes`
@@ -45,63 +42,10 @@ class Score(NamedTuple):
     information: Floats
 
 
-class _Blocks:
-    """A term of B or R, with the footprints that it acts on."""
-
-    def __init__(self, term: Term, H: Footprints) -> None:
-        self.covariance = Covariance((term,))
-        self.H = H
-        self.loops = None if H.terms else self.covariance.compiled
-        self.rows = self.loops.rows(H.centres) if self.loops else np.empty(0)
-
-    def of(self, sets: Indices) -> Floats:
-        if self.loops:
-            rows = self.rows.take(sets, axis=0)
-            return self.loops.between_rows(rows, rows, np.float64)
-        H = self.H[sets]
-        return covariance(self.covariance, H, H)
-
-
-class _Name(NamedTuple):
-    """Of a piece of A."""
-
-    is_of_B: bool
-    term: Term
-
-
-class _Pieces:
-    """All the pieces that some models' terms are made of. Models that differ in one number share most."""
-
-    def __init__(self, H: Footprints) -> None:
-        self.H = H
-        self.blocks: dict[_Name, _Blocks] = {}
-        self._of_terms: dict[_Name, list[tuple[_Name, float]]] = {}
-
-    def _of_term(self, whole: _Name) -> list[tuple[_Name, float]]:
-        H = self.H if whole.is_of_B else Footprints(self.H.centres)
-        named = []
-        for term, points, variance in whole.term.pieces(H.spelt_out.points):
-            if (name := _Name(whole.is_of_B, term)) not in self.blocks:
-                self.blocks[name] = _Blocks(term, H.with_points(lambda _, points=points: points))  # type: ignore[misc]
-            named.append((name, variance))
-        return named
-
-    def weights(self, errors: GroupErrors) -> Counter[_Name]:
-        """What each piece is multiplied by in this model."""
-        weights: Counter[_Name] = Counter()
-        for is_of_B, terms in (True, errors.B.terms), (False, errors.R_correlated.terms):
-            for whole in (_Name(is_of_B, term) for term in terms):
-                if (named := self._of_terms.get(whole)) is None:
-                    named = self._of_terms[whole] = self._of_term(whole)
-                for name, variance in named:
-                    weights[name] += variance  # type: ignore[assignment]
-        return weights
-
-
 class _Changes(NamedTuple):
     """How the nudged models differ from the one that is scored."""
 
-    pieces: list[_Blocks]
+    pieces: list[Blocks]
     weights: Floats  # pieces × models
     noise: Floats  # reports × models
 
@@ -110,7 +54,7 @@ class _Factorised(NamedTuple):
     """A stack of blocks."""
 
     sets: Indices
-    linked: Floats  # which pairs are both present, and of one epoch
+    linked: Mask  # which pairs are both present, and of one epoch
     U: Floats  # L⁻¹
     whitened: Floats  # U times d and the columns of F
 
@@ -154,10 +98,10 @@ class Likelihood:
 
     def __call__(self, errors: GroupErrors, nudged: Sequence[GroupErrors] = (), step: float = 1.0) -> Score:
         """The score of a model. Each of the `nudged` models has one parameter moved by `step`."""
-        pieces = _Pieces(self.sample.H)
+        pieces = Pieces(self.sample.H)
         weights = pieces.weights(errors)
-        parts = [(weight, pieces.blocks[name]) for name, weight in weights.items()]
-        of_B = (w * variances(p.covariance, p.H) for name, (w, p) in zip(weights, parts, strict=True) if name.is_of_B)
+        parts = [(weight, blocks) for blocks, weight in weights.items()]
+        of_B = (weight * blocks.variances for weight, blocks in parts if blocks in pieces.of_B)
         least = self.sample.least_noise(sum(of_B, np.zeros(len(self.sample))))
         noise = np.maximum(self.sample.sigma_o(errors) ** 2, least)
         columns = self._columns(errors)
@@ -169,15 +113,9 @@ class Likelihood:
         )
         combinations, of_weights = self._regression(factors)
 
-        others = [pieces.weights(other) for other in nudged]
-        moved = {name: [other[name] - weights[name] for other in others] for name in pieces.blocks}
-        moved = {name: by for name, by in moved.items() if any(by)}
+        others = list(map(pieces.weights, nudged))
         noises = np.reshape([np.maximum(self.sample.sigma_o(other) ** 2, least) for other in nudged], (-1, len(noise)))
-        changes = _Changes(
-            [pieces.blocks[name] for name in moved],
-            np.reshape(list(moved.values()), (len(moved), len(nudged))),
-            (noises - noise).T,
-        )
+        changes = _Changes(*differences(weights, others), (noises - noise).T)
         scores = list(in_parallel(lambda factor: self._score(factor, combinations, changes), factors))
         cost, gradient, information = (np.sum(values, axis=0) for values in zip(*scores, strict=True))
         return Score(
@@ -185,7 +123,7 @@ class Likelihood:
         )
 
     def _factorised(
-        self, sets: Indices, parts: list[tuple[float, _Blocks]], noise: Floats, columns: Floats
+        self, sets: Indices, parts: list[tuple[float, Blocks]], noise: Floats, columns: Floats
     ) -> _Factorised:
         present = sets >= 0
         epoch = np.where(present, self.sample.epoch[sets], -1)
@@ -227,18 +165,13 @@ class Likelihood:
         pulls = np.concatenate([slope, whitened[..., 1:]], axis=-1)[:, members]
         of_members = U[:, members] * (sets >= 0)[:, members, None]
         M = of_members.mT @ ((self._own / 2 - (pulls @ whitened.mT) * self._earlier) @ U)
-        if self.has_epochs:
-            M *= linked
+        M = (M + M.mT) / 2
         V = U.mT @ self._probes(sets, slope)
 
         gradients = np.empty(len(changes.pieces))
         products = np.empty((*V.shape, len(changes.pieces)))
         for number, piece in enumerate(changes.pieces):
-            block = piece.of(sets)
-            if self.has_epochs:
-                block *= linked
-            gradients[number] = np.vdot(block, M)
-            products[..., number] = block @ V
+            gradients[number], products[..., number] = piece.contracted(sets, linked if self.has_epochs else None, M, V)
         noise = changes.noise[sets]
         gradient = gradients @ changes.weights + np.tensordot(M.diagonal(axis1=1, axis2=2), noise)
         moved = np.tensordot(products, changes.weights, 1) + V[..., None] * noise[:, :, None]

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from daoi.arrays import Floats
+from daoi.linalg.sparse import InParts
 
 Operator = Callable[[Floats], Floats]
 Watch = Callable[[float], None]
@@ -30,7 +30,7 @@ class NotConverged(ArithmeticError):
 
 def descended(
     A: Operator,
-    Ut: csr_array,
+    Ut: InParts,
     r: Floats,
     tolerance: float,
     most: int,
@@ -44,9 +44,8 @@ def descended(
     """
     x = np.zeros_like(r)
     r = r.copy()
-    U = Ut.T
     error = norm(z := Ut @ r)
-    p = U @ z
+    p = Ut.transposed_times(z)
     rho = (z * z).sum(axis=0)
     while (active := ~(error <= tolerance)).any():
         Ap = A(p)
@@ -59,7 +58,7 @@ def descended(
         error = norm(z := Ut @ r)
         previous = rho
         rho = (z * z).sum(axis=0)
-        p = U @ z + np.divide(rho, previous, out=np.zeros_like(rho), where=active) * p
+        p = Ut.transposed_times(z) + np.divide(rho, previous, out=np.zeros_like(rho), where=active) * p
         iterations += 1
         watch(float(error.max()))
     return x, iterations
@@ -67,7 +66,7 @@ def descended(
 
 def conjugate_gradients(
     A: Operator,
-    Ut: csr_array,
+    Ut: InParts,
     b: Floats,
     x: Floats,
     tolerance: float,

@@ -16,6 +16,8 @@ from daoi.arrays import Floats
 from daoi.native import LOOPS
 
 SMALL_BYTES = 2**22  # of a matrix: a larger triangle does not stay in the cache, and LAPACK is then the quicker
+LARGE_BYTES = 2**25  # the same for factorising and inverting, at which LAPACK is slower than at solving
+STRIP = 64  # rows
 LEAST_CORRELATION = 1e-10  # it keeps float32 clear of subnormal numbers, on which a processor is many times slower
 
 
@@ -48,16 +50,16 @@ def _in_place(name: str, matrix: Floats, dtype: Any = np.float64) -> Floats:
     return result
 
 
-def _is_small(matrix: Floats, dtype: Any) -> bool:
-    return bool(LOOPS) and 0 < matrix.shape[-1] ** 2 * np.dtype(dtype).itemsize <= SMALL_BYTES
+def _is_small(matrix: Floats, dtype: Any, most_bytes: int = SMALL_BYTES) -> bool:
+    return bool(LOOPS) and 0 < matrix.shape[-1] ** 2 * np.dtype(dtype).itemsize <= most_bytes
 
 
 def _factorised(A: Floats, dtype: Any) -> Floats:
     """The Cholesky factor L. Only the lower triangle of the result is set."""
-    if not _is_small(A, dtype):
-        if dtype == np.float32:
-            faint = np.sqrt(LEAST_CORRELATION * np.abs(A.diagonal())).astype(dtype)
-            A = np.add(A, np.outer(faint, faint), dtype=dtype)
+    if dtype == np.float32 and not _is_small(A, dtype):
+        faint = np.sqrt(LEAST_CORRELATION * np.abs(A.diagonal())).astype(dtype)
+        A = np.add(A, np.outer(faint, faint), dtype=dtype)
+    if not _is_small(A, dtype, LARGE_BYTES):
         return _in_place("spotrf" if dtype == np.float32 else "dpotrf", A, dtype)
     L = np.zeros(A.shape, dtype)
     if not LOOPS.factorise(np.ascontiguousarray(A, dtype), L):
@@ -78,6 +80,15 @@ def _substituted(L: Floats, b: Floats, transposed: bool, dtype: Any) -> Floats:
         m = x.size // n
         _call(name, b"R", b"U", b"T" if transposed else b"N", b"N", m, n, np.ones(1, dtype), L, n, x, m)
     return x
+
+
+def _mirrored(lower: Floats) -> Floats:
+    """With its upper triangle set in place, by strips that stay in the cache."""
+    for start in range(0, len(lower), STRIP):
+        own, below = slice(start, start + STRIP), slice(start + STRIP, None)
+        lower[own, own] = np.tril(lower[own, own]) + np.tril(lower[own, own], -1).T
+        lower[own, below] = lower[below, own].T
+    return lower
 
 
 def inverse_factors(stack: Floats) -> Floats:
@@ -113,12 +124,14 @@ class Cholesky:
     def inverse(self) -> Floats:
         """A⁻¹, for the leave-one-out formulas, which need its entries."""
         L = self._L
-        if L.dtype == np.float64 and _is_small(L, L.dtype):
-            U = np.empty(L.shape)
-            LOOPS.invert(L, U)
-            return U.T @ U
-        lower = _in_place("spotri" if L.dtype == np.float32 else "dpotri", L, L.dtype)
-        return np.where(np.tri(len(L), dtype=bool), lower, lower.T)
+        precision = "s" if L.dtype == np.float32 else "d"
+        if _is_small(L, L.dtype, LARGE_BYTES):
+            Q = np.empty_like(L)
+            LOOPS.invert(L, Q)
+            _call(f"{precision}lauum", b"U", len(Q), Q, len(Q), np.zeros(1, np.intc))
+        else:
+            Q = _in_place(f"{precision}potri", L, L.dtype)
+        return _mirrored(Q)
 
 
 class GrowingCholesky:

@@ -2,6 +2,8 @@
 
 import threading
 from collections.abc import Callable
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,10 @@ from daoi.arrays import Floats, Indices
 from daoi.linalg.parallel import chunks, spread_for
 
 HALVINGS = 48
+# Neighbours are found by generations of points. Each ends this many times later, counting from before the first.
+GROWTH = 1.3
+FIRST = 256
+LEAF = 32  # points: about as many as are asked for
 _scratch = threading.local()  # a table as long as A, which it would take too long to make for each tile
 
 
@@ -37,50 +43,47 @@ def coarse_to_fine(points: Floats) -> Indices:
     return shuffled[np.argsort(-coarseness[shuffled], kind="stable")]
 
 
-def conditioning_sets(
-    points: Floats, neighbours: int, most: int | None = None, order: Indices | None = None
-) -> Indices:
-    """One row per point: its nearest earlier points (−1 where there are too few), then the point itself.
+def conditioning_sets(points: Floats, neighbours: int, order: Indices | None = None) -> Indices:
+    """Row i has the nearest points that are earlier than point i (−1 where there are too few), and then i itself.
 
     By default the order is random with a fixed seed, so early points link distant places (Guinness 2018).
-    With `most`, only that many rows are made: the earliest third, and an even sample of the rest.
     """
     order = np.random.default_rng(0).permutation(len(points)) if order is None else order
-    points = points[order]
-    ranks = np.arange(len(points))
-    if most and len(points) > most:
-        early = most // 3
-        ranks = np.append(ranks[:early], np.linspace(early, len(points) - 1, most - early).astype(int))
-
-    steps = np.flatnonzero(np.diff((np.log(ranks + 256) / np.log(1.3)).astype(int))) + 1
-    generations = np.split(np.arange(len(ranks)), steps)[::-1]
-    rows = [rows[part] for rows in generations for part in chunks(len(rows), max(len(ranks) // 64, 2**16))]
-    found = spread_for(len(ranks), _earlier, [ranks[some] for some in rows], (points, order, neighbours))
-    sets = np.empty((len(ranks), neighbours + 1), np.int32)
-    sets[:, -1] = order[ranks]
-    for some, nearest in zip(rows, found, strict=True):
-        sets[some, :-1] = nearest
+    ranks = np.empty(len(points), np.int32)
+    ranks[order] = np.arange(len(points))
+    ends = np.geomspace(FIRST, len(points) + FIRST, int(np.log1p(len(points) / FIRST) / np.log(GROWTH)) + 2) - FIRST
+    generations = list(pairwise(ends.round().astype(int).tolist()))[::-1]
+    spans = [
+        slice(start + part.start, start + part.stop)
+        for start, end in generations
+        for part in chunks(end - start, max(len(points) // 64, 2**17))
+    ]
+    sets = np.empty((len(points), neighbours + 1), np.int32)
+    for found in spread_for(len(points), _earlier, spans, (points, ranks, neighbours)):
+        sets[found[:, -1]] = found
     return sets
 
 
-def _earlier(ordered: tuple[Floats, Indices, int], ranks: Indices) -> Indices:
-    """The neighbours of the points with these ranks, from a tree of all points up to the last of them."""
-    points, order, neighbours = ordered
-    end = ranks[-1] + 1
-    members = np.argsort(order[:end])
-    tree = cKDTree(points[members], balanced_tree=False, compact_nodes=False)
-    sets = np.full((len(ranks), neighbours), -1, np.int32)
-    together = np.argsort(order[ranks])
-    for part in chunks(len(ranks), 8192):
-        todo = together[part]
+def _earlier(ranked: tuple[Floats, Indices, int], span: slice) -> Indices:
+    """The rows for the points with these ranks, from a tree of all points up to the last of them."""
+    points, ranks, neighbours = ranked
+    members = np.flatnonzero(ranks < span.stop).astype(np.int32)
+    ranks = ranks[members]
+    tree = cKDTree(points[members], LEAF, balanced_tree=False, compact_nodes=False)
+    own = np.flatnonzero(ranks >= span.start)
+    sets = np.full((len(own), neighbours + 1), -1, np.int32)
+    sets[:, -1] = members[own]
+    for part in chunks(len(own), 4096):
+        todo = np.arange(part.start, part.stop)
         asked = neighbours * 4 // 3 + 2
         while len(todo):
-            rank = ranks[todo]
-            nearest = members.take(tree.query(points[rank], np.arange(1, min(asked, end) + 1))[1])
-            usable = nearest < rank[:, None]
+            rank = ranks[own[todo]]
+            nearest = tree.query(tree.data[own[todo]], np.arange(1, min(asked, span.stop) + 1))[1]
+            usable = ranks.take(nearest) < rank[:, None]
             count = usable.cumsum(axis=1, dtype=np.int32)
-            row, column = np.nonzero(usable & (count <= neighbours))
-            sets[todo[row], count[row, column] - 1] = order[nearest[row, column]]
+            found = np.full((len(todo), neighbours), -1, np.int32)
+            found[np.arange(neighbours) < count[:, -1:]] = members.take(nearest[usable & (count <= neighbours)])
+            sets[todo, :-1] = found
             todo = todo[count[:, -1] < np.minimum(neighbours, rank)]
             asked = 2 * asked
     return sets
@@ -109,14 +112,21 @@ class InverseFactor:
     """A sparse U with U Uᵀ ≈ A⁻¹. Column j has `values[j]` in the rows `sets[j]`, and zero where those are −1."""
 
     def __init__(self, sets: Indices, regressed: Callable[[Indices], tuple[Floats, Floats]]) -> None:
-        """`regressed` gives the `regressions` of A for some of the conditioning sets."""
-        self.sets = sets[np.argsort(sets[:, -1])]
+        """`regressed` gives the `regressions` of A for some of the `conditioning_sets`."""
+        self.sets = sets
         self.values = np.empty(sets.shape)
         parts = chunks(len(sets), 1024)
         found = spread_for(len(sets), _columns, [self.sets[part] for part in parts], regressed)
         for part, values in zip(parts, found, strict=True):
             self.values[part] = values
-        self.precision = np.bincount(self.sets.ravel() + 1, np.square(self.values).ravel())[1:]  # the diagonal of U Uᵀ
+
+    @cached_property
+    def precision(self) -> Floats:
+        """The diagonal of U Uᵀ."""
+        total = np.zeros(len(self.sets), np.float64)
+        for part in chunks(len(self.sets), 4096):
+            np.add.at(total, self.sets[part].ravel(), np.square(self.values[part]).ravel())
+        return total
 
     def transposed(self) -> csr_array:
         return _by_rows(self.values, np.maximum(self.sets, 0), len(self.sets))

@@ -18,6 +18,7 @@ MOST_COLUMNS = 8  # TRAITS in native/_loops.c
 RIGHT_HAND_SIDES = 32  # COLUMNS in native/_loops.c
 FEW_SIDES = 4  # with more, BLAS is the quicker to apply a block
 MOST_FIELDS = 4  # FIELDS in native/_loops.c
+MOST_CONTRACTED = 256  # points in a block: MOST_CONTRACTED in native/contractions.h
 MOST_SELECTED = 127  # sources for each target in `gains`: MOST_SELECTED in native/_loops.c
 
 # By Matérn's order: zero for the Gaussian; else one, and the a and b of (1 + a s + b s²) exp(−s).
@@ -96,6 +97,13 @@ class Compiled:
         for first in range(0, len(fields), MOST_FIELDS):
             some = np.array(fields[first : first + MOST_FIELDS], np.int64)
             LOOPS.sloped(self.table, *sides, some, block, varies)
+
+    def contracted(
+        self, rows: Floats, loadings: Floats, varies: bool, sets: Indices, M: Floats, v: Floats
+    ) -> tuple[float, Floats]:
+        """Σ K ∘ M and K v, for the blocks K that `add_sloped` would give for the `sets`. M must be symmetric."""
+        products = np.empty(v.shape)
+        return LOOPS.contracted(self.table, rows, loadings, sets, M, v, products, varies), products
 
     def sums(self, tree: Floats, sources: Floats, w: Floats, targets: Floats, reach_km: float, dtype: Any) -> Floats:
         """`between_rows(targets, sources) @ w`, through a tree. It is quickest with neighbouring targets together."""

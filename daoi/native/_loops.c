@@ -42,7 +42,7 @@ typedef struct {
 typedef struct {
     Model model;
     const Node *tree;
-    Py_ssize_t nodes;
+    Py_ssize_t nodes, count; /* that of the sources */
     const double *sources, *w, *targets;
     double *out, reach;
     int columns;
@@ -85,6 +85,13 @@ INLINE double distance_to_box(const double *point, const Node *node) {
     for (int k = 0; k < 3; k++)
         nearest[k] = point[k] < node->low[k] ? node->low[k] : point[k] > node->high[k] ? node->high[k] : point[k];
     return sqrt(squared_distance(point, nearest));
+}
+
+/* Whether a walk goes forward from this node, and stays among the sources. */
+INLINE int is_sound(const Sum *sum, Py_ssize_t k) {
+    const Node *node = sum->tree + k;
+    return node->next >= k + 1 && node->next <= sum->nodes && node->points[0] >= 0 && node->points[1] <= sum->count &&
+           node->proxies[0] >= 0 && node->proxies[1] <= sum->count;
 }
 
 static Ball ball_of(const double *points, Py_ssize_t count, int width) {
@@ -140,6 +147,7 @@ INLINE int weights_of(const Sloped *job, const double *point, const double *load
 #include "covariances.h"
 #include "slopes.h"
 #include "triangles.h"
+#include "contractions.h"
 #include "gains.h"
 #include "series.h"
 
@@ -209,6 +217,34 @@ static PyObject *sloped(PyObject *self, PyObject *arguments) {
     return released(v, 7, 1);
 }
 
+/* contracted(shape, points, loadings, sets, M, v, products, varies), for a stack of blocks. Returns Σ K ∘ M. */
+static PyObject *contracted(PyObject *self, PyObject *arguments) {
+    static const int64_t all_fields[FIELDS] = {0, 1, 2, 3};
+    Py_buffer v[7];
+    int varies;
+    if (!PyArg_ParseTuple(arguments, "O&O&O&O&O&O&O&p", doubles, v, doubles, v + 1, doubles, v + 2, integers, v + 3,
+                          doubles, v + 4, doubles, v + 5, doubles_out, v + 6, &varies))
+        return NULL;
+    const Py_ssize_t count = stacked(v + 1, 1), fields = length(v + 2, 1), stack = stacked(v + 3, 1), n = length(v + 3, 0);
+    const Model model = model_of(v, v + 1, v + 1);
+    if (!model.count || !count || fields < 1 || fields > FIELDS || length(v + 2, 0) != LOADING || stacked(v + 2, 2) != count ||
+        n < 1 || n > MOST_CONTRACTED || !all_within(v + 3, -1, count) || v[4].len != v[3].len * n || v[5].len != v[3].len ||
+        v[6].len != v[3].len)
+        return released(v, 7, 0);
+    const Sloped job = {model, all_fields, (int)fields, (int)fields * LOADING, varies};
+    double total = 0, *room = PyMem_Malloc(n * (model.width + job.stride) * sizeof(double));
+    if (!room) return released(v, 7, 1), PyErr_NoMemory();
+    const Contraction c = {job, v[1].buf, v[2].buf, room, room + n * model.width};
+    Py_BEGIN_ALLOW_THREADS
+    for (Py_ssize_t k = 0; k < stack; k++)
+        total += contracted_block(&c, (int64_t *)v[3].buf + k * n, (int)n, (double *)v[4].buf + k * n * n,
+                                  (double *)v[5].buf + k * n, (double *)v[6].buf + k * n);
+    Py_END_ALLOW_THREADS
+    PyMem_Free(room);
+    Py_DECREF(released(v, 7, 1));
+    return PyFloat_FromDouble(total);
+}
+
 /* sums(components, tree, sources, w, targets, out, reach, single) */
 static PyObject *sums(PyObject *self, PyObject *arguments) {
     Py_buffer v[6];
@@ -220,21 +256,22 @@ static PyObject *sums(PyObject *self, PyObject *arguments) {
     const Model model = model_of(v, v + 2, v + 4);
     const Py_ssize_t count = stacked(v + 4, 1), sources = stacked(v + 2, 1), columns = length(v + 3, 0);
     if (!model.count || columns < 1 || columns > COLUMNS || stacked(v + 3, 1) != sources || length(v + 5, 0) != columns ||
-        stacked(v + 5, 1) != count || !is_tree_of(v + 1, sources))
+        stacked(v + 5, 1) != count || length(v + 1, 0) != sizeof(Node) / sizeof(double))
         return released(v, 6, 0);
     const int width = model.width;
-    const Sum sum = {model, v[1].buf, COUNT(v[1], Node, 1), v[2].buf, v[3].buf, v[4].buf, v[5].buf,
+    const Sum sum = {model, v[1].buf, COUNT(v[1], Node, 1), sources, v[2].buf, v[3].buf, v[4].buf, v[5].buf,
                      reach, (int)columns};
+    int fits = 1;
     Py_BEGIN_ALLOW_THREADS
-    for (Py_ssize_t first = 0, last; first < count; first = last) {
+    for (Py_ssize_t first = 0, last; fits && first < count; first = last) {
         /* A group grows while that hardly widens the ball that its sources must come from. */
         const double *start = sum.targets + first * width, most = reach * reach;
         for (last = first + 1; last < count && last < first + 8 * GROUP; last++)
             if (squared_distance(start, sum.targets + last * width) > (last < first + GROUP ? most : most / 25)) break;
-        (single ? sums_single : sums_double)(&sum, first, last);
+        fits = (single ? sums_single : sums_double)(&sum, first, last);
     }
     Py_END_ALLOW_THREADS
-    return released(v, 6, 1);
+    return released(v, 6, fits);
 }
 
 /* gains(components, sources, r, sets, targets, gain, removed) */
@@ -303,18 +340,21 @@ static PyObject *substitute(PyObject *self, PyObject *arguments) {
     return released(v, 3, 1);
 }
 
-/* invert(L, out), for a stack of factors in double precision */
+/* invert(L, out), for a stack of factors */
 static PyObject *invert(PyObject *self, PyObject *arguments) {
     Py_buffer v[2];
-    if (!PyArg_ParseTuple(arguments, "O&O&", doubles, v, doubles_out, v + 1)) return NULL;
+    if (!PyArg_ParseTuple(arguments, "O&O&", reals, v, reals_out, v + 1)) return NULL;
     if (!is_square_like(v, v + 1)) return released(v, 2, 0);
-    const int n = (int)length(v, 0);
-    const Py_ssize_t entries = (Py_ssize_t)n * n;
+    const int n = (int)length(v, 0), single = is_single(v);
+    const Py_ssize_t bytes = (Py_ssize_t)n * n * v[0].itemsize;
     void *room = PyMem_Malloc((size_t)n * PANEL_BYTES + LINE), *panel = ALIGNED(room);
     if (!room) return released(v, 2, 1), PyErr_NoMemory();
     Py_BEGIN_ALLOW_THREADS
-    for (Py_ssize_t at = 0; at < v[0].len / 8; at += entries)
-        WIDEST(invert_double)((double *)v[0].buf + at, n, (double *)v[1].buf + at, panel);
+    for (Py_ssize_t at = 0; at < v[0].len; at += bytes) {
+        void *L = (char *)v[0].buf + at, *out = (char *)v[1].buf + at;
+        if (single) WIDEST(invert_single)(L, n, out, panel);
+        else WIDEST(invert_double)(L, n, out, panel);
+    }
     Py_END_ALLOW_THREADS
     PyMem_Free(room);
     return released(v, 2, 1);
@@ -348,7 +388,7 @@ static PyMethodDef functions[] = {
     {"block", block, METH_VARARGS}, {"sums", sums, METH_VARARGS}, {"gains", gains, METH_VARARGS},
     {"sloped", sloped, METH_VARARGS}, {"factorise", factorise, METH_VARARGS},
     {"substitute", substitute, METH_VARARGS}, {"invert", invert, METH_VARARGS},
-    {"series", series, METH_VARARGS}, {NULL}};
+    {"series", series, METH_VARARGS}, {"contracted", contracted, METH_VARARGS}, {NULL}};
 static PyModuleDef module = {PyModuleDef_HEAD_INIT, "_loops", NULL, 0, functions};
 
 PyMODINIT_FUNC PyInit__loops(void) { return PyModuleDef_Init(&module); }

@@ -63,17 +63,6 @@ static int is_square_like(const Py_buffer *a, const Py_buffer *b) {
            b->len == a->len && b->itemsize == a->itemsize;
 }
 
-/* Whether a walk through the tree goes forward, and stays among the sources. */
-static int is_tree_of(const Py_buffer *tree, Py_ssize_t sources) {
-    if (length(tree, 0) != sizeof(Node) / sizeof(double)) return 0;
-    const Node *node = tree->buf;
-    for (Py_ssize_t k = 0, count = COUNT(*tree, Node, 1); k < count; k++, node++)
-        if (!(node->next >= k + 1 && node->next <= count && node->points[0] >= 0 && node->points[1] <= sources &&
-              node->proxies[0] >= 0 && node->proxies[1] <= sources))
-            return 0;
-    return 1;
-}
-
 static PyObject *released(Py_buffer *buffers, int count, int fits) {
     for (int k = 0; k < count; k++) PyBuffer_Release(buffers + k);
     if (!fits) return PyErr_Format(PyExc_ValueError, "the arrays' shapes or indices do not match");

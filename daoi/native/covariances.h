@@ -51,15 +51,15 @@ INLINE void NAMED(row)(const Model *model, const double *point, const NAMED(Chun
     out += first;
     for (int c = 0; c < model->count; c++) {
         const Component *component = model->components + c;
-        const REAL per_km2 = component->per_km2;
+        const int amplitude = (int)component->amplitude;
+        const REAL per_km2 = component->per_km2, size = component->variance * (amplitude ? point[amplitude] : 1);
+        if (c && !size) continue; /* as a term of the terrain is over the sea */
         const REAL *X = chunk->at[0] + first, *Y = chunk->at[1] + first, *Z = chunk->at[2] + first;
         EACH(j) s2[j] = per_km2 * ((X[j] - x) * (X[j] - x) + (Y[j] - y) * (Y[j] - y) + (Z[j] - z) * (Z[j] - z));
         for (int k = 3; k < model->width; k++) {
             const REAL weight = component->per_trait2[k - 3], t = point[k], *T = chunk->at[k] + first;
             if (weight) EACH(j) s2[j] += weight * (T[j] - t) * (T[j] - t);
         }
-        const int amplitude = (int)component->amplitude;
-        const REAL size = component->variance * (amplitude ? point[amplitude] : 1);
         REAL *to = c ? own : out;
         NAMED(shaped)(component, size, s2, count, to);
         if (amplitude) EACH(j) to[j] *= chunk->at[amplitude][first + j];
@@ -114,8 +114,9 @@ CLONED static void NAMED(flush)(const Sum *sum, NAMED(Chunk) *chunk, REAL weight
     chunk->count = 0;
 }
 
-/* The sums at one compact group of targets, by a walk through the tree of sources. */
-static void NAMED(sums)(const Sum *sum, Py_ssize_t first, Py_ssize_t last) {
+/* The sums at one compact group of targets, by a walk through the tree of sources. Returns zero at a node that is
+   not sound: a walk sees so few of them that checking all beforehand would take longer. */
+static int NAMED(sums)(const Sum *sum, Py_ssize_t first, Py_ssize_t last) {
     NAMED(Chunk) chunk;
     LINED REAL weights[COLUMNS][CHUNK];
     const int width = sum->model.width;
@@ -124,6 +125,7 @@ static void NAMED(sums)(const Sum *sum, Py_ssize_t first, Py_ssize_t last) {
     NAMED(start)(&chunk, ball.centre);
     for (Py_ssize_t k = 0; k < sum->nodes;) {
         const Node *node = sum->tree + k;
+        if (!is_sound(sum, k)) return 0;
         const double gap = distance_to_box(ball.centre, node) - ball.radius;
         const int by_proxy = gap >= node->proxies_from;
         if (gap <= sum->reach && !by_proxy && node->next > k + 1) {
@@ -142,4 +144,5 @@ static void NAMED(sums)(const Sum *sum, Py_ssize_t first, Py_ssize_t last) {
         }
     }
     if (chunk.count) NAMED(flush)(sum, &chunk, weights, first, last);
+    return 1;
 }

@@ -97,6 +97,19 @@ INLINE void NAMED(gather)(const Sloped *job, const double *b, const double *at_b
     }
 }
 
+/* The covariances of a point with the first `count` of a side. `w` and `live` are from `weights_of`. */
+INLINE void NAMED(sloped_row)(const Sloped *job, const double *point, const double *loadings, double w[][WEIGHTS], int live,
+                              const NAMED(Side) *side, int count, NAMED(Pairs) *pairs, REAL *row) {
+    if (job->varies) NAMED(correlate)(job, point, loadings + job->fields[0] * LOADING, side, count, 1, pairs);
+    else NAMED(correlate)(job, point, loadings + job->fields[0] * LOADING, side, count, 0, pairs);
+    EACH(j) row[j] = 0;
+    for (int f = 0; f < job->count; f++) {
+        if (!(live >> f & 1)) continue;
+        if (job->varies) NAMED(weigh)(w[f], side->weights[f], pairs, count, 1, row);
+        else NAMED(weigh)(w[f], side->weights[f], pairs, count, 0, row);
+    }
+}
+
 /* Copies the lower triangle to the upper, by squares that stay in the cache. */
 INLINE void NAMED(mirror)(REAL *out, Py_ssize_t n) {
     for (Py_ssize_t top = 0; top < n; top += LANES)
@@ -123,14 +136,7 @@ CLONED static void NAMED(sloped)(const Sloped *job, const double *a, const doubl
             const double *point = a + i * job->model.width, *loadings = at_a + i * job->stride;
             const int live = weights_of(job, point, loadings, w);
             if (!live) continue;
-            if (job->varies) NAMED(correlate)(job, point, loadings + job->fields[0] * LOADING, &side, count, 1, &pairs);
-            else NAMED(correlate)(job, point, loadings + job->fields[0] * LOADING, &side, count, 0, &pairs);
-            EACH(j) row[j] = 0;
-            for (int f = 0; f < job->count; f++) {
-                if (!(live >> f & 1)) continue;
-                if (job->varies) NAMED(weigh)(w[f], side.weights[f], &pairs, count, 1, row);
-                else NAMED(weigh)(w[f], side.weights[f], &pairs, count, 0, row);
-            }
+            NAMED(sloped_row)(job, point, loadings, w, live, &side, count, &pairs, row);
             REAL *to = out + i * columns;
             if (side.column[taken - 1] - side.column[0] == taken - 1)
                 for (int j = 0; j < taken; j++) to[side.column[0] + j] += row[j];

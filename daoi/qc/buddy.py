@@ -28,9 +28,35 @@ WHOLE_SOURCE = 0.75  # of the limit: with half of three or more reports this far
 LEAST_RELIEF = 0.15  # standard deviations that its removal must take off that surprise
 
 
-def _inverse(A: Floats) -> Floats:
-    """It is found in the precision of A."""
-    return Cholesky(A, A.dtype).inverse().astype(float, copy=False)
+class _Precision:
+    """Q = A⁻¹ and w = Q d, for the reports that are `left`. Taking some out lowers Q by GᵀG."""
+
+    def __init__(self, A: Floats, d: Floats) -> None:
+        self._Q = Cholesky(A, A.dtype).inverse()  # in the precision of A
+        self._lowered = np.empty((len(d), len(d)))  # the rows of every G so far, and then room for more
+        self._count = 0
+        self.left = np.ones(len(d), bool)
+        self.diagonal = self._Q.diagonal().astype(float)
+        self.w = np.einsum("ij,j->i", self._Q, d)
+
+    def first_blocks(self, sets: Indices) -> Floats:
+        """As they were before any report was taken out."""
+        return self._Q[sets[:, :, None], sets[:, None, :]].astype(float)
+
+    def rows(self, rows: Indices) -> Floats:
+        lowered = self._lowered[: self._count]
+        return self._Q[rows] - lowered[:, rows].T @ lowered
+
+    def take_out(self, rows: Indices) -> Floats:
+        """Returns G."""
+        of_rows = self.rows(rows)
+        factor = Cholesky(of_rows[:, rows])
+        G = self._lowered[self._count : self._count + len(rows)] = factor.whiten(of_rows)
+        self._count += len(rows)
+        self.w -= G.T @ factor.whiten(self.w[rows])
+        self.diagonal -= np.square(G).sum(axis=0)
+        self.left[rows] = False
+        return G
 
 
 def _by_variable(sources: Indices, kinds: Floats) -> Indices:
@@ -47,52 +73,41 @@ def _with_whole_sources(z: Floats, groups: Indices) -> Floats:
     return np.maximum(z, np.where(counts > 2, medians / WHOLE_SOURCE, 0)[groups])
 
 
-def _without_bad_sources(Q: Floats, d: Floats, limit: Floats, sources: Indices, kinds: Floats) -> tuple[Floats, Floats]:
-    """Each report's surprise, given other sources; and Q without those past their limit. The worst goes first.
+def _without_bad_sources(Q: _Precision, limit: Floats, sources: Indices, kinds: Floats) -> Floats:
+    """Each report's surprise, given other sources. Those past their limit are taken out of Q, the worst first.
 
     A source departs from the analysis without it by M w, where M is the inverse of its block of Q (see `withheld`).
-    Taking reports out lowers Q by GᵀG, and each other source's M follows by Woodbury's formula.
+    When reports are taken out, each other source's M follows by Woodbury's formula.
     """
     groups = _by_variable(sources, kinds)
-    stacks = [(rows, np.linalg.inv(Q[rows[:, :, None], rows[:, None, :]])) for rows in by_size(sources)]
-    w = Q @ d
-    lowered = np.empty((0, len(d)))  # the rows of every G so far
-    surprise, z = np.zeros((2, len(d)))
-    left = np.ones(len(d), bool)
+    stacks = [(rows, np.linalg.inv(Q.first_blocks(rows))) for rows in by_size(sources)]
+    left = Q.left
+    surprise, z = np.zeros((2, len(left)))
     while left.any():
         for rows, M in stacks:
             variance = np.where(left[rows], M.diagonal(axis1=1, axis2=2), 1)
-            z[rows] = np.abs(M @ w[rows, None])[..., 0] / np.sqrt(variance)
+            z[rows] = np.abs(M @ Q.w[rows, None])[..., 0] / np.sqrt(variance)
         surprise[left] = _with_whole_sources(z[left], groups[left])
         excess = np.where(left, surprise / limit, 0)
         is_its = sources == sources[excess.argmax()]
         if not len(out := np.flatnonzero((excess > 1) & is_its)):
             break
-        of_out = Q[out] - lowered[:, out].T @ lowered
-        factor = Cholesky(of_out[:, out])
-        G = factor.whiten(of_out)
-        w -= G.T @ factor.whiten(w[out])
-        lowered = np.vstack([lowered, G])
-        left[out] = False
+        others = (Q.take_out(out) * (left & ~is_its)).T  # the source that loses reports keeps the rest of its M
         for rows, M in stacks:
-            # The source that loses reports keeps its M, but for their rows and columns.
-            g = (G.T * (left & ~is_its)[:, None])[rows]
+            g = others[rows]
             Mg = M @ g
             M += Mg @ np.linalg.solve(np.eye(len(out)) - g.mT @ Mg, Mg.mT)
             if is_its[rows[:, 0]].any():
                 M *= left[rows][:, :, None] & left[rows][:, None, :]
-    kept = lowered[:, left]
-    return surprise, Q.compress(left, axis=0).compress(left, axis=1) - kept.T @ kept
+    return surprise
 
 
 def by_source(A: Floats, d: Floats, limit: Floats, sources: Indices, kinds: Floats) -> Floats:
     """The larger of two surprises: given the other sources, so that none vouches for itself, and given all others."""
     if len(np.unique(sources)) == len(d):
         return worst_first(A, d, limit)
-    surprise, Q = _without_bad_sources(_inverse(A), d, limit, sources, kinds)
-    left = surprise <= limit
-    surprise[left] = np.maximum(surprise[left], _worst_first_from_inverse(Q, d[left], limit[left]))
-    return surprise
+    Q = _Precision(A, d)
+    return np.maximum(_without_bad_sources(Q, limit, sources, kinds), _without_bad_reports(Q, limit))
 
 
 def worst_first(A: Floats, d: Floats, limit: Floats | float) -> Floats:
@@ -104,48 +119,33 @@ def worst_first(A: Floats, d: Floats, limit: Floats | float) -> Floats:
     A report with no limit is trusted. If it is far out all the same, the blame goes to the neighbour whose removal
     would help it most, and that neighbour's surprise is `BLAMED`. So bad neighbours cannot vouch for one another.
     """
-    return _worst_first_from_inverse(_inverse(A), d, limit)
+    return _without_bad_reports(_Precision(A, d), limit)
 
 
-def _worst_first_from_inverse(Q: Floats, d: Floats, limit: Floats | float) -> Floats:
-    w = Q @ d
-    precision = Q.diagonal().copy()
-    is_trusted = np.isinf(np.broadcast_to(limit, len(d)))
-    rejected, excused = np.zeros((2, len(d)), bool)
-    taken_out = np.empty_like(Q)
-    surprise = np.zeros(len(d))
-    count = 0
-
-    def column_of(row: int) -> Floats:
-        return Q[row] - taken_out[:count, row] @ taken_out[:count]
-
-    while not rejected.all():
-        z = w / np.sqrt(np.where(rejected, 1, precision))
-        surprise = np.where(rejected, surprise, np.abs(z))
-        excess = np.where(rejected, 0, surprise / limit)
+def _without_bad_reports(Q: _Precision, limit: Floats | float) -> Floats:
+    """The surprise is zero for those that were taken out before."""
+    left = Q.left
+    is_trusted = np.isinf(np.broadcast_to(limit, len(left)))
+    excused = np.zeros(len(left), bool)
+    surprise = np.zeros(len(left))
+    while left.any():
+        root = np.sqrt(np.where(left, Q.diagonal, 1))
+        z = Q.w / root
+        surprise = np.where(left, np.abs(z), surprise)
+        excess = np.where(left, surprise / limit, 0)
         worst = int(excess.argmax())
         if excess[worst] <= 1:
             doubts = np.where(is_trusted & ~excused, surprise, 0)
             if doubts[trusted := int(doubts.argmax())] <= LIMIT:
                 break
-            relief = (
-                column_of(trusted)
-                / np.sqrt(np.where(rejected, 1, precision) * precision[trusted])
-                * z
-                * np.sign(z[trusted])
-            )
-            relief[rejected | is_trusted | (surprise < TO_BLAME)] = 0
+            relief = Q.rows(np.array([trusted]))[0] / (root * root[trusted]) * z * np.sign(z[trusted])
+            relief[~left | is_trusted | (surprise < TO_BLAME)] = 0
             worst = int(relief.argmax())
             if relief[worst] < LEAST_RELIEF:
                 excused[trusted] = True
                 continue
             surprise[worst] = BLAMED
-        column = column_of(worst)
-        w -= column * w[worst] / column[worst]
-        taken_out[count] = column / np.sqrt(column[worst])
-        precision -= taken_out[count] ** 2
-        rejected[worst] = True
-        count += 1
+        Q.take_out(np.array([worst]))
     return surprise
 
 
@@ -221,9 +221,9 @@ def _checked(reports: tuple[System, Floats, Floats, Indices], group: tuple[Indic
     system, d, limits, sets = reports
     core, wider = group
     kinds = system.H.centres.trait(KIND)[wider]
-    A = system.matrix(wider)
-    if len(d) > ALL_AT_ONCE and len(wider) > FLOAT32_FROM and (system.r[wider] >= FLOAT32_NOISE * A.diagonal()).all():
-        A = A.astype(np.float32)
+    variance = system.background_variance[wider] + system.observation_variance[wider]
+    is_noisy = len(wider) > FLOAT32_FROM and (system.r[wider] >= FLOAT32_NOISE * variance).all()
+    A = system.matrix(wider, np.float32 if is_noisy and len(d) > ALL_AT_ONCE else np.float64)
     return core, by_source(A, d[wider], limits[wider], sets[wider], kinds)[: len(core)]
 
 

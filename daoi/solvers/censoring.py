@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 from scipy.special import log_ndtr
 
 from daoi.arrays import Floats, Indices, Mask
-from daoi.linalg.parallel import chunks, in_parallel
+from daoi.linalg.parallel import chunks, in_parallel, thread_count
 from daoi.linalg.vecchia import InverseFactor, conditioning_sets
 from daoi.solvers.system import System
 
@@ -41,7 +41,7 @@ class _Cavities:
     def __init__(self, system: System, rows: Indices, epoch: Indices) -> None:
         coordinates = np.column_stack([system.B.coordinates(system.H.centres), 1e6 * epoch])
         count = min(NEIGHBOURS + 1, len(system))
-        nearest = cKDTree(coordinates).query(coordinates[rows], np.arange(1, count + 1))[1]
+        nearest = cKDTree(coordinates).query(coordinates[rows], np.arange(1, count + 1), workers=thread_count())[1]
         is_other = (nearest != rows[:, None]) & (epoch[nearest] == epoch[rows, None])
         self.sets = np.column_stack([np.where(is_other, nearest, -1), rows])
         self.rows = rows

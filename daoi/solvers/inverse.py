@@ -2,6 +2,8 @@
 
 from contextlib import suppress
 from functools import cached_property
+from hashlib import sha1
+from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,6 +14,7 @@ from daoi.faults import DataError
 from daoi.linalg import grouped, memory
 from daoi.linalg.cg import NotConverged, Operator, Watch, conjugate_gradients, descended, local_norm
 from daoi.linalg.cholesky import Cholesky
+from daoi.linalg.sparse import InParts
 from daoi.linalg.vecchia import InverseFactor, coarse_to_fine, conditioning_sets
 from daoi.solvers import choose
 from daoi.solvers.footprints import Footprints
@@ -31,6 +34,9 @@ ROUNDS = 6
 # the margin is for the preconditioner, which only estimates that norm.
 TOLERANCE = 4e-4
 ROUGH_TOLERANCE = 0.01  # for each observation, in RMS
+
+# Each outer loop of a nonlinear problem has the places of the one before, and so can have its neighbours.
+_sets_in_use: "WeakValueDictionary[tuple[bytes, int], Indices]" = WeakValueDictionary()
 
 
 class Inverse:
@@ -55,13 +61,22 @@ class Inverse:
 
     @cached_property
     def _sets(self) -> Indices:
-        coordinates = self.system.B.coordinates(self.system.H.centres)
-        return conditioning_sets(coordinates, self.route.preconditioning, order=coarse_to_fine(coordinates))
+        coordinates = np.ascontiguousarray(self.system.B.coordinates(self.system.H.centres))
+        key = sha1(coordinates.data, usedforsecurity=False).digest(), self.route.preconditioning
+        if (sets := _sets_in_use.get(key)) is None:
+            sets = conditioning_sets(coordinates, self.route.preconditioning, coarse_to_fine(coordinates))
+        return _sets_in_use.setdefault(key, sets)
 
     @cached_property
     def U(self) -> InverseFactor:
         """A sparse factor with U Uᵀ ≈ A⁻¹."""
-        return InverseFactor(self._sets[:, np.r_[: self.route.neighbours, -1]], self.system.regressions)
+        sets = self._sets[:, np.r_[: self.route.neighbours, -1]] if self._is_larger else self._sets
+        return InverseFactor(sets, self.system.regressions)
+
+    @property
+    def _is_larger(self) -> bool:
+        """Whether the preconditioner has more neighbours than U."""
+        return self.route.preconditioning > self.route.neighbours
 
     @cached_property
     def _preconditioner(self) -> csr_array:
@@ -69,8 +84,7 @@ class Inverse:
         system = self.system
         if self.route.is_grouped:
             return grouped.grouped_factor(system.H.xyz, system.B.coordinates(system.H.centres), system.matrix)
-        is_larger = self._sets.shape[1] > self.route.neighbours + 1
-        return (InverseFactor(self._sets, system.regressions) if is_larger else self.U).transposed()
+        return (InverseFactor(self._sets, system.regressions) if self._is_larger else self.U).transposed()
 
     @cached_property
     def products(self) -> list[Product]:
@@ -96,7 +110,7 @@ class Inverse:
         if self.dense:
             return self.dense.solve(d)
         tolerance = ROUGH_TOLERANCE * len(d) ** 0.5 if self.system.is_rough else TOLERANCE
-        Ut = self._preconditioner
+        Ut = InParts(self._preconditioner)
         digits = np.log([tolerance / 2, max(self.route.norm(Ut @ d).max(), tolerance)])
         try:
             with progress.stage("iterating") as report:
@@ -115,7 +129,7 @@ class Inverse:
                 "choose a rougher --correlation (soar), or merge close reports with --superob."
             ) from None
 
-    def _refined(self, Ut: csr_array, d: Floats, tolerance: float, watch: Watch) -> Floats:
+    def _refined(self, Ut: InParts, d: Floats, tolerance: float, watch: Watch) -> Floats:
         """With coarse products. Each round solves for what the one before has left, which a finer product finds.
 
         The error of a product shrinks with its weights, so the last round's coarse ones are fine enough themselves.
@@ -134,7 +148,7 @@ class Inverse:
             d = d - self._times(min(negligible, QUICK_NEGLIGIBLE), negligible > ROUNDING)(step)
         raise NotConverged(iterations, float(norm(Ut @ d).max()))
 
-    def _iterated(self, Ut: csr_array, d: Floats, tolerance: float, watch: Watch) -> Floats:
+    def _iterated(self, Ut: InParts, d: Floats, tolerance: float, watch: Watch) -> Floats:
         negligible = self.negligible
         w = np.zeros_like(d)
         while True:

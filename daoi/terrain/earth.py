@@ -7,7 +7,7 @@ from io import BytesIO
 
 import numpy as np
 
-from daoi.arrays import Floats
+from daoi.arrays import Floats, Indices
 
 PER_DEGREE = 12  # cells
 KM_PER_DEGREE = 111.2
@@ -26,29 +26,44 @@ def _archive() -> Mapping[str, np.ndarray]:
 
 
 @cache
-def _tile(layer: str, number: int) -> Floats:
-    """It is stored as the differences along its rows, which compress better."""
-    return _archive()[f"{layer}{number}"].cumsum(axis=1, dtype=np.int16)
+def _layer(name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Its cells, with one more row and column, and which tiles of them are filled in. The rest take no memory."""
+    return np.zeros((ROWS + 1, COLUMNS + 1), np.int16), np.zeros(ROWS * COLUMNS // TILE**2, bool)
+
+
+def _cells(layer: str, rows: Indices, columns: Indices) -> np.ndarray:
+    """The layer, with the tiles that have these cells filled in. Each is stored as the differences along its rows."""
+    cells, is_filled = _layer(layer)
+    tiles = rows // TILE * (COLUMNS // TILE) + columns // TILE
+    for number in np.unique(tiles[~is_filled.take(tiles)]):
+        row, column = np.multiply(divmod(number, COLUMNS // TILE), TILE)
+        cells[row:, column:][: TILE + 1, : TILE + 1] = _archive()[f"{layer}{number}"].cumsum(axis=1, dtype=np.int16)
+        is_filled[number] = True
+    return cells.ravel()
 
 
 def position(lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
     """In rows and columns from the middle of the first cell."""
-    y = np.clip((90 - np.nan_to_num(lat)) * PER_DEGREE - 0.5, 0, ROWS - 1)
-    return y, ((np.nan_to_num(lon, posinf=0, neginf=0) + 180) * PER_DEGREE - 0.5) % COLUMNS
+    y = np.fmin(np.fmax((90 * PER_DEGREE - 0.5) - lat * PER_DEGREE, 0), ROWS - 1)
+    turns = (np.where(np.isfinite(lon), lon, 0) + (180 - 0.5 / PER_DEGREE)) / 360
+    return y, np.minimum((turns - np.floor(turns)) * COLUMNS, np.nextafter(COLUMNS, 0))
 
 
 def _sampled(layer: str, lat: Floats, lon: Floats) -> Floats:
     """Bilinear between the cells' middles; NaN where there is no such place."""
-    is_placed = (np.abs(lat) <= 90) & np.isfinite(lon)
     y, x = position(lat, lon)
-    (tile_row, row), (tile_column, column) = np.divmod(y.astype(int), TILE), np.divmod(x.astype(int) % COLUMNS, TILE)
-    numbers = tile_row * (COLUMNS // TILE) + tile_column
-    is_needed = np.bincount(numbers, minlength=1) > 0
-    cells = np.array([_tile(layer, int(number)) for number in np.flatnonzero(is_needed)], np.int16).ravel()
-    corner = ((is_needed.cumsum() - 1)[numbers] * (TILE + 1) + row) * (TILE + 1) + column
-    eastward = x % 1
-    north, south = (cells[k] + eastward * (cells[k + 1] - cells[k]) for k in (corner, corner + TILE + 1))
-    return np.where(is_placed, (north + y % 1 * (south - north)) * STEPS[layer], np.nan)
+    row, column = y.astype(np.intp), x.astype(np.intp)
+    cells = _cells(layer, row, column)
+    corner = row * (COLUMNS + 1) + column
+    eastward = x - column
+
+    def along_row(first: Indices) -> Floats:
+        west = cells.take(first)
+        return west + eastward * (cells[1:].take(first) - west)
+
+    north, south = along_row(corner), along_row(corner + (COLUMNS + 1))
+    values = (north + (y - row) * (south - north)) * STEPS[layer]
+    return np.where((np.abs(lat) <= 90) & np.isfinite(lon), values, np.nan)
 
 
 def heights(lat: Floats, lon: Floats) -> Floats:

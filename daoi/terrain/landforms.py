@@ -16,7 +16,7 @@ VALLEY_KM = 21.0  # PRISM's topographic index looks 15 km for the valley floor (
 FLOOR = 1.5  # standard deviations of the heights round a place, by which its valley floor is below their mean
 COLD_POOL_M = 400.0  # a night's inversion is about so deep, and above it the height over the floor ceases to matter
 SEA_KM = 15.0  # the mean distance of the samples for the sea's share: a sea breeze's reach
-AT_A_TIME = 20_000  # places
+AT_A_TIME = 2000  # places, whose samples stay in the cache
 
 
 def spiral(radii_km: Floats) -> Floats:

@@ -18,7 +18,9 @@ def test_vecchia_with_every_neighbour_is_the_inverse():
 
 def test_each_point_is_conditioned_on_its_nearest_earlier_ones():
     points = np.random.default_rng(0).random((400, 3))
-    sets = conditioning_sets(points, 5)
+    order = np.random.default_rng(1).permutation(400)
+    sets = conditioning_sets(points, 5, order)[order]
+    assert (sets[:, -1] == order).all()
     for rank in (0, 3, 70, 399):
         earlier = sets[:rank, -1]
         nearest = earlier[np.argsort(np.linalg.norm(points[earlier] - points[sets[rank, -1]], axis=1))[:5]]

@@ -167,6 +167,7 @@ class ByResiduals(Search):
         """U Uᵀ ≈ A⁻¹."""
         self.system = system
         self.U = U
+        _ = U.precision  # made once, and not by each thread
         farthest = self.U.sets[:, -2]  # in each column's set
         widths = np.where(farthest < 0, np.inf, np.linalg.norm(system.places[farthest] - system.places, axis=1))
         # A precise report matters from beyond the correlation's reach too: it explains those within it.
