@@ -15,8 +15,8 @@ from scipy.linalg import cython_blas, cython_lapack
 from daoi.arrays import Floats
 from daoi.native import LOOPS
 
-SMALL_BYTES = 2**22  # of a matrix: a larger triangle does not stay in the cache, and LAPACK is then the quicker
-LARGE_BYTES = 2**25  # the same for factorising and inverting, at which LAPACK is slower than at solving
+LARGE_BYTES = 2**25  # of a matrix: for a larger one LAPACK is as quick as the loops
+SMALL_BYTES = 2**22  # the same for a triangle that is read down its columns, which must stay in the cache
 STRIP = 64  # rows
 LEAST_CORRELATION = 1e-10  # it keeps float32 clear of subnormal numbers, on which a processor is many times slower
 
@@ -50,16 +50,16 @@ def _in_place(name: str, matrix: Floats, dtype: Any = np.float64) -> Floats:
     return result
 
 
-def _is_small(matrix: Floats, dtype: Any, most_bytes: int = SMALL_BYTES) -> bool:
+def _is_small(matrix: Floats, dtype: Any, most_bytes: int = LARGE_BYTES) -> bool:
     return bool(LOOPS) and 0 < matrix.shape[-1] ** 2 * np.dtype(dtype).itemsize <= most_bytes
 
 
 def _factorised(A: Floats, dtype: Any) -> Floats:
     """The Cholesky factor L. Only the lower triangle of the result is set."""
-    if dtype == np.float32 and not _is_small(A, dtype):
+    if dtype == np.float32 and not _is_small(A, dtype, SMALL_BYTES):
         faint = np.sqrt(LEAST_CORRELATION * np.abs(A.diagonal())).astype(dtype)
         A = np.add(A, np.outer(faint, faint), dtype=dtype)
-    if not _is_small(A, dtype, LARGE_BYTES):
+    if not _is_small(A, dtype):
         return _in_place("spotrf" if dtype == np.float32 else "dpotrf", A, dtype)
     L = np.zeros(A.shape, dtype)
     if not LOOPS.factorise(np.ascontiguousarray(A, dtype), L):
@@ -70,7 +70,7 @@ def _factorised(A: Floats, dtype: Any) -> Floats:
 def _substituted(L: Floats, b: Floats, transposed: bool, dtype: Any) -> Floats:
     L = L.astype(dtype, copy=False)
     n = len(L)
-    if _is_small(L, dtype):
+    if _is_small(L, dtype, SMALL_BYTES if transposed else LARGE_BYTES):
         x = np.empty(b.shape, dtype)
         LOOPS.substitute(L, np.ascontiguousarray(b, dtype), x, transposed)
         return x
@@ -125,7 +125,7 @@ class Cholesky:
         """A⁻¹, for the leave-one-out formulas, which need its entries."""
         L = self._L
         precision = "s" if L.dtype == np.float32 else "d"
-        if _is_small(L, L.dtype, LARGE_BYTES):
+        if _is_small(L, L.dtype):
             Q = np.empty_like(L)
             LOOPS.invert(L, Q)
             _call(f"{precision}lauum", b"U", len(Q), Q, len(Q), np.zeros(1, np.intc))

@@ -17,7 +17,8 @@ from typing import IO, Any
 
 from daoi.allocator import keep_freed_memory
 
-WORTH_PROCESSES = 2.5  # seconds that each thread has worked: about three times what a process takes to start
+WORTH_PROCESSES = 6.0  # seconds of work for each thread: what a process saves on those is what it takes to start
+TO_JUDGE = 0.05  # of that, which is done before the rest is judged by it
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
@@ -30,13 +31,15 @@ def _send(pipe: IO[bytes] | None, message: Any) -> None:
 
 
 class Offloaded(AbstractContextManager["Offloaded"]):
-    """A task for `count` threads to call at once. They run it themselves, until it has taken long enough to be worth a
+    """A task for `count` threads to call at once. They run it themselves, until what is done or what is left is worth a
     process for each. A thread whose process is lost does the work itself again."""
 
     def __init__(self, task: Callable[..., Any], count: int) -> None:
         self.task = task
         self.count = count
         self.spent = 0.0
+        self.calls = 0
+        self.calls_left = 0  # as far as the caller has said
         self.workers: list[subprocess.Popen[bytes]] = []
         self._is_closed = False
         self._lock = threading.Lock()
@@ -65,9 +68,15 @@ class Offloaded(AbstractContextManager["Offloaded"]):
         _send(worker.stdin, self.task)
         return worker
 
+    def _are_processes_worth_it(self) -> bool:
+        enough = WORTH_PROCESSES * self.count
+        left = self.spent / max(self.calls, 1) * self.calls_left if self.spent > TO_JUDGE * enough else 0
+        return max(self.spent, left) >= enough
+
     def __call__(self, *arguments: Any) -> Any:
+        self.calls_left -= 1
         own = self._own
-        if not hasattr(own, "worker") and self.spent >= WORTH_PROCESSES * self.count:
+        if not hasattr(own, "worker") and self._are_processes_worth_it():
             own.worker = None
             with suppress(OSError, TypeError, RuntimeError):  # another thread may be filling the task's caches
                 own.worker = self._started()
@@ -80,6 +89,7 @@ class Offloaded(AbstractContextManager["Offloaded"]):
         start = time.perf_counter()
         result = self.task(*arguments)
         self.spent += time.perf_counter() - start
+        self.calls += 1
         return result
 
 

@@ -60,6 +60,8 @@ class Blue(Solver):
         else:
             tiles = self._search.tiles(targets) if with_variance else self.inverse.route.tiles(self.system, targets)
         task = self._with_variance if with_variance else self._without_variance
+        if isinstance(task.tile, Offloaded):
+            task.tile.calls_left = len(tiles)
         return over_tiles(task, targets, tiles, with_variance, self.d.shape[1])
 
     @cached_property

@@ -47,7 +47,7 @@ class Increment:
     def _part(self, product: Product) -> _Part:
         size = np.abs(self.w).max(axis=1) * np.sqrt(variances(product.B, product.H))  # the most that each weight adds
         felt = float(local_norm(size[:, None])[0])
-        product = product.within(min(self.allowed / max(felt, 1), COARSEST))
+        product = product.for_targets(min(self.allowed / max(felt, 1), COARSEST))
         return _Part(product, product.state(self.w))
 
     @staticmethod

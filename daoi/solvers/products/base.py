@@ -45,6 +45,10 @@ class Product(ABC):
         """The same product, to another accuracy."""
         return self if negligible == self.negligible else type(self)(self.B, self.H, negligible)
 
+    def for_targets(self, negligible: float) -> "Product":
+        """The same, where only `state` and `at` will be used."""
+        return self.within(negligible)
+
     @property
     def is_on_cluster(self) -> bool:
         return is_for_cluster(len(self.H))

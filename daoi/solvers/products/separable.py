@@ -6,6 +6,7 @@ correlation is applied to all of them at once, and each target reads off its own
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -19,11 +20,15 @@ from daoi.linalg import memory
 from daoi.linalg.parallel import chunks, in_parallel
 from daoi.linalg.sorting import found_in
 from daoi.linalg.tiles import bounding_ball, partition, within
+from daoi.model import compiled
 from daoi.model.covariance import Covariance
+from daoi.model.shape import Shape
+from daoi.model.term import SLOPE_TAIL
 from daoi.solvers import white_noise
 from daoi.solvers.footprints import BLOCK, Footprints
 from daoi.solvers.products.base import Product
 from daoi.solvers.products.factors import Factors, Horizontals, Verticals, factors_of
+from daoi.solvers.products.tree import ROUNDING
 
 NEGLIGIBLE = 1e-10  # the correlation at which pairs are cut
 CROWDED = 400  # neighbours within reach: with more, the lattice is the smaller matrix
@@ -35,6 +40,10 @@ STORED_BYTES = 400 * 2**20  # for each latent field; blocks past this are made a
 States = dict[int, Floats]  # by the number of a field
 
 
+def _reach_km(shape: Shape, negligible: float) -> float:
+    return shape.correlation.reach(max(negligible / SLOPE_TAIL**2, NEGLIGIBLE)) * shape.longest_km
+
+
 class _Across(ABC):
     """The horizontal correlation between the observations' columns and any others."""
 
@@ -44,7 +53,7 @@ class _Across(ABC):
         self.room = STORED_BYTES
 
     @abstractmethod
-    def block(self, tile: Horizontals) -> tuple[Indices, Floats]:
+    def block(self, tile: Horizontals, negligible: float = NEGLIGIBLE) -> tuple[Indices, Floats]:
         """Which rows of a state these need, and the matrix that gives their values from those."""
 
     def __getstate__(self) -> dict[str, object]:
@@ -61,23 +70,27 @@ class _Across(ABC):
     def source_block(self, number: int) -> tuple[Indices, Floats]:
         return self.stored[number] if number < len(self.stored) else self.block(self.sources[self.tiles[number]])
 
-    def at(self, others: Horizontals, state: Floats) -> Floats:
+    def at(self, others: Horizontals, state: Floats, negligible: float) -> Floats:
         values = np.empty((len(others), state.shape[1]))
         for tile in partition(others.points.xyz, 8 * TILE):
-            index, matrix = self.block(others[tile])
+            index, matrix = self.block(others[tile], negligible)
             values[tile] = matrix @ state[index].astype(matrix.dtype)
         return values
 
 
 class _Direct(_Across):
-    def __init__(self, sources: Horizontals, tree: cKDTree, reach_km: float) -> None:
+    def __init__(self, sources: Horizontals, tree: cKDTree) -> None:
         super().__init__(sources)
         self.tree = tree
-        self.reach_km = reach_km
 
-    def block(self, tile: Horizontals) -> tuple[Indices, Floats]:
+    def block(self, tile: Horizontals, negligible: float = NEGLIGIBLE) -> tuple[Indices, Floats]:
+        shape = self.sources.shape
         centre, radius = bounding_ball(tile.points.xyz)
-        near = within(self.tree, centre, radius + self.reach_km)
+        near = within(self.tree, centre, radius + _reach_km(shape, negligible))
+        is_rounded = negligible > ROUNDING * max(radius / shape.length_km / 10, 1) and compiled.for_slopes(shape)
+        dtype = np.float32 if is_rounded else np.float64
+        if compiled.for_slopes(shape):
+            return near, tile.between(self.sources[near], dtype)
         parts = [self.sources[near[part]].between(tile) for part in chunks(len(near), BLOCK // len(tile))]
         return near, np.concatenate([np.empty((0, len(tile))), *parts]).T
 
@@ -91,7 +104,7 @@ class _OnLattice(_Across):
     def _near(self, tile: Horizontals) -> Indices:
         return self.sphere.nodes(*bounding_ball(tile.points.xyz))
 
-    def block(self, tile: Horizontals) -> tuple[Indices, Floats]:
+    def block(self, tile: Horizontals, negligible: float = NEGLIGIBLE) -> tuple[Indices, Floats]:
         _, index = found_in(self.nodes, self._near(tile))
         columns, column = np.unique(tile.column, return_inverse=True)
         F = self.sphere.features(self.nodes[index], tile.columns.xyz[columns], column, tile.direction)
@@ -102,12 +115,13 @@ def _across(sources: Horizontals, may_be_coarse: bool) -> _Across:
     shape = sources.shape
     xyz = sources.points.xyz
     tree = cKDTree(xyz)
-    reach = shape.correlation.reach(NEGLIGIBLE) * shape.longest_km
     if may_be_coarse and shape.is_plain_gaussian and shape.length_km <= white_noise.LONGEST_KM:
-        neighbours = tree.query_ball_point(xyz[:: len(xyz) // 200 + 1], reach, return_length=True)
+        neighbours = tree.query_ball_point(
+            xyz[:: len(xyz) // 200 + 1], _reach_km(shape, NEGLIGIBLE), return_length=True
+        )
         if neighbours.mean() > CROWDED:
             return _OnLattice(sources)
-    return _Direct(sources, tree, reach)
+    return _Direct(sources, tree)
 
 
 class _Field:
@@ -177,8 +191,9 @@ class _Field:
         touched = np.flatnonzero(values.any(axis=1))
         return row.min() + touched, values[touched]
 
-    def at(self, factors: Factors, state: Floats, rows: int) -> Floats:
-        return _summed(self.across.at(factors.horizontals, state), self._features(factors.verticals), factors, rows)
+    def at(self, factors: Factors, state: Floats, rows: int, negligible: float) -> Floats:
+        columns = self.across.at(factors.horizontals, state, negligible)
+        return _summed(columns, self._features(factors.verticals), factors, rows)
 
 
 def _summed(columns: Floats, features: Floats, factors: Factors, rows: int) -> Floats:
@@ -197,7 +212,7 @@ def _read_off(columns: Floats, features: Floats, factors: Factors) -> Floats:
 
 
 class Separable(Product):
-    """Its accuracy is fixed: that of NEGLIGIBLE, or if it may be coarse, that of the lattice."""
+    """At the sources its accuracy is fixed: that of NEGLIGIBLE, or if it may be coarse, that of the lattice."""
 
     def __init__(self, B: Covariance, H: Footprints, may_be_coarse: bool) -> None:
         super().__init__(B, H, NEGLIGIBLE)
@@ -209,6 +224,11 @@ class Separable(Product):
 
     def within(self, negligible: float) -> Product:
         return self
+
+    def for_targets(self, negligible: float) -> Product:
+        other = copy(self)
+        other.negligible = negligible
+        return other
 
     def _pieces(self, numbers: Collection[int]) -> list[tuple[int, range]]:
         for number in numbers:
@@ -254,5 +274,5 @@ class Separable(Product):
         values = np.zeros((len(targets), columns))
         for number, factors in enumerate(factors_of(self.B, targets)):
             if factors and number in self.fields:
-                values += self.fields[number].at(factors, of_field[number], len(targets))
+                values += self.fields[number].at(factors, of_field[number], len(targets), self.negligible)
         return values

@@ -26,11 +26,11 @@ from daoi.solvers.footprints import Footprints, apply, covariance, variances
 from daoi.solvers.system import System
 from daoi.solvers.variance.search import Neighbourhood, Probes, Search
 
-TILE_OBSERVATIONS = 300  # a tile with more in its ball is halved: a variance costs their number squared
+TILE_OBSERVATIONS = 400  # a tile with more in its ball is halved: a variance costs their number squared
 # A tile whose radius is under this share of `smooth_over_km` needs many observations from outside it anyway, so it may
 # hold twice TILE_OBSERVATIONS.
 NARROW = 0.4
-TILE_POINTS = 5000
+TILE_POINTS = 10_000
 SMOOTH_TILE_POINTS = 30_000  # where a mesh stands in for the points, more share a tile at little cost
 ROUNDING = 1e-3  # σb², out of a budget of 0.01
 
@@ -46,7 +46,8 @@ SEARCHED = 400  # targets, evenly along the tile's curve
 CELL = 0.5  # in L: each cell of this size has a target too
 # With a cusp, the excess falls as exp(−2s). Across a cell this size it stays above ELSEWHERE / 0.01 of its peak.
 CELL_IF_ROUGH = 0.3
-FIRST_WORTH = 0.01  # the squared correlation above which a report outside the tile is taken at first
+UNFELT = 0.01  # a correlation: a term that has no more with any observation shapes no excess
+FIRST_WORTH = 0.002  # the squared correlation above which a report outside the tile is taken at first
 HALO = 12  # up to HALO √n of those are taken, beside the n inside
 WATCHED = 700  # the nearest observations, whose columns of U all count; of the rest, those that span the gap do
 CROWD = 20  # chosen from beyond the watched: with so many, the rest of their crowd would tell more, and must be watched
@@ -60,6 +61,23 @@ def _sample(coordinates: Floats, is_smooth: bool) -> Indices:
     inward = np.argsort(-np.square(coordinates - coordinates.mean(axis=0)).sum(axis=1))
     outermost = inward[np.unique(cell[inward], return_index=True)[1]]
     return np.union1d(np.arange(0, len(cell), len(cell) // SEARCHED + 1), outermost)
+
+
+def _largest_squares(x: Floats) -> Floats:
+    """Of each row. NumPy is slow along short rows."""
+    return np.square(x.T, order="C").max(axis=0)
+
+
+def _in_scales_felt(system: System, targets: Footprints, coordinates: Floats) -> Floats:
+    """With the positions in the second shortest length scale, where the shortest reaches no observation."""
+    shortest, *others = sorted(system.B.terms, key=lambda term: term.shapes[0].length_km)
+    if not others:
+        return coordinates
+    reach_km = shortest.reach_km(UNFELT) + system.extent_km + targets.extent_km
+    is_far = np.isinf(system.tree.query(targets.xyz, distance_upper_bound=reach_km)[0])
+    coordinates = coordinates.copy()
+    coordinates[is_far, :3] *= system.B.length_km / others[0].shapes[0].length_km
+    return coordinates
 
 
 class _Candidates:
@@ -83,7 +101,7 @@ class _Candidates:
         return self.system.times(self.candidates[rows], self.candidates[columns], w, self.dtype)
 
     def _choose_first(self, chosen: Mask, b: Floats) -> None:
-        worth = np.square(b).max(axis=1) / np.maximum(self.system.background_variance[self.candidates], 1e-300)
+        worth = _largest_squares(b) / np.maximum(self.system.background_variance[self.candidates], 1e-300)
         best = np.argsort(-np.where(chosen, 0, worth), kind="stable")[: int(HALO * np.sqrt(chosen.sum() + 30))]
         chosen[best[worth[best] > FIRST_WORTH]] = True
 
@@ -104,7 +122,7 @@ class _Candidates:
             if not short.any():
                 break
             b = b[:, short]  # more observations can only help the others
-            worth = np.where(chosen, -np.inf, np.square(c[:, short]).max(axis=1) * self.precision)
+            worth = np.where(chosen, -np.inf, _largest_squares(c[:, short]) * self.precision)
             chosen[np.argsort(-worth, kind="stable")[: max(32, chosen.sum() // 4)]] = True
             factor = self._factorised(chosen)
         return factor
@@ -129,7 +147,8 @@ class _Unproven:
         self.coordinates = system.B.coordinates(self.targets.centres)
         if np.ptp(kind := self.targets.centres.trait(KIND)):  # each variable needs probes of its own
             self.coordinates = np.column_stack([self.coordinates, 3 * kind])
-        self.left = _sample(self.coordinates, all(shape.correlation.smooth for shape in system.B.shapes))
+        is_smooth = all(shape.correlation.smooth for shape in system.B.shapes)
+        self.left = _sample(_in_scales_felt(system, self.targets, self.coordinates), is_smooth)
         self._try(spread_out(self.coordinates, PROBES))
 
     def _try(self, rows: Indices) -> None:
@@ -153,7 +172,7 @@ def compact_tiles(system: System, targets: Footprints) -> list[Indices]:
     places = system.B.places(targets.centres)
 
     def is_crowded(tile: Indices) -> bool:
-        ball = bounding_ball(places[tile[:: len(tile) // 128 + 1]])
+        ball = bounding_ball(places.take(tile[:: len(tile) // 128 + 1], 0))
         count = system.tree.query_ball_point(*ball, return_length=True)
         return bool(count > TILE_OBSERVATIONS * (2 if ball[1] < NARROW * system.B.smooth_over_km else 1))
 
