@@ -1,7 +1,6 @@
 """`daoi innovations`: compare and screen."""
 
 import logging
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -72,9 +71,10 @@ def _compared(plan: Plan, background: Background, settings: Settings) -> dict[st
     return {key: reports for group in groups for key, reports in group.reports.items()}
 
 
-def innovations(background: Background, frames: Sequence[pd.DataFrame], settings: Settings) -> pd.DataFrame:
-    """Against several runs, a report has a row for each one that covers it."""
+def innovations(background: Background, frames: list[pd.DataFrame], settings: Settings) -> pd.DataFrame:
+    """Against several runs, a report has a row for each one that covers it. `frames` is emptied, to free its text."""
     plan = planned(frames, background, settings, Domain(first_field(background), None, settings.checks.superob))
+    frames.clear()
     background = calendar.with_window(plan, background, settings)
     runs = [_compared(plan, run, settings) for run in _runs(plan, background)]
     parts = []

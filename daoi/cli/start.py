@@ -24,6 +24,7 @@ def own_process() -> Iterator[None]:
             setattr(sys, name, open(os.devnull, "r" if name == "stdin" else "w"))  # noqa: SIM115
     gc.set_threshold(200_000)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads take long to start, and daoi has its own
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # so that NumPy can use what it frees
     keep_freed_memory()
     try:
         yield

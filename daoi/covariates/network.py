@@ -24,7 +24,7 @@ ONWARD = 0.5  # of the reports' range of a predictor, by which its effect goes o
 
 def core_of(xyz: Floats) -> Mask:
     """All but a few remote places, which must not change what the network is taken to be."""
-    distance = np.linalg.norm(xyz - np.median(xyz, axis=0), axis=1) if len(xyz) else np.zeros(0)
+    distance = np.sqrt(sum(np.square(x - np.median(x)) for x in xyz.T)) if len(xyz) else np.zeros(0)
     usual, most = np.quantile(distance, [0.75, 1 - MOST_REMOTE], method="lower") if len(xyz) else (0, 0)
     return distance <= max(REMOTE * usual, most)
 

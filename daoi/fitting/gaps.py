@@ -140,7 +140,7 @@ class _Gaps:
         must_vary = [self.sample.d[rows]]
         must_vary += [self.sample.H.xyz[rows]] if LENGTH_SCALE in lacking else []
         must_vary += [self.sample.levels[rows].round(1)] if self.given.on_levels and VERTICAL_SCALE in lacking else []
-        return rows.sum() >= PER_PARAMETER * len(lacking) and all(np.ptp(values, axis=0).any() for values in must_vary)
+        return rows.sum() >= PER_PARAMETER * len(lacking) and all((values != values[0]).any() for values in must_vary)
 
     def borrow(self) -> None:
         """Find each leader that cannot be fitted another source of errors, the mass first."""

@@ -205,8 +205,9 @@ def _plain_cells(source: Source, header: Header) -> Cells | None:
         return None
     if sum(pc.max(pc.binary_length(column)).as_py() or 0 for column in columns) + len(names) > limits.LINE_CHARACTERS:
         return None
-    columns = [pc.ascii_ltrim(column, " ") for column in columns]
     for number, column in enumerate(columns):
+        if pc.any(pc.starts_with(column, " ")).as_py():
+            column = columns[number] = pc.ascii_ltrim(column, " ")
         if pc.any(quoted := pc.starts_with(column, '"')).as_py():
             if not pc.all(pc.match_substring_regex(column.filter(quoted), '^"[^"]*"$')).as_py():
                 return None

@@ -23,6 +23,11 @@ def _quoted(text: pd.Series) -> pd.Series:
     return text.mask(special, '"' + text.str.replace('"', '""') + '"') if special.any() else text
 
 
+def _is_plain(text: pa.Array) -> bool:
+    """Whether it is only letters and digits, which need no quoting."""
+    return pc.all(pc.or_(pc.ascii_is_alnum(text), pc.equal(pc.binary_length(text), 0)), min_count=0).as_py()
+
+
 def _cells(column: pd.Series) -> pa.Array:
     if column.dtype.kind == "f":
         values = column.to_numpy(na_value=np.nan)
@@ -36,7 +41,7 @@ def _cells(column: pd.Series) -> pa.Array:
     elif column.dtype.kind == "M" and column.name == "time":
         codes, times = pd.factorize(column)
         cells = pa.array(np.append(times.strftime("%Y-%m-%dT%H:%M:%SZ"), "")[codes], pa.large_string())
-    else:
+    elif not _is_plain(cells := pa.array(column.astype("str"), pa.large_string())):
         codes, texts = pd.factorize(column.astype("str"), use_na_sentinel=False)
         cells = pa.array(_quoted(texts.to_series()), pa.large_string()).take(codes)
     return cells.fill_null("")

@@ -1,6 +1,7 @@
 """Numbers as people write them, and the marks that stand for none."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -48,13 +49,14 @@ def numbers(
     """A column as floats, NaN where it says so in words. `respelt` turns a quantity's own spellings into numbers."""
     if column.dtype.kind in "fiub":
         return column.to_numpy(dtype=float, na_value=np.nan).copy()
+    if decimal != "," and isinstance(column.dtype, pd.StringDtype):
+        with suppress(ValueError):  # most columns have nothing but numbers
+            return column.astype("float64[pyarrow]").to_numpy(dtype=float, na_value=np.nan).copy()
     text = as_text(column)
     text = text.mask(text.str.lower().isin(MISSING_WORDS))
     if decimal != ",":
-        try:
+        with suppress(ValueError):
             return text.astype("float64[pyarrow]").to_numpy(dtype=float, na_value=np.nan).copy()
-        except ValueError:
-            pass
 
     if decimal == "." and text.dropna().str.fullmatch(_CODED).all() and text.str.len().nunique() == 1:
         first = text.dropna().index[0]

@@ -176,7 +176,7 @@ class _Sifting:
 
     def _buddies(self, rows: Indices) -> Indices:
         nearest = self.system.tree.query(self.system.places[rows], BUDDIES + 1)[1]
-        return self._of_other_sources(rows, nearest)
+        return self._of_other_sources(rows, nearest).astype(np.int32)
 
     def _among(self, sets: Indices) -> Floats:
         return self.surprise(sets[:, 0], sets[:, 1:])
@@ -202,10 +202,10 @@ class _Sifting:
             worst[worst] = excess[suspects[worst]] >= excess[buddies[worst]].max(axis=1)
             rejected[suspects[worst]] = True
             excess[suspects[worst]] = 0
-            suspects = suspects[~worst]
-            buddies = buddies[~worst]
-            changed = np.asarray(rejected[buddies].any(axis=1))
-            buddies[rejected[buddies]] = -1
+            buddies[worst] = -1
+            is_stale = rejected[buddies]
+            buddies[is_stale] = -1
+            changed = np.bincount(np.flatnonzero(is_stale) // (BUDDIES + 1), minlength=len(suspects)) > 0
         return last
 
 

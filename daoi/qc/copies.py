@@ -17,6 +17,7 @@ CHANCE = 1e-4  # that an unrelated station is as near and has the same value, be
 CHANCE_IN_A_FEED = 0.05  # the same, where it is clear that one feed repeats another
 ROUNDING = 0.05  # of the innovations' spread: by so much a feed's copies may differ
 FEWEST_PAIRS = 5
+COUNTED = 50_000  # reports, that show what share of more have a close neighbour
 WORTH_ANOTHER_SEARCH = 10_000  # third names are looked for if more than one report in so many has a second
 
 
@@ -24,8 +25,8 @@ def _close_pairs(places: Floats, values: Floats, tolerance: float) -> Indices:
     """Each point with its nearest, among those that are near and have much the same value."""
     points = np.column_stack([places, values * (NEAR_KM / 2 / tolerance)])
     tree = cKDTree(points, balanced_tree=False, compact_nodes=False)
-    distance, nearest = tree.query(points, 2, distance_upper_bound=NEAR_KM, workers=thread_count())
-    first = np.flatnonzero(np.isfinite(distance[:, 1]))
+    nearest = tree.query(points, 2, distance_upper_bound=NEAR_KM, workers=thread_count())[1]
+    first = np.flatnonzero(nearest[:, 1] < len(points))
     second = np.where(nearest[first, 0] == first, nearest[first, 1], nearest[first, 0])
     return np.array([first, second])
 
@@ -66,8 +67,9 @@ def _nearest_copies(rows: pd.DataFrame, places: Floats, tolerance: float, earlie
     is_evidence = is_likely & varies[copy]
     if is_evidence.any() and is_evidence.sum() + earlier >= min(FEWEST_PAIRS, max(len(rows) // 2, 2)):
         reach = apart[is_evidence].max() + 1e-9
-        nearest = tree.query(places[varies], [2], distance_upper_bound=reach, workers=thread_count())[0]
-        is_a_feed = 2 * is_evidence.sum() > np.isfinite(nearest).sum() / 2  # most that are so close are copies
+        some = places[np.flatnonzero(varies)[:: len(rows) // COUNTED + 1]]
+        so_close = np.isfinite(tree.query(some, [2], distance_upper_bound=reach)[0]).mean() * varies.sum()
+        is_a_feed = 2 * is_evidence.sum() > so_close / 2  # most that are so close are copies
         is_copy[copy[is_likely]] = is_a_feed
     is_equal = np.isclose(values[copy], values[original], rtol=1e-6, atol=0)
     is_copy[copy[is_evidence & is_equal & (chance < CHANCE) & (len(rows) > NEIGHBOURS)]] = True
@@ -80,12 +82,12 @@ def copies(rows: pd.DataFrame, sites: Sites, seconds: Floats, level: Floats) -> 
     tolerance = ROUNDING * rows["omb"].std()
     if not tolerance > 0 or (rows["station"] == "").all():
         return is_copy
-    places = np.column_stack([sites.xyz, np.nan_to_num(seconds) * (NEAR_KM / SAME_TIME_S), level * 1000])
-    places = places[:, (np.ptp(places, axis=0) > 0) | (np.arange(5) < 3)]
+    others = np.nan_to_num(seconds) * (NEAR_KM / SAME_TIME_S), level * 1000
+    places = np.column_stack([sites.xyz, *(x for x in others if np.ptp(x) > 0)])
     rows = rows[["station", "lat", "lon", "value"]]
     rest = np.argsort(np.floor(4 * sites.lat) * 1000 + sites.lon)  # a tree is searched fastest for neighbours in turn
     for _ in range(MOST_NAMES - 1):
-        is_copy[rest] = found = _nearest_copies(rows.iloc[rest], places[rest], tolerance, is_copy.sum())
+        is_copy[rest] = found = _nearest_copies(rows.iloc[rest], places.take(rest, 0), tolerance, is_copy.sum())
         if found.sum() <= len(rest) // WORTH_ANOTHER_SEARCH:
             break
         rest = rest[~found]

@@ -2,8 +2,6 @@
 
 from contextlib import suppress
 from functools import cached_property
-from hashlib import sha1
-from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -16,6 +14,7 @@ from daoi.linalg.cg import NotConverged, Operator, Watch, conjugate_gradients, d
 from daoi.linalg.cholesky import Cholesky
 from daoi.linalg.sparse import InParts
 from daoi.linalg.vecchia import InverseFactor, coarse_to_fine, conditioning_sets
+from daoi.remembered import while_in_use
 from daoi.solvers import choose
 from daoi.solvers.footprints import Footprints
 from daoi.solvers.products.base import Product
@@ -35,8 +34,11 @@ ROUNDS = 6
 TOLERANCE = 4e-4
 ROUGH_TOLERANCE = 0.01  # for each observation, in RMS
 
-# Each outer loop of a nonlinear problem has the places of the one before, and so can have its neighbours.
-_sets_in_use: "WeakValueDictionary[tuple[bytes, int], Indices]" = WeakValueDictionary()
+
+@while_in_use
+def _neighbours(coordinates: Floats, count: int) -> Indices:
+    """Each outer loop of a nonlinear problem has the places of the one before."""
+    return conditioning_sets(coordinates, count, coarse_to_fine(coordinates))
 
 
 class Inverse:
@@ -61,11 +63,7 @@ class Inverse:
 
     @cached_property
     def _sets(self) -> Indices:
-        coordinates = np.ascontiguousarray(self.system.B.coordinates(self.system.H.centres))
-        key = sha1(coordinates.data, usedforsecurity=False).digest(), self.route.preconditioning
-        if (sets := _sets_in_use.get(key)) is None:
-            sets = conditioning_sets(coordinates, self.route.preconditioning, coarse_to_fine(coordinates))
-        return _sets_in_use.setdefault(key, sets)
+        return _neighbours(self.system.B.coordinates(self.system.H.centres), self.route.preconditioning)
 
     @cached_property
     def U(self) -> InverseFactor:

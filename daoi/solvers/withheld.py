@@ -23,6 +23,8 @@ LARGEST_SET = 1000  # of more observations than that; the cost of a set grows wi
 
 def sets_of(system: System, sources: np.ndarray) -> Indices:
     """The sources, numbered in their order from zero. In a large problem, a large one is cut into compact pieces."""
+    if sources.dtype.kind == "i" and np.diff(np.sort(sources)).all():  # sorting is many times quicker than hashing
+        return np.arange(len(sources))
     sets = pd.factorize(sources, use_na_sentinel=False)[0]
     too_large = np.flatnonzero(np.bincount(sets) > LARGEST_SET) if len(sets) > ALL_AT_ONCE else ()
     for large in too_large:
