@@ -11,7 +11,7 @@ from daoi.solvers.system import System
 
 NEIGHBOURS = 16  # sound ones
 SEARCHED = 80  # the nearest reports, among which those are looked for
-BEARINGS = 6  # of a front, that are tried
+BEARINGS = 12  # of a front, that are tried
 ON_A_SIDE = 3  # neighbours: one or two may be wrong themselves
 AGREES = 2.0  # standard deviations, by which a report may lie outside the two sides' values
 NEARER = 10  # times that the other side may be: a front seldom passes through so small a part of the gap

@@ -177,7 +177,7 @@ def test_workers_write_levels_and_their_warnings_are_shown_once(client, monkeypa
 def test_the_client_reads_and_writes_for_workers_that_cannot(client, monkeypatch, sent, tmp_path, caplog, cause):
     monkeypatch.chdir(tmp_path)
     caplog.set_level("INFO", "daoi")
-    in_regions(monkeypatch, 10_000)
+    in_regions(monkeypatch, 20_000)
     BACKGROUND.to_netcdf("fc.nc")
     if "sees" in cause:
         monkeypatch.setattr(regions, "_stamps", lambda _: os.getpid())
