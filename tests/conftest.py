@@ -1,3 +1,4 @@
+import gc
 import io
 import logging
 import sys
@@ -8,12 +9,19 @@ import pandas as pd
 import pytest
 from hypothesis import settings
 
+from daoi.allocator import keep_freed_memory
 from daoi.cli.main import run
 from daoi.linalg import blas
 
 blas.one_thread()  # the tests run side by side
+keep_freed_memory()  # this and the next are as in the command's own process
+gc.set_threshold(200_000)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the modules and the tests stay to the end
 
 
 @dataclass

@@ -10,6 +10,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy.interpolate import RegularGridInterpolator
+from scipy.linalg import blas, solve_triangular
+from scipy.spatial.distance import cdist
 
 from daoi.native import LOOPS
 
@@ -48,21 +50,27 @@ def shell(script, folder):
 
 
 def chords(a, b):
-    """Between two sets of (lat, lon), by the haversine formula."""
-    (p, x), (q, y) = np.radians(a), np.radians(b)
-    h = np.sin((p[:, None] - q) / 2) ** 2 + np.cos(p)[:, None] * np.cos(q) * np.sin((x[:, None] - y) / 2) ** 2
-    return 2 * 6371.229 * np.sqrt(h)
+    """Between two sets of (lat, lon)."""
+    a, b = (np.array([np.cos(p) * np.cos(x), np.cos(p) * np.sin(x), np.sin(p)]).T for p, x in map(np.radians, (a, b)))
+    return 6371.229 * cdist(a, b)
 
 
 def B(a, b, sigma=1.5, length=100.0, shape="gaussian"):
     return sigma**2 * RHO[shape](chords(a, b) / length)
 
 
+def dense_update(A, b, d):
+    """bᵀA⁻¹d and the diagonal of bᵀA⁻¹b, by LAPACK."""
+    L = np.linalg.cholesky(A)
+    G = blas.dtrsm(1, L.T, b.T, side=1)
+    return G @ solve_triangular(L, d, lower=True), np.einsum("ij,ij->i", G, G)
+
+
 def blue(targets, stations, d, sigma_o=0.5, **model):
     """The increment and the variance."""
-    b = B(stations, targets, **model)
-    gain = np.linalg.solve(B(stations, stations, **model) + np.eye(len(d)) * np.square(sigma_o), b)
-    return d @ gain, model.get("sigma", 1.5) ** 2 - (gain * b).sum(axis=0)
+    A = B(stations, stations, **model) + np.eye(len(d)) * np.square(sigma_o)
+    increment, removed = dense_update(A, B(stations, targets, **model), d)
+    return increment, model.get("sigma", 1.5) ** 2 - removed
 
 
 def field(values=280.0, lat=None, lon=None, name="t2m", units="K", **coords):

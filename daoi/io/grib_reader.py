@@ -2,9 +2,10 @@
 
 import re
 import threading
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -224,12 +225,28 @@ def _derivation(message: cfgrib.messages.Message) -> str | None:
     return {"em": "", "es": "spread"}.get(message.get("marsType"))
 
 
-def _layer(source: Source, number: int, offset: Any, message: cfgrib.messages.Message) -> Layer:
-    points = message.get("numberOfDataPoints", 0)
-    limits.check(points, limits.GRID_POINTS, "grid points", source.name, "Cut out the area that you need.")
+class _Named(NamedTuple):
+    name: str
+    long_name: str
+    units: str
+
+
+def _named(message: cfgrib.messages.Message, known: dict[Hashable, _Named]) -> _Named:
+    """ecCodes searches a long table for each of these, so those of a parameter that is `known` are not asked again."""
+    parameter = message["paramId"], message["edition"], message["centre"], message["typeOfLevel"], message["stepType"]
+    if parameter[0] and parameter in known:
+        return known[parameter]
     name = next((n for n in (message.get("cfVarName"), message["shortName"]) if n not in (None, "unknown", "~")), None)
     numbers = ("discipline", "parameterCategory", "parameterNumber", "table2Version", "indicatorOfParameter")
     name = name or "param_" + "_".join(str(message[key + ":int"]) for key in numbers if message.get(key) is not None)
+    known[parameter] = _Named(name, message["name"], message["units"])
+    return known[parameter]
+
+
+def _layer(source: Source, number: int, offset: Any, message: cfgrib.messages.Message, named: _Named) -> Layer:
+    points = message.get("numberOfDataPoints", 0)
+    limits.check(points, limits.GRID_POINTS, "grid points", source.name, "Cut out the area that you need.")
+    name = named.name
     kind = str(message["typeOfLevel"])
     value = float(message.get("level:float") or 0)
     near_ground = kind == "surface" or (kind == "heightAboveGround" and value <= 10)
@@ -243,8 +260,8 @@ def _layer(source: Source, number: int, offset: Any, message: cfgrib.messages.Me
         formula=from_half_levels(np.array(message["pv"]), value) if kind == "hybrid" and message.get("NV") else None,
     )
     attrs = {
-        "units": message["units"],
-        "long_name": message["name"],
+        "units": named.units,
+        "long_name": named.long_name,
         "GRIB_paramId": message["paramId"],
         "GRIB_centre": message["centre"],
         "GRIB_stepType": message["stepType"],
@@ -296,9 +313,10 @@ def _grid_key(message: cfgrib.messages.Message) -> tuple[Any, ...]:
 def read_grib(source: Source) -> list[Layer]:
     check_messages(source)
     layers: list[Layer] = []
+    known: dict[Hashable, _Named] = {}
     try:
         for offset, message in cfgrib.messages.FileStream(str(source.path), errors="raise").items():
-            layers.append(_layer(source, len(layers) + 1, offset, message))
+            layers.append(_layer(source, len(layers) + 1, offset, message, _named(message, known)))
     except DataError:
         raise
     except (eccodes.CodesInternalError, EOFError, KeyError, ValueError) as cause:

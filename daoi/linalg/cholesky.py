@@ -6,6 +6,7 @@ threads. Arrays are C-ordered, so LAPACK sees their transposes.
 """
 
 import ctypes
+from copy import copy
 from functools import cache
 from typing import Any
 
@@ -120,6 +121,12 @@ class Cholesky:
     def solve(self, b: Floats) -> Floats:
         """A⁻¹b."""
         return self.whiten_transposed(_substituted(self._L, b, False, self._L.dtype))
+
+    def of_last(self, count: int) -> "Cholesky":
+        """That of the last variables given the others. Its inverse is their block of A⁻¹."""
+        other = copy(self)
+        other._L = np.ascontiguousarray(self._L[-count:, -count:])
+        return other
 
     def inverse(self) -> Floats:
         """A⁻¹, for the leave-one-out formulas, which need its entries."""

@@ -2,10 +2,10 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from contextvars import ContextVar
+from contextvars import Context, ContextVar
 from functools import partial
 from typing import Any, TypeVar
 
@@ -57,6 +57,8 @@ def thread_count() -> int:
 def in_parallel(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """`map`, in order, on the threads of the enclosing `threads` block. Inside a task it runs serially."""
     pool = _pool.get()
+    if pool and isinstance(items, Sized) and len(items) == 1:  # waking a thread takes longer than many a task
+        return (Context().run(task, item) for item in items)
     return _in_order(pool, task, items) if pool else map(task, items)
 
 

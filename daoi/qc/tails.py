@@ -31,23 +31,26 @@ class _Mixture(NamedTuple):
     share: float  # of the gross ones
 
 
-def _student(z: Floats, degrees: float, scale: float) -> Floats:
-    constant = gammaln((degrees + 1) / 2) - gammaln(degrees / 2) - math.log(degrees * math.pi) / 2
+def _student(z: Floats, degrees: Floats | float, scale: Floats | float) -> Floats:
+    constant = gammaln((degrees + 1) / 2) - gammaln(degrees / 2) - np.log(degrees * math.pi) / 2
     return np.exp(constant - (degrees + 1) / 2 * np.log1p((z / scale) ** 2 / degrees)) / scale
 
 
-def _fitted(z: Floats, counts: Floats, degrees: float, gross: Floats) -> _Mixture:
-    """By the EM algorithm."""
-    scale = 1.0
-    share = 0.02
+def _fitted(z: Floats, counts: Floats, degrees: Floats, gross: Floats) -> list[_Mixture]:
+    """By the EM algorithm, for each of the degrees with its row of the gross errors' density."""
+    nu = degrees[:, None]
+    scale, share = np.ones(nu.shape), np.full(nu.shape, 0.02)
+    seen, of_seen, counts = z[counts > 0], gross[:, counts > 0], counts[counts > 0]
     for _ in range(25):
-        good = (1 - share) * _student(z, degrees, scale)
-        density = good + share * gross
+        good = (1 - share) * _student(seen, nu, scale)
+        density = good + share * of_seen
         kept = counts * good / density
-        share = max(1 - kept.sum() / counts.sum(), LEAST_GROSS)
-        scale = max(math.sqrt(kept @ (z**2 * (degrees + 1) / (degrees + (z / scale) ** 2)) / kept.sum()), 0.05)
-    is_gross = share * gross > good
-    return _Mixture(float(counts @ np.log(density)), float(z[is_gross].min(initial=HIGHEST)), scale, share)
+        total = kept.sum(axis=1, keepdims=True)
+        share = np.maximum(1 - total / counts.sum(), LEAST_GROSS)
+        squares = seen**2 * (nu + 1) / (nu + (seen / scale) ** 2)
+        scale = np.maximum(np.sqrt((kept * squares).sum(axis=1, keepdims=True) / total), 0.05)
+    limits = np.where(share * gross > (1 - share) * _student(z, nu, scale), z, HIGHEST).min(axis=1).clip(max=HIGHEST)
+    return list(map(_Mixture, *(x.ravel().tolist() for x in (np.log(density) @ counts, limits, scale, share))))
 
 
 def as_student(limit: float, reports: int) -> float:
@@ -62,9 +65,10 @@ def limit_for(surprises: Floats, usual: float) -> float:
     counts, edges = np.histogram(np.minimum(surprises, 60), 600, (0, 60))
     z = edges[1:] - 0.05
     scattered = _student(z, 1, GROSS_SPREAD)
-    gaussian = _fitted(z, counts, _NEARLY_GAUSSIAN, scattered)
-    heavy = max(_fitted(z, counts, degrees, scattered) for degrees in DEGREES)
-    spoilt = max(_fitted(z, counts, _NEARLY_GAUSSIAN, 0.9 * (z < end) / (2 * end) + 0.1 * scattered) for end in ENDS)
+    even = [0.9 * (z < end) / (2 * end) + 0.1 * scattered for end in ENDS]
+    degrees = np.array([_NEARLY_GAUSSIAN, *DEGREES, *[_NEARLY_GAUSSIAN] * len(ENDS)])
+    gaussian, *others = _fitted(z, counts, degrees, np.array([scattered] * (1 + len(DEGREES)) + even))
+    heavy, spoilt = max(others[: len(DEGREES)]), max(others[len(DEGREES) :])
     if spoilt.share > MANY_GROSS and spoilt.likelihood > max(heavy.likelihood, gaussian.likelihood + EVIDENCE):
         return min(max(spoilt.limit, 0.75 * usual * spoilt.scale), usual)
     return max(heavy.limit, usual) if heavy.likelihood > gaussian.likelihood + EVIDENCE else usual

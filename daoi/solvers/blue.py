@@ -93,8 +93,8 @@ class Blue(Solver):
 
         def task(group: tuple[Indices, Indices]) -> tuple[Indices, Update]:
             core, wider = group
-            G = Cholesky(self.system.matrix(wider)).whiten(np.eye(len(wider), len(core)))
-            return core, without_sets(G.T @ G, self.d[core], self.w[core], sets[core])
+            Q = Cholesky(self.system.matrix(np.roll(wider, -len(core)))).of_last(len(core)).inverse()
+            return core, without_sets(Q, self.d[core], self.w[core], sets[core])
 
         return gather(in_parallel(task, local_groups(self.system, sets)), *self.d.shape)
 

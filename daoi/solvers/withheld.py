@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from daoi.arrays import Floats, Indices
+from daoi.linalg.cholesky import Cholesky
 from daoi.linalg.parallel import in_parallel
 from daoi.linalg.tiles import halves, partition, with_halo
 from daoi.solvers.base import Update
@@ -45,7 +46,9 @@ def without_sets(Q: Floats, d: Floats, w: Floats, sets: Indices) -> Update:
     """What `Solver.withheld` returns, for observations among which each set is whole."""
     update = Update(np.empty_like(d), np.empty(len(d)))
     for members in by_size(sets):
-        of_misses = np.linalg.inv(Q[members[:, :, None], members[:, None, :]])
+        blocks = Q[members[:, :, None], members[:, None, :]]
+        is_large = members.shape[1] > CORE
+        of_misses = np.array([Cholesky(block).inverse() for block in blocks]) if is_large else np.linalg.inv(blocks)
         update.increment[members] = d[members] - of_misses @ w[members]
         update.variance[members] = of_misses.diagonal(axis1=1, axis2=2)
     return update

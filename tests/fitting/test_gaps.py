@@ -70,6 +70,7 @@ def assert_recovers_the_twins_errors(errors, standard_errors):
     assert (np.abs(fitted - TRUTH) < 3 * standard_errors).all()
 
 
+@pytest.mark.xdist_group("twin")  # or each worker would make it
 def test_the_balance_is_fitted_like_the_rest_and_gross_errors_are_caught(twin, standard_errors):
     _, found = twin
     assert_recovers_the_twins_errors(found.errors, standard_errors)
@@ -78,6 +79,7 @@ def test_the_balance_is_fitted_like_the_rest_and_gross_errors_are_caught(twin, s
     assert rejected.sum() <= len(rejected[::97]) + 2
 
 
+@pytest.mark.xdist_group("twin")
 def test_diagnose_fits_the_same_from_a_table(twin, standard_errors):
     assert_recovers_the_twins_errors(daoi.diagnose(twin[1].feedback).fit(), standard_errors)
 

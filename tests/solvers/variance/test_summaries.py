@@ -15,6 +15,7 @@ from daoi.solvers.system import System
 from daoi.solvers.variance import summaries
 from daoi.solvers.variance.summaries import BySummaries
 from tests.solvers.in_depth import SIZES
+from tests.support import dense_update
 from tests.upper_air import covariance_of, points
 
 
@@ -34,7 +35,7 @@ def excess(system, targets):
     solver = blue.Blue(system, np.zeros((len(system), 1)), choose.route_for(system))
     assert isinstance(solver._search, BySummaries)
     b, prior = covariance(system.B, system.H, targets), variances(system.B, targets)
-    exact = prior - (b * np.linalg.solve(system.matrix(np.arange(len(system))), b)).sum(axis=0)
+    exact = prior - dense_update(system.matrix(np.arange(len(system))), b, np.zeros(len(b)))[1]
     return solver._search, (solver._approximately(targets, True).variance - exact) / prior
 
 
