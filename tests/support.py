@@ -33,9 +33,9 @@ RHO = {
 }
 
 
-def shell(script, folder):
-    """What it prints, with this environment's daoi first on the path. Every command must succeed."""
-    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+def shell(script, folder, *programs):
+    """What it prints, with those folders and then this environment first on the path. Every command must succeed."""
+    path = os.pathsep.join([*map(str, programs), sysconfig.get_path("scripts"), os.environ["PATH"]])
     done = subprocess.run(
         ["bash", "-eo", "pipefail", "-c", script],
         cwd=folder,

@@ -23,6 +23,7 @@ def arguments():
     return {
         "block": [model(), a, b, np.empty((5, 4))],
         "sloped": [model(), a, b, at_a, at_b, np.array([0, 1]), np.zeros((5, 4)), False],
+        "contracted": [model(), a, at_a, np.array([[0, 4, -1]]), np.ones((1, 3, 3)), *np.ones((2, 1, 3)), False],
         "sums": [model(), leaf, a, np.ones((5, 2)), b, np.zeros((4, 2)), np.inf, False],
         "gains": [model(), a, np.ones(5), np.tile([0, 4, -1], (4, 1)), b, np.empty((4, 3)), np.empty(4)],
         "factorise": [np.eye(4), np.zeros((4, 4))],
@@ -59,6 +60,9 @@ def test_an_array_of_another_type_layout_or_size_is_refused(name, place):
         ("block", {0: model(amplitude=3)}),
         ("block", {3: np.empty((4, 5))}),
         ("sloped", {5: np.array([2])}),
+        ("contracted", {3: np.array([[0, 5, -1]])}),
+        ("contracted", {2: np.ones((5, 5, 8))}),
+        ("contracted", {3: np.zeros((1, 257), int), 4: np.ones((1, 257, 257)), 5: np.ones(257), 6: np.ones(257)}),
         ("sums", {1: np.array([0, 0, 0, 0, 0, 0, 0, 6, 1, 0, 0, np.inf])}),
         ("sums", {1: np.array([0, 0, 0, 0, 0, 0, 0, 5, 0, 0, 0, np.inf])}),
         ("gains", {3: np.tile([0, 5, -1], (4, 1))}),

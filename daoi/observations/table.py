@@ -91,7 +91,7 @@ def origin_of(frame: pd.DataFrame) -> Origin:
 
 
 def is_used(rows: pd.DataFrame) -> Mask:
-    return (rows["status"] == Status.USED).to_numpy()
+    return np.asarray(rows["status"].array == Status.USED.value)
 
 
 def with_status(rows: pd.DataFrame, failing: Mask, status: Status) -> pd.DataFrame:

@@ -5,6 +5,8 @@ and run on small stand-ins. `bash` blocks set daoi up, which `.ci/run` does.
 """
 
 import re
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,7 @@ from sample_data import make_rain
 from tests import sea
 from tests.background.wrf_files import wrfout
 from tests.docs.blocks import blocks, pages_with
+from tests.docs.forking import command_in
 from tests.io import system_files
 from tests.records import network
 from tests.support import ROOT, field, scattered, shell, twin_reports
@@ -127,11 +130,18 @@ def stand_ins(tmp_path):
     return tmp_path
 
 
+@pytest.fixture(scope="module")
+def programs():
+    with tempfile.TemporaryDirectory() as folder, command_in(Path(folder)):  # a socket's path must be short
+        yield folder
+
+
+@pytest.mark.xdist_group("forking")
 @pytest.mark.parametrize("page", pages_with("sh"))
-def test_the_commands_run_and_write_their_outputs(page, stand_ins):
+def test_the_commands_run_and_write_their_outputs(page, stand_ins, programs):
     for makefile in blocks(page, "make"):
         (stand_ins / "Makefile").write_text(makefile)
-    shell(script := "".join(blocks(page, "sh")), stand_ins)
+    shell(script := "".join(blocks(page, "sh")), stand_ins, programs)
     written = re.findall(r" (?:-o|>|--report|--fit-bias) (\S+)", script)
     assert written
     assert [name for name in written if not (stand_ins / name).stat().st_size] == []

@@ -101,7 +101,8 @@ def test_a_transform_that_changes_nothing_leaves_the_skill_as_it_is():
 @needs_data
 def test_scattered_showers_are_not_trimmed_as_outliers_and_keep_a_short_scale():
     """With too long a scale, the analysis can make no rain between the clear gates."""
-    background = dry_background(67.53, 12.10)
-    feedback = daoi.analyse(background, next(DATA.glob("radar/T_PAGZ35_*")), variance=False).feedback
-    used = feedback.query("status == 'used'")
+    background = dry_background(67.53, 12.10, columns=29)
+    found = daoi.analyse(background, next(DATA.glob("radar/T_PAGZ35_*")), variance=False)
+    assert min(c.length_scale_km for c in found.errors.variables["qr"].background) < 10
+    used = found.feedback.query("status == 'used'")
     assert used["oma"].pow(2).mean() < used["omb"].pow(2).mean() / 2

@@ -229,11 +229,15 @@ def test_messages_of_one_template_and_several_layouts_are_read_together_as_they_
         ("bufr/synop_wigos.bufr", "sp", "nonCoordinatePressure"),
     ],
 )
-def test_real_files_give_pdbufrs_values(name, variable, key):
+def test_real_files_give_pdbufrs_values(name, variable, key, tmp_path):
     import pdbufr
 
-    ours = read_table(open_source(DATA / name)).query("variable == @variable").dropna(subset="value")
-    theirs = pdbufr.read_bufr(DATA / name, columns=["latitude", "longitude", key]).dropna()
+    path = DATA / name
+    if name.endswith("temp.bufr"):  # pdbufr would take seconds over all 420 soundings
+        content, path = path.read_bytes(), tmp_path / "some.bufr"
+        path.write_bytes(content[: content.index(b"7777", len(content) // 6) + 4])
+    ours = read_table(open_source(path)).query("variable == @variable").dropna(subset="value")
+    theirs = pdbufr.read_bufr(path, columns=["latitude", "longitude", key]).dropna()
     assert len(ours)
     np.testing.assert_allclose(
         ours[["lat", "lon", "value"]], theirs[["latitude", "longitude", key]].astype(float), atol=1e-6

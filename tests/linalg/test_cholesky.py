@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from daoi.linalg import cholesky
 from daoi.linalg.cholesky import Cholesky, GrowingCholesky, inverse_factors
 from tests.linalg.matrices import positive_definite, seeds
 
@@ -17,12 +18,17 @@ def test_cholesky_agrees_with_numpy(seed, n):
     np.testing.assert_allclose(np.linalg.cholesky(A) @ factor.whiten(b.astype("f4")), b, atol=1e-4)
 
 
-@pytest.mark.parametrize("n", [15, 16, 17, 63, 130, 257, 730])  # round the loops' blocks, and past them to LAPACK
+@pytest.mark.parametrize("n", [15, 16, 17, 63, 130, 257])  # round the loops' blocks
+@pytest.mark.parametrize("by_lapack", [False, True])
 @pytest.mark.parametrize(("dtype", "error"), [(np.float64, 1e-10), (np.float32, 1e-4)])
-def test_any_size_and_number_of_columns_agrees_with_numpy(n, dtype, error):
+def test_any_size_and_number_of_columns_agrees_with_numpy(monkeypatch, n, by_lapack, dtype, error):
+    if by_lapack:
+        monkeypatch.setattr(cholesky, "_is_small", lambda *_: False)
     rng = np.random.default_rng(n)
     A = positive_definite(rng, n)
     factor = Cholesky(A, dtype)
+    np.testing.assert_allclose(factor.inverse(), np.linalg.inv(A), atol=error)
+    np.testing.assert_allclose(factor.of_last(9).inverse(), np.linalg.inv(A)[-9:, -9:], atol=error)
     for columns in (1, 7, 65):
         b = rng.standard_normal((n, columns)).astype(dtype)
         np.testing.assert_allclose(factor.whiten(b), np.linalg.solve(np.linalg.cholesky(A), b), atol=error)

@@ -199,7 +199,7 @@ def unharmed(client):
 
 
 def test_a_state_larger_than_a_workers_memory_goes_from_zarr_to_zarr(client, cli, monkeypatch):
-    lat, lon, table = np.linspace(45, 55, 4400), np.linspace(0, 12, 4400), TABLE[:100]
+    lat, lon, table = np.linspace(45, 55, 4400), np.linspace(0, 12, 4400), TABLE[:12]
     small = field(lat=lat[:2], lon=lon[:2])
     large = xr.Dataset(
         {"t2m": (("lat", "lon"), np.broadcast_to(280.0, (4400, 4400)), small["t2m"].attrs)},

@@ -18,6 +18,14 @@ def test_a_process_is_started_only_for_long_work_and_its_loss_is_made_up_for_at_
         assert call(os.getpid) == os.getpid()
 
 
+def test_a_process_is_started_early_if_much_is_left_and_not_if_little_is():
+    with Offloaded(operator.call, 1) as call:
+        call.spent, call.calls, call.calls_left = processes.WORTH_PROCESSES / 2, 10, 5
+        assert call(os.getpid) == os.getpid()
+        call.calls_left = 100
+        assert call(os.getpid) != os.getpid()
+
+
 def test_a_worker_that_is_stopped_and_continued_in_mid_answer_gives_all_of_it(monkeypatch):
     """As by Ctrl-Z, or a batch system. An unbuffered write then returns early."""
     monkeypatch.setenv("PYTHONUNBUFFERED", "1")

@@ -7,6 +7,7 @@ from daoi.model.correlations import correlation_named
 from daoi.model.points import HOURS
 from daoi.solvers.footprints import Footprints
 from daoi.solvers.system import System
+from tests.support import dense_update
 from tests.upper_air import covariance_of, points
 
 DEEP = (Vertical(2600.0),)
@@ -31,6 +32,6 @@ def assert_is_the_blue(update, system, d, targets):
     some = np.random.default_rng(1).choice(len(targets), 1500)
     B, H, at = system.B, system.H.centres, targets.centres[some]
     b, prior = B.block(H, at), B.diagonal(at)
-    gain = np.linalg.solve(B.block(H, H) + np.diag(system.r), b)
-    assert np.abs((update.increment[some] - d @ gain) / prior**0.5).max() < 1e-3
-    assert np.abs((update.variance[some] - prior + (gain * b).sum(axis=0)) / prior).max() < 0.01
+    increment, removed = dense_update(B.block(H, H) + np.diag(system.r), b, d)
+    assert np.abs((update.increment[some] - increment) / prior**0.5).max() < 1e-3
+    assert np.abs((update.variance[some] - prior + removed) / prior).max() < 0.01

@@ -9,8 +9,17 @@ from scipy.optimize import minimize
 
 import daoi
 from benchmarks import accuracy
+from daoi.grids.sphere import to_xyz
 from daoi.linalg.chebyshev import Patch
+from daoi.model.component import Component
+from daoi.model.correlations import Soar
+from daoi.model.covariance import Covariance
+from daoi.model.points import Points
 from daoi.solvers import choose, inverse
+from daoi.solvers.footprints import Footprints
+from daoi.solvers.method import Method
+from daoi.solvers.posterior import Posterior
+from daoi.solvers.system import System
 from tests.support import (
     GIVEN,
     B,
@@ -205,22 +214,22 @@ def test_row_order_longitude_convention_and_threads_do_not_change_the_answer(req
 
 @pytest.mark.parametrize("solver", ["global", "point", "box", "cressman"])
 def test_in_a_twin_experiment_the_errors_have_the_reported_variance(solver):
+    """The gain is the same in each trial, so only the last goes through the whole run."""
     rng, background = np.random.default_rng(3), field(lat=np.linspace(45, 55, 18), lon=np.linspace(0, 12, 18))
     grid, stations, ratios = grid_points(background), scattered(rng, 90), []
     both = np.concatenate([grid, stations], axis=1)
-    options = {"max_obs": 4} if solver in ("point", "box") else {}
+    covariance = B(both, both, length=60, shape="soar")
+    options = {"solver": solver} | ({"max_obs": 4} if solver in ("point", "box") else {})
+    sources, targets = (Footprints(Points(to_xyz(*where))) for where in (stations, grid))
+    system = System(sources, Covariance.of([Component(1.5, Soar(), 60)]), np.full(90, 0.25))
     for _ in range(40):
-        error = draw(rng, B(both, both, length=60, shape="soar"))
-        table = reports(*stations, 280 + error[-90:] + 0.5 * rng.standard_normal(90))
-        found = daoi.analyse(
-            background,
-            table,
-            solver=solver,
-            feedback=False,
-            **options,
-            **GIVEN | {"length_scale": 60, "correlation": "soar"},
-        )
-        ratios.append((flat(found)[0] - error[:-90]) ** 2 / flat(found)[1])
+        error = draw(rng, covariance)
+        d = error[-90:] + 0.5 * rng.standard_normal(90)
+        update = Posterior(system, d, Method(**options)).at(targets)
+        ratios.append((update.increment - error[:-90]) ** 2 / update.variance)
+    options |= GIVEN | {"length_scale": 60, "correlation": "soar"}
+    found = daoi.analyse(background, reports(*stations, 280 + d), feedback=False, **options)
+    np.testing.assert_allclose(flat(found), [update.increment, update.variance], atol=1e-4)
     assert np.mean(ratios) == pytest.approx(1, abs=0.07)
 
 

@@ -21,7 +21,7 @@ from daoi.solvers.products.tree import Tree
 from daoi.solvers.system import System
 from daoi.solvers.variance.residuals import ByResiduals
 from daoi.solvers.variance.shells import ByShells
-from tests.support import B, draw, needs_loops, scattered
+from tests.support import B, dense_update, draw, needs_loops, scattered
 from tests.upper_air import points
 
 SIGMA_B = 1.5
@@ -54,15 +54,15 @@ def assert_gives_the_dense_formula(shape, on_levels):
     A = dense(stations, stations, shape) + SIGMA_O**2 * np.eye(REPORTS)
     d = draw(rng, A)
     b = dense(stations, targets, shape)
-    gain = np.linalg.solve(A, b)
+    increment, removed = dense_update(A, b, d)
 
     component = Component(SIGMA_B, correlation_named(shape), LENGTH_KM, (Vertical(DEPTH * SCALE_HEIGHT_M),) * on_levels)
     model = Covariance((Scalar.of(component, "t", on_levels),))
     system = System(Footprints(model.prepared(points("t", *stations))), model, np.full(REPORTS, SIGMA_O**2))
     posterior = Posterior(system, d, Method())
     update = posterior.at(Footprints(points("t", *targets)))
-    assert np.abs(update.increment - d @ gain).max() < 1e-3 * SIGMA_B
-    assert np.abs(update.variance - SIGMA_B**2 + (gain * b).sum(axis=0)).max() < 0.01 * SIGMA_B**2
+    assert np.abs(update.increment - increment).max() < 1e-3 * SIGMA_B
+    assert np.abs(update.variance - SIGMA_B**2 + removed).max() < 0.01 * SIGMA_B**2
     return posterior._global
 
 
