@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from daoi import vocabulary
@@ -60,6 +59,8 @@ def _links(field: Field, is_water: Mask) -> Indices:
 
 def _patches(xyz: Floats, is_water: Mask, links: Indices, width_km: float) -> Indices:
     """The patch of each point; −1 on land."""
+    from scipy.sparse.csgraph import connected_components
+
     box = np.floor(np.nan_to_num(xyz) / width_km).astype(np.int64) @ [1, 2**20, 2**40]
     inside = links[:, box[links[0]] == box[links[1]]]
     graph = coo_array((np.ones(inside.shape[1], bool), tuple(inside)), (len(xyz), len(xyz)))

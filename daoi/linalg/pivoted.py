@@ -20,6 +20,11 @@ class Basis:
     from_pivots: Floats
 
 
+def rank(correlations: Floats, allowed: float) -> int:
+    """How many pivots a small matrix needs."""
+    return int(lapack.dpstrf(correlations, tol=allowed, lower=True)[2])
+
+
 def basis(size: int, between: Callable[[Indices, Indices | None], Floats], allowed: float, most: int) -> Basis | None:
     """Leaves each variable at most `allowed` of its variance unexplained; None if that takes over `most` pivots.
 
@@ -33,14 +38,14 @@ def basis(size: int, between: Callable[[Indices, Indices | None], Floats], allow
         # The worst would all be neighbours, so candidates are drawn, with a chance that grows with what is left.
         some = short[np.argsort(rng.exponential(size=len(short)) / left[short] ** 2)[:CANDIDATES]]
         among = between(some, some) - coordinates[some] @ coordinates[some].T
-        L, order, rank, _ = lapack.dpstrf(among, tol=max(0.9 * allowed, left.max() / 100), lower=True)
-        if len(pivots) + rank > most:
+        L, order, taken, _ = lapack.dpstrf(among, tol=max(0.9 * allowed, left.max() / 100), lower=True)
+        if len(pivots) + taken > most:
             return None
-        if not rank:  # what seemed to be left of them was rounding
+        if not taken:  # what seemed to be left of them was rounding
             left[some] = 0
             continue
-        new = some[order[:rank] - 1]
-        inverse = np.linalg.inv(np.tril(L[:rank, :rank])).astype(np.float32)
+        new = some[order[:taken] - 1]
+        inverse = np.linalg.inv(np.tril(L[:taken, :taken])).astype(np.float32)
         added = (inverse @ (between(new, None) - coordinates[new] @ coordinates.T)).T
         left -= np.einsum("ij,ij->i", added, added)
         left[new] = 0

@@ -113,7 +113,7 @@ class InverseFactor:
 
     def __init__(self, sets: Indices, regressed: Callable[[Indices], tuple[Floats, Floats]]) -> None:
         """`regressed` gives the `regressions` of A for some of the `conditioning_sets`."""
-        self.sets = sets
+        self.sets = np.ascontiguousarray(sets)
         self.values = np.empty(sets.shape)
         parts = chunks(len(sets), 1024)
         found = spread_for(len(sets), _columns, [self.sets[part] for part in parts], regressed)

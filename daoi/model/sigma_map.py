@@ -13,12 +13,14 @@ from daoi.arrays import Floats
 from daoi.faults import UsageError
 from daoi.grids.sphere import EARTH_RADIUS_KM, to_xyz
 from daoi.linalg.parallel import chunks
+from daoi.linalg.tiles import bounding_ball
 from daoi.model.parameters import UNKNOWN, Parameter, Range
 from daoi.model.part import Amplitude
 from daoi.model.points import Points
 from daoi.model.toml_values import Table, as_table, places, read_parameters
 
 MOST_KNOTS = 2000
+REACH = 9  # radii, beyond which a knot's weight is lost in rounding
 FAR_WEIGHT = 0.02  # of a factor of one, which is all that is left beyond three radii from any knot
 
 
@@ -44,13 +46,15 @@ class SigmaMap:
         if self.trait in points.traits:
             return points.traits[self.trait]
         xyz = points.xyz.reshape(-1, 3)
-        knots = to_xyz(self.knots[:, 0], self.knots[:, 1]) / self.radius_km**2
+        knots = to_xyz(self.knots[:, 0], self.knots[:, 1])
+        centre, radius = bounding_ball(knots)
+        near = np.flatnonzero(~(np.linalg.norm(xyz - centre, axis=1) > radius + REACH * self.radius_km))
+        knots /= self.radius_km**2
         columns = np.column_stack([np.log(self.knots[:, 2]), np.ones(len(knots))])
-        sums = np.empty((len(xyz), 2))
-        for part in chunks(len(xyz), 2**17 // len(knots)):
-            sums[part] = (
-                np.exp(np.maximum(xyz[part] @ knots.T - (EARTH_RADIUS_KM / self.radius_km) ** 2, -50)) @ columns
-            )
+        sums = np.zeros((len(xyz), 2))
+        for rows in (near[part] for part in chunks(len(near), 2**16 // len(knots))):
+            exponents = xyz[rows] @ knots.T - (EARTH_RADIUS_KM / self.radius_km) ** 2
+            sums[rows] = np.exp(np.maximum(exponents, -50)) @ columns
         return (sums[:, 0] / (sums[:, 1] + FAR_WEIGHT)).reshape(points.xyz.shape[:-1])
 
 

@@ -130,6 +130,14 @@ INLINE int weights_of(const Sloped *job, const double *point, const double *load
     return live;
 }
 
+/* Whether two points differ in their weights alone, as a value and its slopes do. */
+INLINE int is_one_place(const Sloped *job, const double *points, const double *loadings, Py_ssize_t i, Py_ssize_t j) {
+    const int width = job->model.width;
+    loadings += job->fields[0] * LOADING + ETA;
+    return !memcmp(points + i * width, points + j * width, width * sizeof(double)) &&
+           !memcmp(loadings + i * job->stride, loadings + j * job->stride, (WIDENING - ETA) * sizeof(double));
+}
+
 #define VECTOR_BYTES 32
 #define TARGETED CLONED
 #define REAL float

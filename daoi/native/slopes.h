@@ -97,11 +97,12 @@ INLINE void NAMED(gather)(const Sloped *job, const double *b, const double *at_b
     }
 }
 
-/* The covariances of a point with the first `count` of a side. `w` and `live` are from `weights_of`. */
+/* The covariances of a point with the first `count` of a side. `w` and `live` are from `weights_of`. With no `point`,
+   it is at the place of the last, and `pairs` is left as that made it. */
 INLINE void NAMED(sloped_row)(const Sloped *job, const double *point, const double *loadings, double w[][WEIGHTS], int live,
                               const NAMED(Side) *side, int count, NAMED(Pairs) *pairs, REAL *row) {
-    if (job->varies) NAMED(correlate)(job, point, loadings + job->fields[0] * LOADING, side, count, 1, pairs);
-    else NAMED(correlate)(job, point, loadings + job->fields[0] * LOADING, side, count, 0, pairs);
+    if (point && job->varies) NAMED(correlate)(job, point, loadings + job->fields[0] * LOADING, side, count, 1, pairs);
+    else if (point) NAMED(correlate)(job, point, loadings + job->fields[0] * LOADING, side, count, 0, pairs);
     EACH(j) row[j] = 0;
     for (int f = 0; f < job->count; f++) {
         if (!(live >> f & 1)) continue;
@@ -129,14 +130,16 @@ CLONED static void NAMED(sloped)(const Sloped *job, const double *a, const doubl
     for (Py_ssize_t next = 0; next < columns;) {
         NAMED(gather)(job, b, at_b, columns, &next, &side);
         int taken = is_symmetric ? 0 : side.points.count;
-        for (Py_ssize_t i = 0; i < rows; i++) {
+        for (Py_ssize_t i = 0, last = -1; i < rows; i++) {
             while (taken < side.points.count && side.column[taken] <= i) taken++;
             if (!taken) continue;
             const int count = (taken + LANES - 1) & -LANES;
             const double *point = a + i * job->model.width, *loadings = at_a + i * job->stride;
             const int live = weights_of(job, point, loadings, w);
             if (!live) continue;
-            NAMED(sloped_row)(job, point, loadings, w, live, &side, count, &pairs, row);
+            const int is_known = !is_symmetric && last >= 0 && is_one_place(job, a, at_a, i, last);
+            last = i;
+            NAMED(sloped_row)(job, is_known ? NULL : point, loadings, w, live, &side, count, &pairs, row);
             REAL *to = out + i * columns;
             if (side.column[taken - 1] - side.column[0] == taken - 1)
                 for (int j = 0; j < taken; j++) to[side.column[0] + j] += row[j];

@@ -4,6 +4,8 @@ With Q = A⁻¹ and w = Q d, the observations of a set S differ from the analysi
 those differences have the covariance (Q_SS)⁻¹. For a set of one this is the leave-one-out formula of Dubrule (1983).
 """
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -54,6 +56,10 @@ def without_sets(Q: Floats, d: Floats, w: Floats, sets: Indices) -> Update:
     return update
 
 
+def _with_halo(system: System, core: Indices) -> Indices:
+    return with_halo(system.tree, core, max(CORE + HALO, 2 * len(core)))
+
+
 def _with_wide_halo(system: System, core: Indices) -> Indices:
     """The chance that a far observation is taken falls with the square of its distance, so each scale has its share."""
     near = with_halo(system.tree, core, len(core) + WIDE_HALO)
@@ -76,7 +82,6 @@ def local_groups(system: System, sets: Indices | None = None) -> list[tuple[Indi
         group_of_set[members] = number
     group = group_of_set[sets]
     cores = np.split(np.argsort(group, kind="stable"), np.bincount(group).cumsum()[:-1])
-    if has_gaps:
-        return [(core, _with_wide_halo(system, core)) for core in cores]
-    wider = in_parallel(lambda core: with_halo(system.tree, core, max(CORE + HALO, 2 * len(core))), cores)
+    _ = system.tree  # made once, and not by each thread
+    wider = in_parallel(partial(_with_wide_halo if has_gaps else _with_halo, system), cores)
     return list(zip(cores, wider, strict=True))

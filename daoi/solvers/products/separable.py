@@ -31,6 +31,7 @@ from daoi.solvers.products.factors import Factors, Horizontals, Verticals, facto
 from daoi.solvers.products.tree import ROUNDING
 
 NEGLIGIBLE = 1e-10  # the correlation at which pairs are cut
+ROUNDED_WITHIN = 10  # length scales: in a wider tile, the rounding of positions to float32 counts too
 CROWDED = 400  # neighbours within reach: with more, the lattice is the smaller matrix
 TILE = 160
 PIECE = 32  # tiles, at least, in a task
@@ -73,6 +74,7 @@ class _Across(ABC):
     def at(self, others: Horizontals, state: Floats, negligible: float) -> Floats:
         values = np.empty((len(others), state.shape[1]))
         for tile in partition(others.points.xyz, 8 * TILE):
+            tile = tile[np.lexsort((others.stretch[tile], others.column[tile]))]  # a value and its slopes share work
             index, matrix = self.block(others[tile], negligible)
             values[tile] = matrix @ state[index].astype(matrix.dtype)
         return values
@@ -87,10 +89,9 @@ class _Direct(_Across):
         shape = self.sources.shape
         centre, radius = bounding_ball(tile.points.xyz)
         near = within(self.tree, centre, radius + _reach_km(shape, negligible))
-        is_rounded = negligible > ROUNDING * max(radius / shape.length_km / 10, 1) and compiled.for_slopes(shape)
-        dtype = np.float32 if is_rounded else np.float64
         if compiled.for_slopes(shape):
-            return near, tile.between(self.sources[near], dtype)
+            is_rounded = negligible > ROUNDING * max(radius / (ROUNDED_WITHIN * shape.length_km), 1)
+            return near, tile.between(self.sources[near], np.float32 if is_rounded else np.float64)
         parts = [self.sources[near[part]].between(tile) for part in chunks(len(near), BLOCK // len(tile))]
         return near, np.concatenate([np.empty((0, len(tile))), *parts]).T
 

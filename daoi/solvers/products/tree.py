@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1
 from scipy.spatial.distance import cdist
 
-from daoi.arrays import Floats, Indices
+from daoi.arrays import Floats, Indices, selecting
 from daoi.linalg import curve
 from daoi.linalg.chebyshev import Patch, cardinal
 from daoi.linalg.parallel import chunks
@@ -147,14 +147,17 @@ class Tree(Product):
 
     def _sums(self, targets: Footprints, state: Floats, dtype: Any, may_expand: bool) -> Floats:
         row, weight, points = targets.flattened()
-        rows = self.compiled.rows(points)
+        amplitude = self.term.amplitude(points)
+        felt = selecting(amplitude != 0)  # a term of the terrain is zero over the sea
+        rows = self.compiled.rows(points)[felt]
+        sums = np.zeros((len(points), state.shape[1]))
         fewest = max(FOR_EXPANSIONS, self.count // state.shape[1] if self.meshes else 0)  # proxies serve a few well
         if may_expand and len(rows) >= fewest:
             given = self.sources[: self.count], state[: self.count], rows
-            sums = expanded_sums(self.shape, self.compiled, *given, self.negligible, self.reach_km, dtype)
+            sums[felt] = expanded_sums(self.shape, self.compiled, *given, self.negligible, self.reach_km, dtype)
         else:
-            sums = self.compiled.sums(self.tree, self.sources, state, rows, self.reach_km, dtype)
-        sums *= self.term.amplitude(points)[:, None]
+            sums[felt] = self.compiled.sums(self.tree, self.sources, state, rows, self.reach_km, dtype)
+        sums *= amplitude[:, None]
         return summing_matrix(row, weight, len(targets)) @ sums if targets.terms else sums
 
     def at(self, targets: Footprints, state: Floats) -> Floats:

@@ -32,6 +32,7 @@ TILE_OBSERVATIONS = 400  # a tile with more in its ball is halved: a variance co
 NARROW = 0.4
 TILE_POINTS = 10_000
 SMOOTH_TILE_POINTS = 30_000  # where a mesh stands in for the points, more share a tile at little cost
+TILE_PAIRS = 800_000  # of points and observations in it, past which its points cost more than a second search would
 ROUNDING = 1e-3  # σb², out of a budget of 0.01
 
 PROBES = 32
@@ -174,6 +175,8 @@ def compact_tiles(system: System, targets: Footprints) -> list[Indices]:
     def is_crowded(tile: Indices) -> bool:
         ball = bounding_ball(places.take(tile[:: len(tile) // 128 + 1], 0))
         count = system.tree.query_ball_point(*ball, return_length=True)
+        if not system.B.smooth_over_km and count * len(tile) > TILE_PAIRS:
+            return True
         return bool(count > TILE_OBSERVATIONS * (2 if ball[1] < NARROW * system.B.smooth_over_km else 1))
 
     return curve.cells(targets.xyz, lambda tile: len(tile) > most or (len(tile) > PROBES and is_crowded(tile)))

@@ -10,7 +10,7 @@ import numpy as np
 
 from daoi.arrays import Floats, Indices
 from daoi.linalg.chebyshev import Patch
-from daoi.linalg.pivoted import Basis, basis
+from daoi.linalg.pivoted import Basis, basis, rank
 from daoi.model.covariance import Covariance
 from daoi.model.points import DEPARTURES, KIND, Points
 from daoi.model.shape import ETA, UP
@@ -23,6 +23,7 @@ LONGEST_RIM = 40  # length scales, half way round a tile: the rim of a wider one
 UNEXPLAINED = 8e-4  # of a target's variance, by the pivots
 FEWEST_FOR_PIVOTS = 100  # a smaller slab is quicker solved point by point
 MOST_PIVOTS = 600
+MOST_OF_A_PATCH = 0.9  # of neighbouring targets: if more of them would be pivots, the slab is too rough to try
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,9 @@ def _basis(B: Covariance, points: Points, sigma: Floats) -> Basis | None:
             return B.block(points[a], points, np.float32) / sigma[a, None].astype("f4") / sigma.astype("f4")
         return B.block(points[a], points[b]) / sigma[a, None] / sigma[b]
 
+    patch = np.argsort(np.square(points.xyz - points.xyz.mean(axis=0)).sum(axis=1))[:FEWEST_FOR_PIVOTS]
+    if rank(correlations(patch, patch), UNEXPLAINED) > MOST_OF_A_PATCH * len(patch):
+        return None
     return basis(len(points), correlations, UNEXPLAINED, min(len(points) // 2, MOST_PIVOTS))
 
 
