@@ -16,12 +16,15 @@ from daoi.arrays import Floats
 from daoi.diagnostics.pooled import Pooled
 from daoi.diagnostics.records import EPOCH, has_no_forecast, unit_of
 from daoi.faults import DataError
+from daoi.fitting.candidates import HILLY_M
 from daoi.grids.sphere import apart_by_epoch, to_xyz
+from daoi.model.amplitudes import Growing
 from daoi.model.component import Component
 from daoi.model.correlations import Soar
 from daoi.model.error_model import ErrorModel
 from daoi.model.given import GivenErrors
 from daoi.model.parameters import UNKNOWN
+from daoi.model.points import RELIEF
 from daoi.model.predictors import HEIGHT, MEAN
 from daoi.model.variable import VariableErrors
 from daoi.observations.table import SUPEROB, Status
@@ -91,7 +94,10 @@ def _apart_from_forecast(variable: str, rows: pd.DataFrame, anchor: Sequence[str
     xyz = to_xyz(means["lat"].to_numpy(), means["lon"].to_numpy())
     spacing_km = max(float(np.median(cKDTree(xyz).query(xyz, [2])[0])), 1e-3) if len(xyz) > 1 else 1.0
     components = tuple(Component(UNKNOWN, Soar(), scale * spacing_km) for scale in SCALES)
-    predictors = (MEAN, HEIGHT) if means["elevation"].std() > 20 else (MEAN,)
+    if "model_elevation" in means and (means["elevation"] - means["model_elevation"]).std() > HILLY_M:
+        # The correction to a station's height is the forecast's too, and its error differs from region to region.
+        components += (Component(UNKNOWN, Soar(), SCALES[-1] * spacing_km, (Growing(RELIEF),)),)
+    predictors = (MEAN, HEIGHT) if means["elevation"].std() > HILLY_M else (MEAN,)
     given = GivenErrors(ErrorModel({variable: VariableErrors(components, predictors=predictors)}))
     pooled = Pooled({variable: means}, given, anchors=anchor)
     errors = pooled.fitted

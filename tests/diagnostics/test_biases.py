@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import daoi
@@ -42,3 +43,18 @@ def test_biases_are_told_from_the_forecasts_own(told):
     assert by_type.to_dict() == pytest.approx({"synop": 0, "crowd": 0.7}, abs=0.15)
     by_station = daoi.diagnose(tables, anchor=anchor["diagnose"]).fit_bias().set_index("station")["bias"]
     assert np.sqrt(np.mean((by_station[tables[0]["station"]] - true) ** 2)) < 0.25
+
+
+def test_a_lapse_rate_that_is_wrong_in_one_region_is_no_bias_of_its_stations():
+    rng = np.random.default_rng(0)
+    lat, lon = scattered(rng, 300)
+    relief_km, own = rng.normal(0, 0.3, (2, 300))
+    of_forecast = 6 * np.sin(np.radians(30 * lon)) * relief_km
+    hours = [
+        reports(lat, lon, 280.0, "value", time=f"2020-01-01T{hour:02}:00", omb=own + of_forecast + noise)
+        for hour, noise in enumerate(rng.normal(0, 0.3, (6, 300)))
+    ]
+    table = pd.concat(hours, ignore_index=True).assign(variable="t2m", units="K", status="used", model_elevation=1000.0)
+    table = table.assign(background=280 - table["omb"], elevation=1000 + 1000 * np.tile(relief_km, 6))
+    found = daoi.diagnose(table).fit_bias().set_index("station")["bias"][hours[0]["station"]]
+    assert np.std(found - own) < 0.2
