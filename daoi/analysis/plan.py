@@ -226,11 +226,15 @@ def plan_for(
     unobserved = _unobserved(plan, observed)
     if not observed or (unobserved and not comparison.obs_var):
         wanted = unobserved or matcher.keys or ()
+        first = next(iter(wanted), "NAME")
+        fix = f"Pair a field with a column, as in --var {first}=COLUMN."
+        if "," in first:
+            fix = f"Repeat the flag, as in --var {first.replace(',', ' --var ')}."
         with _pointing_to_inspect(frames[0]):
             raise DataError(
                 f"{listing(origin_of(frame).name for frame in frames)} has no observations of "
                 f"{described(wanted or ['a variable that daoi knows'], background)}; it has {listing(offered, 20)}.\n"
-                f"Pair a field with a column, as in --var {next(iter(wanted), 'NAME')}=COLUMN."
+                + fix
             )
     for frame, part in zip(frames, tidied, strict=True):
         with _pointing_to_inspect(frame):

@@ -5,10 +5,12 @@
 vᵢ is the variance of dᵢ given the earlier members of its block and the block's neighbours, and zᵢ is its standardised
 surprise. Only some blocks are taken, so the cost does not grow with the data.
 
-With A = L Lᵀ for a block and U = L⁻¹, z = U d. A small change dA moves the cost by Σ M ∘ dA, where M is one matrix
-for all changes. The Fisher information of two changes is Σ S ∘ S′ over the members' rows, where S = U dA Uᵀ and the
-members' own columns count half. As z has unit variance, S z estimates that: the average information of Gilmour,
-Thompson and Cullis (1995). So a parameter costs one pass over its blocks, and no product of two matrices.
+With A = L Lᵀ for a block and U = L⁻¹, z = U d. A small change dA moves the cost by Σ M ∘ dA, where M = Uᵀ C U is the
+same for all changes. In the members' rows, C is −zᵢzⱼ below the diagonal and ½ (1 − zᵢ²) on it; the rest is zero.
+
+The Fisher information of two changes is Σ S ∘ S′ over the members' rows, where S = U dA Uᵀ and the members' own columns
+count half. As z has unit variance, S z estimates that: the average information of Gilmour, Thompson and Cullis (1995).
+So a parameter costs one pass over its blocks, and no product of two matrices.
 
 With predictors, d is what their best weights leave. The weights have a wide Gaussian prior S and are integrated out,
 which adds ½ βᵀS⁻¹β + ½ log|I + S FᵀA⁻¹F|. So a predictor that explains little lowers the likelihood.
@@ -161,22 +163,23 @@ class Likelihood:
         if not changes.noise.size:
             return Score(cost, np.empty(0), np.empty((0, 0)))
 
-        # The log determinant of the predictors' weights changes as the squares of the other columns do.
-        pulls = np.concatenate([slope, whitened[..., 1:]], axis=-1)[:, members]
+        # The loss's slope stands for zᵢ. The other columns add what the predictors' log determinant needs, in one sum.
+        left = np.concatenate([slope, whitened[..., 1:]], axis=-1)[:, members]
+        C = self._own / 2 - (left @ whitened.mT) * self._earlier
         of_members = U[:, members] * (sets >= 0)[:, members, None]
-        M = of_members.mT @ ((self._own / 2 - (pulls @ whitened.mT) * self._earlier) @ U)
+        M = of_members.mT @ (C @ U)
         M = (M + M.mT) / 2
         V = U.mT @ self._probes(sets, slope)
 
-        gradients = np.empty(len(changes.pieces))
-        products = np.empty((*V.shape, len(changes.pieces)))
+        with_M = np.empty(len(changes.pieces))
+        times_V = np.empty((*V.shape, len(changes.pieces)))
         for number, piece in enumerate(changes.pieces):
-            gradients[number], products[..., number] = piece.contracted(sets, linked if self.has_epochs else None, M, V)
+            with_M[number], times_V[..., number] = piece.contracted(sets, linked if self.has_epochs else None, M, V)
         noise = changes.noise[sets]
-        gradient = gradients @ changes.weights + np.tensordot(M.diagonal(axis1=1, axis2=2), noise)
-        moved = np.tensordot(products, changes.weights, 1) + V[..., None] * noise[:, :, None]
-        moved = (of_members @ moved.reshape(*sets.shape, -1)).reshape(-1, len(gradient))
-        return Score(cost, gradient, moved.T @ moved)
+        gradient = with_M @ changes.weights + np.tensordot(M.diagonal(axis1=1, axis2=2), noise)
+        dA_V = np.tensordot(times_V, changes.weights, 1) + V[..., None] * noise[:, :, None]
+        Sz = (of_members @ dA_V.reshape(*sets.shape, -1)).reshape(-1, len(gradient))
+        return Score(cost, gradient, Sz.T @ Sz)
 
     @cached_property
     def _earlier(self) -> Floats:
@@ -195,7 +198,7 @@ class Likelihood:
             nu = STUDENT_DEGREES
             probes = np.eye(sets.shape[1]) * ((nu + 1) / (nu + 3) if self.robust else 1) ** 0.5  # the slope's RMS
         probes = probes * (sets >= 0)[..., None]
-        probes[:, self.members] *= 0.5**0.5
+        probes[:, self.members] *= 0.5**0.5  # their columns count half
         return probes
 
     def _loss(self, z: Floats) -> tuple[Floats, Floats]:

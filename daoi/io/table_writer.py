@@ -41,7 +41,9 @@ def _cells(column: pd.Series) -> pa.Array:
     elif column.dtype.kind == "M" and column.name == "time":
         codes, times = pd.factorize(column)
         cells = pa.array(np.append(times.strftime("%Y-%m-%dT%H:%M:%SZ"), "")[codes], pa.large_string())
-    elif not _is_plain(cells := pa.array(column.astype("str"), pa.large_string())):
+    elif _is_plain(text := pa.array(column.astype("str"), pa.large_string())):
+        cells = text
+    else:
         codes, texts = pd.factorize(column.astype("str"), use_na_sentinel=False)
         cells = pa.array(_quoted(texts.to_series()), pa.large_string()).take(codes)
     return cells.fill_null("")

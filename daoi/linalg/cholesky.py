@@ -20,6 +20,7 @@ LARGE_BYTES = 2**25  # of a matrix: for a larger one LAPACK is as quick as the l
 SMALL_BYTES = 2**22  # the same for a triangle that is read down its columns, which must stay in the cache
 STRIP = 64  # rows
 LEAST_CORRELATION = 1e-10  # it keeps float32 clear of subnormal numbers, on which a processor is many times slower
+FLOORED_FROM = 1024  # rows: a smaller factor seldom comes to such numbers, and needs no such floor
 
 
 @cache
@@ -51,16 +52,16 @@ def _in_place(name: str, matrix: Floats, dtype: Any = np.float64) -> Floats:
     return result
 
 
-def _is_small(matrix: Floats, dtype: Any, most_bytes: int = LARGE_BYTES) -> bool:
+def _suits_loops(matrix: Floats, dtype: Any, most_bytes: int = LARGE_BYTES) -> bool:
     return bool(LOOPS) and 0 < matrix.shape[-1] ** 2 * np.dtype(dtype).itemsize <= most_bytes
 
 
 def _factorised(A: Floats, dtype: Any) -> Floats:
     """The Cholesky factor L. Only the lower triangle of the result is set."""
-    if dtype == np.float32 and not _is_small(A, dtype, SMALL_BYTES):
+    if dtype == np.float32 and not A.shape[-1] > FLOORED_FROM:
         faint = np.sqrt(LEAST_CORRELATION * np.abs(A.diagonal())).astype(dtype)
         A = np.add(A, np.outer(faint, faint), dtype=dtype)
-    if not _is_small(A, dtype):
+    if not _suits_loops(A, dtype):
         return _in_place("spotrf" if dtype == np.float32 else "dpotrf", A, dtype)
     L = np.zeros(A.shape, dtype)
     if not LOOPS.factorise(np.ascontiguousarray(A, dtype), L):
@@ -71,7 +72,7 @@ def _factorised(A: Floats, dtype: Any) -> Floats:
 def _substituted(L: Floats, b: Floats, transposed: bool, dtype: Any) -> Floats:
     L = L.astype(dtype, copy=False)
     n = len(L)
-    if _is_small(L, dtype, SMALL_BYTES if transposed else LARGE_BYTES):
+    if _suits_loops(L, dtype, SMALL_BYTES if transposed else LARGE_BYTES):
         x = np.empty(b.shape, dtype)
         LOOPS.substitute(L, np.ascontiguousarray(b, dtype), x, transposed)
         return x
@@ -95,7 +96,7 @@ def _mirrored(lower: Floats) -> Floats:
 def inverse_factors(stack: Floats) -> Floats:
     """L⁻¹ for each matrix. Its rows give each variable's surprise after those before it."""
     U = np.empty(stack.shape)
-    if _is_small(stack, np.float64):
+    if _suits_loops(stack, np.float64):
         LOOPS.invert(_factorised(stack, np.float64), U)
         return U
     for A, inverse in zip(stack, U, strict=True):
@@ -132,7 +133,7 @@ class Cholesky:
         """A⁻¹, for the leave-one-out formulas, which need its entries."""
         L = self._L
         precision = "s" if L.dtype == np.float32 else "d"
-        if _is_small(L, L.dtype):
+        if _suits_loops(L, L.dtype):
             Q = np.empty_like(L)
             LOOPS.invert(L, Q)
             _call(f"{precision}lauum", b"U", len(Q), Q, len(Q), np.zeros(1, np.intc))

@@ -58,7 +58,7 @@ def in_parallel(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterat
     """`map`, in order, on the threads of the enclosing `threads` block. Inside a task it runs serially."""
     pool = _pool.get()
     if pool and isinstance(items, Sized) and len(items) == 1:  # waking a thread takes longer than many a task
-        return (Context().run(task, item) for item in items)
+        return (Context().run(task, item) for item in items)  # with no pool and no cluster, as on a thread
     return _in_order(pool, task, items) if pool else map(task, items)
 
 

@@ -14,9 +14,8 @@ from daoi.arrays import Floats, Indices
 from daoi.linalg.parallel import chunks, spread_for
 
 HALVINGS = 48
-# Neighbours are found by generations of points. Each ends this many times later, counting from before the first.
-GROWTH = 1.3
-FIRST = 256
+GROWTH = 1.3  # neighbours are found for one generation of points at a time, each this many times larger than the last
+FIRST = 256  # the first generation has about GROWTH − 1 times so many points
 LEAF = 32  # points: about as many as are asked for
 _scratch = threading.local()  # a table as long as A, which it would take too long to make for each tile
 
@@ -123,7 +122,7 @@ class InverseFactor:
     @cached_property
     def precision(self) -> Floats:
         """The diagonal of U Uᵀ."""
-        total = np.zeros(len(self.sets), np.float64)
+        total = np.zeros(len(self.sets))  # a −1 in a set adds its zero to the last
         for part in chunks(len(self.sets), 4096):
             np.add.at(total, self.sets[part].ravel(), np.square(self.values[part]).ravel())
         return total

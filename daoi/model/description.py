@@ -2,8 +2,9 @@
 
 import math
 
-from daoi.model.amplitudes import FromField
+from daoi.model.amplitudes import FromField, Growing
 from daoi.model.group import GroupErrors
+from daoi.model.points import TERRAIN
 from daoi.model.profiles import size_in_words
 from daoi.model.variable import VariableErrors
 
@@ -12,6 +13,8 @@ def _sigma_b(model: VariableErrors, unit: str) -> str:
     text = f"σb = {model.sigma_b:.4g}" + (f" (of its {model.transform} transform)" if model.transform else unit)
     if any(component.part(FromField) for component in model.background):
         text = "σb from a field"
+    elif any((part := component.part(Growing)) and part.trait in TERRAIN for component in model.background):
+        text += " on a plain"
     return text + (" on average" if any(component.sigma_profile for component in model.background) else "")
 
 

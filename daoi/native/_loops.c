@@ -42,7 +42,7 @@ typedef struct {
 typedef struct {
     Model model;
     const Node *tree;
-    Py_ssize_t nodes, count; /* that of the sources */
+    Py_ssize_t nodes, source_count;
     const double *sources, *w, *targets;
     double *out, reach;
     int columns;
@@ -90,8 +90,8 @@ INLINE double distance_to_box(const double *point, const Node *node) {
 /* Whether a walk goes forward from this node, and stays among the sources. */
 INLINE int is_sound(const Sum *sum, Py_ssize_t k) {
     const Node *node = sum->tree + k;
-    return node->next >= k + 1 && node->next <= sum->nodes && node->points[0] >= 0 && node->points[1] <= sum->count &&
-           node->proxies[0] >= 0 && node->proxies[1] <= sum->count;
+    return node->next >= k + 1 && node->next <= sum->nodes && node->points[0] >= 0 && node->points[1] <= sum->source_count &&
+           node->proxies[0] >= 0 && node->proxies[1] <= sum->source_count;
 }
 
 static Ball ball_of(const double *points, Py_ssize_t count, int width) {

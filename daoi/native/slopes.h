@@ -97,8 +97,8 @@ INLINE void NAMED(gather)(const Sloped *job, const double *b, const double *at_b
     }
 }
 
-/* The covariances of a point with the first `count` of a side. `w` and `live` are from `weights_of`. With no `point`,
-   it is at the place of the last, and `pairs` is left as that made it. */
+/* The covariances of a point with the first `count` of a side. `w` and `live` are from `weights_of`. `point` is NULL
+   if `pairs` already has the correlations for its place, from the call before. */
 INLINE void NAMED(sloped_row)(const Sloped *job, const double *point, const double *loadings, double w[][WEIGHTS], int live,
                               const NAMED(Side) *side, int count, NAMED(Pairs) *pairs, REAL *row) {
     if (point && job->varies) NAMED(correlate)(job, point, loadings + job->fields[0] * LOADING, side, count, 1, pairs);

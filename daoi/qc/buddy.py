@@ -81,7 +81,7 @@ def _without_bad_sources(Q: _Precision, limit: Floats, sources: Indices, kinds: 
     """
     groups = _by_variable(sources, kinds)
     stacks = [(rows, np.linalg.inv(Q.first_blocks(rows))) for rows in by_size(sources)]
-    left = Q.left
+    left = Q.left  # `take_out` changes it
     surprise, z = np.zeros((2, len(left)))
     while left.any():
         for rows, M in stacks:
@@ -107,7 +107,8 @@ def by_source(A: Floats, d: Floats, limit: Floats, sources: Indices, kinds: Floa
     if len(np.unique(sources)) == len(d):
         return worst_first(A, d, limit)
     Q = _Precision(A, d)
-    return np.maximum(_without_bad_sources(Q, limit, sources, kinds), _without_bad_reports(Q, limit))
+    given_other_sources = _without_bad_sources(Q, limit, sources, kinds)
+    return np.maximum(given_other_sources, _without_bad_reports(Q, limit))  # among those that are left in Q
 
 
 def worst_first(A: Floats, d: Floats, limit: Floats | float) -> Floats:
@@ -124,7 +125,7 @@ def worst_first(A: Floats, d: Floats, limit: Floats | float) -> Floats:
 
 def _without_bad_reports(Q: _Precision, limit: Floats | float) -> Floats:
     """The surprise is zero for those that were taken out before."""
-    left = Q.left
+    left = Q.left  # `take_out` changes it
     is_trusted = np.isinf(np.broadcast_to(limit, len(left)))
     excused = np.zeros(len(left), bool)
     surprise = np.zeros(len(left))

@@ -17,7 +17,7 @@ CHANCE = 1e-4  # that an unrelated station is as near and has the same value, be
 CHANCE_IN_A_FEED = 0.05  # the same, where it is clear that one feed repeats another
 ROUNDING = 0.05  # of the innovations' spread: by so much a feed's copies may differ
 FEWEST_PAIRS = 5
-COUNTED = 50_000  # reports, that show what share of more have a close neighbour
+COUNTED = 50_000  # reports: of more, an even sample shows how many have a close neighbour
 WORTH_ANOTHER_SEARCH = 10_000  # third names are looked for if more than one report in so many has a second
 
 

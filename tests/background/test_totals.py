@@ -95,6 +95,8 @@ def test_an_amount_meets_a_rate_over_its_period():
     assert 3600 * daoi.innovations(rate, gauge(24, 2))["omb"][0] == pytest.approx(1)
     with pytest.raises(daoi.DataError, match="--select period"):
         daoi.innovations(rate, gauge(24, np.nan))
+    ours = gauge(24, 2, variable="tp", units="mm", background=0.0, omb=0.0, status="used", stated_bias=1.0)
+    assert 3600 * daoi.innovations(rate, ours.rename(columns={"tp [mm]": "value"}))["bias"][0] == pytest.approx(0.5)
 
 
 def test_an_analysis_keeps_the_periods_of_what_it_analyses_and_carries():

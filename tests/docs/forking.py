@@ -15,8 +15,8 @@ CLIENT = """#!{python} -IS
 import json, os, socket, sys
 with socket.socket(socket.AF_UNIX) as server:
     server.connect({address!r})
-    socket.send_fds(server, [json.dumps([os.getcwd(), sys.argv]).encode()], [0, 1, 2])
-    sys.exit(server.recv(1)[0])
+    socket.send_fds(server, [json.dumps([os.getcwd(), sys.argv, dict(os.environ)]).encode()], [0, 1, 2])
+    sys.exit(next(iter(server.recv(1)), "daoi ended with no status"))
 """
 
 
@@ -24,8 +24,9 @@ class Command(socketserver.BaseRequestHandler):
     def handle(self):
         from daoi.cli.main import run
 
-        message, streams, *_ = socket.recv_fds(self.request, 2**16, 3)
-        folder, sys.argv = json.loads(message)
+        message, streams, *_ = socket.recv_fds(self.request, 2**18, 3)
+        folder, sys.argv, environment = json.loads(message)
+        os.environ.update(environment)
         os.chdir(folder)
         for number, name in enumerate(("stdin", "stdout", "stderr")):
             os.dup2(streams[number], number)

@@ -23,7 +23,7 @@ def test_cholesky_agrees_with_numpy(seed, n):
 @pytest.mark.parametrize(("dtype", "error"), [(np.float64, 1e-10), (np.float32, 1e-4)])
 def test_any_size_and_number_of_columns_agrees_with_numpy(monkeypatch, n, by_lapack, dtype, error):
     if by_lapack:
-        monkeypatch.setattr(cholesky, "_is_small", lambda *_: False)
+        monkeypatch.setattr(cholesky, "_suits_loops", lambda *_: False)
     rng = np.random.default_rng(n)
     A = positive_definite(rng, n)
     factor = Cholesky(A, dtype)

@@ -6,7 +6,7 @@ from daoi.linalg import sparse
 from daoi.linalg.parallel import threads
 
 
-@pytest.mark.parametrize("height", [1, 5, 103])
+@pytest.mark.parametrize("height", [0, 1, 5, 103])
 def test_the_parts_multiply_as_the_whole_does_and_copy_none_of_it(monkeypatch, height):
     monkeypatch.setattr(sparse, "ENTRIES", 4)
     rng = np.random.default_rng(0)

@@ -224,9 +224,11 @@ class Separable(Product):
             field.across.room = 0 if self.is_on_cluster else memory.share(0.3 / len(self.fields), STORED_BYTES)
 
     def within(self, negligible: float) -> Product:
+        """Its blocks between the sources are stored, and so stay as they are."""
         return self
 
     def for_targets(self, negligible: float) -> Product:
+        """Its blocks for targets are made afresh, and so can be coarser."""
         other = copy(self)
         other.negligible = negligible
         return other

@@ -70,7 +70,8 @@ def _largest_squares(x: Floats) -> Floats:
 
 
 def _in_scales_felt(system: System, targets: Footprints, coordinates: Floats) -> Floats:
-    """With the positions in the second shortest length scale, where the shortest reaches no observation."""
+    """Coordinates for `_sample`. Where the shortest scale reaches no observation, the excess varies on the next one,
+    and so a coarser sample is enough."""
     shortest, *others = sorted(system.B.terms, key=lambda term: term.shapes[0].length_km)
     if not others:
         return coordinates
