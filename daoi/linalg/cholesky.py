@@ -58,7 +58,7 @@ def _suits_loops(matrix: Floats, dtype: Any, most_bytes: int = LARGE_BYTES) -> b
 
 def _factorised(A: Floats, dtype: Any) -> Floats:
     """The Cholesky factor L. Only the lower triangle of the result is set."""
-    if dtype == np.float32 and not A.shape[-1] > FLOORED_FROM:
+    if dtype == np.float32 and A.shape[-1] > FLOORED_FROM:
         faint = np.sqrt(LEAST_CORRELATION * np.abs(A.diagonal())).astype(dtype)
         A = np.add(A, np.outer(faint, faint), dtype=dtype)
     if not _suits_loops(A, dtype):

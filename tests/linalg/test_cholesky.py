@@ -56,3 +56,10 @@ def test_a_factor_that_grows_is_that_of_the_whole():
 def test_an_indefinite_matrix_is_refused():
     with pytest.raises(np.linalg.LinAlgError):
         Cholesky(np.array([[1.0, 2], [2, 1]]))
+
+
+def test_a_large_factor_in_float32_has_no_subnormal_numbers():
+    x = np.random.default_rng(0).uniform(0, 400, 1100)
+    A = np.exp(-np.minimum(np.subtract.outer(x, x) ** 2, 60)) + 0.1 * np.eye(len(x))
+    L = np.abs(np.tril(Cholesky(A, np.float32)._L))
+    assert L[L > 0].min() > np.finfo(np.float32).tiny ** 0.5  # so that no product of two is one either
