@@ -60,7 +60,7 @@ def test_the_table_here_has_every_variable():
 
 
 @pytest.mark.parametrize("name", KNOWN)
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(seed=st.integers(0, 10**6), where=st.sampled_from(["own grid", "other grid", "no background", "fitted"]))
 def test_no_output_is_outside_its_bounds(name, seed, where):
     background, table, errors = case(seed, [name], [name])

@@ -12,8 +12,8 @@ The Fisher information of two changes is Σ S ∘ S′ over the members' rows, w
 count half. As z has unit variance, S z estimates that: the average information of Gilmour, Thompson and Cullis (1995).
 So a parameter costs one pass over its blocks, and no product of two matrices.
 
-With predictors, d is what their best weights leave. The weights have a wide Gaussian prior S and are integrated out,
-which adds ½ βᵀS⁻¹β + ½ log|I + S FᵀA⁻¹F|. So a predictor that explains little lowers the likelihood.
+With predictors, d is what their best weights leave. The weights have a wide Gaussian prior W and are integrated out,
+which adds ½ βᵀW⁻¹β + ½ log|I + W FᵀA⁻¹F|. So a predictor that explains little lowers the likelihood.
 """
 
 from collections.abc import Sequence

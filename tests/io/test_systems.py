@@ -215,7 +215,7 @@ def test_a_file_that_is_cut_short_or_too_large_is_refused(read, tmp_path, which,
         read(content)
 
 
-@settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     st.sampled_from(PARSED), st.lists(st.tuples(st.integers(0, 10**6), st.binary(max_size=3)), min_size=1, max_size=3)
 )

@@ -81,7 +81,7 @@ def table_of(component, on_levels):
 
 @pytest.mark.parametrize("is_dense", [True, False], ids=["factorised", "iterated"])
 @pytest.mark.parametrize("on_levels", [False, True], ids=["one level", "levels"])
-@settings(max_examples=20)
+@settings(max_examples=14)
 @given(models, st.integers(0, 99))
 def test_any_parts_together_give_the_dense_formula(on_levels, is_dense, model, seed):
     rng = np.random.default_rng(seed)

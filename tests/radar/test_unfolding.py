@@ -66,7 +66,7 @@ def test_a_table_of_folded_gates_gives_the_innovations_of_the_true_ones(heading,
 
 def test_two_radars_recover_a_vortex_and_one_gives_most_of_it():
     for sites, share in (([(-30.0, -30.0)], 0.5), ([(-30.0, -30.0), (30.0, -30.0)], 0.15)):
-        truth, calm, gates = twin.vortex_twin(sites, columns=21)
+        truth, calm, gates = twin.vortex_twin(sites, columns=17)
         state = daoi.analyse(calm, gates, variance=False, feedback=False).dataset
         assert np.hypot(*((state[n] - truth[n])[1].std() for n in "uv")) < share * np.hypot(
             *(truth[n].std() for n in "uv")

@@ -69,3 +69,8 @@ def test_a_radars_marks_for_no_coverage_are_no_rain():
         "used",
         "outside",
     ]
+
+
+def test_variables_that_are_joined_by_commas_get_the_flag_repeated():
+    with pytest.raises(daoi.DataError, match="--var t2m --var msl"):
+        daoi.analyse(None, reports(50, 6, 280.0), grid="0/12/45/55/1", var="t2m,msl")
