@@ -11,10 +11,13 @@ import numpy as np
 Arguments = ParamSpec("Arguments")
 
 
+def digest(array: np.ndarray) -> str:
+    """Equal for arrays that hold the same bytes."""
+    return sha1(np.ascontiguousarray(array).data, usedforsecurity=False).hexdigest()
+
+
 def _key(argument: Any) -> Hashable:
-    if not isinstance(argument, np.ndarray):
-        return argument
-    return argument.shape, argument.dtype, sha1(np.ascontiguousarray(argument).data, usedforsecurity=False).digest()
+    return (argument.shape, argument.dtype, digest(argument)) if isinstance(argument, np.ndarray) else argument
 
 
 def while_in_use(function: Callable[Arguments, np.ndarray]) -> Callable[Arguments, np.ndarray]:

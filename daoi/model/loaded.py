@@ -1,7 +1,6 @@
 """A term whose loadings were worked out once, and are held by the points."""
 
 from dataclasses import dataclass
-from hashlib import sha1
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from daoi.model import slopes
 from daoi.model.points import Points
 from daoi.model.shape import Shape
 from daoi.model.term import Piece, Term
+from daoi.remembered import digest
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Loaded(Term):
 
     @staticmethod
     def piece(shape: Shape, points: Points, loadings: Floats, variance: float = 1.0) -> Piece:
-        trait = f"loadings {sha1(loadings.data, usedforsecurity=False).hexdigest()}"
+        trait = f"loadings {digest(loadings)}"
         traits = {name: points.traits[name] for name in shape.scaled_traits}
         return Piece(Loaded(shape, loadings.shape[-2], trait), Points(points.xyz, traits | {trait: loadings}), variance)
 
