@@ -20,6 +20,7 @@ def arguments():
     rng = np.random.default_rng(0)
     a, b, at_a, at_b = rng.random((5, 3)), rng.random((4, 3)), np.ones((5, 2, 8)), np.ones((4, 2, 8))
     leaf = np.array([0, 0, 0, 0, 0, 0, 0, 5, 1, 0, 0, np.inf])
+    ranks = np.arange(5, dtype=np.int32)
     return {
         "block": [model(), a, b, np.empty((5, 4))],
         "sloped": [model(), a, b, at_a, at_b, np.array([0, 1]), np.zeros((5, 4)), False],
@@ -30,6 +31,13 @@ def arguments():
         "substitute": [np.eye(4), np.ones((4, 2)), np.empty((4, 2)), False],
         "invert": [np.eye(4), np.empty((4, 4))],
         "series": [np.ones((3, 2, 1)), np.array([3, 2]), np.zeros((4, 2)), np.empty((4, 1)), 1],
+        "removed": [
+            *(model(), a, model(), a, np.ones((5, 4)), np.array([[0, 0, 0, 1, 1, 1, 1.0]] * 2)),
+            *(np.int32([[-1, 0], [0, 1], [1, 2], [2, 3], [3, 4]]), np.ones((5, 2)), np.ones(11)),
+            *(b, b, np.ones(4), np.empty(4), True),
+        ],
+        "planted": [a.T.copy(), ranks, np.empty((2, 7)), ranks.copy()],
+        "earlier": [a.T.copy(), ranks, np.zeros((2, 7)), np.empty((2, 3), np.int32), 3],
     }
 
 
@@ -44,7 +52,7 @@ def call(name, changes):
 def test_an_array_of_another_type_layout_or_size_is_refused(name, place):
     sound = arguments()[name][place]
     call(name, {})
-    types = [np.int32, np.complex64, sound.dtype.newbyteorder()]
+    types = [np.int64 if sound.dtype == np.int32 else np.int32, np.complex64, sound.dtype.newbyteorder()]
     types += [] if (name, place) in (("block", 3), ("sloped", 6)) else [np.float32]  # those results may be single
     other_types = (np.zeros(sound.shape, dtype) for dtype in types)
     for array in (*other_types, np.repeat(sound, 2, axis=-1)[..., ::2], sound[..., :0].copy()):
@@ -68,6 +76,13 @@ def test_an_array_of_another_type_layout_or_size_is_refused(name, place):
         ("gains", {3: np.tile([0, 5, -1], (4, 1))}),
         ("gains", {3: np.tile([0, 4, -2], (4, 1))}),
         ("substitute", {1: np.ones((2, 4))}),
+        ("sums", {0: np.vstack([model(), model()])}),
+        ("removed", {6: np.zeros((4, 2), np.int32), 7: np.ones((4, 2))}),
+        ("removed", {8: np.zeros(11)}),
+        ("planted", {2: np.empty((6, 7))}),
+        ("planted", {0: np.ones((3, 64)), 1: np.zeros(64, np.int32), 3: np.zeros(64, np.int32)}),
+        ("earlier", {4: 4}),
+        ("earlier", {3: np.empty((2, 128), np.int32)}),
         ("series", {1: np.array([2**32, 2**32])}),
     ],
 )

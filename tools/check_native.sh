@@ -21,6 +21,6 @@ for compiler in gcc clang; do
     # Python leaks on purpose, and its own allocator would hide small overruns.
     LD_PRELOAD="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.so)" ASAN_OPTIONS=detect_leaks=0 \
         PYTHONMALLOC=malloc DAOI_NEEDS_NATIVE=1 "$python" -m pytest -q -p no:cacheprovider --capture=sys \
-        tests/test_native.py tests/model/test_{compiled,slopes}.py tests/linalg/test_{cholesky,chebyshev}.py \
-        tests/fitting/test_pieces.py
+        tests/test_native.py tests/model/test_{compiled,slopes}.py tests/linalg/test_{cholesky,chebyshev,vecchia}.py \
+        tests/fitting/test_pieces.py tests/solvers/variance/test_groups.py
 done

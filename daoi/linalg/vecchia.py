@@ -1,7 +1,7 @@
 """Vecchia's (1988) approximation: each variable is conditioned on a few earlier neighbours, not on all."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -12,6 +12,7 @@ from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
 from daoi.linalg.parallel import chunks, spread_for
+from daoi.native import LOOPS
 
 HALVINGS = 48
 GROWTH = 1.3  # neighbours are found for one generation of points at a time, each this many times larger than the last
@@ -50,6 +51,28 @@ def conditioning_sets(points: Floats, neighbours: int, order: Indices | None = N
     order = np.random.default_rng(0).permutation(len(points)) if order is None else order
     ranks = np.empty(len(points), np.int32)
     ranks[order] = np.arange(len(points))
+    sets = np.empty((len(points), neighbours + 1), np.int32)
+    for found in (_by_one_tree if LOOPS else _by_generations)(points, ranks, neighbours):
+        sets[found[:, -1]] = found
+    return sets
+
+
+def _by_one_tree(points: Floats, ranks: Indices, neighbours: int) -> Iterator[Indices]:
+    """See native/earlier.h."""
+    columns = np.ascontiguousarray(points.T, float)
+    boxes = np.empty((2 << (len(points) // (2 * LEAF - 1)).bit_length(), 2 * len(columns) + 1))
+    LOOPS.planted(columns, ranks, boxes, order := np.empty_like(ranks))
+    tree = columns.take(order, 1), ranks.take(order), boxes, np.append(order, np.int32(-1)), neighbours
+    return spread_for(len(points), _in_tree, chunks(len(points), 4096), tree)
+
+
+def _in_tree(planted: tuple[Floats, Indices, Floats, Indices, int], span: slice) -> Indices:
+    *tree, order, neighbours = planted
+    LOOPS.earlier(*tree, found := np.empty((span.stop - span.start, neighbours), np.int32), span.start)
+    return np.column_stack([order.take(found), order[span]])
+
+
+def _by_generations(points: Floats, ranks: Indices, neighbours: int) -> Iterator[Indices]:
     ends = np.geomspace(FIRST, len(points) + FIRST, int(np.log1p(len(points) / FIRST) / np.log(GROWTH)) + 2) - FIRST
     generations = list(pairwise(ends.round().astype(int).tolist()))[::-1]
     spans = [
@@ -57,10 +80,7 @@ def conditioning_sets(points: Floats, neighbours: int, order: Indices | None = N
         for start, end in generations
         for part in chunks(end - start, max(len(points) // 64, 2**17))
     ]
-    sets = np.empty((len(points), neighbours + 1), np.int32)
-    for found in spread_for(len(points), _earlier, spans, (points, ranks, neighbours)):
-        sets[found[:, -1]] = found
-    return sets
+    return spread_for(len(points), _earlier, spans, (points, ranks, neighbours))
 
 
 def _earlier(ranked: tuple[Floats, Indices, int], span: slice) -> Indices:

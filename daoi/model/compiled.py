@@ -16,7 +16,6 @@ from daoi.native import LOOPS
 CACHED = 2**17  # covariances in a block that stays in the processor's cache
 MOST_COLUMNS = 8  # TRAITS in native/_loops.c
 RIGHT_HAND_SIDES = 32  # COLUMNS in native/_loops.c
-FEW_SIDES = 4  # with more, BLAS is the quicker to apply a block
 MOST_FIELDS = 4  # FIELDS in native/_loops.c
 MOST_CONTRACTED = 256  # points in a block: MOST_CONTRACTED in native/contractions.h
 MOST_SELECTED = 127  # sources for each target in `gains`: MOST_SELECTED in native/_loops.c
@@ -106,7 +105,7 @@ class Compiled:
         return LOOPS.contracted(self.table, rows, loadings, sets, M, v, products, varies), products
 
     def sums(self, tree: Floats, sources: Floats, w: Floats, targets: Floats, reach_km: float, dtype: Any) -> Floats:
-        """`between_rows(targets, sources) @ w`, through a tree. It is quickest with neighbouring targets together."""
+        """`between_rows(targets, sources) @ w`, for one correlation, through a tree. Neighbours should be together."""
         parts = []
         single = dtype == np.float32
         for first in range(0, w.shape[1], RIGHT_HAND_SIDES):
@@ -118,8 +117,6 @@ class Compiled:
 
     def all_sums(self, sources: Floats, w: Floats, targets: Floats, dtype: Any) -> Floats:
         """The same with no source left out: the tree is one leaf."""
-        if w.shape[1] > FEW_SIDES:
-            return self.times(np.ascontiguousarray(targets), sources, w, dtype)
         # This is one node, with the columns that `solvers.products.tree` names. It holds every source and no proxies.
         leaf = np.array([0, 0, 0, 0, 0, 0, 0, len(sources), 1, 0, 0, np.inf])
         return self.sums(leaf, sources, w, np.ascontiguousarray(targets), np.inf, dtype)

@@ -1,160 +1,35 @@
 /* The inner loops, without temporary arrays and without the interpreter lock. `model/compiled.py` and
    `linalg/` lay out the arguments. The plain versions are `model/shape.py`, `model/slopes.py`, NumPy and LAPACK. */
 
-#include <Python.h>
-#include <math.h>
-#include <stdint.h>
-#include <string.h>
+#include "shared.h"
+#include "watching.h"
+#include "targets.h"
 
-enum { CHUNK = 256, LANES = 8, TRAITS = 8, COLUMNS = 32, GROUP = 32, GAUSSIAN = 0, MOST_SELECTED = 127 };
-enum { VALUE, EAST, NORTH, UP, ETA, TAU, STRETCH, WIDENING, LOADING }; /* the columns of a loading, as in `shape.py` */
-enum { FIELDS = 4, WEIGHTS = 6, ROWS = 6, RUN = 128, PANEL_BYTES = 128 };
-
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
-#define CLONED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default"))) /* AVX-512 or AVX2 */
-#elif defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#define CLONED __attribute__((target_clones("avx2", "default")))
-#else
-#define CLONED
-#endif
-#define INLINE static inline __attribute__((always_inline))
-#define LINE 64 /* bytes of cache: a vector that lies across two lines takes twice as long to load */
-#define LINED _Alignas(LINE)
-#define ALIGNED(room) ((void *)((char *)(room) + -(uintptr_t)(room) % LINE)) /* in room that is LINE too large */
-#define EACH(j) _Pragma("omp simd") for (int j = 0; j < count; j++)
-#define UNROLLED(r) _Pragma("GCC unroll 6") for (int r = 0; r < ROWS; r++)
-
-/* Both are rows of float64 arrays. A point is a row too: x, y, z in km, then its traits. */
-typedef struct {
-    double shape, linear, square, variance, per_km2, amplitude, per_trait2[TRAITS];
-} Component;
-typedef struct {
-    double low[3], high[3], points[2], next, proxies[2], proxies_from;
-} Node;
-
-typedef struct {
-    const Component *components;
-    int count, width;
-} Model;
-typedef struct {
-    double centre[3], radius;
-} Ball;
-typedef struct {
-    Model model;
-    const Node *tree;
-    Py_ssize_t nodes, source_count;
-    const double *sources, *w, *targets;
-    double *out, reach;
-    int columns;
-} Sum;
-typedef struct { /* some independent fields that have one shape, among those that the loadings are for */
-    Model model;
-    const int64_t *fields;
-    int count, stride, varies;
-} Sloped;
-
-/* exp(−x) as 2ⁿ exp(r), with |r| ≤ ½ ln 2 and a Taylor series. Adding 1.5 × 2^(mantissa bits) rounds to n, and leaves
-   it in the low bits. As in `correlations.decay`, it stops short of the subnormal numbers. */
-INLINE float decay_single(float x) {
-    x = x < 30 ? x : 30;
-    union { float real; uint32_t bits; } n = {12582912.0f - x * 1.44269504f}, result;
-    float r = (12582912.0f - n.real) * 0.693147181f - x, r2 = r * r;
-    result.real = (1 + r) + r2 * ((1 / 2.f + r * (1 / 6.f)) + r2 * ((1 / 24.f + r * (1 / 119.6f)) + r2 * (1 / 717.8f)));
-    result.bits += n.bits << 23;
-    return result.real;
-}
-
-INLINE double decay_double(double x) {
-    x = x < 100 ? x : 100;
-    union { double real; uint64_t bits; } n = {6755399441055744.0 - x * 1.4426950408889634}, result;
-    double r = (6755399441055744.0 - n.real) * 0.6931471805599453 - x, r2 = r * r, r4 = r2 * r2;
-    double low = (1 + r) + r2 * (1 / 2. + r * (1 / 6.));
-    double middle = (1 / 24. + r * (1 / 120.)) + r2 * (1 / 720. + r * (1 / 5040.));
-    double high = (1 / 40320. + r * (1 / 362880.)) + r2 * (1 / 3628800. + r * (1 / 39916800.));
-    result.real = low + r4 * (middle + r4 * high);
-    result.bits += n.bits << 52;
-    return result.real;
-}
-
-INLINE double squared_distance(const double *a, const double *b) {
-    return (a[0] - b[0]) * (a[0] - b[0]) + (a[1] - b[1]) * (a[1] - b[1]) + (a[2] - b[2]) * (a[2] - b[2]);
-}
-
-INLINE double distance_to_box(const double *point, const Node *node) {
-    double nearest[3];
-    for (int k = 0; k < 3; k++)
-        nearest[k] = point[k] < node->low[k] ? node->low[k] : point[k] > node->high[k] ? node->high[k] : point[k];
-    return sqrt(squared_distance(point, nearest));
-}
-
-/* Whether a walk goes forward from this node, and stays among the sources. */
-INLINE int is_sound(const Sum *sum, Py_ssize_t k) {
-    const Node *node = sum->tree + k;
-    return node->next >= k + 1 && node->next <= sum->nodes && node->points[0] >= 0 && node->points[1] <= sum->source_count &&
-           node->proxies[0] >= 0 && node->proxies[1] <= sum->source_count;
-}
-
-static Ball ball_of(const double *points, Py_ssize_t count, int width) {
-    Ball ball = {{0, 0, 0}, 0};
-    for (Py_ssize_t i = 0; i < count; i++)
-        for (int k = 0; k < 3; k++) ball.centre[k] += points[i * width + k];
-    for (int k = 0; k < 3; k++) ball.centre[k] /= count;
-    for (Py_ssize_t i = 0; i < count; i++) {
-        double squared = squared_distance(points + i * width, ball.centre);
-        ball.radius = squared > ball.radius ? squared : ball.radius;
-    }
-    ball.radius = sqrt(ball.radius);
-    return ball;
-}
-
-/* For each field, a point's weights on its value, its slopes in x, y, z and η, and its width. Returns a bit for each
-   field that has any. */
-INLINE int weights_of(const Sloped *job, const double *point, const double *loadings, double w[][WEIGHTS]) {
-    int live = 0;
-    for (int f = 0; f < job->count; f++) {
-        const double *at = loadings + job->fields[f] * LOADING;
-        w[f][0] = at[VALUE] + 1.5 * at[UP] * at[WIDENING];
-        w[f][1] = w[f][2] = w[f][3] = 0;
-        w[f][4] = at[UP];
-        w[f][5] = at[UP] * at[WIDENING] * at[STRETCH] * at[STRETCH];
-        if (at[EAST] || at[NORTH]) {
-            const double per_km = sqrt(job->model.components->per_km2), square = point[0] * point[0] + point[1] * point[1];
-            const double from_axis = sqrt(square) + 1e-100, c = point[0] / from_axis, s = point[1] / from_axis;
-            const double east = at[EAST] * per_km, north = at[NORTH] * per_km / sqrt(square + point[2] * point[2]);
-            w[f][1] = -s * east - c * point[2] * north;
-            w[f][2] = c * east - s * point[2] * north;
-            w[f][3] = from_axis * north;
-        }
-        live |= (at[VALUE] || at[EAST] || at[NORTH] || at[UP]) << f;
-    }
-    return live;
-}
-
-/* Whether two points differ in their weights alone, as a value and its slopes do. */
-INLINE int is_one_place(const Sloped *job, const double *points, const double *loadings, Py_ssize_t i, Py_ssize_t j) {
-    const int width = job->model.width;
-    loadings += job->fields[0] * LOADING + ETA;
-    return !memcmp(points + i * width, points + j * width, width * sizeof(double)) &&
-           !memcmp(loadings + i * job->stride, loadings + j * job->stride, (WIDENING - ETA) * sizeof(double));
-}
-
+/* NAMED(f) gives f the suffix of its precision and its vectors, and IN_REAL(f) that of its precision alone. */
 #define VECTOR_BYTES 32
 #define TARGETED CLONED
 #define REAL float
 #define SQRT sqrtf
+#define IN_REAL(name) name##_single
 #define NAMED(name) name##_single
 #include "covariances.h"
 #include "slopes.h"
 #include "triangles.h"
+#include "sums.h"
+#include "residuals.h"
 #undef REAL
 #undef SQRT
+#undef IN_REAL
 #undef NAMED
 #define REAL double
 #define SQRT sqrt
+#define IN_REAL(name) name##_double
 #define NAMED(name) name##_double
 #include "covariances.h"
 #include "slopes.h"
 #include "triangles.h"
+#include "sums.h"
+#include "residuals.h"
 #include "contractions.h"
 #include "gains.h"
 #include "series.h"
@@ -167,18 +42,26 @@ INLINE int is_one_place(const Sloped *job, const double *points, const double *l
 #define TARGETED __attribute__((target("avx512f,fma")))
 #define NAMED(name) name##_double_wide
 #include "triangles.h"
+#include "sums.h"
+#include "residuals.h"
 #undef REAL
 #undef SQRT
+#undef IN_REAL
 #undef NAMED
 #define REAL float
 #define SQRT sqrtf
+#define IN_REAL(name) name##_single
 #define NAMED(name) name##_single_wide
 #include "triangles.h"
+#include "sums.h"
+#include "residuals.h"
 #define WIDEST(function) (__builtin_cpu_supports("avx512f") ? function##_wide : function)
 #else
 #define WIDEST(function) function
 #endif
 
+#include "earlier.h"
+#include "groups.h"
 #include "arrays.h"
 
 /* block(components, a, b, out), for a stack of blocks */
@@ -193,8 +76,9 @@ static PyObject *block(PyObject *self, PyObject *arguments) {
     Py_BEGIN_ALLOW_THREADS
     for (Py_ssize_t k = 0; k < stack; k++) {
         const double *a = (double *)v[1].buf + k * rows * width, *b = (double *)v[2].buf + k * columns * width;
-        if (single) block_single(&model, a, rows, b, columns, (float *)v[3].buf + k * rows * columns);
-        else block_double(&model, a, rows, b, columns, (double *)v[3].buf + k * rows * columns);
+        const double *origin = b + columns / 2 * width;
+        if (single) block_single(&model, origin, a, rows, b, columns, (float *)v[3].buf + k * rows * columns);
+        else block_double(&model, origin, a, rows, b, columns, (double *)v[3].buf + k * rows * columns);
     }
     Py_END_ALLOW_THREADS
     return released(v, 4, 1);
@@ -253,7 +137,7 @@ static PyObject *contracted(PyObject *self, PyObject *arguments) {
     return PyFloat_FromDouble(total);
 }
 
-/* sums(components, tree, sources, w, targets, out, reach, single) */
+/* sums(correlation, tree, sources, w, targets, out, reach, single) */
 static PyObject *sums(PyObject *self, PyObject *arguments) {
     Py_buffer v[6];
     double reach;
@@ -263,7 +147,8 @@ static PyObject *sums(PyObject *self, PyObject *arguments) {
         return NULL;
     const Model model = model_of(v, v + 2, v + 4);
     const Py_ssize_t count = stacked(v + 4, 1), sources = stacked(v + 2, 1), columns = length(v + 3, 0);
-    if (!model.count || columns < 1 || columns > COLUMNS || stacked(v + 3, 1) != sources || length(v + 5, 0) != columns ||
+    const int is_correlation = model.count == 1 && !model.components->amplitude && model.components->variance == 1;
+    if (!is_correlation || columns < 1 || columns > COLUMNS || stacked(v + 3, 1) != sources || length(v + 5, 0) != columns ||
         stacked(v + 5, 1) != count || length(v + 1, 0) != sizeof(Node) / sizeof(double))
         return released(v, 6, 0);
     const int width = model.width;
@@ -276,7 +161,8 @@ static PyObject *sums(PyObject *self, PyObject *arguments) {
         const double *start = sum.targets + first * width, most = reach * reach;
         for (last = first + 1; last < count && last < first + 8 * GROUP; last++)
             if (squared_distance(start, sum.targets + last * width) > (last < first + GROUP ? most : most / 25)) break;
-        fits = (single ? sums_single : sums_double)(&sum, first, last);
+        if (last > first + GROUP) last -= (last - first) % GROUP; /* whole vectors */
+        fits = (single ? WIDEST(sums_single) : WIDEST(sums_double))(&sum, first, (int)(last - first));
     }
     Py_END_ALLOW_THREADS
     return released(v, 6, fits);
@@ -392,11 +278,100 @@ static PyObject *series(PyObject *self, PyObject *arguments) {
     return released(v, 4, 1);
 }
 
+/* removed(A, in_A, B, in_B, facts, boxes, sets, values, rules, targets, coordinates, prior, out, may_halve). It leaves
+   `out` as it is from the first group that it cannot do. */
+static PyObject *removed(PyObject *self, PyObject *arguments) {
+    Py_buffer v[13];
+    int may_halve;
+    if (!PyArg_ParseTuple(arguments, "O&O&O&O&O&O&O&O&O&O&O&O&O&p", doubles, v, doubles, v + 1, doubles, v + 2, doubles,
+                          v + 3, doubles, v + 4, doubles, v + 5, short_integers, v + 6, doubles, v + 7, doubles, v + 8,
+                          doubles, v + 9, doubles, v + 10, doubles, v + 11, doubles_out, v + 12, &may_halve))
+        return NULL;
+    const Model A = model_of(v, v + 1, v + 1), B = model_of(v + 2, v + 3, v + 9);
+    const Py_ssize_t n = stacked(v + 1, 1), count = stacked(v + 9, 1), leaves = COUNT(v[5], Box, 2);
+    const Py_ssize_t size = length(v + 6, 0), sides = length(v + 10, 0);
+    if (!A.count || !B.count || stacked(v + 3, 1) != n || COUNT(v[4], Fact, 1) != n || leaves < 1 || leaves * LEAF < n ||
+        n >= INT32_MAX || size < 1 || size > MOST_SELECTED || stacked(v + 6, 1) != n || v[7].len != 2 * v[6].len ||
+        v[8].len != sizeof(Rules) || !(((Rules *)v[8].buf)->around >= 1) || sides < 1 || count * (sides + 1) >= INT32_MAX ||
+        stacked(v + 10, 1) != count || COUNT(v[11], double, 1) != count || v[12].len != v[11].len)
+        return released(v, 13, 0);
+    const Py_ssize_t entries = MOST_CANDIDATES * size + 1;
+    void *all = PyMem_Malloc(LINE + sizeof(Room) + entries * sizeof(Entry) + count * (sides + 2) * sizeof(float));
+    void *K = PyMem_Malloc(LINE + K_BYTES);
+    if (!all || !K) return PyMem_Free(all), PyMem_Free(K), released(v, 13, 1), PyErr_NoMemory();
+    Py_BEGIN_ALLOW_THREADS
+    const Network network = {A, B, v[1].buf, v[3].buf, v[7].buf, v[6].buf, v[4].buf, v[5].buf, n, leaves, (int)size,
+                             *(Rules *)v[8].buf};
+    Room *room = ALIGNED(all);
+    memset(&room->watch, 0, sizeof(Watch));
+    room->K = ALIGNED(K), room->watch.network = &network, room->watch.entries = (Entry *)(room + 1);
+    int32_t *index = (int32_t *)(room->watch.entries + entries);
+    for (int t = 0; t < count; t++) index[t] = t;
+    const Targets targets = {v[9].buf, v[10].buf, v[11].buf, v[12].buf, (int)sides, (float *)(index + count)};
+    Tile tile = {room, &targets, FIRST_RIM, 0};
+    if (count) in_groups(&tile, index, (int)count, may_halve);
+    Py_END_ALLOW_THREADS
+    PyMem_Free(all), PyMem_Free(K);
+    return released(v, 13, 1);
+}
+
+/* The tree that points, ranks and boxes make. It has no leaves if the three do not fit together. */
+static Ordered ordered_of(const Py_buffer *v) {
+    const Py_ssize_t count = length(v, 0), sides = stacked(v, 1), leaves = stacked(v + 2, 1) / 2;
+    const int fits = sides > 0 && sides < INT16_MAX && count < INT32_MAX && COUNT(v[1], int32_t, 1) == count &&
+                     length(v + 2, 0) == 2 * sides + 1 && !(leaves & (leaves - 1)) && count < leaves * 2 * GROUP;
+    return (Ordered){v[0].buf, v[2].buf, v[1].buf, count, fits ? leaves : 0, (int)sides};
+}
+
+/* planted(points, ranks, boxes, order) fills in the last two */
+static PyObject *planted(PyObject *self, PyObject *arguments) {
+    Py_buffer v[4];
+    if (!PyArg_ParseTuple(arguments, "O&O&O&O&", doubles, v, short_integers, v + 1, doubles_out, v + 2,
+                          short_integers_out, v + 3))
+        return NULL;
+    const Ordered given = ordered_of(v);
+    if (!given.leaves || v[3].len != v[1].len) return released(v, 4, 0);
+    const int count = (int)given.count;
+    Ranked *all = PyMem_Malloc(count * sizeof(Ranked) + 1);
+    if (!all) return released(v, 4, 1), PyErr_NoMemory();
+    Py_BEGIN_ALLOW_THREADS
+    for (int j = 0; j < count; j++) all[j].number = j;
+    plant(&given, v[2].buf, 1, all, count);
+    for (int j = 0; j < count; j++) ((int32_t *)v[3].buf)[j] = all[j].number;
+    Py_END_ALLOW_THREADS
+    PyMem_Free(all);
+    return released(v, 4, 1);
+}
+
+/* earlier(points, ranks, boxes, out, first), for the points from `first` on. Both are in the order of `planted`. */
+static PyObject *earlier(PyObject *self, PyObject *arguments) {
+    Py_buffer v[4];
+    int first;
+    if (!PyArg_ParseTuple(arguments, "O&O&O&O&i", doubles, v, short_integers, v + 1, doubles, v + 2,
+                          short_integers_out, v + 3, &first))
+        return NULL;
+    const Ordered tree = ordered_of(v);
+    const Py_ssize_t all = tree.count, count = stacked(v + 3, 1), wanted = length(v + 3, 0);
+    if (!tree.leaves || first < 0 || first + count > all || wanted < 1 || wanted > MOST_SELECTED) return released(v, 4, 0);
+    Py_BEGIN_ALLOW_THREADS
+    for (Py_ssize_t i = 0; i < count; i++) {
+        Nearest n;
+        n.point = tree.points + first + i, n.rank = tree.ranks[first + i];
+        n.wanted = (int32_t)wanted, n.bound = INFINITY, n.keys[LANES - 1] = 0;
+        for (int k = 0; k < wanted || k % LANES; k++) n.keys[LANES + k] = key_of(INFINITY, -1);
+        find_earlier(&tree, &n, 1, 0, (int)all);
+        for (int k = 0; k < wanted; k++) ((int32_t *)v[3].buf)[i * wanted + k] = (int32_t)n.keys[LANES + k];
+    }
+    Py_END_ALLOW_THREADS
+    return released(v, 4, 1);
+}
+
 static PyMethodDef functions[] = {
     {"block", block, METH_VARARGS}, {"sums", sums, METH_VARARGS}, {"gains", gains, METH_VARARGS},
     {"sloped", sloped, METH_VARARGS}, {"factorise", factorise, METH_VARARGS},
     {"substitute", substitute, METH_VARARGS}, {"invert", invert, METH_VARARGS},
-    {"series", series, METH_VARARGS}, {"contracted", contracted, METH_VARARGS}, {NULL}};
+    {"series", series, METH_VARARGS}, {"contracted", contracted, METH_VARARGS},
+    {"removed", removed, METH_VARARGS}, {"planted", planted, METH_VARARGS}, {"earlier", earlier, METH_VARARGS}, {NULL}};
 static PyModuleDef module = {PyModuleDef_HEAD_INIT, "_loops", NULL, 0, functions};
 
 PyMODINIT_FUNC PyInit__loops(void) { return PyModuleDef_Init(&module); }

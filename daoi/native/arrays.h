@@ -7,7 +7,7 @@ static int viewed(PyObject *array, Py_buffer *view, const char *formats, int fla
     if (!array) return PyBuffer_Release(view), 0;
     if (PyObject_GetBuffer(array, view, flags | PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)) return 0;
     const char code = view->format[0];
-    if (code && !view->format[1] && strchr(formats, code) && view->itemsize == (code == 'f' ? 4 : 8))
+    if (code && !view->format[1] && strchr(formats, code) && view->itemsize == (strchr("fi", code) ? 4 : 8))
         return Py_CLEANUP_SUPPORTED;
     PyErr_Format(PyExc_TypeError, "an array has the type code %s, and not one of %s", view->format, formats);
     return PyBuffer_Release(view), 0;
@@ -16,6 +16,8 @@ static int viewed(PyObject *array, Py_buffer *view, const char *formats, int fla
 static int doubles(PyObject *array, void *view) { return viewed(array, view, "d", 0); }
 static int reals(PyObject *array, void *view) { return viewed(array, view, "fd", 0); }
 static int integers(PyObject *array, void *view) { return viewed(array, view, "lq", 0); }
+static int short_integers(PyObject *array, void *view) { return viewed(array, view, "i", 0); }
+static int short_integers_out(PyObject *array, void *view) { return viewed(array, view, "i", PyBUF_WRITABLE); }
 static int doubles_out(PyObject *array, void *view) { return viewed(array, view, "d", PyBUF_WRITABLE); }
 static int reals_out(PyObject *array, void *view) { return viewed(array, view, "fd", PyBUF_WRITABLE); }
 

@@ -12,7 +12,6 @@ typedef struct {
 
 typedef Vector_double Quad;
 #define HALF(lanes, h) (((Quad *)(lanes))[h])
-#define UNROLLED_4(r) _Pragma("GCC unroll 4") for (int r = 0; r < 4; r++)
 #define LANE(l) _Pragma("omp simd") for (int l = 0; l < LANES; l++)
 
 /* The covariances of member i with the members up to it. */
@@ -28,7 +27,8 @@ INLINE void lanes_row(const Gains *job, int i, double *restrict out) {
             const Lanes *T = job->at + k * members;
             for (int j = 0; weight && j <= i; j++) LANE(l) s2[j * LANES + l] += weight * (T[j][l] - T[i][l]) * (T[j][l] - T[i][l]);
         }
-        shaped_double(component, component->variance, s2, count, s2);
+        const double size = component->variance, linear = component->linear, square = component->square;
+        BY_FORM(component, EACH(j) s2[j] = size * correlation_double(form, linear, square, s2[j]));
         const Lanes *a = job->at + (int)component->amplitude * members;
         if (component->amplitude)
             for (int j = 0; j <= i; j++) LANE(l) s2[j * LANES + l] *= a[j][l] * a[i][l];

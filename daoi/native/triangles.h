@@ -9,14 +9,14 @@ typedef REAL NAMED(Vector) __attribute__((vector_size(VECTOR_BYTES), aligned(siz
 #define PANEL ((int)(2 * sizeof(Vector) / sizeof(REAL)))
 
 /* Forward substitution for rows `first` to `end` of a panel x, whose rows before `from` are zero. Unless `solves`, they
-   only have the rows before `first` subtracted. Entry (i, k) of the triangle is L[i down + k across]. */
+   only have the rows before `first` subtracted. Entry (first + i, k) is L[i down + k across]. */
 TARGETED static void NAMED(forward)(const REAL *L, Py_ssize_t down, Py_ssize_t across, int from, int first, int end,
                                   int solves, REAL *panel) {
     Vector(*x)[2] = (Vector(*)[2])panel;
     for (int i = first; i < end; i += ROWS) {
         const REAL *row[ROWS];
         Vector left[ROWS], right[ROWS];
-        UNROLLED(r) row[r] = L + (i + r < end ? i + r : i) * down;
+        UNROLLED(r) row[r] = L + ((i + r < end ? i + r : i) - first) * down;
         for (Py_ssize_t k = from, at = from * across, known = solves ? i : first;;) {
             UNROLLED(r) left[r] = right[r] = (Vector){0};
             for (const Py_ssize_t stop = k + RUN < known ? k + RUN : known; k < stop; k++, at += across) {
@@ -48,27 +48,35 @@ INLINE void NAMED(copy)(REAL *to, Py_ssize_t to_down, const REAL *from, Py_ssize
         else memcpy(to + k * to_down, from + k * from_down, width * sizeof(REAL));
 }
 
-/* The lower triangle of L becomes the factor of A. Returns zero if A is not positive definite. */
+/* Rows `first` to `first + width` of the factor L, from those before them and from a panel x with those columns of A
+   down to the diagonal's end. Returns zero if A is not positive definite. */
+TARGETED static int NAMED(factorise_panel)(REAL *L, int down, int first, int width, REAL *x) {
+    const int count = PANEL;
+    NAMED(forward)(L, down, 1, 0, 0, first, 1, x);
+    for (int c = 0; c < width; c++)
+        for (int k = 0; k < first; k++) L[(first + c) * down + k] = x[k * PANEL + c];
+    NAMED(forward)(L + first * down, down, 1, 0, first, first + width, 0, x);
+    for (int c = 0; c < width; c++) {
+        REAL *own = x + (first + c) * PANEL;
+        if (!(own[c] > 0)) return 0;
+        const REAL scale = 1 / SQRT(own[c]);
+        EACH(j) own[j] *= scale;
+        for (int later = c; later < width; later++) {
+            const REAL entry = L[(first + later) * down + first + c] = own[later];
+            REAL *row = x + (first + later) * PANEL;
+            if (later > c) EACH(j) row[j] -= entry * own[j];
+        }
+    }
+    return 1;
+}
+
+/* The lower triangle of L becomes the factor of A. */
 TARGETED static int NAMED(factorise)(const REAL *A, REAL *L, int n, REAL *x) {
     for (int first = 0; first < n; first += PANEL) {
-        const int width = n - first < PANEL ? n - first : PANEL, end = first + width, count = PANEL;
+        const int width = n - first < PANEL ? n - first : PANEL, end = first + width;
         if (width < PANEL) memset(x, 0, end * PANEL * sizeof(REAL));
         NAMED(copy)(x, PANEL, A + first, n, end, width);
-        NAMED(forward)(L, n, 1, 0, 0, first, 1, x);
-        for (int c = 0; c < width; c++)
-            for (int k = 0; k < first; k++) L[(first + c) * n + k] = x[k * PANEL + c];
-        NAMED(forward)(L, n, 1, 0, first, end, 0, x);
-        for (int c = 0; c < width; c++) {
-            REAL *own = x + (first + c) * PANEL;
-            if (!(own[c] > 0)) return 0;
-            const REAL scale = 1 / SQRT(own[c]);
-            EACH(j) own[j] *= scale;
-            for (int later = c; later < width; later++) {
-                const REAL entry = L[(first + later) * n + first + c] = own[later];
-                REAL *row = x + (first + later) * PANEL;
-                if (later > c) EACH(j) row[j] -= entry * own[j];
-            }
-        }
+        if (!NAMED(factorise_panel)(L, n, first, width, x)) return 0;
     }
     return 1;
 }
@@ -93,7 +101,7 @@ TARGETED static void NAMED(invert)(const REAL *L, int n, REAL *out, REAL *x) {
         const int width = n - first < PANEL ? n - first : PANEL;
         memset(x, 0, n * PANEL * sizeof(REAL));
         for (int c = 0; c < width; c++) x[(first + c) * PANEL + c] = 1;
-        NAMED(forward)(L, n, 1, first, first, n, 1, x);
+        NAMED(forward)(L + first * n, n, 1, first, first, n, 1, x);
         NAMED(copy)(out + first, n, x, PANEL, n, width);
     }
 }

@@ -19,7 +19,8 @@ from daoi.solvers.method import Method
 from daoi.solvers.products.base import LARGE_TILE
 from daoi.solvers.system import System
 from daoi.solvers.tile import Tile
-from daoi.solvers.variance.search import Neighbourhood, Search
+from daoi.solvers.variance.neighbourhood import Neighbourhood
+from daoi.solvers.variance.search import Search
 from daoi.solvers.withheld import local_groups, without_sets
 
 EXACT_OPERATIONS = 2e10  # n²N up to which the plain formula takes about a second

@@ -18,6 +18,7 @@ from daoi.solvers.products.members import ByMembers
 from daoi.solvers.products.separable import Separable
 from daoi.solvers.products.tree import Tree
 from daoi.solvers.system import System
+from daoi.solvers.variance.groups import InGroups
 from daoi.solvers.variance.long_scales import BeyondLongScales
 from daoi.solvers.variance.residuals import ByResiduals, compact_tiles
 from daoi.solvers.variance.search import Search
@@ -117,5 +118,5 @@ def search_for(system: System, inverse_factor: Callable[[], InverseFactor]) -> S
     depends on more than shells can take.
     """
     if not (system.B.has_levels or system.B.has_slopes):
-        return ByResiduals(system, inverse_factor())
+        return (InGroups if system.compiled else ByResiduals)(system, inverse_factor())
     return BeyondLongScales.of(system) or BySummaries.of(system) or ByShells(system)

@@ -17,6 +17,7 @@ from daoi.solvers.products.base import Product
 INCREMENT_ERROR = 2e-4  # σb, each for the two cuts, rounding and the mesh, out of a budget of 10⁻³
 COARSEST = 1e-5  # the largest correlation that is ever taken as negligible
 NEAR = 1.6  # radii of a tile: the cusp of a report from farther than this does not trouble the tile's mesh
+MOST_NEAR = 5000  # sources: the product itself sums fewer at each target
 
 
 @dataclass(frozen=True)
@@ -83,11 +84,12 @@ class Increment:
     def _far_on_mesh(self, part: _Part, targets: Footprints, mesh: Patch) -> tuple[Floats, Indices] | None:
         """The series for all sources but the near ones, whose cusps it cannot follow, and which those are."""
         nodes = Footprints(targets.centres.like_first_at(mesh.nodes))
-        far = part.at(nodes)
         near = np.empty(0, np.intp)
         if self.tree and not self._is_gaussian(part):
             centre, radius = bounding_ball(mesh.nodes)
             near = within(self.tree, centre, NEAR * radius + self.extent_km)
-            far -= part.product.from_some(near, self.w, nodes)
+        if len(near) > MOST_NEAR:
+            return None
+        far = part.at(nodes) - (part.product.from_some(near, self.w, nodes) if len(near) else 0)
         series = mesh.series(far, self.allowed * float(variances(part.product.B, nodes[:1])[0]) ** 0.5)
         return None if series is None else (series, near)

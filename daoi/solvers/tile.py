@@ -10,11 +10,10 @@ from daoi.solvers.base import Update
 from daoi.solvers.footprints import Footprints, variances
 from daoi.solvers.increment import Increment
 from daoi.solvers.system import System
-from daoi.solvers.variance.removed import variance_removed
 from daoi.solvers.variance.search import Search
+from daoi.solvers.variance.slabs import nodes_per_scale
 
 LEAST_NODES = 10  # of a mesh across a tile
-NODES_PER_SCALE = 1.9  # with this many, most tiles pass the mesh's check of itself
 
 
 def is_of_one_variable(targets: Footprints) -> bool:
@@ -42,14 +41,14 @@ class Tile:
             assert self.search
             is_large = self.increment.wants_large_tiles
             for part in self.search.tiles(targets) if is_large else [slice(None)]:
-                removed = variance_removed(self.search, targets[part], variance[part], None if is_large else patch)
+                removed = self.search.removed(targets[part], variance[part], None if is_large else patch)
                 variance[part] -= np.maximum(removed, 0)
         return Update(increment, np.maximum(variance, 0))
 
     def _patch(self, targets: Footprints) -> Patch | None:
-        """A mesh over the tile. Precise reports make finer structure, and so need more nodes."""
+        """A mesh over the tile."""
         scale_km = self.increment.mesh_scale_km
         if not scale_km or len(targets) < LEAST_NODES**2 or not is_of_one_variable(targets):
             return None
-        patch = Patch(targets.xyz, (NODES_PER_SCALE - np.log10(self.system.noise_ratio)) / scale_km, LEAST_NODES)
+        patch = Patch(targets.xyz, nodes_per_scale(self.system) / scale_km, LEAST_NODES)
         return patch if patch.is_flat else None

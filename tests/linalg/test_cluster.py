@@ -19,6 +19,7 @@ from daoi.io.zarr_store import check_replaceable
 from daoi.io.zarr_writer import ZarrRegions
 from daoi.linalg import cluster as module
 from daoi.linalg import parallel
+from daoi.native import LOOPS
 from daoi.qc import buddy
 from daoi.solvers import choose
 from daoi.solvers.products import separable
@@ -65,7 +66,11 @@ def test_workers_give_the_answer_of_one_process(client, how, sent):
     shared = flat(daoi.analyse(BACKGROUND, TABLE, scheduler=client.scheduler.address, **OPTIONS | how))
     np.testing.assert_allclose(shared, alone, rtol=0, atol=1e-12)
     assert tasks_done(client) > before
-    of_solve = {"_earlier", "_columns", "strips_times" if "correlation" in how else "some_rows"}
+    of_solve = {
+        "_in_tree" if LOOPS else "_earlier",
+        "_columns",
+        "strips_times" if "correlation" in how else "some_rows",
+    }
     assert sent == {"_tile"} | (set() if "solver" in how else of_solve)
 
 

@@ -1,7 +1,10 @@
 import numpy as np
+import pytest
 from scipy.spatial import cKDTree
 
+from daoi.linalg import vecchia
 from daoi.linalg.vecchia import InverseFactor, coarse_to_fine, conditioning_sets, regressions
+from daoi.native import LOOPS
 from tests.linalg.matrices import positive_definite
 
 
@@ -16,15 +19,21 @@ def test_vecchia_with_every_neighbour_is_the_inverse():
     np.testing.assert_allclose(factor.part(some[1:], some, float).toarray(), Ut[np.ix_(some[1:], some)], atol=1e-14)
 
 
-def test_each_point_is_conditioned_on_its_nearest_earlier_ones():
-    points = np.random.default_rng(0).random((400, 3))
-    order = np.random.default_rng(1).permutation(400)
-    sets = conditioning_sets(points, 5, order)[order]
+@pytest.mark.parametrize("loops", [LOOPS, None], ids=["as installed", "numpy"])
+@pytest.mark.parametrize(("count", "sides", "wanted"), [(1, 3, 5), (63, 1, 70), (64, 2, 8), (700, 3, 5), (500, 6, 56)])
+def test_each_point_is_conditioned_on_its_nearest_earlier_ones(monkeypatch, loops, count, sides, wanted):
+    monkeypatch.setattr(vecchia, "LOOPS", loops)
+    rng = np.random.default_rng(count)
+    points = rng.random((count, sides)) ** 3
+    points[: count // 5] = points[0]  # many at one place
+    order = rng.permutation(count)
+    sets = conditioning_sets(points, wanted, order)[order]
     assert (sets[:, -1] == order).all()
-    for rank in (0, 3, 70, 399):
-        earlier = sets[:rank, -1]
-        nearest = earlier[np.argsort(np.linalg.norm(points[earlier] - points[sets[rank, -1]], axis=1))[:5]]
-        assert set(sets[rank, :-1]) - {-1} == set(nearest)
+    for rank, (*found, own) in enumerate(sets):
+        taken = found[: min(rank, wanted)]
+        assert set(taken) <= set(order[:rank]) and len(set(taken)) == len(taken) and set(found[rank:]) <= {-1}
+        distances = np.linalg.norm(points - points[own], axis=1)
+        np.testing.assert_allclose(distances[taken], np.sort(distances[order[:rank]])[:wanted], rtol=1e-6)
 
 
 def test_the_first_points_from_coarse_to_fine_cover_a_network_that_is_mostly_one_crowd():

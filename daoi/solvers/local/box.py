@@ -14,7 +14,7 @@ from daoi.solvers.base import Solver, Update, gather
 from daoi.solvers.footprints import Footprints, apply, variances
 from daoi.solvers.method import Method
 from daoi.solvers.system import System
-from daoi.solvers.variance.search import Neighbourhood
+from daoi.solvers.variance.neighbourhood import Neighbourhood
 from daoi.solvers.withheld import without_sets
 
 MAX_OBS = 400

@@ -10,7 +10,7 @@ import numpy as np
 
 from daoi.arrays import Floats
 from daoi.linalg.cholesky import GrowingCholesky
-from daoi.solvers.variance.search import Neighbourhood
+from daoi.solvers.variance.neighbourhood import Neighbourhood
 
 SUMS = 96
 DEAREST = 0.8  # of the plain cost of a target

@@ -26,7 +26,8 @@ from daoi.model.covariance import Covariance
 from daoi.model.scales import short_and_long
 from daoi.solvers.footprints import BLOCK, Footprints, covariance, variances
 from daoi.solvers.system import System
-from daoi.solvers.variance.search import Neighbourhood, Probes, Search
+from daoi.solvers.variance.neighbourhood import Neighbourhood, Probes
+from daoi.solvers.variance.search import Search
 from daoi.solvers.variance.shells import FLOAT32_NOISE, ByShells
 
 GAP = 5.0  # the least ratio between a long scale and a short one

@@ -9,7 +9,7 @@ random sketch of ‖Uᵀc‖² looks for targets that they did not speak for, an
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,8 @@ from daoi.linalg.vecchia import InverseFactor
 from daoi.model.points import KIND
 from daoi.solvers.footprints import Footprints, apply, covariance, variances
 from daoi.solvers.system import System
-from daoi.solvers.variance.search import Neighbourhood, Probes, Search
+from daoi.solvers.variance.neighbourhood import Neighbourhood, Probes
+from daoi.solvers.variance.search import Search
 
 TILE_OBSERVATIONS = 400  # a tile with more in its ball is halved: a variance costs their number squared
 # A tile whose radius is under this share of `smooth_over_km` needs many observations from outside it anyway, so it may
@@ -69,9 +70,9 @@ def _largest_squares(x: Floats) -> Floats:
     return np.square(x.T, order="C").max(axis=0)
 
 
-def _in_scales_felt(system: System, targets: Footprints, coordinates: Floats) -> Floats:
-    """Coordinates for `_sample`. Where the shortest scale reaches no observation, the excess varies on the next one,
-    and so a coarser sample is enough."""
+def in_scales_felt(system: System, targets: Footprints, coordinates: Floats) -> Floats:
+    """Coordinates in which to sample the targets. Where the shortest scale reaches no observation, the excess varies
+    on the next one, and so a coarser sample is enough."""
     shortest, *others = sorted(system.B.terms, key=lambda term: term.shapes[0].length_km)
     if not others:
         return coordinates
@@ -80,6 +81,17 @@ def _in_scales_felt(system: System, targets: Footprints, coordinates: Floats) ->
     coordinates = coordinates.copy()
     coordinates[is_far, :3] *= system.B.length_km / others[0].shapes[0].length_km
     return coordinates
+
+
+def _widths_km(system: System, farthest: Indices) -> Floats:
+    """Of each column's set. A height or the like counts as the distance that weakens a correlation as much."""
+    points = system.H.centres
+    squared = np.square(system.places - system.places[farthest]).sum(axis=1)
+    across = np.zeros(len(points))
+    for shape in system.B.shapes:
+        scaled = (along.at(points) * (shape.length_km / scale) for along, scale in shape.scales)
+        across = np.maximum(across, sum(np.square(x - x[farthest]) for x in scaled))
+    return np.where(farthest < 0, np.inf, np.sqrt(squared + across))
 
 
 class _Candidates:
@@ -150,7 +162,7 @@ class _Unproven:
         if np.ptp(kind := self.targets.centres.trait(KIND)):  # each variable needs probes of its own
             self.coordinates = np.column_stack([self.coordinates, 3 * kind])
         is_smooth = all(shape.correlation.smooth for shape in system.B.shapes)
-        self.left = _sample(_in_scales_felt(system, self.targets, self.coordinates), is_smooth)
+        self.left = _sample(in_scales_felt(system, self.targets, self.coordinates), is_smooth)
         self._try(spread_out(self.coordinates, PROBES))
 
     def _try(self, rows: Indices) -> None:
@@ -169,18 +181,31 @@ class _Unproven:
         return True
 
 
-def compact_tiles(system: System, targets: Footprints) -> list[Indices]:
+def is_crowded(system: System, centre: Floats, radius: float, count: int) -> bool:
+    """Whether a tile of so many targets has too many observations to share one neighbourhood."""
+    inside = system.tree.query_ball_point(centre, radius, return_length=True)
+    if not system.B.smooth_over_km and inside * count > TILE_PAIRS:
+        return True
+    return bool(inside > TILE_OBSERVATIONS * (2 if radius < NARROW * system.B.smooth_over_km else 1))
+
+
+def tiles_until(
+    system: System, targets: Footprints, is_too_full: Callable[[Floats, float, int], bool]
+) -> list[Indices]:
+    """Cells of the curve. `is_too_full` is told the centre and the radius of each, and how many targets it has."""
     most = SMOOTH_TILE_POINTS if system.B.smooth_over_km else TILE_POINTS
     places = system.B.places(targets.centres)
 
-    def is_crowded(tile: Indices) -> bool:
-        ball = bounding_ball(places.take(tile[:: len(tile) // 128 + 1], 0))
-        count = system.tree.query_ball_point(*ball, return_length=True)
-        if not system.B.smooth_over_km and count * len(tile) > TILE_PAIRS:
-            return True
-        return bool(count > TILE_OBSERVATIONS * (2 if ball[1] < NARROW * system.B.smooth_over_km else 1))
+    def is_too_large(tile: Indices) -> bool:
+        if not PROBES < len(tile) <= most:
+            return len(tile) > most
+        return is_too_full(*bounding_ball(places.take(tile[:: len(tile) // 128 + 1], 0)), len(tile))
 
-    return curve.cells(targets.xyz, lambda tile: len(tile) > most or (len(tile) > PROBES and is_crowded(tile)))
+    return curve.cells(targets.xyz, is_too_large)
+
+
+def compact_tiles(system: System, targets: Footprints) -> list[Indices]:
+    return tiles_until(system, targets, partial(is_crowded, system))
 
 
 class ByResiduals(Search):
@@ -191,12 +216,14 @@ class ByResiduals(Search):
         self.system = system
         self.U = U
         _ = U.precision  # made once, and not by each thread
-        farthest = self.U.sets[:, -2]  # in each column's set
-        widths = np.where(farthest < 0, np.inf, np.linalg.norm(system.places[farthest] - system.places, axis=1))
         # A precise report matters from beyond the correlation's reach too: it explains those within it.
         indirect = system.reach_km(0.1) * min(1, 0.15 / system.noise_ratio)
         self.reach_km = system.reach_km(1e-3 * system.noise_ratio) + indirect
-        self.spans = Balls(system.places, np.minimum(widths, self.reach_km))
+        self.widths = np.minimum(_widths_km(system, U.sets[:, -2]), self.reach_km)
+
+    @cached_property
+    def spans(self) -> Balls:
+        return Balls(self.system.places, self.widths)
 
     def tiles(self, targets: Footprints) -> list[Indices]:
         return compact_tiles(self.system, targets)

@@ -1,54 +1,30 @@
-"""What every search offers: for some slabs of a tile, the observations that their variance needs.
+"""The variance that the observations remove from a tile, for any covariance.
 
-Leaving observations out can only overstate a variance. A search takes them until that excess is small.
+Leaving observations out can only overstate a variance. A search takes them until that excess is small. The tile is cut
+into slabs. The slabs of a storey, which is a few vertical scales deep, share one search and one factorisation.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 from daoi.arrays import Floats, Indices
-from daoi.linalg.cholesky import Cholesky, GrowingCholesky
-from daoi.linalg.parallel import chunks
-from daoi.solvers.footprints import BLOCK, Footprints, covariance
+from daoi.linalg.chebyshev import Patch
+from daoi.solvers.footprints import Footprints
 from daoi.solvers.system import System
+from daoi.solvers.variance.neighbourhood import Neighbourhood, Probes
+from daoi.solvers.variance.slabs import OnMesh, Slab, split, with_pivots
 
 
-@dataclass(frozen=True)
-class Probes:
-    """The places at which a search checks its choice for one slab."""
-
-    points: Footprints
-    are_enough: bool  # serving all of them serves the slab; else they are its targets, and may be sampled
-
-
-@dataclass(frozen=True)
-class Neighbourhood:
-    """Some observations S, and the factorisation L Lᵀ of their part of A."""
-
-    system: System
-    S: Indices
-    factor: Cholesky | GrowingCholesky
-    dtype: Any = np.float64
-
-    def whitened(self, targets: Footprints) -> Floats:
-        """G = L⁻¹H B at the targets. The observations remove GᵀG from the covariance of those."""
-        return self._whiten(covariance(self.system.B, self.system.H[self.S], targets, self.dtype))
-
-    def _whiten(self, b: Floats) -> Floats:
-        return self.factor.whiten(b)
-
-    def removed(self, targets: Footprints) -> Floats:
-        """The diagonal of GᵀG."""
-        removed = np.zeros(len(targets))
-        H = self.system.H[self.S]
-        for part in chunks(len(targets), max(256, BLOCK // len(H))) if len(H) else ():
-            G = self._whiten(covariance(self.system.B, H, targets[part], self.dtype))
-            removed[part] = np.einsum("ij,ij->j", G, G)
-        return removed
+def _storeys(slabs: list[Slab], depth: float) -> list[list[Slab]]:
+    if not slabs:
+        return []
+    heights = np.array([slab.storey for slab in slabs])
+    count = max(round(np.ptp(heights) / depth), 1)
+    numbers = np.searchsorted(np.linspace(heights.min(), heights.max(), count + 1)[1:-1], heights)
+    return [[slabs[k] for k in np.flatnonzero(numbers == number)] for number in np.unique(numbers)]
 
 
 class Search(ABC):
@@ -67,3 +43,23 @@ class Search(ABC):
     @abstractmethod
     def around(self, probes: Sequence[Probes], dtype: Any) -> tuple[Neighbourhood, list[Floats | None]]:
         """The neighbourhood; and for each slab its `whitened` probes, where the search has made them anyway."""
+
+    def removed(self, targets: Footprints, prior: Floats, patch: Patch | None) -> Floats:
+        """`patch` is a mesh over the targets, if they are all of one variable."""
+        B = self.system.B
+        slabs = split(B, targets, prior)
+        if patch and B.smooth_over_km:
+            slabs = [OnMesh(**vars(slab), patch=patch) for slab in slabs]
+        elif self.wants_pivots:
+            slabs = with_pivots(B, slabs)
+        dtype = np.float32 if self.allows_float32(targets) else np.float64
+        removed = np.zeros(len(targets))
+        for storey in _storeys(slabs, self.storey):
+            probes = [slab.probes(B) for slab in storey]
+            try:
+                near, whitened = self.around(probes, dtype)
+            except np.linalg.LinAlgError:
+                near, whitened = self.around(probes, np.float64)
+            for slab, G in zip(storey, whitened, strict=True):
+                removed[slab.index] = slab.removed(near, G)
+        return removed

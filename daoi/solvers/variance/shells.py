@@ -20,7 +20,8 @@ from daoi.model.points import KIND
 from daoi.solvers.footprints import BLOCK, Footprints, covariance, variances
 from daoi.solvers.system import System
 from daoi.solvers.variance.condensed import condensed
-from daoi.solvers.variance.search import Neighbourhood, Probes, Search
+from daoi.solvers.variance.neighbourhood import Neighbourhood, Probes
+from daoi.solvers.variance.search import Search
 
 TILE_TARGETS = 100_000
 TILE_OBSERVATIONS = 400  # in a storey: a tile that holds more is halved, as a variance costs their number cubed

@@ -15,15 +15,22 @@ from daoi.model.covariance import Covariance
 from daoi.model.points import DEPARTURES, KIND, Points
 from daoi.model.shape import ETA, UP
 from daoi.solvers.footprints import Footprints
-from daoi.solvers.variance.search import Neighbourhood, Probes
+from daoi.solvers.system import System
+from daoi.solvers.variance.neighbourhood import Neighbourhood, Probes
 
 THICKNESS = 0.3  # vertical scales: targets of one variable that are this close make a slab
 MESH_ERROR = 2e-3  # σb², out of a budget of 0.01
+NODES_PER_SCALE = 1.9  # with this many, most tiles pass the mesh's check of itself
 LONGEST_RIM = 40  # length scales, half way round a tile: the rim of a wider one would need too many probes
 UNEXPLAINED = 8e-4  # of a target's variance, by the pivots
 FEWEST_FOR_PIVOTS = 100  # a smaller slab is quicker solved point by point
 MOST_PIVOTS = 600
 MOST_OF_A_PATCH = 0.9  # of neighbouring targets: if more of them would be pivots, the slab is too rough to try
+
+
+def nodes_per_scale(system: System) -> float:
+    """Of a mesh. Precise reports make finer structure, and so need more."""
+    return float(NODES_PER_SCALE - np.log10(system.noise_ratio))
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,18 @@ class OnMesh(Slab):
     def _at(self, xyz: Floats) -> Footprints:
         return Footprints(self.targets.centres.like_first_at(xyz))
 
+    @property
+    def nodes(self) -> Footprints:
+        return self._at(self.patch.nodes)
+
+    def interpolated(self, system: System, at_nodes: Floats) -> Floats | None:
+        """None if the mesh does not resolve it."""
+        # But for a Gaussian, the variance has a kink at each precise report, which the mesh's check understates.
+        has_kinks = not all(shape.correlation.is_gaussian for shape in system.B.shapes)
+        allowed = MESH_ERROR * (np.clip(2 * system.noise_ratio, 0.1, 1) if has_kinks else 1)
+        series = self.patch.series(at_nodes[:, None], allowed * self.prior[0])
+        return None if series is None else self.patch.evaluated(series)[:, 0]
+
     def probes(self, B: Covariance) -> Probes:
         if sum(self.patch.km) >= LONGEST_RIM * B.smooth_over_km:
             return super().probes(B)
@@ -59,12 +78,9 @@ class OnMesh(Slab):
 
     def removed(self, near: Neighbourhood, G: Floats | None) -> Floats:
         if self.patch.saves_work:
-            # But for a Gaussian, the variance has a kink at each precise report, which the mesh's check understates.
-            has_kinks = not all(shape.correlation.is_gaussian for shape in near.system.B.shapes)
-            allowed = MESH_ERROR * (np.clip(2 * near.system.noise_ratio, 0.1, 1) if has_kinks else 1)
-            series = self.patch.series(near.removed(self._at(self.patch.nodes))[:, None], allowed * self.prior[0])
-            if series is not None:
-                return self.patch.evaluated(series)[:, 0]
+            removed = self.interpolated(near.system, near.removed(self.nodes))
+            if removed is not None:
+                return removed
         return near.removed(self.targets)
 
 

@@ -22,7 +22,8 @@ from daoi.model.covariance import Covariance
 from daoi.model.points import KIND
 from daoi.solvers.footprints import Footprints
 from daoi.solvers.system import System
-from daoi.solvers.variance.search import Neighbourhood, Probes, Search
+from daoi.solvers.variance.neighbourhood import Neighbourhood, Probes
+from daoi.solvers.variance.search import Search
 from daoi.solvers.variance.shells import FAINTEST, FLOAT32_NOISE, TILE_TARGETS, ByShells
 
 GROUP = 128  # observations, unless more are at one place

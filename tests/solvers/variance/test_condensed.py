@@ -3,7 +3,7 @@ import numpy as np
 from daoi.linalg.cholesky import GrowingCholesky
 from daoi.solvers.footprints import Footprints, variances
 from daoi.solvers.variance import condensed
-from daoi.solvers.variance.search import Neighbourhood
+from daoi.solvers.variance.neighbourhood import Neighbourhood
 from tests.solvers.in_depth import SIZES, problem
 from tests.upper_air import points
 
