@@ -22,6 +22,7 @@ from daoi.background.background import Background
 from daoi.covariates.sites import sites_of
 from daoi.linalg.memory import with_spare
 from daoi.linalg.parallel import use_cluster
+from daoi.linalg.side_by_side import side_by_side
 from daoi.operators.variables import DERIVED
 from daoi.output.analysed_group import AnalysedGroup
 from daoi.output.analysed_run import AnalysedRun, derived_like
@@ -74,7 +75,7 @@ def analyse(background: Background, frames: Sequence[pd.DataFrame], settings: Se
         del comparison
         time = time or middle_of_span(groups)
         require_reports([group.reports for group in groups], request.allow_empty)
-        analysed = [conditioned(group, settings.method).drawing(request.uncertainty) for group in groups]
+        analysed = side_by_side(lambda group: conditioned(group, settings.method).drawing(request.uncertainty), groups)
         for group in analysed:
             log_summary(group)
 

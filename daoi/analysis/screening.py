@@ -10,6 +10,7 @@ from daoi.analysis.comparing import Compared
 from daoi.analysis.plan import Plan
 from daoi.analysis.settings import Settings
 from daoi.faults import TooFew, UsageError
+from daoi.linalg.side_by_side import side_by_side
 from daoi.qc import extremes, group_checks, statuses, thinning
 from daoi.reports.barriers import with_water
 from daoi.reports.group import Group, group_of, reports_transform
@@ -190,7 +191,8 @@ def _screened(compared: Compared, keys: list[str], settings: Settings, screen: S
 
 def screened(compared: Compared, settings: Settings, screen: Screen) -> list[Group]:
     """A variable that was not asked for, and that has no report to fit, does not stop the others."""
-    outcomes = [outcome for keys in compared.plan.groups() for outcome in _screened(compared, keys, settings, screen)]
+    by_keys = side_by_side(lambda keys: _screened(compared, keys, settings, screen), compared.plan.groups())
+    outcomes = [outcome for of_keys in by_keys for outcome in of_keys]
     groups = [outcome for outcome in outcomes if isinstance(outcome, Group)]
     failures = [outcome for outcome in outcomes if isinstance(outcome, TooFew)]
     if not groups:

@@ -9,7 +9,7 @@ from daoi.api.option import declared
 from daoi.api.options import BACKGROUND, OBS, AnalysisOptions
 from daoi.cli.help import Command
 from daoi.cli.options import flags
-from daoi.cli.start import load_xarray
+from daoi.cli.start import load_xarray, loading
 from daoi.faults import UsageError
 
 EXAMPLE = """\
@@ -28,11 +28,11 @@ def analyse(command_line: list[str], background: tuple[str, ...], obs: tuple[str
     options["feedback"] = options["feedback"] or False
     if not (options["output"] or options["feedback"] or options["save_errors"]):
         raise UsageError("there is nothing to write.\nPass -o analysis.nc, or --at, --feedback or --save-errors.")
-    load_xarray()
+    with loading():
+        load_xarray()
+        import pandas as pd
 
-    import pandas as pd
-
-    from daoi.api.assimilate import run_analysis
+        from daoi.api.assimilate import run_analysis
 
     if not (options["output"] or options["grid"]):  # the fields are not wanted anywhere
         options["at"] = pd.DataFrame({"lat": [], "lon": []})

@@ -8,7 +8,7 @@ from daoi.api.option import declared
 from daoi.api.options import BACKGROUND, OBS, InnovationOptions
 from daoi.cli.help import Command
 from daoi.cli.options import flags
-from daoi.cli.start import load_xarray
+from daoi.cli.start import load_xarray, loading
 
 EXAMPLE = "daoi innovations -b forecast.grib -y synop.bufr --var t2m > omb.csv"
 
@@ -21,9 +21,9 @@ def innovations(background: tuple[str, ...], obs: tuple[str, ...], **options: An
     With no -b, write the file as it is, with any background of its own."""
     if not obs:
         raise click.UsageError("Missing option '-y' / '--obs'.")
-    load_xarray()
-
-    import daoi
+    with loading():
+        load_xarray()
+        from daoi import innovations as compare
 
     options["output"] = options["output"] or "-"
-    daoi.innovations(background, obs, **options)
+    compare(background, obs, **options)

@@ -15,7 +15,7 @@ _is_own_process = False
 def own_process() -> Iterator[None]:
     """Tune the interpreter for one run of the command.
 
-    Garbage is collected rarely, as imports make many objects that all stay in use, and it is not looked for at exit.
+    Garbage is collected rarely, and it is not looked for at exit.
     """
     global _is_own_process
     _is_own_process = True
@@ -30,6 +30,19 @@ def own_process() -> Iterator[None]:
         yield
     finally:
         gc.freeze()
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """For a command's imports. All that they make stays in use, so no garbage is looked for among it, now or later."""
+    if _is_own_process:
+        gc.disable()
+    try:
+        yield
+    finally:
+        if _is_own_process:
+            gc.freeze()
+            gc.enable()
 
 
 def load_xarray() -> None:

@@ -97,6 +97,8 @@ def conforming(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
     dataset = conforming(dataset)
     # HDF5 hides why a write failed, and may then crash on exit. So first find out whether there is room.
     with path.open("wb") as file:
@@ -105,6 +107,8 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
             os.posix_fallocate(file.fileno(), 0, needed)
     path.unlink()
     try:
-        dataset.to_netcdf(path, engine="netcdf4")
+        # `to_netcdf` would first import dask's scheduler, if that is installed, and take 0.2 s more.
+        with xr.backends.NetCDF4DataStore.open(path, "w", lock=NETCDF4_PYTHON_LOCK) as store:
+            dataset.dump_to_store(store, unlimited_dims=dataset.encoding.get("unlimited_dims"))
     except RuntimeError as cause:
         raise OSError(f"{cause}, as happens when the disk is full") from None

@@ -12,6 +12,7 @@ from daoi.background.field import Field
 from daoi.background.sites import Sites
 from daoi.covariates.surroundings import Surroundings
 from daoi.covariates.timing import Timing
+from daoi.linalg.side_by_side import side_by_side
 from daoi.output.analysed_group import AnalysedGroup
 from daoi.output.areas import over
 from daoi.output.contributions import Area, Contribution, contributions, covariances, variances_of_means
@@ -47,10 +48,8 @@ class Assembly:
             check_covered({self.reports[key].forecast.name: self.wanted[key] for key in keys})
 
         self.slopes: dict[str, Floats] = {}  # of each transformed variable by its control variable, at the analysis
-        by_group = [
-            contributions(analysed, self.wanted, with_variance or bool(asked) or analysed.needs_variance)
-            for analysed in groups
-        ]
+        is_wanted = with_variance or bool(asked)
+        by_group = side_by_side(lambda each: contributions(each, self.wanted, is_wanted or each.needs_variance), groups)
         summed = {key: self._summed(key, [part.pop(key) for part in by_group if key in part]) for key in keys}
         self.variances = {key: control.variance for key, control in summed.items()}  # of the control variables
         self.of = {}  # before any bound is applied
