@@ -16,10 +16,11 @@ With predictors, d is what their best weights leave. The weights have a wide Gau
 which adds ½ βᵀW⁻¹β + ½ log|I + W FᵀA⁻¹F|. So a predictor that explains little lowers the likelihood.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable
 from copy import copy
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial
+from operator import call
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -56,7 +57,7 @@ class _Factorised(NamedTuple):
     """A stack of blocks."""
 
     sets: Indices
-    linked: Mask  # which pairs are both present, and of one epoch
+    linked: Mask | None  # which pairs are of one epoch, if there are several
     U: Floats  # L⁻¹
     whitened: Floats  # U times d and the columns of F
 
@@ -98,7 +99,7 @@ class Likelihood:
         _, F, sizes = self.sample.design(errors, all_with_priors=True)
         return np.column_stack([self.plain.d, F * sizes])
 
-    def __call__(self, errors: GroupErrors, nudged: Sequence[GroupErrors] = (), step: float = 1.0) -> Score:
+    def __call__(self, errors: GroupErrors, nudged: Iterable[GroupErrors] = (), step: float = 1.0) -> Score:
         """The score of a model. Each of the `nudged` models has one parameter moved by `step`."""
         pieces = Pieces(self.sample.H)
         weights = pieces.weights(errors)
@@ -108,16 +109,18 @@ class Likelihood:
         noise = np.maximum(self.sample.sigma_o(errors) ** 2, least)
         columns = self._columns(errors)
         stacks = chunks(len(self.sets), STACK // self.sets.shape[1] ** 2)
-        factors = list(
-            in_parallel(
-                lambda stack: self._factorised(self.sets[stack], parts, noise + self.plain.noise, columns), stacks
-            )
-        )
-        combinations, of_weights = self._regression(factors)
 
-        others = list(map(pieces.weights, nudged))
-        noises = np.reshape([np.maximum(self.sample.sigma_o(other) ** 2, least) for other in nudged], (-1, len(noise)))
-        changes = _Changes(*differences(weights, others), (noises - noise).T)
+        def changed() -> _Changes:
+            models = list(nudged)
+            others = list(map(pieces.weights, models))
+            noises = [np.maximum(self.sample.sigma_o(other) ** 2, least) for other in models]
+            return _Changes(*differences(weights, others), (np.reshape(noises, (-1, len(noise))) - noise).T)
+
+        # The first task is mostly Python and the others are mostly compiled, so they hardly wait for each other.
+        tasks: list[Callable[[], Any]] = [changed]
+        tasks += [partial(self._factorised, self.sets[s], parts, noise + self.plain.noise, columns) for s in stacks]
+        changes, *factors = in_parallel(call, tasks) if len(stacks) > 1 else map(call, tasks)
+        combinations, of_weights = self._regression(factors)
         scores = list(in_parallel(lambda factor: self._score(factor, combinations, changes), factors))
         cost, gradient, information = (np.sum(values, axis=0) for values in zip(*scores, strict=True))
         return Score(
@@ -128,14 +131,17 @@ class Likelihood:
         self, sets: Indices, parts: list[tuple[float, Blocks]], noise: Floats, columns: Floats
     ) -> _Factorised:
         present = sets >= 0
-        epoch = np.where(present, self.sample.epoch[sets], -1)
-        linked = (epoch[:, :, None] == epoch[:, None, :]) & present[:, :, None]
-        A = np.zeros(linked.shape)
+        epoch = self.sample.epoch[sets]
+        linked = epoch[:, :, None] == epoch[:, None, :] if self.has_epochs else None
+        A = np.zeros((*sets.shape, sets.shape[1]))
         for weight, part in parts:
             block = part.of(sets)
             block *= weight
             A += block
-        A *= linked
+        if linked is not None:
+            A *= linked
+        A[~present] = 0
+        A.mT[~present] = 0
         diagonal = np.arange(sets.shape[1])
         A[:, diagonal, diagonal] += np.where(present, noise[sets], 1)
         U = inverse_factors(A)
@@ -167,14 +173,15 @@ class Likelihood:
         left = np.concatenate([slope, whitened[..., 1:]], axis=-1)[:, members]
         C = self._own / 2 - (left @ whitened.mT) * self._earlier
         of_members = U[:, members] * (sets >= 0)[:, members, None]
-        M = of_members.mT @ (C @ U)
-        M = (M + M.mT) / 2
+        half = C @ U / 2
+        M = of_members.mT @ half
+        M += M.mT
         V = U.mT @ self._probes(sets, slope)
 
         with_M = np.empty(len(changes.pieces))
         times_V = np.empty((*V.shape, len(changes.pieces)))
         for number, piece in enumerate(changes.pieces):
-            with_M[number], times_V[..., number] = piece.contracted(sets, linked if self.has_epochs else None, M, V)
+            with_M[number], times_V[..., number] = piece.contracted(sets, linked, M, V)
         noise = changes.noise[sets]
         gradient = with_M @ changes.weights + np.tensordot(M.diagonal(axis1=1, axis2=2), noise)
         dA_V = np.tensordot(times_V, changes.weights, 1) + V[..., None] * noise[:, :, None]

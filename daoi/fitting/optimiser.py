@@ -71,7 +71,7 @@ def most_likely(
     def score_at(point: tuple[float, ...]) -> Score:
         t = np.array(point)
         try:
-            score = likelihood(model(values(t)), [model(values(row)) for row in t + STEP * np.eye(len(t))], STEP)
+            score = likelihood(model(values(t)), (model(values(row)) for row in t + STEP * np.eye(len(t))), STEP)
         except np.linalg.LinAlgError:
             return Score(math.inf, np.zeros(len(t)), np.eye(len(t)))
         slope = (1 - np.tanh(t / half) ** 2) / width

@@ -39,7 +39,9 @@ class Covariance:
     @cached_property
     def _blocks(self) -> list[Callable[[Points, Points, Any], Floats]]:
         """Functions whose blocks add up to the covariance: compiled where that is possible."""
-        parts = [self.compiled] if self.compiled else [compiled([term.kernel]) or term for term in self.terms]
+        known = compiled([term.kernel for term in self.terms if term.kernel])
+        others = [compiled([term.kernel]) or term for term in self.terms if not (known and term.kernel)]
+        parts = [known, *others] if known else others
         return [part.block for part in parts]
 
     def block(self, a: Points, b: Points, dtype: Any = np.float64) -> Floats:

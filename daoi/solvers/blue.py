@@ -12,14 +12,13 @@ from daoi.linalg.parallel import chunks, cluster_threads, in_parallel, thread_co
 from daoi.linalg.processes import Offloaded
 from daoi.solvers import choose
 from daoi.solvers.base import Solver, TileTask, Update, gather, over_tiles
-from daoi.solvers.footprints import Footprints, apply, covariance, variances
+from daoi.solvers.footprints import BLOCK, Footprints, apply, covariance, variances
 from daoi.solvers.increment import Increment
 from daoi.solvers.inverse import Inverse
 from daoi.solvers.method import Method
 from daoi.solvers.products.base import LARGE_TILE
 from daoi.solvers.system import System
 from daoi.solvers.tile import Tile
-from daoi.solvers.variance.neighbourhood import Neighbourhood
 from daoi.solvers.variance.search import Search
 from daoi.solvers.withheld import local_groups, without_sets
 
@@ -43,11 +42,17 @@ class Blue(Solver):
     def tile(self, targets: Footprints, with_variance: bool) -> Update:
         """By the plain formulas (Daley 1991, ch. 4)."""
         system = self.system
+        targets = targets.with_points(system.B.prepared)
         variance = variances(system.B, targets)
-        if with_variance:
-            assert self.inverse.dense
-            variance -= Neighbourhood(system, np.arange(len(system)), self.inverse.dense).removed(targets)
-        return Update(apply(system.B, targets, system.H, self.w), np.maximum(variance, 0))
+        increment = np.empty((len(targets), self.w.shape[1]))
+        for part in chunks(len(targets), max(256, BLOCK // len(system))):
+            b = covariance(system.B, system.H, targets[part])
+            increment[part] = b.T @ self.w
+            if with_variance:
+                assert self.inverse.dense
+                G = self.inverse.dense.whiten(b)
+                variance[part] -= np.einsum("ij,ij->j", G, G)
+        return Update(increment, np.maximum(variance, 0))
 
     def update(self, targets: Footprints, with_variance: bool = True) -> Update:
         if self.inverse.dense and len(self.system) ** 2 * len(targets) <= EXACT_OPERATIONS:

@@ -13,6 +13,7 @@ from daoi.linalg.chebyshev import Patch
 from daoi.linalg.tiles import bounding_ball, within
 from daoi.solvers.footprints import Footprints, variances
 from daoi.solvers.products.base import Product
+from daoi.solvers.products.tree import ROUNDING
 
 INCREMENT_ERROR = 2e-4  # σb, each for the two cuts, rounding and the mesh, out of a budget of 10⁻³
 COARSEST = 1e-5  # the largest correlation that is ever taken as negligible
@@ -39,17 +40,21 @@ class Increment:
     def __init__(self, products: Sequence[Product], w: Floats) -> None:
         self.w = w
         self.allowed = INCREMENT_ERROR / len(products)
-        self.parts = [self._part(product) for product in products]
+        felt = np.array([self._felt(product) for product in products])
+        # The parts share the error equally, unless sharing it by their sizes lets all of them be summed in float32.
+        by_size = INCREMENT_ERROR / felt.sum()
+        negligible = np.minimum(np.where(by_size > ROUNDING, by_size, self.allowed / felt), COARSEST)
+        products = [product.for_targets(float(x)) for product, x in zip(products, negligible, strict=True)]
+        self.parts = [_Part(product, product.state(w)) for product in products]
         sources = products[0].H
         self.extent_km = sources.extent_km
         has_cusps = any(part.is_homogeneous and not self._is_gaussian(part) for part in self.parts)
         self.tree = cKDTree(sources.xyz, balanced_tree=False, compact_nodes=False) if has_cusps else None
 
-    def _part(self, product: Product) -> _Part:
+    def _felt(self, product: Product) -> float:
+        """What an error in every correlation is multiplied by."""
         size = np.abs(self.w).max(axis=1) * np.sqrt(variances(product.B, product.H))  # the most that each weight adds
-        felt = float(local_norm(size[:, None])[0])
-        product = product.for_targets(min(self.allowed / max(felt, 1), COARSEST))
-        return _Part(product, product.state(self.w))
+        return max(float(local_norm(size[:, None])[0]), 1)
 
     @staticmethod
     def _is_gaussian(part: _Part) -> bool:

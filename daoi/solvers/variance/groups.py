@@ -19,6 +19,7 @@ from daoi.solvers.variance.slabs import OnMesh, Slab, nodes_per_scale, split
 
 LEAF = 16  # observations: LEAF in native/watching.h
 NEAR = 0.15  # in L: each target is so near to one that is checked. Under a Gaussian the excess may double over that
+NEAR_IF_ROUGH = 0.3  # the same under exponentials alone
 DENSE = 4  # targets for each node, from which a mesh is worth smaller tiles
 MOST_UNDER_A_MESH = 1000  # observations, which is more than a tile has unless its targets are sparse
 FEWEST_TILES = 16  # so that the threads can share few targets
@@ -46,6 +47,7 @@ class InGroups(ByResiduals):
         super().__init__(system, U)
         A, B = system.compiled, system.B.compiled
         assert A and B
+        near = NEAR if any(shape.correlation.smooth for shape in system.B.shapes) else NEAR_IF_ROUGH
         at_centre = system.B.float32_error(0)
         single_up_to_km = (residuals.ROUNDING * system.noise_ratio**2 - at_centre) / (
             system.B.float32_error(1) - at_centre
@@ -58,7 +60,7 @@ class InGroups(ByResiduals):
             np.column_stack([system.r, system.background_variance, U.precision, self.widths]),
             _boxes(system.H.xyz, self.widths),
             *(U.sets, U.values),
-            np.array([*allowed, *choice, NEAR, system.B.length_km, self.reach_km, single_up_to_km]),
+            np.array([*allowed, *choice, near, system.B.length_km, self.reach_km, single_up_to_km]),
         )
 
     def tiles(self, targets: Footprints) -> list[Indices]:
