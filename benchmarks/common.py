@@ -65,6 +65,12 @@ def measured(command: str, folder: Path, repeats: int = 5) -> Cost:
     return Cost([seconds for seconds, _ in runs], max(peak for _, peak in runs))
 
 
+def in_turn(commands: Sequence[str], folder: Path, repeats: int) -> list[Cost]:
+    """One run of each in every round, so that a slow spell of the machine falls on all."""
+    rounds = [[measured(command, folder, 1) for command in commands] for _ in range(repeats)]
+    return [Cost([run.median for run in runs], max(run.peak for run in runs)) for runs in zip(*rounds, strict=True)]
+
+
 def shared(name: str) -> Path:
     if not (SHARED / name).exists():
         raise SystemExit(

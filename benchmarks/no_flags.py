@@ -18,7 +18,7 @@ import xarray as xr
 from scipy.ndimage import zoom
 
 from benchmarks import radar, twins, withheld
-from benchmarks.common import DAOI, ROOT, ecmwf, measured, print_table, shared
+from benchmarks.common import DAOI, ROOT, ecmwf, in_turn, print_table, shared
 from daoi.arrays import rms
 from daoi.grids.sphere import east_and_north, to_lat_lon, to_xyz
 from daoi.io.formats import read_table
@@ -95,12 +95,13 @@ JOBS: dict[str, tuple[Callable[[Path], None], str, int]] = {
         f"{{daoi}} analyse {FORECAST} -y - -o an.nc",
         5,
     ),
+    "synop": (nothing, f"{{daoi}} analyse {FORECAST} -y {{data}}/cases/obs_3day.bufr --var t2m -o an.nc", 7),
     "small-table": (tables, f"{{daoi}} innovations {FORECAST} -y small.csv > omb.csv", 7),
     "large-table": (tables, f"{{daoi}} innovations {FORECAST} -y large.csv > omb.csv", 3),
     "surface": (
         nothing,
         "{daoi} analyse --grid -126/-66/24/52/0.25 -y {samples}/12.csv.gz --time 1995-03-18T12:00 -o an.nc",
-        1,
+        5,
     ),
     "soundings": (soundings, "{daoi} analyse -b {data}/cases/data_fc.grib --select step=12h -y temp.csv -o an.nc", 1),
     "radar": (dry, f"{{daoi}} analyse -b dry.nc -y {{data}}/radar/{VOLUME} {SITE} -o an.nc", 1),
@@ -158,13 +159,14 @@ def main() -> None:
         prepare, command, repeats = JOBS[job]
         with tempfile.TemporaryDirectory() as name:
             prepare(folder := Path(name))
-            now = measured(command.format(daoi=DAOI, **paths), folder, repeats)
+            releases = [DAOI, arguments.before] if arguments.before and job not in NEW else [DAOI]
+            # This release is last, so that its files are the ones that stay.
+            *earlier, now = in_turn([command.format(daoi=daoi, **paths) for daoi in releases[::-1]], folder, repeats)
             rows.append([f"`{job}`", now.time, now.memory])
+            for before in earlier:
+                rows[-1] += [before.time, before.memory, f"{before.median / now.median:.2f}×"]
             if job == "mountains":
                 beside_gpboost(folder, now.median)
-            if arguments.before and job not in NEW:
-                before = measured(command.format(daoi=arguments.before, **paths), folder, repeats)
-                rows[-1] += [before.time, before.memory, f"{before.median / now.median:.1f}×"]
             print(*rows[-1], sep=" | ", file=sys.stderr)
     print_table(["Job", "Time", "Memory", *["Before", "Memory", "Ratio"] * bool(arguments.before)], rows)
 

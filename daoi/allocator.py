@@ -5,6 +5,7 @@ import sys
 
 M_TRIM_THRESHOLD = -1  # as in glibc's malloc.h
 M_MMAP_THRESHOLD = -3
+M_ARENA_MAX = -8
 
 
 def keep_freed_memory() -> None:
@@ -12,3 +13,4 @@ def keep_freed_memory() -> None:
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(M_MMAP_THRESHOLD, 16 * 2**20)
         mallopt(M_TRIM_THRESHOLD, 128 * 2**20)
+        mallopt(M_ARENA_MAX, 1)  # so that one thread can use what another has freed

@@ -158,7 +158,7 @@ def likelier_unit(values: Floats, background: Floats, assumed: str) -> str | Non
             continue
         misfit = np.median(np.abs(values - background))
         # Humidities have no natural scale for their errors, but being a hundred times off is a unit.
-        ratio = np.median(np.abs(values)) / max(np.median(np.abs(background)), 1e-300)
+        ratio = 1 if impossible else np.median(np.abs(values)) / max(np.median(np.abs(background)), 1e-300)
         if not (misfit * to_first[0] > impossible if impossible else ratio > 30 or 0 < ratio < 1 / 30):
             continue
         others = {unit: converted(values, unit, assumed) for unit in units}

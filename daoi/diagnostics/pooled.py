@@ -15,7 +15,7 @@ from daoi.covariates.terrain import HEIGHT_TRAITS, traits_of_table
 from daoi.diagnostics.covariogram import Covariogram, covariogram, hollingsworth_lonnberg
 from daoi.diagnostics.records import EPOCH, TABLE, unit_of
 from daoi.faults import DataError, TooFew, UsageError, listing
-from daoi.fitting.blocks import enough_of, in_canonical_order
+from daoi.fitting.blocks import enough_of
 from daoi.fitting.fit import fit
 from daoi.grids.levels import Vertically, level_of_depth
 from daoi.model.balance import Balance, Roles
@@ -168,7 +168,7 @@ class Pooled:
 
     @cached_property
     def binned(self) -> Covariogram:
-        sample = enough_of(in_canonical_order(self.sample))
+        sample = enough_of(self.sample)
         return covariogram(sample[~contradicted(sample, self.fitted)[0]])
 
     @cached_property

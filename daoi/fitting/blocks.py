@@ -28,10 +28,14 @@ GROWTH = 4  # each generation of blocks makes the network this many times denser
 SEARCHED = 40  # the nearest reports to each member, among which a block's neighbours are looked for
 
 
-def in_canonical_order(sample: Sample) -> Sample:
+def _canonical_order(sample: Sample) -> Indices:
     """By epoch and then along a space-filling curve, so that the order of the table's rows cannot matter."""
     order = lexical_order((sample.d, sample.levels, sample.H.centres.trait(KIND), curve.keys_of(sample.H.xyz)))
-    return sample[order[np.argsort(sample.epoch[order], kind="stable")]]
+    return order[np.argsort(sample.epoch[order], kind="stable")]
+
+
+def in_canonical_order(sample: Sample) -> Sample:
+    return sample[_canonical_order(sample)]
 
 
 def without_remote(sample: Sample) -> Sample:
@@ -87,21 +91,23 @@ def is_among_pixels(sample: Sample) -> Mask:
 
 
 def enough_of(sample: Sample, hour_km: float = 0.0) -> Sample:
-    """A sample that is in canonical order, or a part of it if it is large.
+    """The sample in canonical order, or a part of it if it is large.
 
     The part is a few complete regions, for the short scales, and reports spread over the whole domain, for the long.
     """
+    order = _canonical_order(sample)
     if len(sample) <= ENOUGH:
-        return sample
+        return sample[order]
     regions = np.array_split(np.arange(len(sample)), len(sample) // REGION)
     if hour_km:
-        regions = halves(np.column_stack([apart_by_epoch(sample.H.xyz, sample.epoch), sample.hours * hour_km]), REGION)
+        places = np.column_stack([apart_by_epoch(sample.H.xyz, sample.epoch), sample.hours * hour_km])
+        regions = halves(places[order], REGION)
     rng = np.random.default_rng(0)
     complete = np.concatenate([regions[k] for k in rng.permutation(len(regions))])[: ENOUGH // 2]
     spread = rng.choice(len(sample), ENOUGH // 2, replace=False)
-    of_each = [rng.permutation(np.flatnonzero(sample.of(name)))[:OF_EACH_VARIABLE] for name in sample.names]
-    witnesses = rng.permutation(np.flatnonzero(is_among_pixels(sample)))[:OF_EACH_VARIABLE]
-    return sample[np.unique(np.concatenate([complete, spread, *of_each, witnesses]))]
+    kinds = [*map(sample.of, sample.names), is_among_pixels(sample)]
+    of_each = [rng.permutation(np.flatnonzero(is_of_it[order]))[:OF_EACH_VARIABLE] for is_of_it in kinds]
+    return sample[order[np.unique(np.concatenate([complete, spread, *of_each]))]]
 
 
 @dataclass(frozen=True)

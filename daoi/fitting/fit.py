@@ -219,7 +219,7 @@ def fit_roughly(given: GroupErrors, sample: Sample) -> Fitted:
     template, sample = _usable(given, sample)
     if not (template.unknowns or template.ensemble):
         return Fitted(_tidy(Fit(template, {})), None)
-    return _robust_fit(template, enough_of(in_canonical_order(sample)))[1]
+    return _robust_fit(template, enough_of(sample))[1]
 
 
 @progress.stage("fitting")

@@ -25,7 +25,7 @@ class Bracket:
 
     @property
     def inside(self) -> Mask:
-        return np.asarray(self.weight.any(axis=-1))
+        return np.asarray(self.weight[..., 0] + self.weight[..., 1] > 0)
 
 
 class Axis:

@@ -62,12 +62,21 @@ class Grid(ABC):
 
     def stencil(self, lat: Floats, lon: Floats) -> Stencil:
         if len(lat) > AT_A_TIME:
-            parts = list(in_parallel(lambda part: self.stencil(lat[part], lon[part]), chunks(len(lat), AT_A_TIME)))
-            columns = ((p.index, p.weight, np.broadcast_to(p.across_pole, p.index.shape)) for p in parts)
-            return Stencil(*map(np.concatenate, zip(*columns, strict=True)))
+            return self._in_parts(lat, lon)
         valid = (np.abs(lat) <= 90) & (np.abs(lon) <= 720)
         stencil = self._locate(np.where(valid, lat, 0), np.where(valid, lon, 0))
         return replace(stencil, weight=stencil.weight * valid[:, None])
+
+    def _in_parts(self, lat: Floats, lon: Floats) -> Stencil:
+        shape = len(lat), self.stencil(lat[:1], lon[:1]).index.shape[1]
+        index, weight, across_pole = np.empty(shape, np.intp), np.empty(shape), np.empty(shape, bool)
+
+        def fill(rows: slice) -> None:
+            part = self.stencil(lat[rows], lon[rows])
+            index[rows], weight[rows], across_pole[rows] = part.index, part.weight, part.across_pole
+
+        list(in_parallel(fill, chunks(len(lat), AT_A_TIME)))
+        return Stencil(index, weight, across_pole)
 
     @cached_property
     def xyz(self) -> Floats:

@@ -40,9 +40,9 @@ class Rows(Grid):
                 lons[cap, 1] += 180
                 across_pole[cap, 2:] = True
         along = self._along(rows.index, lons)
-        covered = (along.inside | (rows.weight <= EDGE)).all(axis=1, keepdims=True)
-        weight = (rows.weight[:, :, None] * along.weight).reshape(-1, 4) * covered
-        weight /= np.maximum(weight.sum(axis=1, keepdims=True), 0.5)
+        below, above = (along.inside | (rows.weight <= EDGE)).T
+        weight = (rows.weight[:, :, None] * along.weight).reshape(-1, 4) * (below & above)[:, None]
+        weight /= np.maximum(np.einsum("nk->n", weight), 0.5)[:, None]
         return Stencil(along.index.reshape(-1, 4), weight, across_pole)
 
 
@@ -105,9 +105,10 @@ class Reduced(Rows):
     def _along(self, row: Indices, lon: Floats) -> Bracket:
         index = np.zeros((row.size, 2), np.intp)
         weight = np.zeros((row.size, 2))
-        order = np.argsort(row, axis=None)
-        numbers, starts = np.unique(row.ravel()[order], return_index=True)
-        for number, which in zip(numbers, np.split(order, starts)[1:], strict=True):
+        order = np.argsort(row.astype(np.min_scalar_type(len(self.circles))), axis=None, kind="stable")  # by radix
+        counts = np.bincount(row.ravel())
+        numbers = np.flatnonzero(counts)
+        for number, which in zip(numbers, np.split(order, counts[numbers].cumsum())[:-1], strict=True):
             bracket = self.circles[number].bracket(lon.ravel()[which])
             index[which] = self.members[number][bracket.index]
             weight[which] = bracket.weight

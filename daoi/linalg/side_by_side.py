@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
+from functools import partial
 
 from daoi.linalg import memory
 from daoi.linalg.parallel import Item, Result, cluster_in_use, thread_count
@@ -36,7 +37,9 @@ def side_by_side(job: Callable[[Item], Result], items: Sequence[Item]) -> list[R
     runner = ThreadPoolExecutor(count)
     try:
         messages: list[list[logging.LogRecord]] = [[] for _ in items]
-        started = [runner.submit(copy_context().run, quietly, *each) for each in zip(items, messages, strict=True)]
+        started = [
+            runner.submit(copy_context().run, partial(quietly, *each)) for each in zip(items, messages, strict=True)
+        ]
         results = []
         for future, said in zip(started, messages, strict=True):
             future.exception()  # waits

@@ -15,7 +15,7 @@ from daoi.observations.numbers import numbers, with_traces, without_marks
 from daoi.observations.providers import IRRELEVANT, Column
 from daoi.observations.reports import Columns
 from daoi.observations.spans import stacked, with_period
-from daoi.observations.table import DEPTH, MAST_M, PERIOD, PLACE, REPORT, SYSTEM, UPPER_AIR
+from daoi.observations.table import DEPTH, MAST_M, PERIOD, PLACE, REPORT, SYSTEM, UPPER_AIR, rows_by
 
 
 def _labels(columns: Columns, matcher: Matcher) -> pd.Series:
@@ -33,7 +33,7 @@ def _labels(columns: Columns, matcher: Matcher) -> pd.Series:
 def _values(columns: Columns, labels: pd.Series) -> Floats:
     def respelt(text: pd.Series) -> pd.Series:
         text = text.copy()
-        for label, rows in labels.groupby(labels).indices.items():
+        for (label,), rows in rows_by(labels).items():
             if wind.is_direction(label):
                 text.iloc[rows] = wind.with_compass_points(text.iloc[rows]).to_numpy()
             elif vocabulary.of(split_period(label)[0]).depth_unit:
@@ -42,7 +42,7 @@ def _values(columns: Columns, labels: pd.Series) -> Floats:
 
     values = numbers(columns.frame[columns.roles["value"]], columns.origin, columns.decimal, respelt)
     if columns.has_marks:
-        for rows in labels.groupby(labels).indices.values():
+        for rows in rows_by(labels).values():
             values[rows] = without_marks(values[rows])
     return values
 
@@ -103,7 +103,7 @@ def from_long(columns: Columns, table: pd.DataFrame, matcher: Matcher) -> tuple[
         units=columns.text("units").reset_index(drop=True).replace("", columns.unit("value")),
         sigma_o=columns.sigma_o(),
     )
-    table[PLACE] = columns.origin.place(columns.roles["value"])
+    table[PLACE] = pd.Categorical([columns.origin.place(columns.roles["value"])]).repeat(len(table))
     if periods := {label: hours for label in offered if (hours := split_period(label)[1])}:
         table[PERIOD] = labels.map(periods).fillna(table.get(PERIOD, np.nan))
     if known:
@@ -121,7 +121,7 @@ def from_long(columns: Columns, table: pd.DataFrame, matcher: Matcher) -> tuple[
     units = table["units"].copy()
     matched = np.zeros(len(table), bool)
     is_wet = table[DEPTH].notna() if DEPTH in table else pd.Series(False, table.index)
-    for (label, level, wet), rows in table.groupby([table["variable"], aloft, is_wet]).indices.items():
+    for (label, level, wet), rows in rows_by(table["variable"], aloft, is_wet).items():
         is_in_water = matcher.is_in_water and (label == "temp" if columns.ours else wet)
         if key := _key(label, level, replace(matcher, is_in_water=is_in_water)):
             matched[rows] = True

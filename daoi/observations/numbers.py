@@ -50,8 +50,8 @@ def numbers(
     if column.dtype.kind in "fiub":
         return column.to_numpy(dtype=float, na_value=np.nan).copy()
     if decimal != "," and isinstance(column.dtype, pd.StringDtype):
-        with suppress(ValueError):  # most columns have nothing but numbers
-            return column.astype("float64[pyarrow]").to_numpy(dtype=float, na_value=np.nan).copy()
+        with suppress(ValueError):  # most columns have nothing but numbers and empty cells
+            return column.mask(column == "").astype("float64[pyarrow]").to_numpy(dtype=float, na_value=np.nan).copy()
     text = as_text(column)
     text = text.mask(text.str.lower().isin(MISSING_WORDS))
     if decimal != ",":

@@ -213,6 +213,7 @@ def reports(columns: Columns) -> pd.DataFrame:
             "status": status.where(status.isin(_KEPT), Status.USED.value),
         },
         frame.index,
+        copy=False,
     )
     read = {roles[role] for role in REPORT + MEASUREMENT if role in roles and role != "time"} | set(time_headings)
     if role_of(roles.get("station", "")) != "station" and roles.get("station") not in columns.layout.named:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from daoi.arrays import Mask
+from daoi.arrays import Indices, Mask
 from daoi.flags import Scheme
 
 REPORT = ("station", "time", "lat", "lon", "elevation", "pressure", "height")
@@ -88,6 +88,14 @@ class Origin:
 
 def origin_of(frame: pd.DataFrame) -> Origin:
     return frame.attrs.get("daoi") or Origin()
+
+
+def rows_by(*columns: pd.Series) -> dict[tuple[Any, ...], Indices | slice]:
+    """The rows that have each combination of values. Most often there is only one, and then nothing is sorted."""
+    if len(columns[0]) and all((column == column.iloc[0]).all() for column in columns):
+        return {tuple(column.iloc[0] for column in columns): slice(None)}
+    found = columns[0].groupby(list(columns)).indices
+    return {key if len(columns) > 1 else (key,): rows for key, rows in found.items()}
 
 
 def is_used(rows: pd.DataFrame) -> Mask:

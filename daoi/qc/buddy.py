@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from daoi import progress
-from daoi.arrays import Floats, Indices, Mask
+from daoi.arrays import Floats, Indices, Mask, selecting
 from daoi.linalg.cholesky import Cholesky
-from daoi.linalg.parallel import chunks, spread_for
+from daoi.linalg.parallel import chunks, in_parallel, spread_for
 from daoi.model.points import KIND
 from daoi.solvers.system import System
 from daoi.solvers.withheld import by_size, local_groups, sets_of
@@ -150,6 +151,10 @@ def _without_bad_reports(Q: _Precision, limit: Floats | float) -> Floats:
     return surprise
 
 
+def _with_each(task: Callable[..., np.ndarray], sifting: "_Sifting", arrays: tuple[np.ndarray, ...]) -> np.ndarray:
+    return task(sifting, *arrays)
+
+
 class _Sifting:
     """A quicker buddy check for many reports. It needs a compiled covariance, and the reports in curve order.
 
@@ -160,7 +165,8 @@ class _Sifting:
         self.system = system
         self.d = d
         self.sources = sources
-        _ = system.tree, system.rows, system.background_variance  # made once, and not by each thread
+        list(in_parallel(partial(getattr, system), ["tree", "rows"]))  # made once, and not by each thread
+        _ = system.background_variance
 
     def surprise(self, rows: Indices, others: Indices) -> Floats:
         """How many standard deviations each report is from the analysis of the given other reports."""
@@ -179,12 +185,9 @@ class _Sifting:
         nearest = self.system.tree.query(self.system.places[rows], BUDDIES + 1)[1]
         return self._of_other_sources(rows, nearest).astype(np.int32)
 
-    def _among(self, sets: Indices) -> Floats:
-        return self.surprise(sets[:, 0], sets[:, 1:])
-
-    def _of_all(self, task: Callable[..., np.ndarray], rows: np.ndarray) -> np.ndarray:
-        parts = [rows[part] for part in chunks(max(len(rows), 1), 2048)]
-        return np.concatenate(list(spread_for(len(self.d), task, parts, self)))
+    def _of_all(self, task: Callable[..., np.ndarray], *by_row: np.ndarray) -> np.ndarray:
+        parts = [tuple(each[part] for each in by_row) for part in chunks(max(len(by_row[0]), 1), 2048)]
+        return np.concatenate(list(spread_for(len(self.d), partial(_with_each, task), parts, self)))
 
     def worst_first(self, limit: Floats) -> Floats:
         """The surprises. In each round, a report is taken out if it is past its limit and no neighbour is worse."""
@@ -197,7 +200,7 @@ class _Sifting:
         changed: Mask = np.ones(len(suspects), bool)
         while changed.any():
             rows = suspects[changed]
-            last[rows] = self._of_all(_Sifting._among, np.column_stack([rows, buddies[changed]]))
+            last[rows] = self._of_all(_Sifting.surprise, rows, buddies[selecting(changed)])
             excess[rows] = last[rows] / limit[rows]
             worst = excess[suspects] >= 1
             worst[worst] = excess[suspects[worst]] >= excess[buddies[worst]].max(axis=1)
@@ -210,12 +213,15 @@ class _Sifting:
         return last
 
 
-def of_predictors(system: System, d: Floats) -> Floats:
-    """Fβ, with the weights that an even sample of the reports gives."""
+def without_predictors(system: System, d: Floats) -> tuple[System, Floats]:
+    """With d − Fβ, for the weights that an even sample of the reports gives."""
+    if not system.predictors:
+        return system, d
     some = np.arange(0, len(d), len(d) // FOR_WEIGHTS + 1)
     F = system.design(system.H)
     factor = Cholesky(system.matrix(some))
-    return F @ np.linalg.lstsq(factor.whiten(F[some]), factor.whiten(d[some, None]))[0][:, 0]
+    weights = np.linalg.lstsq(factor.whiten(F[some]), factor.whiten(d[some, None]))[0][:, 0]
+    return replace(system, predictors=(), prior_sigmas=()), d - F @ weights
 
 
 def _checked(reports: tuple[System, Floats, Floats, Indices], group: tuple[Indices, Indices]) -> tuple[Indices, Floats]:
@@ -229,29 +235,24 @@ def _checked(reports: tuple[System, Floats, Floats, Indices], group: tuple[Indic
 
 
 def surprises(system: System, d: Floats, limit: Floats | float = LIMIT, sources: Indices | None = None) -> Floats:
-    """How many standard deviations each report is from the analysis of the others, less those that are worse."""
-    order = system.canonical_order(d)
-    system = system[order]
-    d = d[order]
-    limits = np.broadcast_to(limit, len(d))[order]
-    everything = np.arange(len(d))
-    surprise = np.zeros(len(d))
-    if len(d) > ALL_AT_ONCE and system.predictors:  # a group is too small to estimate their weights by itself
-        d = d - of_predictors(system, d)
-        system = replace(system, predictors=(), prior_sigmas=())
+    """How many standard deviations each report is from the analysis of the others, less those that are worse.
+
+    The reports are in the system's `canonical_order`.
+    """
+    limits = np.broadcast_to(limit, len(d))
+    if len(d) > ALL_AT_ONCE:  # a group is too small to estimate their weights by itself
+        system, d = without_predictors(system, d)
     system = system.with_wide_prior()
-    sets = everything if sources is None else sets_of(system, sources[order])
+    sets = np.arange(len(d)) if sources is None else sets_of(system, sources)
     if len(d) > SIFTED_FROM and system.compiled:
         sifted = _Sifting(system, d, sets).worst_first(limits)
-        has_whole_sources = np.bincount(sets).max() > 2
-        surprise[order] = (
-            _with_whole_sources(sifted, _by_variable(sets, system.H.centres.trait(KIND)))
-            if has_whole_sources
-            else sifted
-        )
-        return surprise
+        if np.bincount(sets).max() > 2:
+            return _with_whole_sources(sifted, _by_variable(sets, system.H.centres.trait(KIND)))
+        return sifted
+    everything = np.arange(len(d))
     groups = [(everything, everything)] if len(d) <= ALL_AT_ONCE else local_groups(system, sets)
     found = spread_for(len(d), _checked, groups, (system, d, limits, sets))
+    surprise = np.zeros(len(d))
     for core, of_core in progress.counted("buddies", found, len(groups)):
-        surprise[order[core]] = of_core
+        surprise[core] = of_core
     return surprise

@@ -1,12 +1,14 @@
 """One report under two names, as where two feeds carry the same station."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices, Mask
 from daoi.background.sites import Sites
-from daoi.linalg.parallel import thread_count
+from daoi.linalg.parallel import in_parallel, thread_count
 from daoi.qc.single_checks import is_tied
 
 NEAR_KM = 1.5  # two lists that round a position to 0.01°, or to a minute of arc, differ by less
@@ -21,10 +23,9 @@ COUNTED = 50_000  # reports: of more, an even sample shows how many have a close
 WORTH_ANOTHER_SEARCH = 10_000  # third names are looked for if more than one report in so many has a second
 
 
-def _close_pairs(places: Floats, values: Floats, tolerance: float) -> Indices:
-    """Each point with its nearest, among those that are near and have much the same value."""
-    points = np.column_stack([places, values * (NEAR_KM / 2 / tolerance)])
-    tree = cKDTree(points, balanced_tree=False, compact_nodes=False)
+def _close_pairs(tree: cKDTree) -> Indices:
+    """Each point with its nearest, if that is near."""
+    points = tree.data
     nearest = tree.query(points, 2, distance_upper_bound=NEAR_KM, workers=thread_count())[1]
     first = np.flatnonzero(nearest[:, 1] < len(points))
     second = np.where(nearest[first, 0] == first, nearest[first, 1], nearest[first, 0])
@@ -42,7 +43,10 @@ def _nearest_copies(rows: pd.DataFrame, places: Floats, tolerance: float, earlie
     """`places` are positions in km, with a time and a level on the same scale. `earlier` copies are already out."""
     is_copy = np.zeros(len(rows), bool)
     values = rows["value"].to_numpy()
-    pairs = _close_pairs(places, values, tolerance)
+    with_values = np.column_stack([places, values * (NEAR_KM / 2 / tolerance)])
+    of_alike, tree = in_parallel(partial(cKDTree, balanced_tree=False, compact_nodes=False), [with_values, places])
+    pairs = _close_pairs(of_alike)
+    del of_alike, with_values  # they are large
     if not pairs.size:
         return is_copy
     ranks = np.zeros(len(rows), int)
@@ -54,7 +58,6 @@ def _nearest_copies(rows: pd.DataFrame, places: Floats, tolerance: float, earlie
     original = original[first]
 
     # Stations are scattered over a disc that reaches to the farthest neighbour. How likely is one so near and so alike?
-    tree = cKDTree(places, balanced_tree=False, compact_nodes=False)
     neighbours = tree.query(places[copy], min(NEIGHBOURS, len(rows)), workers=thread_count())[1]
     xyz = places[:, :3]
     apart = np.linalg.norm(xyz[copy] - xyz[original], axis=1)

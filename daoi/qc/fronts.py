@@ -1,12 +1,10 @@
 """A front is a plausible model too. Across one, the analysis of all the neighbours is wrong for both sides."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from daoi.arrays import Floats, Indices, Mask
 from daoi.grids.sphere import tangents
-from daoi.qc.buddy import LIMIT, of_predictors
+from daoi.qc.buddy import LIMIT, without_predictors
 from daoi.solvers.system import System
 
 NEIGHBOURS = 16  # sound ones
@@ -49,8 +47,7 @@ def _is_between_sides(system: System, d: Floats, suspects: Indices, is_sound: Ma
 
 def on_a_front(system: System, d: Floats, is_suspect: Mask, is_rejected: Mask, sources: Indices) -> Mask:
     """Which suspects lie between the values that the sound neighbours on two sides give, if those clearly differ."""
-    d = d - of_predictors(system, d) if system.predictors else d
-    system = replace(system, predictors=(), prior_sigmas=())
+    system, d = without_predictors(system, d)
     spared = np.zeros(len(d), bool)
     for _ in range(ROUNDS):
         suspects, is_sound = np.flatnonzero(is_suspect & ~spared), ~is_rejected | spared

@@ -30,12 +30,14 @@ def _limits(sample: Sample, errors: GroupErrors, check: str) -> Floats:
     return limits
 
 
-def _epochs(sample: Sample, errors: GroupErrors) -> list[tuple[Indices | slice, System, Floats]]:
-    """The rows of each, with their system and innovations. Censored reports are plain ones in those."""
+def _epochs(sample: Sample, errors: GroupErrors) -> list[tuple[Indices, System, Floats]]:
+    """The rows of each in canonical order, with their system and innovations. Censored reports are plain ones there."""
     system = sample.system(errors)
     plain = equivalents(system, sample.d, sample.is_censored, sample.epoch)
-    each = (selecting(sample.epoch == epoch) for epoch in np.unique(sample.epoch))
-    return [(rows, plain.applied_to(system)[rows], plain.d[rows]) for rows in each]
+    system = plain.applied_to(system)
+    order = system.canonical_order(plain.d)
+    each = (order[selecting(sample.epoch[order] == epoch)] for epoch in np.unique(sample.epoch))
+    return [(rows, system[rows], plain.d[rows]) for rows in each]
 
 
 def _suited(surprises: Floats, d: Floats, limit: float) -> float:

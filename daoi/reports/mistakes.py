@@ -14,7 +14,7 @@ from daoi.covariates.surroundings import Direct
 from daoi.faults import DataError, UsageError
 from daoi.grids.sphere import wrapped
 from daoi.observations.headings import heading_in
-from daoi.observations.table import PLACE, SIGMA_SHARED, STATED_BIAS, Status
+from daoi.observations.table import PLACE, SIGMA_SHARED, STATED_BIAS, Status, rows_by
 from daoi.operators.indirect import AnyForecast
 from daoi.per_variable import EVERY
 from daoi.reports.options import Comparison
@@ -44,7 +44,7 @@ def in_background_units(
     if flagged and not units.is_unit(flagged):
         raise UsageError(f"--obs-units {flagged}: that is not a unit.\nUse one such as degC, hPa, knots or m/s.")
     may_be_for_another = flagged == comparison.obs_units.values.get(EVERY) and not is_only_variable
-    for (place, stated), index in rows.groupby([PLACE, "units"]).indices.items():
+    for (place, stated), index in rows_by(rows[PLACE], rows["units"]).items():
         unit = stated or flagged or forecast.units
         conversion = units.conversion(unit, forecast.units) if forecast.units else (1.0, 0.0)
         conversion = (1.0, 0.0) if vocabulary.of(forecast.key).has_one_scale else conversion

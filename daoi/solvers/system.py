@@ -65,8 +65,9 @@ class System:
 
     def with_wide_prior(self) -> "System":
         """With the predictors' weights among the errors."""
-        prior = self.of_weights if self.predictors else Covariance()
-        return replace(self, R_correlated=self.R_correlated + prior, predictors=(), prior_sigmas=())
+        if not self.predictors:
+            return self
+        return replace(self, R_correlated=self.R_correlated + self.of_weights, predictors=(), prior_sigmas=())
 
     @cached_property
     def places(self) -> Floats:
@@ -158,10 +159,14 @@ class System:
             A = self.between(index, index, dtype)
         else:
             A = np.empty((*index.shape, size), dtype)
-            for part in chunks(size, max(BLOCK // max(size, 1), 128)):  # the lower triangle, and its mirror image
+
+            def fill(part: slice) -> None:
+                """A strip of the lower triangle, and its mirror image."""
                 block = self.between(index[..., part], index[..., : part.stop])
                 A[..., : part.stop, part] = block.mT
                 A[..., part, : part.stop] = block
+
+            list(in_parallel(fill, chunks(size, max(BLOCK // max(size, 1), 128))))
         A[..., np.arange(size), np.arange(size)] += self.r[index]
         return A
 

@@ -1,7 +1,7 @@
 """A neighbourhood whose outer observations act through a few weighted sums of them.
 
-Given the first shell, what the later ones tell of a tile has a low rank. Projecting on that is the same as observing
-only those sums, so it can only overstate a variance. A target then costs the square of the first shell, and not of all.
+Given the core, what the other observations tell of a tile has a low rank. Projecting on that is the same as observing
+only those sums, so it can only overstate a variance. A target then costs the square of the core, and not of all.
 """
 
 from dataclasses import dataclass, field

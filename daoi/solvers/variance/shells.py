@@ -94,8 +94,9 @@ class ByShells(Search):
         step = sum(len(slab.points) for slab in probes if not slab.are_enough) // SAMPLED + 1
         watched = [slab.points if slab.are_enough else slab.points[::step].compact() for slab in probes]
         together = Footprints.joined(watched)
-        near, G = self._grown(together, dtype)
-        if step > 1 and self.whole_B is self.system.B:
+        may_condense = step > 1 and self.whole_B is self.system.B
+        near, G = self._grown(together, dtype, may_condense)
+        if may_condense:
             near = condensed(near, G, variances(self.system.B, together))
         parts = np.split(G, np.cumsum([len(points) for points in watched])[:-1], axis=1)
         return near, [part if slab.are_enough or step == 1 else None for slab, part in zip(probes, parts, strict=True)]
@@ -134,7 +135,8 @@ class ByShells(Search):
         share = (variances(system.B, probes[few]) / prior[few]).max()
         return np.maximum(by_covariance, share * system.background_variance[pool] * nearness) / total
 
-    def _grown(self, probes: Footprints, dtype: Any) -> tuple[Neighbourhood, Floats]:
+    def _grown(self, probes: Footprints, dtype: Any, with_core: bool) -> tuple[Neighbourhood, Floats]:
+        """The core is the factor's first block, which `condensed` keeps whole: as many as lie among the probes."""
         system = self.system
         factor = GrowingCholesky(dtype)
         chosen = np.empty(0, np.intp)
@@ -147,14 +149,17 @@ class ByShells(Search):
         worth = self._worth(pool, probes, prior, dtype)
         ranked = np.argsort(-worth, kind="stable")[:MOST]
         end = max(FEWEST, int((worth > STRONG).sum()), min(int((worth > STRONG / 15).sum()), CHEAP))
+        core = max(len(within(system.tree, centre, radius)), FEWEST)
         while len(shell := ranked[len(chosen) : end]):
-            new = pool[shell][self._by_kind(pool[shell])]
-            columns = self._between(np.append(chosen, new), new, dtype)
-            columns[len(chosen) + np.arange(len(new)), np.arange(len(new))] += system.r[new]
-            factor.extend(columns[: len(chosen)], columns[len(chosen) :])
-            added = factor.whiten_last(self._with_probes(new, probes, dtype), G)
-            chosen = np.append(chosen, new)
-            G = np.vstack([G, added])
+            is_split = with_core and not len(chosen) and len(shell) > core + FEWEST
+            for block in np.split(pool[shell], [core] if is_split else []):
+                new = block[self._by_kind(block)]
+                columns = self._between(np.append(chosen, new), new, dtype)
+                columns[len(chosen) + np.arange(len(new)), np.arange(len(new))] += system.r[new]
+                factor.extend(columns[: len(chosen)], columns[len(chosen) :])
+                G = np.vstack([G, factor.whiten_last(self._with_probes(new, probes, dtype), G)])
+                chosen = np.append(chosen, new)
+            added = G[-len(shell) :]
             if (np.einsum("ij,ij->j", added, added) <= SETTLED * prior).all():
                 break
             # A shell also spans a range of worth, so that a crowd of equals cannot fill it and pass for all the rest.
