@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 from daoi.faults import DataError, UsageError
 
 if TYPE_CHECKING:
-    from daoi.api.assimilate import analyse, innovations
+    from daoi.api.assimilate import analyse
     from daoi.api.diagnosis import Diagnosis, diagnose
+    from daoi.api.innovations import innovations
     from daoi.model.error_model import ErrorModel
     from daoi.operators.base import Operator
     from daoi.operators.checker import check_operator
@@ -32,7 +33,7 @@ _HOMES = {
     "Region": "output.result",
     "ErrorModel": "model.error_model",
     "analyse": "api.assimilate",
-    "innovations": "api.assimilate",
+    "innovations": "api.innovations",
     "Diagnosis": "api.diagnosis",
     "diagnose": "api.diagnosis",
     "Operator": "operators.base",

@@ -15,9 +15,10 @@ from daoi.analysis.levels import with_levels
 from daoi.analysis.plan import Plan
 from daoi.analysis.regions import by_region
 from daoi.analysis.repeats import middle_of_span
+from daoi.analysis.request import Request
 from daoi.analysis.reuse import check_not_reused
 from daoi.analysis.screening import fit_and_check, screened
-from daoi.analysis.settings import Request, Settings
+from daoi.analysis.settings import Settings
 from daoi.background.background import Background
 from daoi.covariates.sites import sites_of
 from daoi.linalg.memory import with_spare

@@ -16,7 +16,6 @@ from daoi.reports.problem import GroupProblem
 from daoi.reports.reports import Reports
 from daoi.solvers.censoring import equivalents
 from daoi.solvers.method import Method
-from daoi.solvers.posterior import Posterior
 
 log = logging.getLogger("daoi")
 
@@ -46,6 +45,8 @@ def _telling(reports: Reports) -> Mask:
 
 def _estimates(group: Group) -> dict[str, tuple[float, float]]:
     """Each predictor's weight and its standard error, from the problem as linearised about the background."""
+    from daoi.solvers.posterior import Posterior  # `innovations` needs the solvers for nothing else
+
     linear = GroupProblem(group, {key: _telling(reports) for key, reports in group.reports.items()}).linearised()
     plain = equivalents(linear.system, linear.d, linear.is_censored)
     posterior = Posterior(plain.applied_to(linear.system), plain.d, Method())

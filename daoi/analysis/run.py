@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from daoi import progress
 from daoi.analysis import memory
 from daoi.analysis.plan import Plan
-from daoi.analysis.settings import Request, Settings
+from daoi.analysis.request import Request
+from daoi.analysis.settings import Settings
 from daoi.background.background import Background
 from daoi.model.error_model import ErrorModel
 from daoi.model.families import with_balances

@@ -19,8 +19,9 @@ from daoi.analysis.comparing import Compared, compared
 from daoi.analysis.conditioning import conditioned, require_reports
 from daoi.analysis.plan import Plan
 from daoi.analysis.record import analysed_record, has_record
+from daoi.analysis.request import Request
 from daoi.analysis.screening import checked_with, fit_and_check, screened
-from daoi.analysis.settings import Request, Settings
+from daoi.analysis.settings import Settings
 from daoi.arrays import Indices
 from daoi.background.background import Background
 from daoi.background.layers import Layer

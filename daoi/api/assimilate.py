@@ -1,112 +1,36 @@
-"""`daoi.innovations` and `daoi.analyse`."""
+"""`daoi.analyse`."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack
-from dataclasses import fields, replace
+from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
-from typing import Any, Unpack, get_type_hints
+from typing import Any, Unpack
 
 import pandas as pd
 
 from daoi import limits
 from daoi.analysis import analyse as analysis_steps
-from daoi.analysis import innovations as innovation_steps
 from daoi.analysis import single_obs
-from daoi.analysis.as_it_is import as_it_is
-from daoi.analysis.memory import threads_within
-from daoi.analysis.settings import Request, Settings
+from daoi.analysis.request import Request
+from daoi.analysis.settings import Settings
 from daoi.api import inputs
-from daoi.api.option import File, check_keywords, declared, is_given
-from daoi.api.options import AnalysisOptions, Gridded, InnovationOptions, Tables
-from daoi.api.settings import filled, read
-from daoi.background.background import Background
+from daoi.api.opening import background_layers, background_of, read_options, threads_for
+from daoi.api.option import check_keywords
+from daoi.api.options import AnalysisOptions, Gridded, Tables
+from daoi.api.settings import filled
 from daoi.background.field import Field
 from daoi.background.layers import Layer
-from daoi.background.meaning import with_names_kept
-from daoi.background.members import Member, mean_of
 from daoi.background.options import Choice
-from daoi.faults import DataError, UsageError
+from daoi.faults import UsageError
 from daoi.io import formats, scratch
 from daoi.io.analysis_writer import AnalysisFiles
-from daoi.io.outputs import Outputs, check_outputs
-from daoi.linalg.parallel import cores, threads
+from daoi.io.outputs import Outputs
 from daoi.model.parameters import OF_BALANCE
-from daoi.observations.layout import names_in
-from daoi.observations.table import origin_of
 from daoi.output.result import Analysis
 from daoi.output.target_ground import heights_among, land_among
 from daoi.output.targets import on_each_level, other_grid, points_table
 from daoi.output.uncertainty import Uncertainty
-
-
-def _read_options(
-    options: Mapping[str, Any], files_read: list[Any], files_written: list[str]
-) -> tuple[dict[str, Any], Settings]:
-    """The outputs are checked first, so that a run that could not write them does no work."""
-    check_outputs(
-        files_written,
-        [formats.split_reference(path)[0] for path in inputs.paths_in(files_read)]
-        + inputs.files_of(File.INPUT, declared(AnalysisOptions), options),
-    )
-    values = read(AnalysisOptions, options)
-    check_outputs(files_written, inputs.files_named_by([values["errors"], values["prior"]]))
-    values["given"] = frozenset(name for name, value in options.items() if is_given(value))
-    is_one = len(values["time"]) == 1 and values["time"][0].is_a_moment
-    values["time"], values["times"] = (values["time"][0].start, ()) if is_one else (None, values["time"])
-    steps = get_type_hints(Settings)
-    return values, Settings(**{field.name: filled(steps[field.name], values) for field in fields(Settings)})
-
-
-def _layers(background: "Gridded | None", values: Mapping[str, Any]) -> list[Layer]:
-    return inputs.layers(background, "the background") or mean_of(values["ensemble"])
-
-
-def _background(
-    layers: list[Layer], members: list[Member], frames: list[pd.DataFrame], settings: Settings
-) -> Background:
-    if both := {origin.name for origin in map(origin_of, frames) if origin.is_image} & {x.source for x in layers}:
-        raise DataError(
-            f"{min(both)} is both the background and the observations, and cannot confirm itself.\n"
-            "If it is a forecast, pass it with -b alone, and give the reports with -y."
-        )
-    words = [*settings.choice.var, *(word for frame in frames for word in names_in(frame))]
-    background = Background(with_names_kept(layers, words), settings.choice, settings.given.scales_in_metres)
-    return background.with_ensemble([with_names_kept(member, words) for member in members])
-
-
-def _threads(settings: Settings) -> AbstractContextManager[None]:
-    resources = settings.resources
-    return threads(min(resources.threads or cores(), threads_within(resources.max_memory or math.inf)))
-
-
-@scratch.closing_files()
-def innovations(
-    background: "Gridded | None", observations: Tables, **options: Unpack[InnovationOptions]
-) -> pd.DataFrame:
-    """The observation table, with `background`, `bias`, `omb` and `status` for every row.
-
-    With no background, those are the file's own, if it has any.
-    Inputs are paths, or xarray and pandas objects. The options are the command's flags, with `_` for `-`.
-    Raises `DataError` for input that cannot be used and `UsageError` for options that make no sense.
-    """
-    check_keywords(InnovationOptions, options)
-    output = os.fspath(options.get("output") or "")
-    write = formats.table_writer(output, "-o")
-    values, settings = _read_options(options, [background, observations], [output])
-    with _threads(settings), limits.within_memory(settings.resources.max_memory):
-        layers = _layers(background, values)
-        frames = inputs.tables(observations, "observations", settings.comparison.column.values())
-        if not frames:
-            raise UsageError("there are no observations.\nGive a table, or the path of one.")
-        fields = _background(layers, values["ensemble"], frames, settings)
-        # With a background, that empties `frames`.
-        table = innovation_steps.innovations(fields, frames, settings) if layers else as_it_is(frames, fields, settings)
-    if output:
-        with Outputs() as outputs:
-            outputs.write(output, partial(write, table))
-    return table
 
 
 def _with_implied(options: Mapping[str, Any], has_background: bool) -> dict[str, Any]:
@@ -199,17 +123,17 @@ def run_analysis(
         is_at_points="at" in options,
         with_variance=with_variance,
     )
-    values, settings = _read_options(options, [background, observations], files.names)
+    values, settings = read_options(options, [background, observations], files.names)
     grid = [] if values["grid"] is None else other_grid(values["grid"], values["crs"])
     request = _request(values, Field(grid[:1]) if grid else None, settings, has_background, with_variance)
     settings = replace(settings, choice=_with_target(settings.choice, grid, request))
     files.check_uncertainty(request.uncertainty)
-    layers = _layers(background, values)
+    layers = background_layers(background, values)
     files.check_background(layers, request.grid)
     with Outputs() as outputs, limits.within_memory(settings.resources.max_memory):
         frames = _frames(observations, settings)
-        fields = _background(layers, values["ensemble"], frames, settings)
-        with _threads(settings), ExitStack() as closing:
+        fields = background_of(layers, values["ensemble"], frames, settings)
+        with threads_for(settings), ExitStack() as closing:
             request = replace(request, for_series=partial(files.writing_series, outputs, closing))
             analysis = analysis_steps.analyse(fields, frames, settings, files.writing_regions(request, outputs))
         files.write(analysis, outputs)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from daoi.analysis.settings import Request
+from daoi.analysis.request import Request
 from daoi.arrays import Floats
 from daoi.background.field import Field
 from daoi.background.layers import Layer, Slice

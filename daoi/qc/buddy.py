@@ -151,10 +151,6 @@ def _without_bad_reports(Q: _Precision, limit: Floats | float) -> Floats:
     return surprise
 
 
-def _with_each(task: Callable[..., np.ndarray], sifting: "_Sifting", arrays: tuple[np.ndarray, ...]) -> np.ndarray:
-    return task(sifting, *arrays)
-
-
 class _Sifting:
     """A quicker buddy check for many reports. It needs a compiled covariance, and the reports in curve order.
 
@@ -187,7 +183,7 @@ class _Sifting:
 
     def _of_all(self, task: Callable[..., np.ndarray], *by_row: np.ndarray) -> np.ndarray:
         parts = [tuple(each[part] for each in by_row) for part in chunks(max(len(by_row[0]), 1), 2048)]
-        return np.concatenate(list(spread_for(len(self.d), partial(_with_each, task), parts, self)))
+        return np.concatenate(list(spread_for(len(self.d), _applied, parts, self, task)))
 
     def worst_first(self, limit: Floats) -> Floats:
         """The surprises. In each round, a report is taken out if it is past its limit and no neighbour is worse."""
@@ -211,6 +207,10 @@ class _Sifting:
             buddies[is_stale] = -1
             changed = np.bincount(np.flatnonzero(is_stale) // (BUDDIES + 1), minlength=len(suspects)) > 0
         return last
+
+
+def _applied(sifting: _Sifting, task: Callable[..., np.ndarray], arrays: tuple[np.ndarray, ...]) -> np.ndarray:
+    return task(sifting, *arrays)
 
 
 def without_predictors(system: System, d: Floats) -> tuple[System, Floats]:

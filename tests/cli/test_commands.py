@@ -66,11 +66,12 @@ def test_grib_projections_and_netcdf_share_a_fresh_process_to_its_end(tmp_path):
     assert xr.load_dataset(tmp_path / "b.nc")["t2m"].max() > 280.5
 
 
-def test_help_loads_no_numerical_library_and_diagnose_no_slow_one(cli):
+def test_each_command_loads_only_what_it_needs(cli):
     cli("innovations", *INPUTS, "-o", "omb.csv")
     for arguments, unwanted in (
         (["analyse", "--help"], ["numpy"]),
         (["diagnose", "omb.csv"], ["scipy", "xarray", "matplotlib"]),
+        (["innovations", *INPUTS], ["daoi.solvers.posterior", "daoi.output.dataset", "dask"]),
     ):
         done = subprocess.run(
             [sys.executable, "-X", "importtime", *DAOI[1:], *arguments], capture_output=True, text=True, check=True

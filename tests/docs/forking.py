@@ -64,6 +64,7 @@ if __name__ == "__main__":
         import daoi.analysis.series
         import daoi.api.assimilate
         import daoi.api.diagnosis
+        import daoi.api.innovations
         import daoi.fitting.fit  # noqa: F401
 
     with Server(sys.argv[1], Command) as listening:

@@ -91,7 +91,7 @@ def test_workers_give_the_same_answer_on_levels(client, crowded, sent, monkeypat
     assert sent >= {"_piece_at_sources"} | (set() if crowded else {"_piece_on_nodes"})
 
 
-@pytest.mark.parametrize(("limit", "task"), [("SIFTED_FROM", "_among"), ("ALL_AT_ONCE", "_checked")])
+@pytest.mark.parametrize(("limit", "task"), [("SIFTED_FROM", "_applied"), ("ALL_AT_ONCE", "_checked")])
 def test_workers_reject_the_same_reports(client, sent, monkeypatch, limit, task):
     for name in {limit, "ALL_AT_ONCE"}:
         monkeypatch.setattr(buddy, name, 100)
