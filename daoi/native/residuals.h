@@ -14,7 +14,8 @@ TARGETED static int NAMED(extended)(Room *room) {
     const Network *network = watch->network;
     const int n = watch->chosen_count, known = room->laid_out == watch->count ? room->factorised : 0;
     REAL *K = (REAL *)room->K, *x = (REAL *)room->panel;
-    if (watch->is_full |= n * (watch->count + 32) * sizeof(REAL) > K_BYTES) return 0;
+    watch->is_full |= n * (watch->count + 32) * sizeof(REAL) > K_BYTES;
+    if (watch->is_full) return 0;
     if (room->laid_out < watch->count) {
         room->across = (watch->count + 15) / 16 * 16 | 16;
         for (int c = room->laid_out; c < room->across; c++) {
