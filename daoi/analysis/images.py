@@ -2,7 +2,6 @@
 
 import logging
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from daoi.arrays import Floats, Indices, Mask
 from daoi.background.background import Background
 from daoi.background.field import Field
+from daoi.cached import cached_property
 from daoi.grids.sphere import to_xyz
 from daoi.observations.pixels import combined, grouped
 from daoi.observations.table import PIXELS, Status, is_pixel, is_used, origin_of, with_status

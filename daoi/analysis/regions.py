@@ -5,13 +5,13 @@ import logging
 import pickle
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
 from daoi import progress
 from daoi.analysis import memory
 from daoi.background.layers import Slice
+from daoi.cached import cached_property
 from daoi.faults import DataError
 from daoi.linalg.cluster import Cluster
 from daoi.linalg.parallel import cluster_in_use, spread

@@ -6,7 +6,6 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +26,7 @@ from daoi.background.background import Background
 from daoi.background.layers import Layer
 from daoi.background.mean_profile import MeanProfile
 from daoi.background.timeline import Timeline
+from daoi.cached import cached_property
 from daoi.covariates.real_ground import RealGround
 from daoi.covariates.sites import sites_of
 from daoi.diagnostics.summary import one_line

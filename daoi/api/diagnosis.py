@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
@@ -17,6 +17,7 @@ from daoi.api import inputs
 from daoi.api.option import File, check_keywords, declared
 from daoi.api.options import DiagnosisOptions, ErrorOptions, Gridded, Tables
 from daoi.api.settings import filled, read
+from daoi.cached import cached_property
 from daoi.diagnostics import changes, records, scores, summary, tables
 from daoi.diagnostics.impact import impacts
 from daoi.diagnostics.records import TABLE

@@ -38,7 +38,7 @@ def innovations(
         if not frames:
             raise UsageError("there are no observations.\nGive a table, or the path of one.")
         fields = background_of(layers, values["ensemble"], frames, settings)
-        # With a background, that empties `frames`.
+        # `innovation_steps.innovations` empties `frames`, to free their text.
         table = innovation_steps.innovations(fields, frames, settings) if layers else as_it_is(frames, fields, settings)
     if output:
         with Outputs() as outputs:

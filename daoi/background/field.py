@@ -3,7 +3,6 @@
 import logging
 import math
 from collections.abc import Hashable, Sequence
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from daoi import vocabulary
 from daoi.arrays import Floats, Indices, Mask
 from daoi.background.geometry import Geometry
 from daoi.background.layers import Layer
+from daoi.cached import cached_property
 from daoi.faults import DataError
 from daoi.grids.axes import Axis
 from daoi.grids.base import Grid, Stencil

@@ -1,7 +1,6 @@
 """xb for one variable: a field, or a constant where there is no background."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from daoi.background.background import Background
 from daoi.background.field import Field
 from daoi.background.layers import Level
 from daoi.background.sites import Sites
+from daoi.cached import cached_property
 from daoi.faults import DataError
 from daoi.grids.base import Stencil
 from daoi.grids.levels import Vertically

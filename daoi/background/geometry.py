@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Hashable, Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import xarray as xr
 from daoi import units
 from daoi.arrays import Floats
 from daoi.background import wrf
+from daoi.cached import cached_property
 from daoi.grids.base import Grid
 from daoi.grids.projected import Projected, Projection
 from daoi.grids.rotated import Rotated, Rotation

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from daoi.background import interpolation, selection
 from daoi.background.field import Field
 from daoi.background.layers import Layer
 from daoi.background.options import Choice
+from daoi.cached import cached_property
 from daoi.faults import DataError, listing
 from daoi.linalg.parallel import chunks, in_parallel
 from daoi.terrain.landforms import lowest_air

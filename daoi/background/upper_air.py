@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from daoi.background.background import Background
 from daoi.background.interpolation import GridAxes
 from daoi.background.sites import Sites
 from daoi.background.vertical import Position
+from daoi.cached import cached_property
 from daoi.faults import DataError
 from daoi.grids.axes import Bracket
 from daoi.grids.base import Stencil

@@ -35,6 +35,7 @@ class Display:
         self.open: list[_Stage] = []  # outermost first
         self.last_line = time.monotonic()
         self.lock = threading.RLock()
+        self.is_over = threading.Event()  # it ends the drawing when no stage is open
 
     def _draw(self) -> None:
         due = [stage for stage in self.open if time.monotonic() - stage.start >= BAR_AFTER]
@@ -78,7 +79,6 @@ class Display:
     def __call__(self, name: str) -> Iterator[Report]:
         stage = _Stage(name)
         is_terminal = sys.stderr.isatty()
-        is_over = threading.Event()
 
         def report(share: float) -> None:
             stage.share = share
@@ -87,11 +87,13 @@ class Display:
 
         with self.lock:
             if is_terminal and not self.open:
-                threading.Thread(target=self._keep_drawing, args=[is_over], daemon=True).start()
+                self.is_over = threading.Event()
+                threading.Thread(target=self._keep_drawing, args=[self.is_over], daemon=True).start()
             self.open.append(stage)
         try:
             yield report
         finally:
-            is_over.set()
             with self.lock, self.lock if stage.task is None else self.cleared():
                 self.open.remove(stage)
+                if not self.open:
+                    self.is_over.set()

@@ -1,7 +1,6 @@
 """Where a variable's reports are, and so how far what they show can be carried."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Mask
+from daoi.cached import cached_property
 from daoi.grids.sphere import EARTH_RADIUS_KM, tangents_at_centre
 from daoi.linalg.parallel import thread_count
 from daoi.model.parameters import WEATHER_KM

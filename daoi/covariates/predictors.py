@@ -7,7 +7,6 @@ further traits, from which `solvers.unseen` makes a variance.
 import logging
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from daoi.background.ground import fixed_field, sampled
 from daoi.background.height import PRESSURE_SCALE_KM, standard_pressure
 from daoi.background.sites import Sites
 from daoi.background.upper_air import UpperAir
+from daoi.cached import cached_property
 from daoi.covariates.network import Network, Reach, Seen
 from daoi.covariates.surroundings import Surroundings
 from daoi.covariates.timing import Timing

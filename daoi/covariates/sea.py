@@ -1,7 +1,6 @@
 """Where there is water, for an analysis of the sea that has no background."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -12,6 +11,7 @@ from daoi.background.catalogue import as_layers
 from daoi.background.field import Field
 from daoi.background.ground import sampled
 from daoi.background.sites import Sites
+from daoi.cached import cached_property
 from daoi.covariates.real_ground import RealGround
 from daoi.covariates.surfaces import FromFile
 from daoi.grids.levels import MIXED_M

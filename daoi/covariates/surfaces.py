@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from daoi.arrays import Floats
 from daoi.background.field import Field
 from daoi.background.ground import enough_to_average, real_heights, sampled
+from daoi.cached import cached_property
 from daoi.terrain import earth
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from daoi.background.mean_profile import MeanProfile
 from daoi.background.sites import Sites
 from daoi.background.upper_air import UpperAir
 from daoi.background.water import Water
+from daoi.cached import cached_property
 from daoi.covariates.network import Seen
 from daoi.covariates.real_ground import RealGround
 from daoi.covariates.sea import Sea

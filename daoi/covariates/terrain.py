@@ -1,12 +1,11 @@
 """The traits of points that terrain terms in a covariance refer to."""
 
-from functools import cached_property
-
 import numpy as np
 import pandas as pd
 
 from daoi.arrays import Floats
 from daoi.background.sites import Sites
+from daoi.cached import cached_property
 from daoi.covariates.sites import sites_of
 from daoi.grids.stations import StationSurface
 from daoi.model.points import ALTITUDE, ELEVATION, RELIEF, RUGGEDNESS

@@ -3,12 +3,12 @@
 import logging
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from daoi import vocabulary
+from daoi.cached import cached_property
 from daoi.covariates.network import Network
 from daoi.covariates.sites import sites_of
 from daoi.covariates.terrain import HEIGHT_TRAITS, traits_of_table

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats
+from daoi.cached import cached_property
 from daoi.fitting.blocks import Effort
 from daoi.fitting.gaps import first_correlation
 from daoi.fitting.likelihood import Likelihood

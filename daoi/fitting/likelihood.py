@@ -18,13 +18,14 @@ which adds ½ βᵀW⁻¹β + ½ log|I + W FᵀA⁻¹F|. So a predictor that exp
 
 from collections.abc import Callable, Iterable
 from copy import copy
-from functools import cached_property, partial
+from functools import partial
 from operator import call
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from daoi.arrays import Floats, Indices, Mask
+from daoi.cached import cached_property
 from daoi.fitting.blocks import Effort, blocks_with_witnesses, is_among_pixels
 from daoi.fitting.pieces import Blocks, Pieces, differences
 from daoi.grids.sphere import apart_by_epoch

@@ -1,11 +1,11 @@
 """HBHᵀ and the correlated part of R as weighted sums of pieces, which models that differ in one number mostly share."""
 
 from collections import defaultdict
-from functools import cached_property
 
 import numpy as np
 
 from daoi.arrays import Floats, Indices, Mask
+from daoi.cached import cached_property
 from daoi.model import compiled
 from daoi.model.covariance import Covariance
 from daoi.model.group import GroupErrors

@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from daoi.arrays import Floats, Indices, Mask
+from daoi.cached import cached_property
 from daoi.grids.sphere import to_xyz
 from daoi.linalg.parallel import chunks, in_parallel
 

@@ -1,13 +1,13 @@
 """Grids known only by the positions of their points: curvilinear and unstructured."""
 
 from abc import abstractmethod
-from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
+from daoi.cached import cached_property
 from daoi.grids.base import EDGE, Grid, Stencil
 from daoi.grids.sphere import EARTH_RADIUS_KM, dot, east_and_north, to_xyz
 from daoi.linalg.parallel import chunks

@@ -2,11 +2,11 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
 from daoi.arrays import Floats, Indices
+from daoi.cached import cached_property
 from daoi.grids.base import Grid, Stencil
 from daoi.linalg.parallel import chunks
 

@@ -1,12 +1,12 @@
 """Grids that are rectangular on a map: Lambert, polar stereographic, Mercator and any other that CF names."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from daoi.arrays import Floats, Indices
+from daoi.cached import cached_property
 from daoi.grids.axes import Axis
 from daoi.grids.base import Grid, Stencil
 from daoi.grids.sphere import EARTH_RADIUS_KM, to_xyz

@@ -1,10 +1,9 @@
 """A latitude–longitude or reduced grid about a displaced pole."""
 
-from functools import cached_property
-
 import numpy as np
 
 from daoi.arrays import Floats
+from daoi.cached import cached_property
 from daoi.grids.base import Grid, Stencil
 from daoi.grids.sphere import EARTH_RADIUS_KM, east_and_north, to_lat_lon, to_xyz
 

@@ -1,11 +1,11 @@
 """Grids whose points lie on circles of latitude: regular latitude–longitude, and regular or reduced Gaussian."""
 
 from abc import abstractmethod
-from functools import cached_property
 
 import numpy as np
 
 from daoi.arrays import Floats, Indices
+from daoi.cached import cached_property
 from daoi.grids.axes import Axis, Bracket, Longitudes
 from daoi.grids.base import EDGE, Grid, Stencil
 from daoi.grids.sphere import to_xyz

@@ -5,7 +5,6 @@ import math
 import re
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from daoi.background import times
 from daoi.background.field import in_valid_range
 from daoi.background.geometry import Geometry
 from daoi.background.meaning import key_for
+from daoi.cached import cached_property
 from daoi.faults import DataError, listing
 from daoi.flags import Ranks
 from daoi.io.source import Source

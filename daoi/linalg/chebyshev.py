@@ -1,11 +1,12 @@
 """A smooth function at many points of a patch of a sphere, from its values at a few (Trefethen 2013)."""
 
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1
 
 from daoi.arrays import Floats
+from daoi.cached import cached_property
 from daoi.linalg import curve
 from daoi.linalg.parallel import chunks
 from daoi.native import LOOPS

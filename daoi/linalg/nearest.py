@@ -3,12 +3,12 @@
 Small searches are done outright, as importing SciPy's k-d tree would make `daoi diagnose` take half as long again.
 """
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from daoi.arrays import Floats, Indices
+from daoi.cached import cached_property
 
 OUTRIGHT_PAIRS = 10**7
 

@@ -1,6 +1,7 @@
 """Run a few long jobs at once, so that one's steps in Python pass while the threads work for another."""
 
 import logging
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
@@ -11,7 +12,7 @@ from daoi.linalg.parallel import Item, Result, cluster_in_use, thread_count
 
 log = logging.getLogger("daoi")
 
-PER_JOB = 2e9  # bytes that must be spare: each job takes its shares of the memory as if it were alone
+PER_JOB = 2e9  # bytes that must be spare, which is about all that a job would use
 _said: ContextVar[list[logging.LogRecord] | None] = ContextVar("said", default=None)
 
 
@@ -32,7 +33,8 @@ def side_by_side(job: Callable[[Item], Result], items: Sequence[Item]) -> list[R
 
     def quietly(item: Item, said: list[logging.LogRecord]) -> Result:
         _said.set(said)
-        return job(item)
+        with memory.with_spare(memory.share(1 / count, sys.maxsize)):
+            return job(item)
 
     runner = ThreadPoolExecutor(count)
     try:
@@ -48,4 +50,5 @@ def side_by_side(job: Callable[[Item], Result], items: Sequence[Item]) -> list[R
             results.append(future.result())
         return results
     finally:
-        runner.shutdown(wait=False, cancel_futures=True)  # a job that has begun ends when the threads are gone
+        # After a failure, a job that has begun runs on until the `threads` block ends and refuses its next task.
+        runner.shutdown(wait=False, cancel_futures=True)

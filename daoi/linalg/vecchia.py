@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -11,13 +10,14 @@ from scipy.sparse import csr_array
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
+from daoi.cached import cached_property
 from daoi.linalg.parallel import chunks, spread_for
 from daoi.native import LOOPS
 
 HALVINGS = 48
 GROWTH = 1.3  # neighbours are found for one generation of points at a time, each this many times larger than the last
 FIRST = 256  # the first generation has about GROWTH − 1 times so many points
-LEAF = 32  # points: about as many as are asked for
+LEAF = 32  # points: about as many as are asked for. It is GROUP in native/shared.h too
 _scratch = threading.local()  # a table as long as A, which it would take too long to make for each tile
 
 

@@ -11,13 +11,13 @@ A σb that is given always stands: where balance alone would exceed it, the bala
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 from uuid import uuid4
 
 import numpy as np
 
 from daoi.arrays import Floats
+from daoi.cached import cached_property
 from daoi.model import slopes
 from daoi.model.balance import Balance, Geostrophy, Roles
 from daoi.model.component import Component

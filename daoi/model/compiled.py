@@ -14,11 +14,11 @@ from daoi.model.shape import Scaled, Shape
 from daoi.native import LOOPS
 
 CACHED = 2**17  # covariances in a block that stays in the processor's cache
-MOST_COLUMNS = 8  # TRAITS in native/_loops.c
-RIGHT_HAND_SIDES = 32  # COLUMNS in native/_loops.c
-MOST_FIELDS = 4  # FIELDS in native/_loops.c
+MOST_COLUMNS = 8  # TRAITS in native/shared.h
+RIGHT_HAND_SIDES = 32  # COLUMNS in native/shared.h
+MOST_FIELDS = 4  # FIELDS in native/shared.h
 MOST_CONTRACTED = 256  # points in a block: MOST_CONTRACTED in native/contractions.h
-MOST_SELECTED = 127  # sources for each target in `gains`: MOST_SELECTED in native/_loops.c
+MOST_SELECTED = 127  # sources for each target in `gains`: MOST_SELECTED in native/shared.h
 
 # By Matérn's order: zero for the Gaussian; else one, and the a and b of (1 + a s + b s²) exp(−s).
 _FORMS = {np.inf: (0, 0, 0), 0.5: (1, 0, 0), 1.5: (1, 1, 0), 2.5: (1, 1, 1 / 3)}

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from daoi.arrays import Floats
+from daoi.cached import cached_property
 from daoi.model.compiled import Compiled, compiled
 from daoi.model.component import Component
 from daoi.model.points import LEVEL, Points

@@ -53,7 +53,8 @@ def describe(model: VariableErrors, units: str, is_observed: bool = True) -> str
     lines += [f"  R: {component.words(unit)}" for component in model.observation]
     if others := model.alternatives:
         models = "1 other model has" if len(others) == 1 else f"{len(others)} other models have"
-        lines.append(f"  {models} {sum(other.weight for other in others):.0%} of the weight")
+        weight = sum(other.weight for other in others)
+        lines.append(f"  {models} {f'{weight:.0%}' if weight >= 0.01 else 'under 1%'} of the weight")
     return "\n".join(lines)
 
 

@@ -5,12 +5,12 @@ stands for a sum of variables they are the same sum of theirs, which is what tie
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from daoi.arrays import Floats
+from daoi.cached import cached_property
 from daoi.model.compiled import Compiled, compiled
 from daoi.model.parameters import LENGTH_SCALE, VERTICAL_SCALE, WEIGHT
 from daoi.model.points import DEPARTURES, Points

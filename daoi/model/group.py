@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from daoi.cached import cached_property
 from daoi.faults import UsageError
 from daoi.grids.levels import Vertically
 from daoi.model.balance import Balance, Roles

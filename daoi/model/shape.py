@@ -5,12 +5,12 @@ coordinates that the axes add. η is the level and τ the time, each in units of
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from daoi.arrays import Floats
+from daoi.cached import cached_property
 from daoi.grids.sphere import EARTH_RADIUS_KM
 from daoi.model.correlations import Correlation, decay
 from daoi.model.points import HOURS, LEVEL, Points, Separation

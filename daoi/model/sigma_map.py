@@ -3,13 +3,14 @@
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from daoi import quantities
 from daoi.arrays import Floats
+from daoi.cached import cached_property
 from daoi.faults import UsageError
 from daoi.grids.sphere import EARTH_RADIUS_KM, to_xyz
 from daoi.linalg.parallel import chunks

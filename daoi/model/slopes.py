@@ -6,12 +6,12 @@ coordinates, so the poles are like anywhere else.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from daoi.arrays import Floats, Mask
+from daoi.cached import cached_property
 from daoi.grids.sphere import dot, tangents
 from daoi.model import compiled
 from daoi.model.correlations import decay

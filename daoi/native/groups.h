@@ -6,7 +6,10 @@ enum { FIRST_RIM = 8, LEAST_RIM = 4 };
 typedef struct {
     Room *room;
     const Targets *targets;
-    double rim, far; /* from the last groups: √chosen − √inside; and the candidates that are not near */
+    /* Running means over the last groups, which foretell the next one's cost. Observations are thought of as a square
+       lattice, in which the chosen make a square that is `rim` rows wider than that of those inside the group. There
+       are about three candidates for each that is chosen, and `far` more that long scales bring. */
+    double rim, far;
 } Tile;
 
 static Region region_of(const Targets *targets, int width, const int32_t *index, int count) {
@@ -25,7 +28,8 @@ static Region region_of(const Targets *targets, int width, const int32_t *index,
     return region;
 }
 
-/* Of a group, in about nanoseconds: its search, and then each target. */
+/* Of a group, in about nanoseconds: its search, its factorisation, and then each target. The constants are rough,
+   from timings on one processor. They set only how far a tile is halved, and never the accuracy. */
 static double cost(const Tile *tile, double count, double inside) {
     const double chosen = pow(sqrt(inside) + tile->rim, 2), candidates = 3 * chosen + tile->far;
     return candidates * (2.3 * chosen + 250) + chosen * chosen * chosen / 200 + count * chosen * (0.6 + chosen / 110);

@@ -84,20 +84,22 @@ TARGETED static int NAMED(grow)(Room *room, const Targets *targets, const int32_
     COVARIANCES(B, room->in_B, all, room->targets, PANEL, (REAL *)b);
     for (int k = 0; k < all; k++) ALONG(j) ((REAL *)b[k])[j] *= per_sigma[j];
     if (!watch->chosen_count) {
-        int worthy = 0;
+        int worthy = 0, taken = halo;
         for (int k = 0; k < all; k++) {
             const Candidate *each = watch->candidates + k;
             const double variance = larger(network->facts[each->observation].variance, 1e-300);
             const double worth = NAMED(largest)((REAL *)b[k], is_short) / variance;
             const int is_inside = !each->gap && count == PANEL;
             if (is_inside || worth > rules->first_worth) watch->ranked[worthy++] = (Ranked){is_inside ? -2 : -worth, k};
-            halo += is_inside;
+            taken += is_inside;
         }
-        choose(watch, worthy, halo);
+        choose(watch, worthy, taken);
     }
     while (NAMED(extended)(room)) {
         const int n = watch->chosen_count;
         if (n == all) return 1;
+        /* The n rows before c become the gains, last first. Then c = b − Kᵀ gains, for all the candidates: with no
+           triangle, `forward` only subtracts a matrix times the first rows from the later ones. */
         for (int s = 0; s < n; s++) memcpy(c[s - n], b[watch->chosen[s]], sizeof(Row));
         NAMED(solve)(room, c - n, told);
         memcpy(c, b, all * sizeof(Row));

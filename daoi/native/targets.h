@@ -36,7 +36,7 @@ INLINE void copy_row(double *to, int k, const double *from, Py_ssize_t row, int 
 
 /* Puts first, one after another, the target that is farthest from those before it: `enough` of them in any case.
    Returns how many stand for all. That is `least` or more, and all are within `*apart` of one of those, which is
-   lowered to what it took. */
+   lowered to what it took. If that would take too many, it gives up and returns `count`. */
 CLONED static int spread_out(const Targets *targets, int32_t *index, int count, int enough, int least, float *apart) {
     const float near = *apart;
     const int most = count > least ? least + MOST_SPREAD : enough;

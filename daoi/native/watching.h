@@ -1,5 +1,6 @@
 /* The observations that a group of targets may choose among, and the columns of U that judge its choice.
-   `solvers/variance/residuals.py` explains the method, and `groups.py` beside it lays out the arguments. */
+   `solvers/variance/residuals.py` explains the method, and `groups.py` beside it lays out the arguments.
+   An observation's set is its Vecchia conditioning set, which is where its column of U is not zero. */
 
 /* The two limits are odd multiples of a line of cache, as rows that far apart do not push each other out. */
 enum { LEAF = 16, MOST_CHOSEN = 1008, MOST_CANDIDATES = 4016, SLOT_BITS = 14, SLOTS = 1 << SLOT_BITS };

@@ -4,11 +4,11 @@ import re
 import shlex
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import pandas as pd
 
 from daoi import vocabulary
+from daoi.cached import cached_property
 from daoi.observations import clues
 from daoi.observations.headings import plain
 from daoi.observations.layout import NONE, unit_column_of

@@ -3,12 +3,12 @@
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from daoi.arrays import Floats
 from daoi.background.background import Background
+from daoi.cached import cached_property
 from daoi.model.balance import Roles
 from daoi.model.covariance import Covariance
 from daoi.model.points import weight_of

@@ -9,7 +9,6 @@ time's own: see `solvers.each_time`.
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ import pandas as pd
 
 from daoi.arrays import Floats, Indices
 from daoi.background.sites import Sites
+from daoi.cached import cached_property
 from daoi.covariates.network import Seen
 from daoi.fitting.departures import Shapes
 from daoi.linalg.parallel import chunks

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import pandas as pd
 import xarray as xr
@@ -11,6 +10,7 @@ from daoi import __version__
 from daoi.background.assemble import merged
 from daoi.background.layers import Layer
 from daoi.background.times import with_bounds
+from daoi.cached import cached_property
 from daoi.faults import UsageError
 from daoi.model.error_model import ErrorModel
 from daoi.output.dataset import carried_datasets

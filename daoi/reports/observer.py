@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from daoi.arrays import Floats, Mask, rms
+from daoi.cached import cached_property
 from daoi.covariates.sites import sites_of
 from daoi.model.controls import Control
 from daoi.model.covariance import Covariance

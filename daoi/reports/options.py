@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
 import pandas as pd
 
 from daoi import vocabulary
+from daoi.cached import cached_property
 from daoi.faults import UsageError
 from daoi.observations.dates import Conventions
 from daoi.observations.reports import Reading

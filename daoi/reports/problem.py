@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from daoi.arrays import Floats, Mask
+from daoi.cached import cached_property
 from daoi.model.points import Points
 from daoi.model.predictors import EXPECTED
 from daoi.observations.sources import TELLING, stations

@@ -1,12 +1,12 @@
 """A fixed network's reports of one variable at many times, as arrays: who reported when, and what each always has."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from daoi.arrays import Floats, Indices, Mask
+from daoi.cached import cached_property
 from daoi.model.transforms import Transform
 from daoi.reports.reports import Reports
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from daoi.arrays import Floats, Mask, selecting
 from daoi.background.background import Background
 from daoi.background.upper_air import UpperAir
+from daoi.cached import cached_property
 from daoi.covariates.network import Network
 from daoi.covariates.predictors import Predictors
 from daoi.covariates.sites import sites_of

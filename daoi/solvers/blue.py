@@ -1,11 +1,11 @@
 """The `global` solver: the best linear unbiased estimate itself, from one system for all observations."""
 
-from functools import cached_property
 from types import SimpleNamespace
 
 import numpy as np
 
 from daoi.arrays import Floats, Indices
+from daoi.cached import cached_property
 from daoi.linalg import curve, memory
 from daoi.linalg.cholesky import Cholesky
 from daoi.linalg.parallel import chunks, cluster_threads, in_parallel, thread_count, while_threads_last

@@ -6,11 +6,11 @@ That difference has the covariance Pa, whatever the solver (Journel and Huijbreg
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from daoi.arrays import Floats
+from daoi.cached import cached_property
 from daoi.model import waves
 from daoi.model.covariance import Covariance
 from daoi.model.predictors import FADED

@@ -7,12 +7,12 @@ amplitude s and the prior of β are the time's own.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
 
 from daoi.arrays import Floats, Mask
+from daoi.cached import cached_property
 from daoi.solvers.censoring import DAMPING, matched
 
 PRIOR_REPORTS = 6.0  # that the amplitude which is expected of a time counts as

@@ -1,13 +1,13 @@
 """A⁻¹ = (HBHᵀ + R)⁻¹, applied to all observations at once."""
 
 from contextlib import suppress
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from daoi import progress
 from daoi.arrays import Floats, Indices
+from daoi.cached import cached_property
 from daoi.faults import DataError
 from daoi.linalg import grouped, memory
 from daoi.linalg.cg import NotConverged, Operator, Watch, conjugate_gradients, descended, local_norm

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from daoi.arrays import Floats, Indices
+from daoi.cached import cached_property
 from daoi.model.predictors import FADED
 from daoi.solvers.base import Update
 from daoi.solvers.footprints import Footprints

@@ -12,11 +12,12 @@ and the increment at a target whose predictors are F′ is K d + (F′ − K F) 
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from daoi.arrays import Floats, Indices
+from daoi.cached import cached_property
 from daoi.model.predictors import EXPECTED
 from daoi.solvers import choose
 from daoi.solvers.base import Solver, Update

@@ -1,13 +1,13 @@
 """The matrix A = HBHᵀ + R, as a function that gives any block of it."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
+from daoi.cached import cached_property
 from daoi.linalg import curve, vecchia
 from daoi.linalg.parallel import chunks, in_parallel, thread_count
 from daoi.linalg.sorting import lexical_order

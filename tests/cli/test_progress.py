@@ -2,7 +2,8 @@ import os
 import pty
 import select
 import sys
-from contextlib import nullcontext
+import threading
+from contextlib import ExitStack, nullcontext
 
 import daoi
 from daoi import progress
@@ -52,6 +53,18 @@ def test_a_busy_step_draws_a_bar_on_a_terminal_that_gives_way_to_messages_and_le
         shown += shown_up_to("end\r\n")
     os.close(screen)
     assert shown.rindex(b"\x1b[?25h") > shown.rindex(b"\x1b[?25l")
+
+
+def test_the_drawing_goes_on_when_the_first_of_two_overlapping_stages_ends(monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setattr(display, "DRAW_EVERY", 0.01)
+    bars, drawn = display.Display(), threading.Event()
+    bars._draw = lambda: [stage.name for stage in bars.open] == ["second"] and drawn.set()
+    with ExitStack() as first:
+        first.enter_context(bars("first"))
+        with bars("second"):
+            first.close()
+            assert drawn.wait(30)
 
 
 def test_every_step_of_a_run_with_no_flags_is_a_stage(tmp_path):

@@ -3,7 +3,7 @@ import threading
 
 import pytest
 
-from daoi.linalg.memory import with_spare
+from daoi.linalg.memory import share, with_spare
 from daoi.linalg.parallel import in_parallel, threads
 from daoi.linalg.side_by_side import PER_JOB, side_by_side
 
@@ -51,3 +51,8 @@ def test_the_first_failure_is_raised_and_later_jobs_say_nothing(said):
 def test_jobs_take_turns_where_memory_is_short():
     with threads(2), with_spare(1.5 * PER_JOB):
         assert side_by_side(lambda _: threading.get_ident(), [0, 1]) == [threading.get_ident()] * 2
+
+
+def test_jobs_divide_the_spare_memory():
+    with threads(2), with_spare(3 * PER_JOB):
+        assert side_by_side(lambda _: share(1, 1e12), [0, 1]) == [1.5 * PER_JOB] * 2

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from daoi.arrays import Floats
 from daoi.background.field import Field
 from daoi.background.layers import Layer, Slice
+from daoi.cached import cached_property
 from daoi.diagnostics.records import is_rejected, unit_of
 from daoi.diagnostics.report import scales, steps, themes
 from daoi.diagnostics.report.region import Raster, Region

@@ -1,11 +1,10 @@
 """A block's elements by name, and the qualifiers that are in force at each (WMO-No. 306, regulation 94.5.3.3)."""
 
-from functools import cached_property
-
 import numpy as np
 
 from daoi import units
 from daoi.arrays import Floats, Indices, Mask
+from daoi.cached import cached_property
 from daoi.flags import Ranks
 from daoi.io.bufr.decode import Block
 from daoi.io.bufr.quality import ranks_in

@@ -1,12 +1,12 @@
 """The product by dense blocks of B, without the pairs that are too far apart to matter. It serves any term."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
+from daoi.cached import cached_property
 from daoi.linalg import memory
 from daoi.linalg.cg import local_norm
 from daoi.linalg.parallel import chunks, in_parallel

@@ -5,7 +5,6 @@ Every covariance is then a sum of products of the two, and the points of a colum
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ import pandas as pd
 from numpy.polynomial import chebyshev
 
 from daoi.arrays import Floats, Indices
+from daoi.cached import cached_property
 from daoi.grids.sphere import tangents
 from daoi.model import slopes
 from daoi.model.covariance import Covariance

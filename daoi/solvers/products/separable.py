@@ -8,7 +8,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from scipy.sparse import csr_array
 from scipy.spatial import cKDTree
 
 from daoi.arrays import Floats, Indices
+from daoi.cached import cached_property
 from daoi.linalg import memory
 from daoi.linalg.parallel import chunks, in_parallel
 from daoi.linalg.sorting import found_in

@@ -48,6 +48,7 @@ class InGroups(ByResiduals):
         A, B = system.compiled, system.B.compiled
         assert A and B
         near = NEAR if any(shape.correlation.smooth for shape in system.B.shapes) else NEAR_IF_ROUGH
+        # Rounding in float32 grows linearly with a group's radius, and may go so far before it matters.
         at_centre = system.B.float32_error(0)
         single_up_to_km = (residuals.ROUNDING * system.noise_ratio**2 - at_centre) / (
             system.B.float32_error(1) - at_centre
@@ -55,7 +56,7 @@ class InGroups(ByResiduals):
         allowed = residuals.AT_PROBES, residuals.ELSEWHERE, residuals.OF_REMAINING, residuals.AT_LEAST
         choice = residuals.FIRST_WORTH, residuals.CROWD, residuals.AROUND
         self.B = B
-        self.network = (
+        self.network = (  # in the order of `removed` in native/_loops.c; the last is `Rules` in native/watching.h
             *(A.table, system.rows, B.table, B.rows(system.H.centres)),
             np.column_stack([system.r, system.background_variance, U.precision, self.widths]),
             _boxes(system.H.xyz, self.widths),
@@ -64,7 +65,10 @@ class InGroups(ByResiduals):
         )
 
     def tiles(self, targets: Footprints) -> list[Indices]:
-        """Only a mesh needs a tile that is not crowded, and so targets that are sparser than its nodes do not."""
+        """Where the targets are dense enough for a mesh, few observations may lie under a tile, as it is one group.
+
+        Elsewhere the loops halve a tile themselves, and it need only be small enough to share among the threads.
+        """
         system = self.system
         has_mesh = any(term.is_homogeneous for term in system.B.terms)
         most = max(len(targets) // FEWEST_TILES, SMALLEST_TILE)

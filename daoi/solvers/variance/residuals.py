@@ -9,7 +9,7 @@ random sketch of ‖Uᵀc‖² looks for targets that they did not speak for, an
 """
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
 from daoi.arrays import Floats, Indices, Mask
+from daoi.cached import cached_property
 from daoi.linalg import curve
 from daoi.linalg.cholesky import Cholesky
 from daoi.linalg.tiles import Balls, bounding_ball, spread_out, within

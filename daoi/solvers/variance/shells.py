@@ -136,7 +136,10 @@ class ByShells(Search):
         return np.maximum(by_covariance, share * system.background_variance[pool] * nearness) / total
 
     def _grown(self, probes: Footprints, dtype: Any, with_core: bool) -> tuple[Neighbourhood, Floats]:
-        """The core is the factor's first block, which `condensed` keeps whole: as many as lie among the probes."""
+        """The core is the factor's first block, which `condensed` keeps whole.
+
+        It has the worthiest observations, and as many of them as there are observations in the tile.
+        """
         system = self.system
         factor = GrowingCholesky(dtype)
         chosen = np.empty(0, np.intp)
