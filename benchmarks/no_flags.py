@@ -26,6 +26,7 @@ from daoi.io.source import open_source
 
 SHARE = 20  # GPBoost predicts one part in so many of the grid, and that time is scaled up
 MEMBERS = 30
+LIBRARIES = "pandas, xarray, cfgrib"  # the least that any program needs to read a table and a GRIB file
 VOLUME = "KLIX20050828_180149.gz"
 LAT, LON, SITE = radar.VOLUMES[VOLUME]
 FORECAST = "-b {data}/cases/t2m_grib.grib"
@@ -147,6 +148,14 @@ def beside_gpboost(folder: Path, seconds: float) -> None:
     )
 
 
+def beside_imports(folder: Path, command: str, repeats: int) -> None:
+    imports, ours = in_turn([shlex.join([sys.executable, "-c", f"import {LIBRARIES}"]), command], folder, repeats)
+    print_table(
+        ["`small-table`", "Time"],
+        [[f"importing {LIBRARIES}", imports.time], ["daoi", f"{ours.time}, {ours.median / imports.median:.2f}×"]],
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", default=list(JOBS))
@@ -167,6 +176,8 @@ def main() -> None:
                 rows[-1] += [before.time, before.memory, f"{before.median / now.median:.2f}×"]
             if job == "mountains":
                 beside_gpboost(folder, now.median)
+            if job == "small-table":
+                beside_imports(folder, command.format(daoi=DAOI, **paths), repeats)
             print(*rows[-1], sep=" | ", file=sys.stderr)
     print_table(["Job", "Time", "Memory", *["Before", "Memory", "Ratio"] * bool(arguments.before)], rows)
 

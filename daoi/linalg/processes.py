@@ -1,6 +1,6 @@
 """Run a pure task in processes of its own, where threads would spend their time waiting for the interpreter lock.
 
-On two cores that saves 15% of a large job on one level. `multiprocessing` would either fork a program that has threads,
+On two cores that saves 7% of a large job on levels. `multiprocessing` would either fork a program that has threads,
 or run the user's script again in each worker. These workers import only what the task needs, and end when their pipe
 closes, however the parent ended.
 """
