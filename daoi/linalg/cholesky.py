@@ -16,7 +16,7 @@ from scipy.linalg import cython_blas, cython_lapack
 from daoi.arrays import Floats
 from daoi.native import LOOPS
 
-LARGE_BYTES = 2**25  # of a matrix: for a larger one LAPACK is as quick as the loops
+LARGE_BYTES = 2**28  # of a matrix: the loops are as quick as LAPACK, or twice where that does not know the processor
 SMALL_BYTES = 2**22  # the same for a triangle that is read down its columns, which must stay in the cache
 STRIP = 64  # rows
 LEAST_CORRELATION = 1e-10  # it keeps float32 clear of subnormal numbers, on which a processor is many times slower
