@@ -104,8 +104,8 @@ JOBS: dict[str, tuple[Callable[[Path], None], str, int]] = {
         "{daoi} analyse --grid -126/-66/24/52/0.25 -y {samples}/12.csv.gz --time 1995-03-18T12:00 -o an.nc",
         5,
     ),
-    "soundings": (soundings, "{daoi} analyse -b {data}/cases/data_fc.grib --select step=12h -y temp.csv -o an.nc", 1),
-    "radar": (dry, f"{{daoi}} analyse -b dry.nc -y {{data}}/radar/{VOLUME} {SITE} -o an.nc", 1),
+    "soundings": (soundings, "{daoi} analyse -b {data}/cases/data_fc.grib --select step=12h -y temp.csv -o an.nc", 3),
+    "radar": (dry, f"{{daoi}} analyse -b dry.nc -y {{data}}/radar/{VOLUME} {SITE} -o an.nc", 3),
 }
 NEW = ("members", "ensemble")  # an earlier release has no such flags
 
