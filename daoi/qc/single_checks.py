@@ -75,7 +75,7 @@ def repeated(rows: pd.DataFrame, variable: str, epoch: Indices, seconds_off: Flo
     Reports that differ in one of the columns `also` are not the same.
     """
     named = (rows["station"] != "").to_numpy()
-    if len(rows["station"][named].factorize()[1]) == named.sum():  # on Arrow's text, `is_unique` is thrice as slow
+    if len(rows["station"][named].factorize()[1]) == named.sum():
         return np.zeros(len(rows), bool)
     moving = rows["type"].str.lower().isin(MOVING) | is_of_a_system(rows)  # whose types are many
     identity = {
