@@ -2,12 +2,14 @@
 
 import ctypes
 import sys
+from functools import cache
 
 M_TRIM_THRESHOLD = -1  # as in glibc's malloc.h
 M_MMAP_THRESHOLD = -3
 M_ARENA_MAX = -8
 
 
+@cache
 def keep_freed_memory() -> None:
     """glibc would give each such array back to the system, and the next would fault its pages in again."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):

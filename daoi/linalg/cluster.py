@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from daoi import __version__
+from daoi.allocator import keep_freed_memory
 from daoi.cached import cached_property
 from daoi.faults import DataError, UsageError
 from daoi.linalg import blas
@@ -83,6 +84,7 @@ class _Warnings(logging.Handler):
 
 def _run(task: Callable[..., Any], batch: _Packed, *shared: _Packed) -> _Packed:
     blas.one_thread()
+    keep_freed_memory()  # dask sets its workers to give back every array of over 128 kB
     log.addHandler(heard := _Warnings())
     try:
         results = [task(*(argument.value for argument in shared), item) for item in batch.value]
