@@ -34,30 +34,26 @@ INLINE REAL NAMED(correlation)(int form, REAL linear, REAL square, REAL s2) {
     return form == EXPONENTIAL ? NAMED(decay)(s) : (1 + linear * s + square * s2) * NAMED(decay)(s);
 }
 
-/* out[j] = the covariance of `point` with the chunk's point j, for `count` of them: whole vectors. Each term is one
-   loop, so that the square roots, which have a unit of their own, are taken during the rest. */
+/* out[j] = the covariance of `point` with the chunk's point j, for `count` of them: whole vectors. Distances have a
+   loop of their own, as a processor cannot overlap the turns of a longer one. The square roots stay with the
+   exponentials, since they have a unit to themselves. */
 INLINE void NAMED(row)(const Model *model, const double *point, const NAMED(Chunk) *chunk, int count, REAL *restrict out) {
     const REAL x = point[0] - chunk->origin[0], y = point[1] - chunk->origin[1], z = point[2] - chunk->origin[2];
     const REAL *X = chunk->at[0], *Y = chunk->at[1], *Z = chunk->at[2];
-    LINED REAL in_traits[CHUNK], own[CHUNK];
+    LINED REAL s2[CHUNK], own[CHUNK];
     for (int c = 0; c < model->count; c++) {
         const Component *component = model->components + c;
         const int amplitude = (int)component->amplitude;
         const REAL per_km2 = component->per_km2, size = component->variance * (amplitude ? point[amplitude] : 1);
         const REAL linear = component->linear, square = component->square;
         if (c && !size) continue; /* as a term of the terrain is over the sea */
-        int traits = 0;
+        EACH(j) s2[j] = per_km2 * ((X[j] - x) * (X[j] - x) + (Y[j] - y) * (Y[j] - y) + (Z[j] - z) * (Z[j] - z));
         for (int k = 3; k < model->width; k++) {
             const REAL weight = component->per_trait2[k - 3], t = point[k], *T = chunk->at[k];
-            if (weight && traits) EACH(j) in_traits[j] += weight * (T[j] - t) * (T[j] - t);
-            else if (weight) EACH(j) in_traits[j] = weight * (T[j] - t) * (T[j] - t);
-            traits |= weight != 0;
+            if (weight) EACH(j) s2[j] += weight * (T[j] - t) * (T[j] - t);
         }
         REAL *to = c ? own : out;
-#define APART(j) (per_km2 * ((X[j] - x) * (X[j] - x) + (Y[j] - y) * (Y[j] - y) + (Z[j] - z) * (Z[j] - z)))
-        if (traits) BY_FORM(component, EACH(j) to[j] = size * NAMED(correlation)(form, linear, square, APART(j) + in_traits[j]));
-        else BY_FORM(component, EACH(j) to[j] = size * NAMED(correlation)(form, linear, square, APART(j)));
-#undef APART
+        BY_FORM(component, EACH(j) to[j] = size * NAMED(correlation)(form, linear, square, s2[j]));
         if (amplitude && c) EACH(j) out[j] += own[j] * chunk->at[amplitude][j];
         else if (amplitude) EACH(j) out[j] *= chunk->at[amplitude][j];
         else if (c) EACH(j) out[j] += own[j];

@@ -15,14 +15,16 @@ INLINE void NAMED(correlate_run)(const Component *shape, int form, const NAMED(B
                                  int sides, REAL x[restrict][SUMMED], double *restrict totals) {
     const int count = SUMMED;
     const REAL linear = shape->linear, square = shape->square;
-    LINED REAL sum[SUMMED] = {0}, s2[SUMMED];
+    LINED REAL sum[SUMMED] = {0};
     for (int s = 0; s < run; s++) {
         const REAL *source = batch->sources[start + s];
-        EACH(j) s2[j] = (batch->targets[0][first + j] - source[0]) * (batch->targets[0][first + j] - source[0]);
+        EACH(j) x[s][j] = (batch->targets[0][first + j] - source[0]) * (batch->targets[0][first + j] - source[0]);
         for (int k = 1; k < sides; k++)
-            EACH(j) s2[j] += (batch->targets[k][first + j] - source[k]) * (batch->targets[k][first + j] - source[k]);
-        EACH(j) sum[j] += batch->weights[0][start + s] * (x[s][j] = IN_REAL(correlation)(form, linear, square, s2[j]));
+            EACH(j) x[s][j] += (batch->targets[k][first + j] - source[k]) * (batch->targets[k][first + j] - source[k]);
     }
+    REAL *all = *x; /* in a loop of their own, as in `covariances.h` */
+    _Pragma("omp simd") for (int j = 0; j < run * SUMMED; j++) all[j] = IN_REAL(correlation)(form, linear, square, all[j]);
+    for (int s = 0; s < run; s++) EACH(j) sum[j] += batch->weights[0][start + s] * x[s][j];
     EACH(j) totals[j] += sum[j];
 }
 

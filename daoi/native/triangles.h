@@ -19,6 +19,7 @@ TARGETED static void NAMED(forward)(const REAL *L, Py_ssize_t down, Py_ssize_t a
         UNROLLED(r) row[r] = L + ((i + r < end ? i + r : i) - first) * down;
         for (Py_ssize_t k = from, at = from * across, known = solves ? i : first;;) {
             UNROLLED(r) left[r] = right[r] = (Vector){0};
+            _Pragma("GCC unroll 1") /* or, with AVX2's sixteen registers, some of the sums are kept in memory */
             for (const Py_ssize_t stop = k + RUN < known ? k + RUN : known; k < stop; k++, at += across) {
                 const Vector a = x[k][0], b = x[k][1];
                 UNROLLED(r) left[r] -= row[r][at] * a, right[r] -= row[r][at] * b;
