@@ -25,7 +25,10 @@ def inputs(cli):
 def test_a_hangup_leaves_nothing_behind():
     Path("out").mkdir()
     os.mkfifo("feedback.csv")  # the run waits for its reader
-    with subprocess.Popen([sys.executable, "-m", "daoi", *RUN, "-o", "out/an.nc", "--feedback", "feedback.csv"]) as run:
+    with subprocess.Popen(
+        [sys.executable, "-m", "daoi", *RUN, "-o", "out/an.nc", "--feedback", "feedback.csv"],
+        preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),  # the tests may run under nohup
+    ) as run:
         while not os.listdir("out") and run.poll() is None:
             time.sleep(0.01)
         run.send_signal(signal.SIGHUP)
